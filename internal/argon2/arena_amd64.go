@@ -1,0 +1,55 @@
+//go:build !purego
+
+package argon2
+
+import (
+	"fmt"
+
+	"golang.org/x/sys/cpu"
+)
+
+//go:generate go run -C gen . -out ../kernel_amd64.s -stubs ../kernel_amd64.go -pkg argon2
+
+// Kernel names the code that hashes on this machine.
+func Kernel() string {
+	if cpu.X86.HasAVX2 {
+		return "avx2"
+	}
+	return "x/crypto"
+}
+
+// An arena is one worker's memory. Between hashes it is all zeros.
+type arena struct {
+	blocks []block
+	unmap  func()
+}
+
+func (a *arena) hash(message, salt []byte, cost Cost) ([]byte, error) {
+	if !cpu.X86.HasAVX2 {
+		return portableHash(message, salt, cost), nil
+	}
+	return a.derive(input{message: message, salt: salt}, cost)
+}
+
+func (a *arena) derive(in input, cost Cost) ([]byte, error) {
+	n := scratchBlocks + int(cost.blocks())
+	if len(a.blocks) < n {
+		a.free()
+		blocks, unmap, err := allocate(n)
+		if err != nil {
+			return nil, fmt.Errorf("allocate %d KiB for Argon2id: %w", n, err)
+		}
+		a.blocks, a.unmap = blocks, unmap
+	}
+	// The first blocks would let a reader of this memory test guesses at the
+	// price of a few BLAKE2b calls.
+	defer clear(a.blocks[:n])
+	return argon2id(a.blocks[:n], in, cost), nil
+}
+
+func (a *arena) free() {
+	if a.unmap != nil {
+		a.unmap()
+	}
+	*a = arena{}
+}

@@ -1,0 +1,8 @@
+//go:build !linux && !purego
+
+package argon2
+
+// allocate returns n zeroed blocks, which the collector frees.
+func allocate(n int) (blocks []block, unmap func(), err error) {
+	return make([]block, n), nil, nil
+}
