@@ -1,0 +1,128 @@
+package oldhash
+
+import (
+	"bytes"
+	"strings"
+	"testing"
+
+	xbcrypt "golang.org/x/crypto/bcrypt"
+
+	"example.com/mfchf-gateway/internal/testenv"
+)
+
+func verifies(t *testing.T, encoded, password string) bool {
+	t.Helper()
+	params, want, err := Parse(encoded)
+	if err != nil {
+		t.Fatalf("%s: %v", encoded, err)
+	}
+	return bytes.Equal(testenv.Must(params.Digest([]byte(password))), want)
+}
+
+func checkAll(t *testing.T, output []byte, password string, count int) {
+	t.Helper()
+	hashes := strings.Fields(string(output))
+	if len(hashes) != count {
+		t.Fatalf("got %d hashes, want %d: %s", len(hashes), count, output)
+	}
+	for _, encoded := range hashes {
+		if !verifies(t, encoded, password) || verifies(t, encoded, "x"+password) {
+			t.Errorf("%s does not tell the right password from a wrong one", encoded)
+		}
+	}
+}
+
+const password = "grüße aus köln"
+
+func TestHashesOfDjangoVerify(t *testing.T) {
+	checkAll(t, testenv.Python(t, "django, argon2, bcrypt", []byte(password), `
+import sys
+from django.conf import settings
+settings.configure()
+from django.contrib.auth import hashers as h
+password = sys.stdin.buffer.read().decode()
+for kind in (h.PBKDF2PasswordHasher, h.PBKDF2SHA1PasswordHasher, h.Argon2PasswordHasher,
+             h.BCryptPasswordHasher, h.BCryptSHA256PasswordHasher):
+    hasher = kind()
+    hasher.iterations, hasher.rounds, hasher.memory_cost = 100, 4, 256
+    print(hasher.encode(password, hasher.salt()))
+`), password, 5)
+}
+
+func TestHashesOfPasslibVerify(t *testing.T) {
+	checkAll(t, testenv.Python(t, "passlib", []byte(password), `
+import base64, hashlib, sys
+from passlib import hash as h
+password = sys.stdin.buffer.read()
+for kind in (h.pbkdf2_sha1, h.pbkdf2_sha256, h.pbkdf2_sha512):
+    print(kind.using(rounds=100, salt=b"\xfb\xef\xbe" * 4).hash(password))
+print(h.scrypt.using(rounds=5, parallelism=2).hash(password))
+# Django's scrypt format, which it gained in 4.0.
+print("scrypt$32$pepper$8$2$" + base64.b64encode(hashlib.scrypt(password, salt=b"pepper", n=32, r=8, p=2, dklen=64)).decode())
+`), password, 5)
+}
+
+func TestHashesOfTheArgon2CommandVerify(t *testing.T) {
+	for _, variant := range []string{"-id", "-i"} {
+		checkAll(t, testenv.Run(t, []byte(password), "argon2", "somesalt", variant, "-k", "64", "-p", "2", "-l", "24", "-e"), password, 1)
+	}
+}
+
+func TestBcryptReadsOnly72Bytes(t *testing.T) {
+	long := strings.Repeat("0123456789", 8)
+	encoded := string(testenv.Must(xbcrypt.GenerateFromPassword([]byte(long[:72]), xbcrypt.MinCost)))
+	for _, prefix := range []string{"$2a$", "$2b$", "$2y$"} {
+		if hash := prefix + encoded[4:]; !verifies(t, hash, long) || !verifies(t, hash, long[:72]) || verifies(t, hash, long[:71]) {
+			t.Errorf("%s does not follow the 72-byte rule", prefix)
+		}
+	}
+}
+
+var (
+	b64       = strings.Repeat("QUJD", 11)
+	bcrypt53  = strings.Repeat("a", 53)
+	badHashes = map[string]string{
+		"":                                       "unsupported",
+		strings.Repeat("0f", 16):                 "unsupported",
+		"$6$salt$" + b64:                         "unsupported",
+		"$2x$10$" + bcrypt53:                     "unsupported",
+		"$argon2d$v=19$m=64,t=1,p=1$QUJD$" + b64: "unsupported",
+		"$argon2i$m=64,t=1,p=1$QUJD$" + b64:      "version 19",
+		"$2b$16$" + bcrypt53:                     "over the limit",
+		"$2b$10$" + bcrypt53[1:]:                 "cut short",
+		"$argon2id$v=19$m=262145,t=1,p=1$QUJD$" + b64:     "over the limit",
+		"$argon2id$v=19$m=64,t=11,p=1$QUJD$" + b64:        "over the limit",
+		"$argon2id$v=19$m=64,t=1,p=0$QUJD$" + b64:         "under the minimum",
+		"$argon2id$v=19$m=64,t=1,p=1,keyid=a$QUJD$" + b64: "exactly m, t, p",
+		"pbkdf2_sha256$5000001$salt$" + b64:               "over the limit",
+		"pbkdf2_sha256$1000$salt$" + b64[:32]:             "cut short",
+		"$pbkdf2-sha256$1000$QUJD$QUJD":                   "digest length",
+		"$scrypt$ln=19,r=8,p=1$QUJD$" + b64:               "over the limit",
+		"$scrypt$ln=64,r=8,p=1$QUJD$" + b64:               "over the limit",
+		"scrypt$1000$salt$8$1$" + b64:                     "power of two",
+	}
+)
+
+func TestBadHashesNameTheirCause(t *testing.T) {
+	for encoded, cause := range badHashes {
+		if _, _, err := Parse(encoded); err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "QUJD") {
+			t.Errorf("%s: got %v, want %q", encoded, err, cause)
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	for encoded := range badHashes {
+		f.Add(encoded)
+	}
+	f.Add("bcrypt_sha256$$2b$04$" + bcrypt53)
+	f.Fuzz(func(t *testing.T, encoded string) {
+		p, want, err := Parse(encoded)
+		if err != nil || p.Time > 4 || p.Memory > 256 {
+			return
+		}
+		if got, err := p.Digest([]byte(password)); err != nil || len(got) != len(want) {
+			t.Errorf("%q parsed, but gives %d bytes, not %d: %v", encoded, len(got), len(want), err)
+		}
+	})
+}

@@ -1,0 +1,85 @@
+// Package testenv gives tests the outside programs that they check the product against.
+package testenv
+
+import (
+	"bytes"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+)
+
+// Missing skips the test for the given reason, or fails it when CI=true.
+func Missing(t testing.TB, reason string) {
+	t.Helper()
+	if os.Getenv("CI") == "true" {
+		t.Fatal(reason)
+	}
+	t.Skip(reason)
+}
+
+// Program returns the path of a program, and calls Missing if there is none.
+func Program(t testing.TB, name string) string {
+	t.Helper()
+	for _, candidate := range []string{name, filepath.Join("/usr/sbin", name)} {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path
+		}
+	}
+	Missing(t, name+" is not installed")
+	return ""
+}
+
+// Run runs a program with the given standard input and returns its standard output.
+func Run(t testing.TB, stdin []byte, name string, args ...string) []byte {
+	t.Helper()
+	return Output(t, stdin, exec.Command(Program(t, name), args...))
+}
+
+// Output is Run for a command that needs more set-up.
+func Output(t testing.TB, stdin []byte, cmd *exec.Cmd) []byte {
+	t.Helper()
+	var stderr bytes.Buffer
+	cmd.Stdin, cmd.Stderr = bytes.NewReader(stdin), &stderr
+	out, err := cmd.Output()
+	if err != nil {
+		t.Fatalf("%v: %v\n%s%s", cmd.Args, err, out, &stderr)
+	}
+	return out
+}
+
+// Python runs a script with a Python 3 that has the given module.
+func Python(t testing.TB, module string, stdin []byte, script string, args ...string) []byte {
+	t.Helper()
+	for _, python := range []string{"/usr/bin/python3", "python3"} {
+		if exec.Command(python, "-c", "import "+module).Run() == nil {
+			return Run(t, stdin, python, append([]string{"-c", script}, args...)...)
+		}
+	}
+	Missing(t, "Python 3 with the module "+module+" is not installed")
+	return nil
+}
+
+// File writes a file in a new temporary folder and returns its path.
+func File(t testing.TB, name string, content []byte) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	Check(t, os.WriteFile(path, content, 0o600))
+	return path
+}
+
+// Check ends the test if err is not nil.
+func Check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Must returns v, and panics on an error. It is for set-up that is not under test.
+func Must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}

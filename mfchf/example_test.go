@@ -1,0 +1,136 @@
+package mfchf_test
+
+import (
+	"context"
+	"crypto/ecdh"
+	"crypto/hmac"
+	"crypto/hpke"
+	"crypto/sha1"
+	"encoding/hex"
+	"fmt"
+	"log"
+	"time"
+
+	"example.com/mfchf-gateway/mfchf"
+)
+
+func check(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+func ExampleHOTP() {
+	ctx, now := context.Background(), time.Now()
+	hasher, err := mfchf.New(mfchf.Options{})
+	check(err)
+
+	// Use mfchf.NewKey. This is the key of RFC 4226, whose first code is 755224.
+	factor := mfchf.HOTP{Key: mfchf.Key("12345678901234567890")}
+	setup, err := hasher.Setup(ctx, "user-1", "correct horse battery", factor, now)
+	check(err)
+	column := setup.Record().Encode()
+
+	logIn := func(password, code mfchf.Secret) error {
+		record, err := mfchf.Parse(column)
+		check(err)
+		login, err := hasher.Verify(ctx, record, "user-1", password, mfchf.Witness{Code: code}, now)
+		if err == nil {
+			// In SQL: UPDATE … SET record = new WHERE record = old, and exactly one row.
+			column = login.Record().Encode()
+		}
+		return err
+	}
+	fmt.Println(logIn("correct horse battery", "755 224"))
+	fmt.Println(logIn("correct horse battery", "755 224"))
+	// Output:
+	// <nil>
+	// mfchf: wrong credentials
+}
+
+func ExampleTOTP() {
+	ctx, now := context.Background(), time.Unix(1111111109, 0)
+	hasher, err := mfchf.New(mfchf.Options{})
+	check(err)
+
+	// The user scans the key, and proves it with a first code.
+	factor, err := mfchf.TOTP{Key: mfchf.Key("12345678901234567890")}.Confirm(mfchf.Witness{Code: "081804"}, now)
+	check(err)
+	setup, err := hasher.Setup(ctx, "user-1", "correct horse battery", factor, now)
+	check(err)
+
+	_, err = hasher.Verify(ctx, setup.Record(), "user-1", "correct horse battery", mfchf.Witness{Code: "050471"}, now.Add(30*time.Second))
+	fmt.Println(err)
+	// Output: <nil>
+}
+
+func ExampleHSHA1() {
+	ctx, now := context.Background(), time.Now()
+	hasher, err := mfchf.New(mfchf.Options{})
+	check(err)
+	key := mfchf.NewKey()
+	setup, err := hasher.Setup(ctx, "user-1", "correct horse battery", mfchf.HSHA1{Key: key}, now)
+	check(err)
+	record := setup.Record()
+
+	yubiKey := hmac.New(sha1.New, key)
+	yubiKey.Write(record.Challenge())
+	response := mfchf.Secret(hex.EncodeToString(yubiKey.Sum(nil)))
+
+	_, err = hasher.Verify(ctx, record, "user-1", "correct horse battery", mfchf.Witness{Code: response}, now)
+	fmt.Println(err)
+	// Output: <nil>
+}
+
+// pager seals codes to an X25519 key, which is the destination itself. For
+// e-mail and SMS, use the Sealer of package gateway.
+type pager struct{}
+
+func (pager) KeyID([]byte) ([]byte, error) { return nil, nil }
+
+func (pager) Seal(destination []byte, code mfchf.Secret) ([]byte, error) {
+	key, err := hpke.DHKEM(ecdh.X25519()).NewPublicKey(destination)
+	if err != nil {
+		return nil, err
+	}
+	return hpke.Seal(key, hpke.HKDFSHA256(), hpke.AES256GCM(), nil, []byte(code))
+}
+
+func ExampleOOBA() {
+	ctx, now := context.Background(), time.Now()
+	hasher, err := mfchf.New(mfchf.Options{Sealer: pager{}})
+	check(err)
+	usersKey, err := hpke.DHKEM(ecdh.X25519()).GenerateKey()
+	check(err)
+	setup, err := hasher.Setup(ctx, "user-1", "correct horse battery", mfchf.OOBA{Destination: usersKey.PublicKey().Bytes()}, now)
+	check(err)
+
+	// Store the record and send the envelope, which only the user can open.
+	record, envelope, err := setup.Record().Activate(now, now.Add(10*time.Minute))
+	check(err)
+	code, err := hpke.Open(usersKey, hpke.HKDFSHA256(), hpke.AES256GCM(), nil, envelope)
+	check(err)
+
+	_, err = hasher.Verify(ctx, record, "user-1", "correct horse battery", mfchf.Witness{Code: mfchf.Secret(code)}, now)
+	fmt.Println(err)
+	// Output: <nil>
+}
+
+func ExampleHasher_Recover() {
+	ctx, now := context.Background(), time.Now()
+	hasher, err := mfchf.New(mfchf.Options{})
+	check(err)
+	setup, err := hasher.Setup(ctx, "user-1", "soon forgotten", mfchf.HOTP{Key: mfchf.Key("12345678901234567890")}, now)
+	check(err)
+	recoveryCode, err := setup.NewRecoveryCode()
+	check(err)
+
+	recovery, err := hasher.Recover(setup.Record(), "user-1", recoveryCode)
+	check(err)
+	reset, nextRecoveryCode, err := recovery.ResetPassword(ctx, mfchf.Witness{Code: "755224"}, "correct horse battery", now)
+	check(err)
+
+	_, err = hasher.Verify(ctx, reset.Record(), "user-1", "correct horse battery", mfchf.Witness{Code: "287082"}, now)
+	fmt.Println(err, nextRecoveryCode != recoveryCode)
+	// Output: <nil> true
+}

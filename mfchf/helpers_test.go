@@ -1,0 +1,180 @@
+package mfchf
+
+import (
+	"bytes"
+	"context"
+	"crypto/hmac"
+	"crypto/sha1"
+	"encoding/base32"
+	"encoding/hex"
+	"errors"
+	"flag"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/pquerna/otp/hotp"
+	"github.com/pquerna/otp/totp"
+)
+
+func TestMain(m *testing.M) {
+	// The property tests are seeded; -rapid.seed on the command line explores further.
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "15", "rapid.steps": "80", "rapid.nofailfile": "true"} {
+		if err := flag.Set(name, value); err != nil {
+			panic(err)
+		}
+	}
+	os.Exit(m.Run())
+}
+
+const (
+	account         = "account-1"
+	password Secret = "correct horse battery"
+	day             = 24 * time.Hour
+)
+
+var (
+	background = context.Background()
+	epoch      = time.Date(2030, 3, 1, 12, 1, 40, 0, time.UTC)
+	cheap      = Cost{MemoryKiB: 8, Passes: 1}
+	allTypes   = []Type{TypeHOTP, TypeTOTP, TypeOOBA, TypeHSHA1}
+)
+
+// clearSealer leaves codes readable, behind its key id.
+type clearSealer struct {
+	id     string
+	broken bool
+}
+
+func (s *clearSealer) KeyID([]byte) ([]byte, error) { return []byte(s.id), nil }
+
+func (s *clearSealer) Seal(_ []byte, code Secret) ([]byte, error) {
+	if s.broken {
+		return nil, errors.New("the key is gone")
+	}
+	return []byte(s.id + ":" + string(code)), nil
+}
+
+// tester is what testing.T and rapid.T have in common.
+type tester interface {
+	Helper()
+	Fatalf(format string, args ...any)
+}
+
+// A user holds a token, which is not this package's code, and the stored record.
+type user struct {
+	*Hasher
+	kind    Type
+	key     Key
+	counter uint64
+	now     time.Time
+	record  *Record
+	opened  *Unlocked
+}
+
+func newHasher(o Options) *Hasher {
+	if o.Cost == (Cost{}) {
+		o.Cost = cheap
+	}
+	if o.Sealer == nil {
+		o.Sealer = &clearSealer{id: "k1"}
+	}
+	return must(New(o))
+}
+
+// short keeps TOTP records small in tests that are not about the horizon.
+var short = Horizon{DenseDays: 1, AnchorDays: 3}
+
+func newUser(kind Type) *user { return enrol(newHasher(Options{Horizon: short}), kind) }
+
+func enrol(h *Hasher, kind Type) *user {
+	u := &user{Hasher: h, kind: kind, key: NewKey(), now: epoch}
+	u.keep(must(h.Setup(background, account, password, u.factor(), u.now)))
+	return u
+}
+
+func (u *user) factor() Factor {
+	return map[Type]Factor{
+		TypeHOTP: HOTP{Key: u.key}, TypeTOTP: TOTP{Key: u.key},
+		TypeOOBA: OOBA{[]byte("ada@example.org")}, TypeHSHA1: HSHA1{u.key},
+	}[u.kind]
+}
+
+// keep stores a record through its encoding, as a caller would.
+func (u *user) keep(opened *Unlocked) {
+	u.opened, u.record = opened, must(ParseBinary(opened.Record().Binary()))
+}
+
+func (u *user) base32() string { return base32.StdEncoding.EncodeToString(u.key) }
+
+func (u *user) hotpAt(counter uint64) Secret {
+	return Secret(must(hotp.GenerateCode(u.base32(), counter)))
+}
+
+func (u *user) totpAt(t time.Time) Secret { return Secret(must(totp.GenerateCode(u.base32(), t))) }
+
+// code returns a fresh right code.
+func (u *user) code() Witness {
+	switch u.kind {
+	case TypeHOTP:
+		u.counter++
+		return Witness{Code: u.hotpAt(u.counter - 1)}
+	case TypeTOTP:
+		u.now = u.now.Add(30 * time.Second)
+		return Witness{Code: u.totpAt(u.now)}
+	case TypeOOBA:
+		return Witness{Code: Secret(bytes.SplitN(u.envelope(), []byte(":"), 2)[1])}
+	default:
+		mac := hmac.New(sha1.New, u.key)
+		mac.Write(u.record.Challenge())
+		return Witness{Code: Secret(hex.EncodeToString(mac.Sum(nil)))}
+	}
+}
+
+func (u *user) envelope() []byte {
+	record, envelope, err := u.record.Activate(u.now, u.now.Add(10*time.Minute))
+	u.record = must(record, err)
+	return envelope
+}
+
+func (u *user) accept(t tester, password Secret, w Witness) {
+	t.Helper()
+	opened, err := u.Verify(background, u.record, account, password, w, u.now)
+	if err != nil {
+		t.Fatalf("%s at %v: the right credentials were refused: %v", u.kind, u.now, err)
+	}
+	u.keep(opened)
+}
+
+// refuse also holds every failure to its fixed number of hashes.
+func (u *user) refuse(t tester, password Secret, w Witness) {
+	t.Helper()
+	before, hashes := u.record.Binary(), u.pool.Hashes()
+	if _, err := u.Verify(background, u.record, account, password, w, u.now); !errors.Is(err, ErrMismatch) {
+		t.Fatalf("%s at %v: got %v, want ErrMismatch", u.kind, u.now, err)
+	}
+	want := uint64(1)
+	if u.kind == TypeTOTP || u.kind == TypeHOTP && w.Next == "" {
+		want = 3
+	}
+	if got := u.pool.Hashes() - hashes; got != want {
+		t.Fatalf("%s: a failure took %d hashes, want %d", u.kind, got, want)
+	}
+	if !bytes.Equal(before, u.record.Binary()) {
+		t.Fatalf("%s: a failure changed the record", u.kind)
+	}
+}
+
+func forEachType(t *testing.T, test func(*testing.T, *user)) {
+	for _, kind := range allTypes {
+		t.Run(string(kind), func(t *testing.T) { test(t, newUser(kind)) })
+	}
+}
+
+// wrong changes one character of a code.
+func wrong(w Witness) Witness {
+	if w.Code[0] == '1' {
+		return Witness{Code: "2" + w.Code[1:]}
+	}
+	return Witness{Code: "1" + w.Code[1:]}
+}
