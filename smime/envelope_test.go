@@ -1,0 +1,74 @@
+package smime
+
+import (
+	"bytes"
+	"crypto/elliptic"
+	"crypto/x509"
+	"slices"
+	"testing"
+	"time"
+
+	"go.mozilla.org/pkcs7"
+
+	"example.com/mfchf-gateway/internal/testenv"
+	"example.com/mfchf-gateway/testutil"
+)
+
+var entity = []byte("Content-Type: text/plain\r\n\r\nYour code is K7M2QX\r\n")
+
+func sealTo(id testutil.Identity, entity []byte) []byte {
+	return testenv.Must(testenv.Must(NewRecipient(id.Certificate.Raw)).Seal(entity))
+}
+
+func TestECDHEnvelopeOpensInOpenSSL(t *testing.T) {
+	for _, curve := range []elliptic.Curve{elliptic.P256(), elliptic.P384()} {
+		id := issuer.Mailbox(address, curveKey(curve))
+		for _, text := range [][]byte{entity, entity[:32]} {
+			if got := testenv.DecryptWithOpenSSL(t, "DER", sealTo(id, text), id.CertificatePEM(), id.KeyPEM()); !bytes.Equal(got, text) {
+				t.Errorf("%s: got %q", curve.Params().Name, got)
+			}
+		}
+	}
+}
+
+func TestRSAEnvelopeIsAES256AndLeavesItsInputAlone(t *testing.T) {
+	backing := slices.Concat(entity, []byte("sixteen  spare bytes"))
+	before := bytes.Clone(backing)
+	envelope := sealTo(ada, backing[:len(entity)])
+	if !bytes.Equal(backing, before) || pkcs7.ContentEncryptionAlgorithm != pkcs7.EncryptionAlgorithmDESCBC {
+		t.Error("sealing changed the caller's buffer or pkcs7's global")
+	}
+	if dump := testenv.Run(t, envelope, "openssl", "cms", "-cmsout", "-print", "-inform", "DER"); !bytes.Contains(dump, []byte("aes-256-cbc")) {
+		t.Errorf("not AES-256-CBC:\n%s", dump)
+	}
+}
+
+func TestExpiredCertificateStillSeals(t *testing.T) {
+	id := issuer.Issue(&x509.Certificate{NotBefore: time.Unix(0, 0), NotAfter: time.Unix(1, 0)}, ada.Key)
+	got, err := testenv.Must(pkcs7.Parse(sealTo(id, entity))).Decrypt(id.Certificate, id.Key)
+	if err != nil || !bytes.Equal(got, entity) {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
+func TestSignatureVerifiesInOpenSSLWithoutASigningTime(t *testing.T) {
+	for _, id := range []testutil.Identity{ada, issuer.Mailbox(address, curveKey(elliptic.P256()))} {
+		signer := testenv.Must(NewSigner(slices.Concat(id.CertificatePEM(), issuer.CertificatePEM()), id.KeyPEM()))
+		signed := testenv.DecryptWithOpenSSL(t, "DER", sealTo(ada, testenv.Must(signer.Sign(entity))), ada.CertificatePEM(), ada.KeyPEM())
+		if got := testenv.Run(t, signed, "openssl", "cms", "-verify", "-CAfile", testenv.File(t, "ca", root.CertificatePEM())); !bytes.Equal(got, entity) {
+			t.Errorf("got %q", got)
+		}
+		dump := testenv.Run(t, signed, "openssl", "cms", "-cmsout", "-print")
+		if bytes.Contains(dump, []byte("signingTime")) || !bytes.Contains(dump, []byte("algorithm: sha256 ")) {
+			t.Errorf("want SHA-256 and no signing time:\n%s", dump)
+		}
+	}
+}
+
+func TestBundleExportedByNSSIsRead(t *testing.T) {
+	db := testenv.NSSDatabase(t, ada.CertificatePEM(), ada.KeyPEM())
+	bundle := testenv.Run(t, nil, "cmsutil", "-O", "-r", "user", "-d", db)
+	if r, err := Vet(bundle, address, nil, time.Now()); err != nil || !r.Certificate().Equal(ada.Certificate) {
+		t.Errorf("%v for % x…", err, bundle[:40])
+	}
+}

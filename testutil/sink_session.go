@@ -1,0 +1,132 @@
+package testutil
+
+import (
+	"bytes"
+	"io"
+	"net/mail"
+	"slices"
+	"time"
+
+	"github.com/emersion/go-sasl"
+	"github.com/emersion/go-smtp"
+)
+
+type sinkSession struct {
+	sink          *Sink
+	conn          *smtp.Conn
+	authenticated bool
+	mail          Mail
+}
+
+func reply(code int, text string) error {
+	return &smtp.SMTPError{Code: code, EnhancedCode: smtp.NoEnhancedCode, Message: text}
+}
+
+func (s *Sink) newSession(conn *smtp.Conn) (smtp.Session, error) {
+	if s.options.Strict && conn.Hostname() == "localhost" {
+		return nil, reply(550, "localhost is not your name")
+	}
+	session := &sinkSession{sink: s, conn: conn, authenticated: s.options.Username == ""}
+	if err := session.fault(AtHello); err != nil {
+		return nil, err
+	}
+	return session, nil
+}
+
+func (s *sinkSession) fault(at Stage) error {
+	f, ok := s.sink.takeFault(at)
+	switch {
+	case !ok:
+		return nil
+	case f.Code != 0:
+		return reply(f.Code, f.Text)
+	case f.Hang:
+		<-s.sink.closed
+	}
+	_ = s.conn.Conn().Close()
+	return reply(421, "dropped")
+}
+
+func (s *sinkSession) AuthMechanisms() []string {
+	switch o := s.sink.options; {
+	case o.Username == "":
+		return nil
+	case o.LoginOnly:
+		return []string{sasl.Login}
+	}
+	return []string{sasl.Plain}
+}
+
+func (s *sinkSession) Auth(mechanism string) (sasl.Server, error) {
+	switch {
+	case !slices.Contains(s.AuthMechanisms(), mechanism):
+		return nil, smtp.ErrAuthUnknownMechanism
+	case mechanism == sasl.Login:
+		return &loginServer{check: s.logIn}, nil
+	}
+	return sasl.NewPlainServer(func(_, username, password string) error { return s.logIn(username, password) }), nil
+}
+
+func (s *sinkSession) logIn(username, password string) error {
+	if s.authenticated = username == s.sink.options.Username && password == s.sink.options.Password; !s.authenticated {
+		return smtp.ErrAuthFailed
+	}
+	return nil
+}
+
+func (s *sinkSession) Mail(from string, _ *smtp.MailOptions) error {
+	if !s.authenticated {
+		return reply(530, "authentication required")
+	}
+	_, secured := s.conn.TLSConnectionState()
+	s.mail = Mail{From: from, Hello: s.conn.Hostname(), TLS: secured}
+	return s.fault(AtMail)
+}
+
+func (s *sinkSession) Rcpt(to string, _ *smtp.RcptOptions) error {
+	if err := s.fault(AtRcpt); err != nil {
+		return err
+	}
+	s.mail.To = append(s.mail.To, to)
+	return nil
+}
+
+func (s *sinkSession) Data(r io.Reader) (err error) {
+	if s.mail.Data, err = io.ReadAll(r); err != nil {
+		return err
+	}
+	if s.sink.options.Strict {
+		m, err := mail.ReadMessage(bytes.NewReader(s.mail.Data))
+		if err != nil || m.Header.Get("Date") == "" || m.Header.Get("Message-ID") == "" {
+			return reply(550, "Date and Message-ID are required")
+		}
+		if slices.ContainsFunc(s.mail.Data, func(b byte) bool { return b > 127 }) {
+			return reply(550, "the message is not 7-bit")
+		}
+	}
+	if err := s.fault(AtData); err != nil {
+		return err
+	}
+	s.mail.Received = time.Now()
+	s.sink.keep(s.mail)
+	return nil
+}
+
+func (*sinkSession) Reset()        {}
+func (*sinkSession) Logout() error { return nil }
+
+// loginServer is AUTH LOGIN, with the unusual prompts of some real servers.
+type loginServer struct {
+	check   func(username, password string) error
+	answers []string
+}
+
+func (l *loginServer) Next(response []byte) (challenge []byte, done bool, err error) {
+	if response != nil {
+		l.answers = append(l.answers, string(response))
+	}
+	if prompts := []string{"User Name", "Pass Word"}; len(l.answers) < len(prompts) {
+		return []byte(prompts[len(l.answers)]), false, nil
+	}
+	return nil, true, l.check(l.answers[0], l.answers[1])
+}
