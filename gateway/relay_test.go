@@ -1,0 +1,189 @@
+package gateway
+
+import (
+	"bytes"
+	"context"
+	"log/slog"
+	"net"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/internal/testenv"
+	"example.com/mfchf-gateway/sms"
+	"example.com/mfchf-gateway/testutil"
+)
+
+func newRelayKey() *RelayKey { return testenv.Must(ParseRelayKey(testenv.Must(NewRelayKey()))) }
+
+type channelProvider chan sms.Message
+
+func (p channelProvider) Send(_ context.Context, m sms.Message) error {
+	p <- m
+	return nil
+}
+
+// relayed is a relay between a service's courier and a sink.
+type relayed struct {
+	*testing.T
+	Sealer
+	courier Courier
+	port    int
+	sink    *testutil.Sink
+	texts   channelProvider
+	log     testenv.Buffer
+}
+
+func startRelay(t *testing.T, change func(*Relay)) *relayed {
+	key := newRelayKey()
+	r := &relayed{T: t, sink: startSink(t, testutil.SinkOptions{}), texts: make(channelProvider, 9)}
+	r.Sealer = Sealer{Issuer: "Example", Numbers: numbers, Carriers: carriers, Relay: testenv.Must(ParseRelayPublicKey(key.Public().String()))}
+	relay := &Relay{
+		Issuer: "Example", Keys: []*RelayKey{newRelayKey(), key}, Username: "service", Password: "relay password", TLS: serverTLS,
+		Mailer: mailerTo(t, r.sink.Port(), MailerOptions{}), Provider: r.texts, Numbers: numbers, Carriers: carriers,
+		Log: slog.New(slog.NewTextHandler(&r.log, nil)), Now: time.Now,
+	}
+	if change != nil {
+		change(relay)
+	}
+	listener := testenv.Must(net.Listen("tcp", "127.0.0.1:0"))
+	testenv.Background(t, func(ctx context.Context) error { return relay.Serve(ctx, listener) })
+	r.port = listener.Addr().(*net.TCPAddr).Port
+	r.courier = Courier{Issuer: "Example", Direct: relay.Mailer, Relay: r.client("service", "relay password")}
+	return r
+}
+
+func (r *relayed) client(username string, password Secret) *Mailer {
+	return mailerTo(r.T, r.port, MailerOptions{Section: "relay", TLS: StartTLS, Roots: ca.Pool(), Username: username, Password: password})
+}
+
+func (r *relayed) send(c Contact) error {
+	return r.courier.Deliver(r.Context(), parcelFor(r.T, &r.Sealer, c))
+}
+
+func (r *relayed) wantNothingSent() {
+	r.Helper()
+	if mails, texts := len(r.sink.Unread()), len(r.texts); mails+texts != 0 {
+		r.Errorf("the relay sent %d mails and %d texts", mails, texts)
+	}
+}
+
+const phone = "(202) 555-0143"
+
+func TestEachRouteReachesItsDestination(t *testing.T) {
+	r := startRelay(t, nil)
+	handset := ca.Mailbox("12025550143@mms.example", ada.Key)
+	for _, c := range []struct {
+		contact   Contact
+		to, text  string
+		encrypted bool
+	}{
+		{Contact{Email: adaAddress}, adaAddress, "Your code is K7M2QX\n\nEnter it at Example.", false},
+		{Contact{Phone: phone, Carrier: "plain"}, "2025550143@sms.example", "Example: Your code is K7M2QX\n", false},
+		{Contact{Phone: phone, Carrier: "plain", Certificate: handset.CertificatePEM()}, "2025550143@sms.example", "Example: Your", false},
+		{Contact{Phone: phone, Carrier: "mms", Certificate: handset.CertificatePEM()}, "12025550143@mms.example", "Example: Your code is K7M2QX\n", true},
+	} {
+		testenv.Check(t, r.send(c.contact))
+		m := receive(t, r.sink, c.to)
+		if text, err := m.Text(handset); !strings.HasPrefix(text, c.text) || bytes.Contains(m.Data, []byte(code)) == c.encrypted {
+			t.Errorf("%s got %q, %v in:\n%s", c.to, text, err, m.Data)
+		}
+	}
+	if _, err := r.Resolve(Contact{Phone: phone, Carrier: "mms", Certificate: ada.CertificatePEM()}, time.Now()); err == nil {
+		t.Error("a phone was enrolled with a certificate for another address")
+	}
+}
+
+func TestProviderServesPhonesWithoutAWorkingCarrier(t *testing.T) {
+	r := startRelay(t, func(relay *Relay) {
+		relay.Carriers = testenv.Must(sms.NewTable(sms.Carrier{ID: "plain", Address: "{national}@sms.example", Retires: "2020-01-01"}))
+	})
+	for _, carrier := range []string{"", "plain"} {
+		testenv.Check(t, r.send(Contact{Phone: phone, Carrier: carrier}))
+		if m := <-r.texts; m.To.E164() != "+12025550143" || m.Text != "Example: Your code is "+code || m.Validity < 9*time.Minute || m.Validity >= 10*time.Minute {
+			t.Errorf("got %+v", m)
+		}
+	}
+	r.wantNothingSent()
+	wantFailure(t, startRelay(t, func(relay *Relay) { relay.Provider = nil }).send(Contact{Phone: phone}), true, "no SMS provider")
+}
+
+func TestRelaySendsNothingForBadEnvelopes(t *testing.T) {
+	r := startRelay(t, nil)
+	good := parcelFor(t, &r.Sealer, Contact{Email: adaAddress}).Envelope
+	offer := func(envelope []byte) error {
+		return r.courier.Deliver(t.Context(), Parcel{Route: RouteRelayEmail, Envelope: envelope})
+	}
+	for i := range good {
+		altered := bytes.Clone(good)
+		altered[i] ^= 1
+		wantFailure(t, offer(altered), true, "554")
+	}
+	wantFailure(t, offer(testenv.Must(newRelayKey().Public().seal(order{Destination{Email: adaAddress}, code}))), true, "unknown key")
+	wantFailure(t, r.courier.Relay.send(t.Context(), relayMailbox, strings.Repeat("long ", 2000), relayEntity(good, time.Time{})), true, "552")
+	for cause, o := range map[string]order{
+		"other than a code":   {Destination{Email: adaAddress}, "Call 555-0100"},
+		"sms.allowed_regions": {Destination{Phone: "+447400123456"}, code},
+		"line break":          {Destination{Email: adaAddress + "\r\nBcc: eve@example.org"}, code},
+	} {
+		wantFailure(t, offer(testenv.Must(r.Relay.seal(o))), true, cause)
+	}
+	testenv.Check(t, r.courier.CheckRelay(t.Context(), r.Relay))
+	r.wantNothingSent()
+}
+
+func TestRelaySendsNothingWithoutAUTH(t *testing.T) {
+	r := startRelay(t, nil)
+	for cause, client := range map[string]*Mailer{
+		"530":            r.client("", ""),
+		"relay.password": r.client("service", "guess"),
+		"neither AUTH":   mailerTo(t, r.port, MailerOptions{Username: "service", Password: "relay password"}),
+	} {
+		r.courier.Relay = client
+		if err := r.send(Contact{Email: adaAddress}); err == nil || !strings.Contains(err.Error(), cause) {
+			t.Errorf("got %v, want %q", err, cause)
+		}
+	}
+	r.wantNothingSent()
+}
+
+func TestEnvelopeReachesOnlyTheDestinationInsideIt(t *testing.T) {
+	r := startRelay(t, nil)
+	p := parcelFor(t, &r.Sealer, Contact{Email: adaAddress})
+	testenv.Check(t, r.courier.Relay.send(t.Context(), "eve@example.org", "Dear Eve", relayEntity(p.Envelope, p.Expires)))
+	if m := receive(t, r.sink, ""); !slices.Equal(m.To, []string{adaAddress}) || bytes.Contains(bytes.ToLower(m.Data), []byte("eve@")) || bytes.Contains(m.Data, []byte("Dear")) {
+		t.Errorf("sent to %v:\n%s", m.To, m.Data)
+	}
+	r.wantNothingSent()
+}
+
+func TestRelayPassesFailuresBackWithoutTheCode(t *testing.T) {
+	r := startRelay(t, nil)
+	r.sink.Script(testutil.Fault{At: testutil.AtData, Code: 451, Text: "greylisted: k7m2qx"}, testutil.Fault{At: testutil.AtData, Code: 550, Text: "spam: K7M2QX"})
+	wantFailure(t, r.send(Contact{Email: adaAddress}), false, "greylisted: [code]")
+	wantFailure(t, r.send(Contact{Email: adaAddress}), true, "spam: [code]")
+	if log := r.log.String(); !strings.Contains(log, "spam") || strings.Contains(strings.ToUpper(log), code) {
+		t.Errorf("the relay logged:\n%s", log)
+	}
+}
+
+func TestPrivateKeyIsRefusedAsPublicKey(t *testing.T) {
+	if _, err := ParseRelayPublicKey(string(testenv.Must(NewRelayKey()))); err == nil || !strings.Contains(err.Error(), "private key") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func FuzzRelayMessage(f *testing.F) {
+	key := testenv.Must(ParseRelayKey(privateKeyPrefix + Secret(strings.Repeat("B", 42)+"A")))
+	want := order{Destination{Email: adaAddress}, code}
+	f.Add(relayEntity(testenv.Must(key.Public().seal(want)), time.Now()))
+	f.Add([]byte(key.Public().String()))
+	f.Fuzz(func(t *testing.T, raw []byte) {
+		_, _ = ParseRelayPublicKey(string(raw))
+		envelope, _, _ := readRelayMessage(raw)
+		if o, err := openOrder([]*RelayKey{key}, envelope); err == nil && (o.Email != want.Email || o.Code != want.Code) {
+			t.Errorf("a forgery opened as %+v", o)
+		}
+	})
+}

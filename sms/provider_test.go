@@ -1,0 +1,68 @@
+package sms
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/internal/testenv"
+)
+
+var message = Message{To: phone, Text: "Example: Your code is K7M2QX", Validity: 9 * time.Minute}
+
+// capture returns a server's URL, and the requests that it gets with their bodies.
+func capture(t *testing.T, status int, answer string) (string, func() (*http.Request, []byte)) {
+	requests, bodies := make(chan *http.Request, 9), make(chan []byte, 9)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		bodies <- testenv.Must(io.ReadAll(r.Body))
+		requests <- r
+		w.Header().Set("Location", "/elsewhere")
+		w.WriteHeader(status)
+		_, _ = io.WriteString(w, answer)
+	}))
+	t.Cleanup(server.Close)
+	return server.URL, func() (*http.Request, []byte) { return <-requests, <-bodies }
+}
+
+func TestTwilioGetsItsForm(t *testing.T) {
+	url, next := capture(t, http.StatusCreated, "{}")
+	service := "MG" + strings.Repeat("0", 32)
+	for from, field := range map[string]string{"+15005550006": "From=%2B15005550006", service: "MessagingServiceSid=" + service} {
+		testenv.Check(t, Twilio{"AC1", "token", from, url + "/"}.Send(t.Context(), message))
+		r, body := next()
+		user, password, _ := r.BasicAuth()
+		want := "Body=Example%3A+Your+code+is+K7M2QX&" + field + "&To=%2B12025550143&ValidityPeriod=540"
+		if r.URL.Path != "/2010-04-01/Accounts/AC1/Messages.json" || user != "AC1" || password != "token" || string(body) != want {
+			t.Errorf("got %s as %s:%s with %s", r.URL, user, password, body)
+		}
+	}
+}
+
+func TestWebhookSignatureMatchesOpenSSL(t *testing.T) {
+	url, next := capture(t, http.StatusNoContent, "")
+	testenv.Check(t, Webhook{url, "shared", func() time.Time { return time.Unix(1700000000, 0) }}.Send(t.Context(), message))
+	r, body := next()
+	if want := `{"to":"+12025550143","text":"Example: Your code is K7M2QX","expires_in":540}`; string(body) != want {
+		t.Errorf("got %s", body)
+	}
+	signed := append([]byte(r.Header.Get("Mfchf-Timestamp")+"."), body...)
+	want := bytes.Fields(testenv.Run(t, signed, "openssl", "dgst", "-sha256", "-hmac", "shared", "-r"))[0]
+	if got := r.Header.Get("Mfchf-Signature"); got != "sha256="+string(want) {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func TestProviderFailuresAreSortedAndQuoteNothing(t *testing.T) {
+	for status, rejected := range map[int]bool{307: true, 400: true, 401: true, 429: false, 500: false, 503: false} {
+		url, _ := capture(t, status, `{"code":21617,"message":"Bad body: Your code is K7M2QX"}`)
+		err := Twilio{"AC1", "token", "x", url}.Send(t.Context(), message)
+		if err == nil || errors.Is(err, ErrRejected) != rejected || !strings.Contains(err.Error(), "21617") || strings.Contains(err.Error(), "K7M2QX") {
+			t.Errorf("%d: got %v", status, err)
+		}
+	}
+}

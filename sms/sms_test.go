@@ -1,0 +1,105 @@
+package sms
+
+import (
+	"errors"
+	"strings"
+	"testing"
+	"time"
+	"unicode/utf16"
+
+	"example.com/mfchf-gateway/internal/testenv"
+)
+
+var (
+	policy = Policy{Region: "US", AllowedRegions: []string{"US", "CA", "gb"}}
+	phone  = testenv.Must(policy.Parse("+12025550143"))
+	today  = time.Date(2026, 12, 1, 0, 0, 0, 0, time.UTC)
+)
+
+func TestNumbersAreReadAsTyped(t *testing.T) {
+	for typed, want := range map[string]string{
+		"(202) 555-0143": "+12025550143", "1-202-555-0143": "+12025550143", " 202.555.0143\n": "+12025550143",
+		"\u202a+1 202‑555‑0143\u202c": "+12025550143", "＋１２０２５５５０１４３": "+12025550143", "tel:+1-202-555-0143": "+12025550143",
+		"+44 7400 123456": "+447400123456", "+44 (0)7400 123456": "+447400123456", "011 44 7400 123456": "+447400123456",
+	} {
+		if n, err := policy.Parse(typed); err != nil || n.E164() != want {
+			t.Errorf("%q: got %s, %v", typed, n.E164(), err)
+		}
+	}
+}
+
+func TestBadNumbersNameTheirCause(t *testing.T) {
+	for typed, cause := range map[string]string{
+		"": "not a valid", "555-0143": "not a valid", "07400 123456": "country code",
+		"202 555 0143 x12": "only digits", "2025550143\r\nBcc: 1": "only digits", strings.Repeat("1", 65): "too long",
+		"+1 876 210 1234": "JM is not among sms.allowed_regions", "+49 151 23456789": "DE is not", "1 900 234 5678": "premium",
+	} {
+		if _, err := policy.Parse(typed); !errors.Is(err, ErrNumber) || !strings.Contains(err.Error(), cause) {
+			t.Errorf("%q: got %v, want %q", typed, err, cause)
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add("+44 (0)7400 123456")
+	f.Fuzz(func(t *testing.T, typed string) {
+		if n, err := policy.Parse(typed); err == nil {
+			if again, err := policy.Parse(n.E164()); err != nil || again != n {
+				t.Errorf("the relay would not read %q back: %v", n.E164(), err)
+			}
+		}
+	})
+}
+
+func TestRetiredCarrierIsRefusedWithDateAndAdvice(t *testing.T) {
+	table := testenv.Must(NewTable())
+	_, err := table.Find("AT&T", today)
+	if !errors.Is(err, ErrCarrierRetired) || !strings.Contains(err.Error(), "2025-06-17") || !strings.Contains(err.Error(), "leave the carrier out") {
+		t.Errorf("got %v", err)
+	}
+	if c, err := table.Find("Verizon", today); err != nil || c.Status(today) != Retiring {
+		t.Errorf("before its date: %v, %v", c.Status(today), err)
+	}
+	if _, err := table.Find("verizon", today.AddDate(0, 4, 0)); !errors.Is(err, ErrCarrierRetired) {
+		t.Errorf("after its date: %v", err)
+	}
+	if _, err := table.Find("nobody", today); !errors.Is(err, ErrUnknownCarrier) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestConfiguredCarrierOverridesAndFillsItsTemplate(t *testing.T) {
+	for address, want := range map[string]string{
+		"{national}@a.example": "2025550143@a.example", "sms.{digits}@a.example": "sms.12025550143@a.example", "{e164}@a.example": "+12025550143@a.example",
+	} {
+		table := testenv.Must(NewTable(Carrier{ID: "att", Address: address}))
+		if got, err := testenv.Must(table.Find("att", today)).Mailbox(phone); err != nil || got != want || len(table.All()) != len(builtIn()) {
+			t.Errorf("%s: got %s, %v", address, got, err)
+		}
+	}
+	for _, c := range []Carrier{{ID: "a", Address: "me@a.example"}, {ID: "a", Address: "{digits}@a.example\r\nBcc: x"}, {Address: "{digits}@a.example"}} {
+		if _, err := NewTable(c); err == nil {
+			t.Errorf("accepted %+v", c)
+		}
+	}
+}
+
+func TestBuiltInCarrierRefusesForeignNumber(t *testing.T) {
+	carrier := testenv.Must(testenv.Must(NewTable()).Find("googlefi", today))
+	if _, err := carrier.Mailbox(testenv.Must(policy.Parse("+447400123456"))); !errors.Is(err, ErrNumber) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestTextFitsOneSegment(t *testing.T) {
+	const sentence = "Your code is K7M2QX"
+	if got := Compose("Café", sentence); got != "Cafe: "+sentence {
+		t.Errorf("got %q", got)
+	}
+	for character, units := range map[string]int{"a": 160, "[": 90, "語": 70, "😀": 69} {
+		got := Compose(strings.Repeat(character, 200), sentence)
+		if n := len(utf16.Encode([]rune(got))); n != units || !strings.HasSuffix(got, sentence) {
+			t.Errorf("%s: %d units, want %d: %q", character, n, units, got)
+		}
+	}
+}
