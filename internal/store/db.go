@@ -1,0 +1,200 @@
+// Package store keeps the service's state in SQLite or PostgreSQL. The same SQL
+// runs on both; sqlite.go and postgres.go hold what differs.
+//
+// Any failure of the database matches [ErrUnavailable], and leaves the store
+// ready to try again.
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+)
+
+var (
+	// ErrUnavailable means that the database failed or did not answer in time.
+	ErrUnavailable = errors.New("database unavailable")
+	// ErrNotFound means that there is no such row, or that it has expired.
+	ErrNotFound = errors.New("not found")
+	// ErrConflict means that someone else changed or took the account first.
+	ErrConflict = errors.New("conflict")
+)
+
+// timeout bounds each read and transaction, so that a database that is cut off
+// gives errors rather than silence.
+const timeout = 5 * time.Second
+
+// An engine is a kind of database.
+type engine interface {
+	// reader runs statements outside a transaction.
+	reader() runner
+	transact(ctx context.Context, durable bool, work func(runner) error) error
+	// locking returns the clause if rows can be locked one by one.
+	locking(clause string) string
+	// scrub removes erased data from the database's own logs, where it can.
+	scrub(ctx context.Context) error
+	close() error
+}
+
+type runner interface {
+	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+}
+
+// A DB is an open database. It is safe for concurrent use.
+type DB struct{ engine engine }
+
+// Open opens a postgres:// URL or a SQLite file, which it makes if need be, and
+// migrates it. A database from a newer release is refused untouched.
+func Open(ctx context.Context, database string) (*DB, error) {
+	var e engine
+	var err error
+	if IsPostgres(database) {
+		e, err = openPostgres(ctx, database)
+	} else {
+		e, err = openSQLite(ctx, database)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("database: %w", err)
+	}
+	return &DB{e}, nil
+}
+
+// IsPostgres tells a PostgreSQL URL from a file's path.
+func IsPostgres(database string) bool {
+	return strings.HasPrefix(database, "postgres://") || strings.HasPrefix(database, "postgresql://")
+}
+
+// Close closes the database.
+func (db *DB) Close() error { return db.engine.close() }
+
+// Scrub removes erased rows from SQLite's write-ahead log. Call it every few seconds.
+func (db *DB) Scrub(ctx context.Context) error { return unavailable(db.engine.scrub(ctx)) }
+
+// A Tx is a transaction. To avoid deadlocks, lock an account before its other rows.
+type Tx struct {
+	conn
+	engine engine
+}
+
+// Write runs work in a transaction that is on disk when it returns. Do no slow
+// work in it: SQLite has one writer at a time.
+func (db *DB) Write(ctx context.Context, work func(*Tx) error) error {
+	return db.write(ctx, true, work)
+}
+
+// WriteLazily is Write for bookkeeping. It survives a crash of the process, but
+// a power cut may undo it.
+func (db *DB) WriteLazily(ctx context.Context, work func(*Tx) error) error {
+	return db.write(ctx, false, work)
+}
+
+func (db *DB) write(ctx context.Context, durable bool, work func(*Tx) error) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	var workErr error
+	err := db.engine.transact(ctx, durable, func(r runner) error {
+		workErr = work(&Tx{conn{ctx, r}, db.engine})
+		return workErr
+	})
+	if workErr != nil {
+		return workErr
+	}
+	return unavailable(err)
+}
+
+// read runs one statement, which sees one snapshot.
+func read[T any](ctx context.Context, db *DB, query func(conn) (T, error)) (T, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	return query(conn{ctx, db.engine.reader()})
+}
+
+// A conn runs statements under one deadline.
+type conn struct {
+	ctx    context.Context
+	runner runner
+}
+
+func (c conn) exec(query string, args ...any) error {
+	_, err := c.count(query, args...)
+	return err
+}
+
+// count returns how many rows a statement changed.
+func (c conn) count(query string, args ...any) (int64, error) {
+	result, err := c.runner.ExecContext(c.ctx, query, args...)
+	if err != nil {
+		return 0, unavailable(err)
+	}
+	n, err := result.RowsAffected()
+	return n, unavailable(err)
+}
+
+// change runs a statement that must change a row, and otherwise returns ifNone.
+func (c conn) change(ifNone error, query string, args ...any) error {
+	n, err := c.count(query, args...)
+	if err == nil && n == 0 {
+		return ifNone
+	}
+	return err
+}
+
+// list scans every row of a query.
+func list[T any](c conn, scan func(*sql.Rows, *T) error, query string, args ...any) ([]T, error) {
+	rows, err := c.runner.QueryContext(c.ctx, query, args...)
+	if err != nil {
+		return nil, unavailable(err)
+	}
+	defer func() { _ = rows.Close() }() // Err reports the same failure
+	var all []T
+	for rows.Next() {
+		var v T
+		if err := scan(rows, &v); err != nil {
+			return nil, unavailable(err)
+		}
+		all = append(all, v)
+	}
+	return all, unavailable(rows.Err())
+}
+
+// one scans the only row of a query, or returns ErrNotFound.
+func one[T any](c conn, scan func(*sql.Rows, *T) error, query string, args ...any) (v T, err error) {
+	all, err := list(c, scan, query, args...)
+	switch {
+	case err != nil:
+		return v, err
+	case len(all) == 0:
+		return v, ErrNotFound
+	}
+	return all[0], nil
+}
+
+func column[T any](rows *sql.Rows, v *T) error { return rows.Scan(v) }
+
+func unavailable(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrUnavailable, err)
+}
+
+// millis reads a column of Unix milliseconds into a time. NULL is the zero time.
+type millis struct{ to *time.Time }
+
+func (m millis) Scan(value any) error {
+	var n sql.NullInt64
+	err := n.Scan(value)
+	if *m.to = (time.Time{}); n.Valid {
+		*m.to = time.UnixMilli(n.Int64).UTC()
+	}
+	return err
+}
+
+func nullTime(t time.Time) sql.NullInt64 {
+	return sql.NullInt64{Int64: t.UnixMilli(), Valid: !t.IsZero()}
+}
+func nullText(s string) sql.NullString { return sql.NullString{String: s, Valid: s != ""} }

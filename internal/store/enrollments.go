@@ -1,0 +1,42 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"time"
+)
+
+// An Enrollment is a factor that has not been proven yet.
+type Enrollment struct {
+	Sealed  []byte
+	Expires time.Time
+}
+
+// CreateEnrollment stores an enrolment under its id's hash. accountID is empty for a new account.
+func (tx *Tx) CreateEnrollment(idHash []byte, accountID string, e Enrollment, tries int) error {
+	return tx.exec(`INSERT INTO enrollments (id_hash, account_id, sealed, tries, expires_at) VALUES ($1, $2, $3, $4, $5)`,
+		idHash, nullText(accountID), e.Sealed, tries, e.Expires.UnixMilli())
+}
+
+// Enrollment finds an enrolment that has tries left.
+func (db *DB) Enrollment(ctx context.Context, idHash []byte, now time.Time) (Enrollment, error) {
+	return read(ctx, db, func(c conn) (Enrollment, error) {
+		return one(c, func(rows *sql.Rows, e *Enrollment) error { return rows.Scan(&e.Sealed, millis{&e.Expires}) },
+			`SELECT sealed, expires_at FROM enrollments WHERE id_hash = $1 AND tries > 0 AND expires_at > $2`, idHash, now.UnixMilli())
+	})
+}
+
+// AddTries changes how many tries are left. It returns ErrNotFound rather than go below zero.
+func (tx *Tx) AddTries(idHash []byte, n int) error {
+	return tx.change(ErrNotFound, `UPDATE enrollments SET tries = tries + $1 WHERE id_hash = $2 AND tries + $1 >= 0`, n, idHash)
+}
+
+// TakeEnrollment uses an enrolment up, or returns ErrNotFound if it was used or cancelled.
+func (tx *Tx) TakeEnrollment(idHash []byte) error {
+	return tx.change(ErrNotFound, `DELETE FROM enrollments WHERE id_hash = $1`, idHash)
+}
+
+// CancelEnrollments drops an account's enrolments.
+func (tx *Tx) CancelEnrollments(accountID string) error {
+	return tx.exec(`DELETE FROM enrollments WHERE account_id = $1`, accountID)
+}

@@ -1,0 +1,80 @@
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"database/sql"
+	"database/sql/driver"
+	"errors"
+	"time"
+
+	"example.com/mfchf-gateway/gateway"
+)
+
+// QueueLoginCode queues an account's code, in place of one that is still waiting.
+func (tx *Tx) QueueLoginCode(accountID string, p gateway.Parcel, now time.Time) error {
+	if err := tx.CancelLoginCode(accountID); err != nil {
+		return err
+	}
+	return tx.queue("account_id", accountID, p, now)
+}
+
+// CancelLoginCode drops an account's code if it has not been sent.
+func (tx *Tx) CancelLoginCode(accountID string) error {
+	return tx.exec(`DELETE FROM outbox WHERE account_id = $1`, accountID)
+}
+
+// QueueEnrollmentCode queues a code that is dropped when its enrolment is.
+func (tx *Tx) QueueEnrollmentCode(idHash []byte, p gateway.Parcel, now time.Time) error {
+	return tx.queue("enrollment_id", idHash, p, now)
+}
+
+func (tx *Tx) queue(ownerColumn string, owner driver.Value, p gateway.Parcel, now time.Time) error {
+	return tx.exec(`INSERT INTO outbox (id, `+ownerColumn+`, route, recipient, envelope, attempts, created_at, due_at, expires_at)
+		VALUES ($1, $2, $3, $4, $5, 0, $6, $6, $7)`,
+		rand.Text(), owner, string(p.Route), p.To, p.Envelope, now.UnixMilli(), p.Expires.UnixMilli())
+}
+
+// Claim implements [gateway.Queue]. A lease is no more than a later due time.
+func (db *DB) Claim(ctx context.Context, route gateway.Route, now, leaseEnd time.Time) (job gateway.Job, found bool, err error) {
+	scan := func(rows *sql.Rows, j *gateway.Job) error {
+		return rows.Scan(&j.ID, &j.Attempt, &j.Route, &j.To, &j.Envelope, millis{&j.Expires})
+	}
+	err = db.WriteLazily(ctx, func(tx *Tx) (err error) {
+		job, err = one(tx.conn, scan, `UPDATE outbox SET due_at = $3, attempts = attempts + 1 WHERE id =
+			(SELECT id FROM outbox WHERE route = $1 AND due_at <= $2 AND expires_at > $2 ORDER BY due_at LIMIT 1`+
+			tx.engine.locking(" FOR UPDATE SKIP LOCKED")+`) RETURNING id, attempts, route, recipient, envelope, expires_at`,
+			string(route), now.UnixMilli(), leaseEnd.UnixMilli())
+		return err
+	})
+	if errors.Is(err, ErrNotFound) {
+		return job, false, nil
+	}
+	return job, err == nil, err
+}
+
+// Retry implements [gateway.Queue]. It leaves a job alone that another worker has claimed since.
+func (db *DB) Retry(ctx context.Context, job gateway.Job, at time.Time) error {
+	return db.WriteLazily(ctx, func(tx *Tx) error {
+		return tx.exec(`UPDATE outbox SET due_at = $1 WHERE id = $2 AND attempts = $3`, at.UnixMilli(), job.ID, job.Attempt)
+	})
+}
+
+// Finish implements [gateway.Queue].
+func (db *DB) Finish(ctx context.Context, job gateway.Job) error {
+	return db.WriteLazily(ctx, func(tx *Tx) error { return tx.exec(`DELETE FROM outbox WHERE id = $1`, job.ID) })
+}
+
+// A Backlog is what waits in the outbox.
+type Backlog struct {
+	Depth  int
+	Oldest time.Time // zero if nothing waits
+}
+
+// Backlog measures the outbox.
+func (db *DB) Backlog(ctx context.Context, now time.Time) (Backlog, error) {
+	return read(ctx, db, func(c conn) (Backlog, error) {
+		return one(c, func(rows *sql.Rows, b *Backlog) error { return rows.Scan(&b.Depth, millis{&b.Oldest}) },
+			`SELECT COUNT(*), MIN(created_at) FROM outbox WHERE expires_at > $1`, now.UnixMilli())
+	})
+}

@@ -1,0 +1,50 @@
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"time"
+)
+
+// sweepBatch keeps each of a sweep's transactions short.
+const sweepBatch = 500
+
+// Sweep deletes the expired rows of every table.
+func (db *DB) Sweep(ctx context.Context, now time.Time) error {
+	for table, key := range map[string]string{
+		"sessions": "token_hash", "devices": "token_hash", "enrollments": "id_hash", "invites": "username", "counters": "key", "outbox": "id",
+	} {
+		query := `DELETE FROM ` + table + ` WHERE ` + key + ` IN
+			(SELECT ` + key + ` FROM ` + table + ` WHERE expires_at <= $1 LIMIT $2` + db.engine.locking(" FOR UPDATE SKIP LOCKED") + `)`
+		for deleted := int64(sweepBatch); deleted == sweepBatch; {
+			err := db.WriteLazily(ctx, func(tx *Tx) (err error) {
+				deleted, err = tx.count(query, now.UnixMilli(), sweepBatch)
+				return err
+			})
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// Probe writes a few bytes, since a database on a full disk still reads.
+func (db *DB) Probe(ctx context.Context) error {
+	return db.WriteLazily(ctx, func(tx *Tx) error {
+		return tx.exec(`INSERT INTO settings (name, value) VALUES ('probe', $1) ON CONFLICT (name) DO UPDATE SET value = excluded.value`, []byte(rand.Text()))
+	})
+}
+
+// Seed returns a random value that is made once and is the same for every replica.
+func (db *DB) Seed(ctx context.Context) (seed []byte, err error) {
+	fresh := make([]byte, 32)
+	rand.Read(fresh)
+	err = db.Write(ctx, func(tx *Tx) (err error) {
+		if err = tx.exec(`INSERT INTO settings (name, value) VALUES ('seed', $1) ON CONFLICT DO NOTHING`, fresh); err == nil {
+			seed, err = one(tx.conn, column[[]byte], `SELECT value FROM settings WHERE name = 'seed'`)
+		}
+		return err
+	})
+	return seed, err
+}
