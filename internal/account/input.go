@@ -1,0 +1,97 @@
+package account
+
+import (
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/trustelem/zxcvbn/frequency"
+	"golang.org/x/text/secure/precis"
+	"golang.org/x/text/unicode/norm"
+
+	"example.com/mfchf-gateway/mfchf"
+)
+
+const (
+	// maxUsername leaves room for any e-mail address.
+	maxUsername = 254
+	minPassword = 8
+	// maxCode covers a response in hex, full-width and with spaces.
+	maxCode = 512
+)
+
+// Username returns the one form in which a name is stored: PRECIS
+// UsernameCaseMapped (RFC 8265), without the spaces around it.
+func Username(typed string) (string, error) {
+	typed = strings.TrimFunc(typed, func(r rune) bool { return unicode.In(r, unicode.White_Space, unicode.Cf) })
+	if typed == "" {
+		return "", Refuse(InvalidRequest, "username is missing")
+	}
+	tooLong := Refuse(InvalidRequest, "the username is longer than %d characters", maxUsername)
+	if len(typed) > 16*maxUsername {
+		return "", tooLong
+	}
+	// PRECIS lowers Σ to σ but keeps ς, so a Greek name would not equal its own capitals.
+	name, err := precis.UsernameCaseMapped.String(strings.ReplaceAll(typed, "ς", "σ"))
+	switch {
+	case err != nil:
+		return "", Refuse(InvalidRequest, "a username may hold letters, digits and ASCII punctuation, but no spaces or other symbols")
+	case utf8.RuneCountInString(name) > maxUsername:
+		return "", tooLong
+	}
+	return name, nil
+}
+
+func length(password Secret) int { return utf8.RuneCountInString(norm.NFC.String(string(password))) }
+
+// checkPassword is for a password that is being checked, which may be an old short one.
+func checkPassword(password Secret) error {
+	switch n := length(password); {
+	case n == 0:
+		return Refuse(InvalidRequest, "password is missing")
+	case n > mfchf.MaxPasswordLength:
+		return Refuse(InvalidRequest, "the password is longer than %d characters", mfchf.MaxPasswordLength)
+	}
+	return nil
+}
+
+// checkNewPassword follows NIST SP 800-63B: length and a blocklist, no composition rules.
+func (s *Service) checkNewPassword(password Secret, username string) error {
+	if n := length(password); n < minPassword || n > mfchf.MaxPasswordLength {
+		return Refuse(WeakPassword, "a password must have %d to %d characters", minPassword, mfchf.MaxPasswordLength)
+	}
+	switch folded := fold(string(password)); {
+	case folded == fold(username):
+		return Refuse(WeakPassword, "the password must not be the username")
+	case folded == fold(s.o.Issuer):
+		return Refuse(WeakPassword, "the password must not be the name of this service")
+	case s.common[folded]:
+		return Refuse(WeakPassword, "this password is among the most common ones; choose another")
+	}
+	return nil
+}
+
+func fold(s string) string { return strings.ToLower(strings.TrimSpace(norm.NFKC.String(s))) }
+
+// commonPasswords is zxcvbn's list of the 30,000 most used.
+func commonPasswords() map[string]bool {
+	common := map[string]bool{}
+	for _, password := range frequency.FrequencyLists["passwords"] {
+		if len(password) >= minPassword {
+			common[password] = true
+		}
+	}
+	return common
+}
+
+// checkWitness looks only at what holds for every factor. A code of the wrong
+// shape is simply wrong, or the answer would depend on the account.
+func checkWitness(w mfchf.Witness) error {
+	switch {
+	case strings.TrimSpace(string(w.Code)) == "":
+		return Refuse(InvalidRequest, "code is missing")
+	case len(w.Code) > maxCode || len(w.Next) > maxCode:
+		return Refuse(InvalidRequest, "a code is longer than %d bytes", maxCode)
+	}
+	return nil
+}

@@ -1,0 +1,83 @@
+package account
+
+import (
+	"context"
+	"crypto/subtle"
+	"errors"
+	"strings"
+
+	"example.com/mfchf-gateway/internal/store"
+)
+
+// A Registration asks for a new account, or with a reset invite for new credentials.
+type Registration struct {
+	Username string
+	Factor   FactorRequest
+	Invite   Secret
+	// Bearer may be the admin token, which stands in for an invite.
+	Bearer Secret
+}
+
+// Register begins an enrolment. It reserves nothing, and uses up no invite,
+// until [Service.Confirm].
+func (s *Service) Register(ctx context.Context, c Client, r Registration) (Enrollment, error) {
+	username, err := Username(r.Username)
+	if err != nil {
+		return Enrollment{}, err
+	}
+	if err := s.charge(ctx, c); err != nil {
+		return Enrollment{}, err
+	}
+	p := pending{Username: username}
+	if p.Factor, err = s.prepare(r.Factor); err != nil {
+		return Enrollment{}, err
+	}
+	if err := s.admit(ctx, r, &p); err != nil {
+		return Enrollment{}, err
+	}
+	b, err := s.begin(p)
+	if err == nil {
+		err = s.db.Write(ctx, b.save)
+	}
+	if err != nil {
+		return Enrollment{}, err
+	}
+	s.dispatch(ctx, c, store.Account{}, b.sent)
+	return b.Enrollment, nil
+}
+
+// OpenRegistration reports whether people can register without an invite.
+func (s *Service) OpenRegistration() bool { return s.o.OpenRegistration }
+
+// admit checks the right to register before it looks at the name, so that only
+// those who have it learn which names are taken.
+func (s *Service) admit(ctx context.Context, r Registration, p *pending) (err error) {
+	reset := false
+	switch invite := Secret(strings.TrimSpace(string(r.Invite))); {
+	case invite != "":
+		p.InviteHash = hashToken(invite)
+		reset, err = s.db.Invite(ctx, p.Username, p.InviteHash, s.Now())
+		if errors.Is(err, store.ErrNotFound) {
+			return Refuse(InviteRequired, "the invite is for another username, or is used or expired")
+		}
+	case !s.o.OpenRegistration && !s.isAdmin(r.Bearer):
+		return Refuse(InviteRequired, "registration is by invite; the operator makes one with: mfchf user invite NAME")
+	}
+	if err != nil {
+		return err
+	}
+
+	switch u, err := s.find(ctx, p.Username); {
+	case err != nil:
+		return err
+	case reset && u.Status == store.Active:
+		p.UserID = u.ID
+	case u.ID != "" && (u.Status != store.Deleted || p.InviteHash == nil):
+		return errTaken()
+	}
+	return nil
+}
+
+func (s *Service) isAdmin(bearer Secret) bool {
+	return s.o.AdminToken != "" && subtle.ConstantTimeCompare(hashToken(bearer), hashToken(s.o.AdminToken)) == 1
+}
