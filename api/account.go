@@ -1,0 +1,66 @@
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"example.com/mfchf-gateway/mfchf"
+)
+
+// The routes under /account.
+
+func (s *server) details(c echo.Context) error {
+	session := current(c).Session
+	d, err := s.Accounts.Details(c.Request().Context(), session)
+	if err != nil {
+		return err
+	}
+	type device struct {
+		ID         string    `json:"id"`
+		Name       string    `json:"name"`
+		CreatedAt  time.Time `json:"created_at"`
+		LastUsedAt time.Time `json:"last_used_at"`
+		ExpiresAt  time.Time `json:"expires_at"`
+	}
+	devices := []device{}
+	for _, d := range d.Devices {
+		devices = append(devices, device{d.ID, d.Name, d.Created, d.LastUsed, d.Expires})
+	}
+	return c.JSON(http.StatusOK, struct {
+		UserID               string     `json:"user_id"`
+		Username             string     `json:"username"`
+		Factor               mfchf.Type `json:"factor"`
+		Destination          string     `json:"destination,omitempty"`
+		Carrier              string     `json:"carrier,omitempty"`
+		CertificateExpiresAt time.Time  `json:"certificate_expires_at,omitzero"`
+		Devices              []device   `json:"devices"`
+	}{session.UserID, session.Username, d.Factor, d.Destination, d.Carrier, d.CertificateExpires, devices})
+}
+
+func (s *server) changePassword(c echo.Context, r request) error {
+	login, err := s.Accounts.ChangePassword(c.Request().Context(), client(c), current(c).Session, r.credentials(), r.NewPassword)
+	return answerLogin(c, login, err)
+}
+
+func (s *server) changeFactor(c echo.Context, r request) error {
+	e, err := s.Accounts.ChangeFactor(c.Request().Context(), client(c), current(c).Session, r.credentials(), r.Factor.FactorRequest)
+	return s.answerEnrollment(c, e, err)
+}
+
+func (s *server) newRecoveryCode(c echo.Context, r request) error {
+	code, err := s.Accounts.NewRecoveryCode(c.Request().Context(), client(c), current(c).Session, r.credentials())
+	if err != nil {
+		return err
+	}
+	return c.JSON(http.StatusOK, map[string]string{"recovery_code": string(code)})
+}
+
+func (s *server) deleteAccount(c echo.Context, r request) error {
+	return answerNothing(c, s.Accounts.Delete(c.Request().Context(), client(c), current(c).Session, r.credentials()))
+}
+
+func (s *server) revokeDevice(c echo.Context) error {
+	return answerNothing(c, s.Accounts.RevokeDevice(c.Request().Context(), client(c), current(c).Session, c.Param("id")))
+}

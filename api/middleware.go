@@ -1,0 +1,137 @@
+package api
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"runtime/debug"
+	"strings"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"example.com/mfchf-gateway/internal/account"
+)
+
+const (
+	maxBody = 128 << 10
+	// requestTimeout bounds the wait for a worker.
+	requestTimeout = 30 * time.Second
+)
+
+// logRequest logs the route's pattern, never the URL: an invite travels in a query.
+func (s *server) logRequest(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		began := time.Now()
+		if err := recovering(next, c); err != nil {
+			c.Error(err)
+		}
+		level := slog.LevelInfo
+		if path := c.Path(); path == "/healthz" || path == "/readyz" || path == "/session" {
+			level = slog.LevelDebug // these are called all the time
+		}
+		s.Log.LogAttrs(c.Request().Context(), level, "request",
+			slog.String("method", c.Request().Method), slog.String("route", c.Path()), slog.Int("status", c.Response().Status),
+			slog.String("client", c.RealIP()), slog.Int64("ms", time.Since(began).Milliseconds()))
+		return nil
+	}
+}
+
+func recovering(next echo.HandlerFunc, c echo.Context) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return next(c)
+}
+
+func (s *server) secureHeaders() echo.MiddlewareFunc {
+	headers := map[string]string{
+		// Browsers apply form-action to the redirect that follows a login, too.
+		"Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'; " +
+			"form-action " + strings.Join(append([]string{"'self'"}, s.returnOrigins()...), " "),
+		"Cache-Control":          "no-store",
+		"Referrer-Policy":        "same-origin",
+		"X-Content-Type-Options": "nosniff",
+		"X-Frame-Options":        "DENY",
+	}
+	if strings.HasPrefix(s.PublicURL, "https://") {
+		headers["Strict-Transport-Security"] = "max-age=31536000"
+	}
+	return func(next echo.HandlerFunc) echo.HandlerFunc {
+		return func(c echo.Context) error {
+			for name, value := range headers {
+				c.Response().Header().Set(name, value)
+			}
+			return next(c)
+		}
+	}
+}
+
+// refuseCrossOrigin covers the JSON routes as well, since they take the cookie.
+func (s *server) refuseCrossOrigin() (echo.MiddlewareFunc, error) {
+	protection := http.NewCrossOriginProtection()
+	if s.PublicURL != "" { // a proxy may have changed the Host header
+		if err := protection.AddTrustedOrigin(s.PublicURL); err != nil {
+			return nil, err
+		}
+	}
+	return func(next echo.HandlerFunc) echo.HandlerFunc {
+		return func(c echo.Context) error {
+			if protection.Check(c.Request()) != nil {
+				return account.Refuse(crossOrigin, "requests from another site's pages are refused")
+			}
+			return next(c)
+		}
+	}, nil
+}
+
+func limitRequest(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		r := c.Request()
+		if r.ContentLength > maxBody {
+			return &http.MaxBytesError{Limit: maxBody}
+		}
+		r.Body = http.MaxBytesReader(c.Response().Writer, r.Body, maxBody)
+		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
+		defer cancel()
+		c.SetRequest(r.WithContext(ctx))
+		return next(c)
+	}
+}
+
+// addressExtractor reads X-Forwarded-For from the right, for as long as each hop
+// is a trusted proxy. Echo's own trust in private networks is turned off.
+func addressExtractor(proxies []netip.Prefix) echo.IPExtractor {
+	if len(proxies) == 0 {
+		return echo.ExtractIPDirect()
+	}
+	trust := []echo.TrustOption{echo.TrustLoopback(false), echo.TrustLinkLocal(false), echo.TrustPrivateNet(false)}
+	for _, p := range proxies {
+		trust = append(trust, echo.TrustIPRange(&net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}))
+	}
+	return echo.ExtractIPFromXFFHeader(trust...)
+}
+
+func client(c echo.Context) account.Client {
+	address, _ := netip.ParseAddr(c.RealIP()) // clients without one share a limit
+	return account.Client{Address: address, Name: deviceName(c.Request().UserAgent())}
+}
+
+// deviceName describes a device in our own words, so that no header is stored.
+func deviceName(userAgent string) string {
+	first := func(fallback string, marksAndNames ...string) string {
+		for i := 0; i < len(marksAndNames); i += 2 {
+			if strings.Contains(userAgent, marksAndNames[i]) {
+				return marksAndNames[i+1]
+			}
+		}
+		return fallback
+	}
+	return first("An app", "Edg", "Edge", "Firefox", "Firefox", "Chrom", "Chrome", "Safari", "Safari") +
+		first("", "Android", " on Android", "iPhone", " on iPhone", "iPad", " on iPad", "Windows", " on Windows", "Mac OS", " on macOS", "Linux", " on Linux")
+}

@@ -1,0 +1,444 @@
+openapi: 3.1.0
+info:
+  title: mfchf-gateway
+  version: "1"
+  description: A login service that hashes the password and the second factor together. Bodies are at most 128 KiB.
+  license: {name: Apache-2.0, identifier: Apache-2.0}
+
+paths:
+  /register:
+    post:
+      operationId: register
+      summary: Begin a registration
+      description: For ooba6 this sends a code. Nothing changes until the enrolment is confirmed.
+      security: [{}, admin: []]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [username, factor]
+              properties:
+                username: {$ref: "#/components/schemas/Username"}
+                factor: {$ref: "#/components/schemas/Factor"}
+                invite: {type: string, description: From `mfchf user invite` or `reset`.}
+      responses:
+        "200": {$ref: "#/components/responses/Enrollment"}
+        default: {$ref: "#/components/responses/Problem"}
+  /enroll/confirm:
+    post:
+      operationId: confirmEnrollment
+      summary: Prove a new factor
+      description: Works once, in at most 5 tries. After /account/factor or /recover/factor, `password` is the current one. The answer has a new `recovery_code`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [enrollment_id, password, code]
+              properties:
+                enrollment_id: {type: string}
+                password: {$ref: "#/components/schemas/Password"}
+                code: {$ref: "#/components/schemas/Code"}
+                next_code: {$ref: "#/components/schemas/NextCode"}
+      responses:
+        "200": {$ref: "#/components/responses/Login"}
+        default: {$ref: "#/components/responses/Problem"}
+  /login/start:
+    post:
+      operationId: startLogin
+      summary: Learn what to enter
+      description: For ooba6 this sends the code. HOTP and TOTP logins do not need it. An unknown username gets a decoy.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [username]
+              properties:
+                username: {$ref: "#/components/schemas/Username"}
+      responses:
+        "200": {$ref: "#/components/responses/Prompt"}
+        default: {$ref: "#/components/responses/Problem"}
+  /login/finish:
+    post:
+      operationId: finishLogin
+      summary: Log in
+      description: An imported account's first login also returns `recovery_code`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [username, password]
+              properties:
+                username: {$ref: "#/components/schemas/Username"}
+                password: {$ref: "#/components/schemas/Password"}
+                code: {$ref: "#/components/schemas/Code"}
+                next_code: {$ref: "#/components/schemas/NextCode"}
+                device_token: {type: string, description: In place of `code`.}
+                remember_device: {type: boolean, description: Only with `code`.}
+      responses:
+        "200": {$ref: "#/components/responses/Login"}
+        default: {$ref: "#/components/responses/Problem"}
+  /session:
+    get:
+      operationId: getSession
+      summary: Check a session
+      description: Also the forward-auth endpoint. A 401 names the login page in `Location`.
+      security: [bearer: [], cookie: []]
+      parameters:
+        - {name: redirect, in: query, description: "If present, redirect to the login page in place of a 401.", schema: {type: string}}
+      responses:
+        "200": {$ref: "#/components/responses/Session"}
+        "302": {description: "With `redirect`, there is no session."}
+        default: {$ref: "#/components/responses/Problem"}
+  /logout:
+    post:
+      operationId: logOut
+      summary: End the session
+      security: [bearer: [], cookie: []]
+      responses:
+        "204": {description: Done.}
+        default: {$ref: "#/components/responses/Problem"}
+  /recover/password:
+    post:
+      operationId: recoverPassword
+      summary: Replace a lost password
+      description: Ends all sessions and devices. The answer has a new `recovery_code`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [username, code, recovery_code, new_password]
+              properties:
+                username: {$ref: "#/components/schemas/Username"}
+                code: {$ref: "#/components/schemas/Code"}
+                next_code: {$ref: "#/components/schemas/NextCode"}
+                recovery_code: {$ref: "#/components/schemas/RecoveryCode"}
+                new_password: {$ref: "#/components/schemas/NewPassword"}
+      responses:
+        "200": {$ref: "#/components/responses/Login"}
+        default: {$ref: "#/components/responses/Problem"}
+  /recover/factor:
+    post:
+      operationId: recoverFactor
+      summary: Begin to replace a lost factor
+      description: The recovery code is used up at confirmation.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [username, password, recovery_code, factor]
+              properties:
+                username: {$ref: "#/components/schemas/Username"}
+                password: {$ref: "#/components/schemas/Password"}
+                recovery_code: {$ref: "#/components/schemas/RecoveryCode"}
+                factor: {$ref: "#/components/schemas/Factor"}
+      responses:
+        "200": {$ref: "#/components/responses/Enrollment"}
+        default: {$ref: "#/components/responses/Problem"}
+  /account:
+    get:
+      operationId: getAccount
+      summary: Describe the account
+      security: [bearer: [], cookie: []]
+      responses:
+        "200": {$ref: "#/components/responses/Account"}
+        default: {$ref: "#/components/responses/Problem"}
+  /account/password:
+    post:
+      operationId: changePassword
+      summary: Change the password
+      description: Ends all sessions and devices; go on with the session in the answer.
+      security: [bearer: [], cookie: []]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [password, code, new_password]
+              properties:
+                password: {$ref: "#/components/schemas/Password"}
+                code: {$ref: "#/components/schemas/Code"}
+                next_code: {$ref: "#/components/schemas/NextCode"}
+                new_password: {$ref: "#/components/schemas/NewPassword"}
+      responses:
+        "200": {$ref: "#/components/responses/Login"}
+        default: {$ref: "#/components/responses/Problem"}
+  /account/factor:
+    post:
+      operationId: changeFactor
+      summary: Begin to change the factor
+      description: The old factor works until the new one is confirmed.
+      security: [bearer: [], cookie: []]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [password, code, factor]
+              properties:
+                password: {$ref: "#/components/schemas/Password"}
+                code: {$ref: "#/components/schemas/Code"}
+                next_code: {$ref: "#/components/schemas/NextCode"}
+                factor: {$ref: "#/components/schemas/Factor"}
+      responses:
+        "200": {$ref: "#/components/responses/Enrollment"}
+        default: {$ref: "#/components/responses/Problem"}
+  /account/recovery-code:
+    post:
+      operationId: replaceRecoveryCode
+      summary: Replace the recovery code
+      security: [bearer: [], cookie: []]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [password, code]
+              properties:
+                password: {$ref: "#/components/schemas/Password"}
+                code: {$ref: "#/components/schemas/Code"}
+                next_code: {$ref: "#/components/schemas/NextCode"}
+      responses:
+        "200": {$ref: "#/components/responses/NewRecoveryCode"}
+        default: {$ref: "#/components/responses/Problem"}
+  /account/delete:
+    post:
+      operationId: deleteAccount
+      summary: Delete the account
+      description: Its name stays taken until an operator invites it again.
+      security: [bearer: [], cookie: []]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [password, code]
+              properties:
+                password: {$ref: "#/components/schemas/Password"}
+                code: {$ref: "#/components/schemas/Code"}
+                next_code: {$ref: "#/components/schemas/NextCode"}
+      responses:
+        "204": {description: Done.}
+        default: {$ref: "#/components/responses/Problem"}
+  /account/devices/{id}:
+    delete:
+      operationId: revokeDevice
+      summary: Revoke a trusted device
+      description: Succeeds also if there is no such device.
+      security: [bearer: [], cookie: []]
+      parameters:
+        - {name: id, in: path, required: true, schema: {type: string}}
+      responses:
+        "204": {description: Done.}
+        default: {$ref: "#/components/responses/Problem"}
+  /carriers:
+    get:
+      operationId: listCarriers
+      summary: List the SMS carriers
+      responses:
+        "200": {$ref: "#/components/responses/Carriers"}
+        default: {$ref: "#/components/responses/Problem"}
+  /healthz:
+    get:
+      operationId: health
+      summary: Is the process serving?
+      responses:
+        "200": {$ref: "#/components/responses/Health"}
+        default: {$ref: "#/components/responses/Problem"}
+  /readyz:
+    get:
+      operationId: readiness
+      summary: Does the database take writes?
+      responses:
+        "200": {$ref: "#/components/responses/Health"}
+        default: {$ref: "#/components/responses/Problem"}
+  /openapi.json:
+    get:
+      operationId: getOpenAPI
+      summary: This document
+      responses:
+        "200":
+          description: This document.
+          content: {application/json: {schema: {type: object}}}
+        default: {$ref: "#/components/responses/Problem"}
+
+components:
+  securitySchemes:
+    bearer: {type: http, scheme: bearer, description: A `session_token`.}
+    admin: {type: http, scheme: bearer, description: "The setting `admin_token`, in place of an invite."}
+    cookie: {type: apiKey, in: cookie, name: mfchf_session, description: "Set by the pages. Over HTTPS its name begins with `__Host-`, or with `__Secure-` if `cookie_domain` is set."}
+
+  schemas:
+    Username: {type: string, description: "Up to 254 characters, without spaces inside. Case and Unicode form do not matter."}
+    Password: {type: string, format: password, description: "Compared in NFC, never trimmed."}
+    NewPassword: {type: string, format: password, description: "8 to 1,024 characters; not the username, the issuer or a common password."}
+    Code: {type: [string, integer], description: "A one-time code, or for hsha1 the response in hex. Case, spaces and hyphens do not matter."}
+    NextCode: {type: [string, integer], description: "The HOTP code after `code`, to resynchronise a token."}
+    RecoveryCode: {type: string}
+    FactorType: {type: string, enum: [hotp6, totp6, ooba6, hsha1]}
+    Factor:
+      type: object
+      description: For ooba6 give either `email` or `phone`.
+      required: [type]
+      additionalProperties: false
+      properties:
+        type: {$ref: "#/components/schemas/FactorType"}
+        key: {type: string, description: "hsha1: 20 random bytes in hex. One is made if it is left out."}
+        email: {type: string}
+        phone: {type: string}
+        carrier: {type: string, description: "An id from /carriers. Without it, the relay's SMS provider delivers."}
+        certificate: {type: string, description: "PEM, or DER or PKCS #7 in base64. Without it, codes go through the relay."}
+
+  responses:
+    Enrollment:
+      description: A factor that waits to be confirmed.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [enrollment_id, expires_in]
+            properties:
+              enrollment_id: {type: string, description: A secret.}
+              expires_in: {type: integer, description: Seconds.}
+              secret: {type: string, pattern: "^[A-Z2-7]+$", description: "hotp6, totp6: the key in base32."}
+              otpauth_uri: {type: string, pattern: "^otpauth://"}
+              qr: {type: string, pattern: "^data:image/png;base64,"}
+              key: {type: string, pattern: "^[0-9a-f]{40}$", description: "hsha1: the key to program."}
+              challenge: {type: string, pattern: "^[0-9a-f]{40}$"}
+    Prompt:
+      description: What to enter.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [factor]
+            properties:
+              factor: {$ref: "#/components/schemas/FactorType"}
+              challenge: {type: string, pattern: "^[0-9a-f]{40}$", description: hsha1.}
+              anchor_at: {type: string, format: date-time, description: "totp6: after a long absence, only the code shown at this time works."}
+              expires_in: {type: integer, description: "ooba6: seconds until the code expires."}
+              resend_after: {type: integer, description: "ooba6: seconds until another start sends it again."}
+    Login:
+      description: A new session.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [user_id, username, session_token, expires_at]
+            properties:
+              user_id: {type: string, description: Never changes and is never reused.}
+              username: {type: string}
+              session_token: {type: string}
+              expires_at: {type: string, format: date-time}
+              device_token: {type: string, description: If asked for. It works for 30 days.}
+              recovery_code: {type: string, description: If a new one was made. It is shown only once.}
+    Session:
+      description: The session is valid.
+      headers:
+        Remote-User: {required: true, description: "The username, with % and all beyond ASCII percent-encoded.", schema: {type: string}}
+        Remote-User-Id: {required: true, schema: {type: string}}
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [user_id, username, expires_at]
+            properties:
+              user_id: {type: string, description: Never changes and is never reused.}
+              username: {type: string}
+              expires_at: {type: string, format: date-time}
+    Account:
+      description: The account.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [user_id, username, factor, devices]
+            properties:
+              user_id: {type: string, description: Never changes and is never reused.}
+              username: {type: string}
+              factor: {$ref: "#/components/schemas/FactorType"}
+              destination: {type: string, description: "ooba6: the e-mail address or phone number."}
+              carrier: {type: string}
+              certificate_expires_at: {type: string, format: date-time}
+              devices:
+                type: array
+                items:
+                  type: object
+                  required: [id, name, created_at, last_used_at, expires_at]
+                  properties:
+                    id: {type: string}
+                    name: {type: string}
+                    created_at: {type: string, format: date-time}
+                    last_used_at: {type: string, format: date-time}
+                    expires_at: {type: string, format: date-time}
+    NewRecoveryCode:
+      description: The new recovery code, shown only once.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [recovery_code]
+            properties:
+              recovery_code: {type: string}
+    Carriers:
+      description: The carriers, by name.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [carriers]
+            properties:
+              carriers:
+                type: array
+                items:
+                  type: object
+                  required: [id, name, status, smime]
+                  properties:
+                    id: {type: string}
+                    name: {type: string}
+                    status: {type: string, enum: [active, unconfirmed, retiring, retired]}
+                    retires: {type: string, description: "A day, a month or a year."}
+                    smime: {type: boolean, description: The gateway passes S/MIME on to the phone.}
+    Health:
+      description: All is well.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [status]
+            properties:
+              status: {type: string, enum: [ok]}
+    Problem:
+      description: A refusal (RFC 9457).
+      headers:
+        Retry-After: {description: "Seconds, with 429 and 503.", schema: {type: integer}}
+      content:
+        application/problem+json:
+          schema:
+            type: object
+            required: [type, title, status, code, detail]
+            properties:
+              type: {type: string}
+              title: {type: string}
+              status: {type: integer}
+              detail: {type: string, description: "The cause, for people."}
+              code:
+                type: string
+                enum: [invalid_request, weak_password, invalid_certificate, invalid_phone, unknown_carrier, carrier_retired,
+                  channel_unavailable, invalid_credentials, invalid_session, invite_required, cross_origin, not_found,
+                  method_not_allowed, username_taken, too_large, throttled, internal_error, busy, unavailable]

@@ -1,0 +1,71 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+
+	"example.com/mfchf-gateway/internal/account"
+)
+
+type accountView struct {
+	account.Details
+	Username string
+}
+
+func (s *server) accountPage(c echo.Context, _ form) error {
+	session := current(c).Session
+	details, err := s.Accounts.Details(c.Request().Context(), session)
+	if err != nil {
+		return err
+	}
+	notice := map[string]string{"password": "Your password has been changed.", "device": "That device is no longer trusted."}[c.QueryParam("done")]
+	return s.render(c, "account", view{Title: "Your account", Notice: notice, Account: accountView{details, session.Username}}, nil)
+}
+
+func (s *server) forgetDevice(c echo.Context) error {
+	if err := s.Accounts.RevokeDevice(c.Request().Context(), client(c), current(c).Session, c.Param("id")); err != nil {
+		return err
+	}
+	return c.Redirect(http.StatusSeeOther, "/ui/account?done=device")
+}
+
+func (s *server) submitLogout(c echo.Context) error {
+	if err := s.endSession(c); err != nil {
+		return err
+	}
+	return c.Redirect(http.StatusSeeOther, "/ui/login")
+}
+
+func (s *server) finishPasswordChange(c echo.Context, f form) error {
+	login, err := s.Accounts.ChangePassword(c.Request().Context(), client(c), current(c).Session, f.credentials, f.newPassword)
+	if err != nil {
+		return err
+	}
+	return s.enter(c, login, "/ui/account?done=password")
+}
+
+func (s *server) finishFactorChange(c echo.Context, f form) error {
+	e, err := s.Accounts.ChangeFactor(c.Request().Context(), client(c), current(c).Session, f.credentials, f.factor)
+	if err != nil {
+		return err
+	}
+	return s.enrollPage(c, f, e, nil)
+}
+
+func (s *server) finishRecoveryCode(c echo.Context, f form) error {
+	code, err := s.Accounts.NewRecoveryCode(c.Request().Context(), client(c), current(c).Session, f.credentials)
+	if err != nil {
+		return err
+	}
+	return s.recoveryCodePage(c, code, "/ui/account")
+}
+
+func (s *server) finishDeletion(c echo.Context, f form) error {
+	if err := s.Accounts.Delete(c.Request().Context(), client(c), current(c).Session, f.credentials); err != nil {
+		return err
+	}
+	s.sessionCookie(c).clear(c)
+	s.deviceCookie(c, f.Username).clear(c)
+	return s.render(c, "message", view{Title: "Goodbye", Notice: "Your account has been deleted."}, nil)
+}

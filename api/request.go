@@ -1,0 +1,122 @@
+package api
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"regexp"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/labstack/echo/v4"
+
+	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/mfchf"
+)
+
+// A request holds the fields of every JSON route; each route reads its own.
+type request struct {
+	Username       string         `json:"username"`
+	Password       account.Secret `json:"password"`
+	NewPassword    account.Secret `json:"new_password"`
+	Code           code           `json:"code"`
+	NextCode       code           `json:"next_code"`
+	DeviceToken    account.Secret `json:"device_token"`
+	RememberDevice bool           `json:"remember_device"`
+	RecoveryCode   account.Secret `json:"recovery_code"`
+	Invite         account.Secret `json:"invite"`
+	EnrollmentID   account.Secret `json:"enrollment_id"`
+	Factor         factor         `json:"factor"`
+}
+
+func (r request) witness() mfchf.Witness {
+	return mfchf.Witness{Code: r.Code.Text, Next: r.NextCode.Text}
+}
+
+func (r request) credentials() account.Credentials {
+	return account.Credentials{Password: r.Password, Witness: r.witness()}
+}
+
+// route reads a JSON body for a handler.
+func route(handle func(echo.Context, request) error) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		body, err := io.ReadAll(c.Request().Body)
+		if err != nil {
+			return unreadable(err)
+		}
+		r, err := parseRequest(body)
+		if err != nil {
+			return err
+		}
+		return handle(c, r)
+	}
+}
+
+func unreadable(err error) error {
+	if errors.As(err, new(*http.MaxBytesError)) {
+		return err
+	}
+	return account.Refuse(account.InvalidRequest, "the request's body could not be read")
+}
+
+// parseRequest never quotes a value in its errors, since any may be a secret.
+func parseRequest(body []byte) (r request, err error) {
+	// encoding/json would turn each bad byte into U+FFFD, and two passwords into one.
+	if !utf8.Valid(body) {
+		return r, account.Refuse(account.InvalidRequest, "the body is not UTF-8")
+	}
+	err = json.Unmarshal(bytes.TrimPrefix(body, []byte("\ufeff")), &r)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		return r, account.Refuse(account.InvalidRequest, "%s must be a %s", wrong.Field, wrong.Type.Kind())
+	}
+	if err != nil && account.Explain(err) == nil {
+		err = account.Refuse(account.InvalidRequest, "the body must be one JSON object")
+	}
+	return r, err
+}
+
+// A code is a string, or a number that has lost its leading zeros.
+type code struct{ Text account.Secret }
+
+var wholeNumber = regexp.MustCompile(`^(\d+)(\.0+)?$`)
+
+func (c *code) UnmarshalJSON(data []byte) error {
+	if number := wholeNumber.FindSubmatch(data); number != nil {
+		c.Text = account.Secret(strings.Repeat("0", max(6-len(number[1]), 0)) + string(number[1]))
+	} else if json.Unmarshal(data, &c.Text) != nil {
+		return account.Refuse(account.InvalidRequest, "code and next_code must be strings or whole numbers")
+	}
+	return nil
+}
+
+// A factor takes no unknown fields: a misspelt "certificate" must not quietly
+// turn encrypted mail into plain.
+type factor struct{ account.FactorRequest }
+
+func (f *factor) UnmarshalJSON(data []byte) error {
+	var fields map[string]string
+	if json.Unmarshal(data, &fields) != nil {
+		return account.Refuse(account.InvalidRequest, `factor must be an object of strings, like {"type":"totp6"}`)
+	}
+	for name, value := range fields {
+		switch name {
+		case "type":
+			f.Type = mfchf.Type(value)
+		case "key":
+			f.Key = account.Secret(value)
+		case "email":
+			f.Email = value
+		case "phone":
+			f.Phone = value
+		case "carrier":
+			f.Carrier = value
+		case "certificate":
+			f.Certificate = []byte(value)
+		default:
+			return account.Refuse(account.InvalidRequest, "factor has no field %.40q", name)
+		}
+	}
+	return nil
+}

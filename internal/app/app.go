@@ -1,0 +1,100 @@
+// Package app builds the service and the relay from their settings, and runs them.
+package app
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"runtime"
+	"time"
+
+	"example.com/mfchf-gateway/gateway"
+	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/config"
+	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/mfchf"
+)
+
+// queuePerWorker is about two seconds of logins at the default cost.
+const queuePerWorker = 32
+
+// An App is the service, ready to serve or to run an operator's command.
+type App struct {
+	Accounts *account.Service
+	// Workers is how many hashes run at once.
+	Workers int
+
+	settings config.Service
+	log      *slog.Logger
+	db       *store.DB
+	courier  *gateway.Courier
+	outbox   *gateway.Outbox
+	metrics  *metrics
+}
+
+// Open opens the database and wires the parts. It starts nothing.
+func Open(ctx context.Context, s config.Service, log *slog.Logger, now func() time.Time) (*App, error) {
+	a := &App{settings: s, log: log, Workers: Workers(s), metrics: newMetrics()}
+	sealer, err := NewSealer(s)
+	if err != nil {
+		return nil, err
+	}
+	if a.courier, err = newCourier(s, now); err != nil {
+		return nil, err
+	}
+	hasher, err := mfchf.New(mfchf.Options{
+		Cost:    mfchf.Cost{MemoryKiB: uint32(s.Argon2.MemoryKiB), Passes: uint32(s.Argon2.Passes)},
+		Horizon: mfchf.Horizon{DenseDays: s.TOTP.DenseDays, AnchorDays: s.TOTP.AnchorDays},
+		Sealer:  sealer, Workers: a.Workers,
+	})
+	if err != nil {
+		return nil, err
+	}
+	if a.db, err = store.Open(ctx, string(s.Database)); err != nil {
+		return nil, err
+	}
+	a.outbox = gateway.NewOutbox(gateway.OutboxOptions{Queue: a.db, Courier: a.courier, Log: log, Now: now, Observe: a.metrics.delivered})
+	a.Accounts, err = account.New(ctx, account.Options{
+		Policy: a.policy(), DB: a.db, Hasher: hasher, Sealer: sealer, Courier: a.courier,
+		Wake: a.outbox.Wake, Observe: a.metrics.authenticated, Log: log, Now: now,
+	})
+	if err != nil {
+		return nil, errors.Join(err, a.Close())
+	}
+	return a, nil
+}
+
+// Workers returns argon2.workers, or one for each processor.
+func Workers(s config.Service) int { return cmp.Or(s.Argon2.Workers, runtime.GOMAXPROCS(0)) }
+
+func (a *App) policy() account.Policy {
+	s := a.settings
+	return account.Policy{
+		Issuer: s.Issuer, OpenRegistration: s.Registration == "open", AdminToken: s.AdminToken,
+		SessionLifetime: s.SessionLifetime, CodeLifetime: s.OOBA.CodeLifetime, ResendAfter: s.OOBA.ResendAfter,
+		Workers: a.Workers, Queue: cmp.Or(s.Argon2.Queue, queuePerWorker*a.Workers),
+
+		PerAddressPerMinute: s.Limits.PerAddressPerMinute,
+		SendsPerCode:        s.Limits.SendsPerCode, SendsPerDestination: s.Limits.SendsPerDestination, SMSPerHour: s.Limits.SMSPerHour,
+		EnrollmentsPerDestination: s.Limits.EnrollmentsPerDestination, EnrollmentSMSPerHour: s.Limits.EnrollmentSMSPerHour,
+	}
+}
+
+// Close ends the connections to mail servers and the database.
+func (a *App) Close() error {
+	a.courier.Close()
+	return a.db.Close()
+}
+
+// NewLogger returns a logger for settings that have been checked.
+func NewLogger(w io.Writer, s config.Log) *slog.Logger {
+	options := &slog.HandlerOptions{
+		Level: map[string]slog.Level{"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError}[s.Level],
+	}
+	if s.Format == "text" {
+		return slog.New(slog.NewTextHandler(w, options))
+	}
+	return slog.New(slog.NewJSONHandler(w, options))
+}

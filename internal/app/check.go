@@ -1,0 +1,109 @@
+package app
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"example.com/mfchf-gateway/gateway"
+	"example.com/mfchf-gateway/internal/config"
+	"example.com/mfchf-gateway/internal/store"
+)
+
+// A Probe is a test message to send.
+type Probe struct {
+	// To is an e-mail address or a phone number, or empty for no message.
+	To       string
+	Carrier  string
+	ViaRelay bool
+}
+
+// report prints one line for each finding.
+type report struct {
+	out      io.Writer
+	failures int
+}
+
+func (r *report) note(subject, text string) { fmt.Fprintf(r.out, "note  %-9s %s\n", subject, text) }
+
+func (r *report) result(subject, success string, err error) bool {
+	if err != nil {
+		r.failures++
+		fmt.Fprintf(r.out, "FAIL  %-9s %v\n", subject, err)
+	} else {
+		fmt.Fprintf(r.out, "ok    %-9s %s\n", subject, success)
+	}
+	return err == nil
+}
+
+// Check tries what the settings name, changes nothing, and prints what to fix.
+func Check(ctx context.Context, s config.Service, probe Probe, out io.Writer) error {
+	r := &report{out: out}
+	sealer, sealerErr := NewSealer(s)
+	courier, courierErr := newCourier(s, time.Now)
+	_, tlsErr := serverTLS(s.TLS)
+	if r.result("settings", "valid, and their keys and certificates are readable", cmp.Or(sealerErr, courierErr, tlsErr)) {
+		defer courier.Close()
+		r.result("database", "usable", store.Check(ctx, string(s.Database)))
+		r.checkMail(ctx, s, sealer, courier)
+		if probe.To != "" {
+			r.result("send", "a test message to "+probe.To+" was accepted", probe.send(ctx, sealer, courier))
+		}
+		r.advise(s, sealer)
+	}
+	if r.failures > 0 {
+		return fmt.Errorf("%d of the checks failed", r.failures)
+	}
+	return nil
+}
+
+func (r *report) checkMail(ctx context.Context, s config.Service, sealer *gateway.Sealer, courier *gateway.Courier) {
+	if courier.Direct == nil {
+		r.note("smtp", "smtp.host is not set, so nobody can enrol with an S/MIME certificate")
+	} else {
+		r.result("smtp", fmt.Sprintf("%s:%d lets us in, with tls: %s", s.SMTP.Host, s.SMTP.Port, s.SMTP.TLS), courier.Direct.Check(ctx))
+	}
+	if courier.Relay == nil {
+		r.note("relay", "relay.host is not set, so there is no SMS, and no e-mail without a certificate")
+	} else {
+		r.result("relay", fmt.Sprintf("%s:%d lets us in, and holds the key for relay.public_key", s.Relay.Host, s.Relay.Port), courier.CheckRelay(ctx, sealer.Relay))
+	}
+}
+
+func (r *report) advise(s config.Service, sealer *gateway.Sealer) {
+	if !strings.HasPrefix(s.BaseURL(), "https://") {
+		r.note("cookies", "public_url is not https, so cookies are not marked Secure")
+	}
+	// OWASP's least setting for Argon2id is 19 MiB and 2 passes.
+	if s.Argon2.MemoryKiB*s.Argon2.Passes < 2*19<<10 {
+		r.note("argon2", "these costs are too low for production; run mfchf calibrate")
+	}
+	if sealer.Signer != nil && sealer.Signer.Certificate().NotAfter.Before(time.Now().AddDate(0, 3, 0)) {
+		r.note("smime", "renew the signing certificate, which is valid only until "+sealer.Signer.Certificate().NotAfter.Format(time.DateOnly))
+	}
+}
+
+func (p Probe) send(ctx context.Context, sealer *gateway.Sealer, courier *gateway.Courier) error {
+	contact := gateway.Contact{Email: p.To}
+	if !strings.Contains(p.To, "@") {
+		contact = gateway.Contact{Phone: p.To, Carrier: p.Carrier}
+	} else if courier.Direct != nil && !p.ViaRelay {
+		return courier.Direct.SendTest(ctx, courier.Issuer, p.To)
+	}
+	d, err := sealer.Resolve(contact, time.Now())
+	if err == nil {
+		err = courier.Serves(d.Route())
+	}
+	if err != nil {
+		return err
+	}
+	// The relay sends nothing but codes.
+	envelope, err := sealer.Seal(d.Bytes(), "TEST00")
+	if err != nil {
+		return err
+	}
+	return courier.Deliver(ctx, d.Parcel(envelope, time.Now().Add(10*time.Minute)))
+}

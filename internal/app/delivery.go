@@ -1,0 +1,137 @@
+package app
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"net/url"
+	"strings"
+	"time"
+
+	"example.com/mfchf-gateway/gateway"
+	"example.com/mfchf-gateway/internal/config"
+	"example.com/mfchf-gateway/smime"
+	"example.com/mfchf-gateway/sms"
+)
+
+// NewSealer reads the keys and certificates that codes are sealed with.
+func NewSealer(s config.Service) (sealer *gateway.Sealer, err error) {
+	sealer = &gateway.Sealer{Issuer: s.Issuer}
+	if sealer.Numbers, sealer.Carriers, err = phones(s.Delivery); err != nil {
+		return nil, err
+	}
+	if sealer.Roots, err = readRoots("smime.ca_file", s.SMIME.CAFile); err != nil {
+		return nil, err
+	}
+	if s.SMIME.SignKeyFile != "" {
+		if sealer.Signer, err = readPair(s.SMIME.SignCertificateFile, s.SMIME.SignKeyFile, smime.NewSigner); err != nil {
+			return nil, fmt.Errorf("smime.sign_certificate_file and sign_key_file: %w", err)
+		}
+	}
+	if s.Relay.PublicKey != "" {
+		if sealer.Relay, err = gateway.ParseRelayPublicKey(s.Relay.PublicKey); err != nil {
+			return nil, fmt.Errorf("relay.public_key: %w", err)
+		}
+	}
+	return sealer, nil
+}
+
+func phones(d config.Delivery) (sms.Policy, *sms.Table, error) {
+	policy := sms.Policy{Region: d.SMS.Region, AllowedRegions: d.SMS.AllowedRegions}
+	if err := policy.Check(); err != nil {
+		return policy, nil, fmt.Errorf("sms.region or sms.allowed_regions: %w", err)
+	}
+	var extra []sms.Carrier
+	for _, c := range d.Carriers {
+		extra = append(extra, sms.Carrier{ID: c.ID, Name: c.Name, Address: c.Address, SMIME: c.SMIME, Retires: c.Retires})
+	}
+	table, err := sms.NewTable(extra...)
+	if err != nil {
+		return policy, nil, fmt.Errorf("carriers: %w", err)
+	}
+	return policy, table, nil
+}
+
+func newCourier(s config.Service, now func() time.Time) (c *gateway.Courier, err error) {
+	c = &gateway.Courier{Issuer: s.Issuer}
+	if c.Direct, err = newSMTP(s.Delivery, now); err != nil {
+		return nil, err
+	}
+	// The relay ignores the sender, but EHLO should still give a real name.
+	from := s.SMTP.From
+	if from == "" {
+		from = "service@mfchf.invalid"
+		if u, err := url.Parse(s.PublicURL); err == nil && strings.Contains(u.Hostname(), ".") {
+			from = "service@" + u.Hostname()
+		}
+	}
+	c.Relay, err = newMailer(s.Relay.Server, gateway.MailerOptions{Section: "relay", From: from, Now: now})
+	return c, err
+}
+
+// newSMTP returns nil if smtp.host is not set.
+func newSMTP(d config.Delivery, now func() time.Time) (*gateway.Mailer, error) {
+	o := gateway.MailerOptions{Section: "smtp", From: d.SMTP.From, Now: now}
+	if d.DKIM.KeyFile != "" {
+		key, err := config.ReadText(d.DKIM.KeyFile)
+		if err != nil {
+			return nil, fmt.Errorf("dkim.key_file: %w", err)
+		}
+		if o.DKIM, err = gateway.NewDKIM(d.DKIM.Domain, d.DKIM.Selector, key); err != nil {
+			return nil, err
+		}
+	}
+	return newMailer(d.SMTP.Server, o)
+}
+
+func newMailer(s config.Server, o gateway.MailerOptions) (_ *gateway.Mailer, err error) {
+	if s.Host == "" {
+		return nil, nil
+	}
+	if o.Roots, err = readRoots(o.Section+".ca_file", s.CAFile); err != nil {
+		return nil, err
+	}
+	o.Host, o.Port, o.TLS, o.Timeout = s.Host, s.Port, gateway.TLSMode(s.TLS), s.Timeout
+	o.Username, o.Password, o.HelloName = s.Username, s.Password, s.HelloName
+	return gateway.NewMailer(o)
+}
+
+// readRoots returns nil for an empty path.
+func readRoots(setting, path string) (*x509.CertPool, error) {
+	if path == "" {
+		return nil, nil
+	}
+	text, err := config.ReadText(path)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", setting, err)
+	}
+	pool := x509.NewCertPool()
+	if !pool.AppendCertsFromPEM(text) {
+		return nil, fmt.Errorf("%s: %s holds no certificate in PEM", setting, path)
+	}
+	return pool, nil
+}
+
+func readPair[T any](certificateFile, keyFile string, parse func(certificate, key []byte) (T, error)) (pair T, err error) {
+	certificate, err := config.ReadText(certificateFile)
+	if err != nil {
+		return pair, err
+	}
+	key, err := config.ReadText(keyFile)
+	if err != nil {
+		return pair, err
+	}
+	return parse(certificate, key)
+}
+
+// serverTLS returns nil if no certificate is set.
+func serverTLS(files config.KeyPair) (*tls.Config, error) {
+	if files.CertificateFile == "" {
+		return nil, nil
+	}
+	pair, err := readPair(files.CertificateFile, files.KeyFile, tls.X509KeyPair)
+	if err != nil {
+		return nil, fmt.Errorf("tls.certificate_file and key_file: %w", err)
+	}
+	return &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}, nil
+}
