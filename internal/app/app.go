@@ -44,11 +44,7 @@ func Open(ctx context.Context, s config.Service, log *slog.Logger, now func() ti
 	if a.courier, err = newCourier(s, now); err != nil {
 		return nil, err
 	}
-	hasher, err := mfchf.New(mfchf.Options{
-		Cost:    mfchf.Cost{MemoryKiB: uint32(s.Argon2.MemoryKiB), Passes: uint32(s.Argon2.Passes)},
-		Horizon: mfchf.Horizon{DenseDays: s.TOTP.DenseDays, AnchorDays: s.TOTP.AnchorDays},
-		Sealer:  sealer, Workers: a.Workers,
-	})
+	hasher, err := mfchf.New(Hashing(s, sealer))
 	if err != nil {
 		return nil, err
 	}
@@ -68,6 +64,15 @@ func Open(ctx context.Context, s config.Service, log *slog.Logger, now func() ti
 
 // Workers returns argon2.workers, or one for each processor.
 func Workers(s config.Service) int { return cmp.Or(s.Argon2.Workers, runtime.GOMAXPROCS(0)) }
+
+// Hashing returns the library's options for settings that have been checked.
+func Hashing(s config.Service, sealer *gateway.Sealer) mfchf.Options {
+	return mfchf.Options{
+		Cost:    mfchf.Cost{MemoryKiB: uint32(s.Argon2.MemoryKiB), Passes: uint32(s.Argon2.Passes)},
+		Horizon: mfchf.Horizon{DenseDays: s.TOTP.DenseDays, AnchorDays: s.TOTP.AnchorDays},
+		Sealer:  sealer, Workers: Workers(s),
+	}
+}
 
 func (a *App) policy() account.Policy {
 	s := a.settings

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"log/slog"
 	"strings"
 	"time"
 
@@ -54,18 +55,43 @@ func Check(ctx context.Context, s config.Service, probe Probe, out io.Writer) er
 		}
 		r.advise(s, sealer)
 	}
+	return r.verdict()
+}
+
+// CheckRelay is Check for the relay's settings.
+func CheckRelay(ctx context.Context, s config.Relay, out io.Writer) error {
+	r := &report{out: out}
+	relay, err := NewRelay(s, slog.New(slog.DiscardHandler), time.Now)
+	if !r.result("settings", "valid, and their keys and certificates are readable", err) {
+		return r.verdict()
+	}
+	for i, key := range relay.Keys {
+		r.note("key", fmt.Sprintf("%s has the public key %v", s.KeyFiles[i], key.Public()))
+	}
+	r.checkSMTP(ctx, s.SMTP.Server, relay.Mailer, "there is no e-mail, and no SMS through a carrier's gateway")
+	if relay.Provider == nil {
+		r.note("sms", "neither twilio nor webhook is set, so a phone needs a carrier whose gateway is open")
+	}
+	return r.verdict()
+}
+
+func (r *report) verdict() error {
 	if r.failures > 0 {
 		return fmt.Errorf("%d of the checks failed", r.failures)
 	}
 	return nil
 }
 
-func (r *report) checkMail(ctx context.Context, s config.Service, sealer *gateway.Sealer, courier *gateway.Courier) {
-	if courier.Direct == nil {
-		r.note("smtp", "smtp.host is not set, so nobody can enrol with an S/MIME certificate")
+func (r *report) checkSMTP(ctx context.Context, s config.Server, mailer *gateway.Mailer, without string) {
+	if mailer == nil {
+		r.note("smtp", "smtp.host is not set, so "+without)
 	} else {
-		r.result("smtp", fmt.Sprintf("%s:%d lets us in, with tls: %s", s.SMTP.Host, s.SMTP.Port, s.SMTP.TLS), courier.Direct.Check(ctx))
+		r.result("smtp", fmt.Sprintf("%s:%d lets us in, with tls: %s", s.Host, s.Port, s.TLS), mailer.Check(ctx))
 	}
+}
+
+func (r *report) checkMail(ctx context.Context, s config.Service, sealer *gateway.Sealer, courier *gateway.Courier) {
+	r.checkSMTP(ctx, s.SMTP.Server, courier.Direct, "nobody can enrol with an S/MIME certificate")
 	if courier.Relay == nil {
 		r.note("relay", "relay.host is not set, so there is no SMS, and no e-mail without a certificate")
 	} else {

@@ -1,0 +1,20 @@
+package main
+
+import (
+	"context"
+
+	"example.com/mfchf-gateway/internal/store"
+)
+
+type backupCommand struct {
+	settingsFlag
+	File string `arg:"" help:"The copy to make. It must not exist."`
+}
+
+func (c backupCommand) Run(ctx context.Context) error {
+	s, err := c.service()
+	if err != nil {
+		return err
+	}
+	return store.Backup(ctx, string(s.Database), c.File)
+}

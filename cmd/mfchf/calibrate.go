@@ -1,0 +1,82 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"text/tabwriter"
+	"time"
+
+	"example.com/mfchf-gateway/internal/app"
+	"example.com/mfchf-gateway/internal/argon2"
+	"example.com/mfchf-gateway/internal/calibrate"
+)
+
+type calibrateCommand struct {
+	settingsFlag
+	Target    time.Duration `default:"200ms" help:"How long one hash should take, from 1ms to 10s."`
+	MaxMemory uint32        `default:"256" placeholder:"MIB" help:"The most memory for one hash, from 19 to 2048 MiB. The default is 256."`
+}
+
+func (c calibrateCommand) Run(ctx context.Context) error {
+	if c.Target < time.Millisecond || c.Target > 10*time.Second || c.MaxMemory < 19 || c.MaxMemory > 2048 {
+		return errors.New("--target must be from 1ms to 10s, and --max-memory from 19 to 2048")
+	}
+	s, err := c.service()
+	if err != nil {
+		return err
+	}
+	cost, err := calibrate.Suggest(ctx, c.Target, c.MaxMemory<<10)
+	if err != nil {
+		return err
+	}
+	workers := app.Workers(s)
+	alone, aloneErr := calibrate.HashTime(ctx, cost, 1)
+	together, err := calibrate.HashTime(ctx, cost, workers)
+	if err := errors.Join(aloneErr, err); err != nil {
+		return err
+	}
+
+	rate := float64(workers) / together.Seconds()
+	fmt.Printf("argon2: {memory_kib: %d, passes: %d}\n\n", cost.MemoryKiB, cost.Passes)
+	fmt.Printf("One hash takes %d ms here, by %s. A failed HOTP or TOTP login takes three.\n", alone.Milliseconds(), argon2.Kernel())
+	if alone > c.Target*3/2 {
+		fmt.Println("That is over the target, but lower costs are not safe.")
+	}
+	fmt.Printf("%d workers manage %.1f logins a second, in %d MiB of memory.\n\n", workers, rate, workers*int(cost.MemoryKiB>>10))
+	return printSearches(rate)
+}
+
+func printSearches(rate float64) error {
+	const dictionary = 1e6
+	fmt.Println("A thief who tries a million passwords on one account, at this machine's rate:")
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 3, ' ', 0)
+	fmt.Fprintln(table, "  FACTOR\tHASHES FOR EACH PASSWORD\tPROJECTED TIME")
+	for _, f := range []struct {
+		name, search string
+		hashes       float64
+	}{{"none", "1", 1}, {"hotp6, totp6", "10^6", 1e6}, {"ooba6", "36^6", math.Pow(36, 6)}, {"hsha1", "2^160", math.Pow(2, 160)}} {
+		fmt.Fprintf(table, "  %s\t%s\t%s\n", f.name, f.search, roughly(dictionary*f.hashes/rate))
+	}
+	return table.Flush()
+}
+
+// roughly gives a length of time that may be far beyond a time.Duration.
+func roughly(seconds float64) string {
+	const minute, hour, day, year = 60, 3600, 86400, 365.25 * 86400
+	switch {
+	case seconds < 2*minute:
+		return fmt.Sprintf("%.1f seconds", seconds)
+	case seconds < 2*hour:
+		return fmt.Sprintf("%.0f minutes", seconds/minute)
+	case seconds < 2*day:
+		return fmt.Sprintf("%.0f hours", seconds/hour)
+	case seconds < 2*year:
+		return fmt.Sprintf("%.0f days", seconds/day)
+	case seconds < 1e6*year:
+		return fmt.Sprintf("%.0f years", seconds/year)
+	}
+	return fmt.Sprintf("%.1e years", seconds/year)
+}

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"example.com/mfchf-gateway/internal/app"
+	"example.com/mfchf-gateway/internal/importer"
+	"example.com/mfchf-gateway/internal/store"
+)
+
+type importCommand struct {
+	settingsFlag
+	File   string `arg:"" help:"The file, or - for standard input."`
+	DryRun bool   `help:"Check the file and estimate time and disk, but store nothing."`
+}
+
+func (c importCommand) Run(ctx context.Context) (err error) {
+	s, err := c.service()
+	if err != nil {
+		return err
+	}
+	file := os.Stdin
+	if c.File != "-" {
+		if file, err = os.Open(c.File); err != nil {
+			return err
+		}
+		defer func() { _ = file.Close() }()
+	}
+	o := importer.Options{Now: time.Now}
+	if o.Sealer, err = app.NewSealer(s); err != nil {
+		return err
+	}
+	o.Hashing = app.Hashing(s, o.Sealer)
+	if database := string(s.Database); !c.DryRun || exists(database) {
+		if o.DB, err = store.Open(ctx, database); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, o.DB.Close()) }()
+	}
+
+	bar := newProgress(ctx, file)
+	o.Report, o.Progress = bar.report, bar.update
+	tally, summary, err := c.run(ctx, file, o)
+	bar.clear()
+	if err == nil || tally != (importer.Tally{}) {
+		fmt.Println(summary)
+	}
+	switch {
+	case ctx.Err() != nil:
+		return errors.New("interrupted; run the same command to go on")
+	case err != nil:
+		return fmt.Errorf("%s: %w", c.File, err)
+	case tally.Bad > 0:
+		return errors.New("mend the bad rows and run the same command again")
+	}
+	return nil
+}
+
+func (c importCommand) run(ctx context.Context, file io.Reader, o importer.Options) (_ importer.Tally, summary string, _ error) {
+	const counts = "%s %d, already imported %d, bad rows %d."
+	if !c.DryRun {
+		t, err := importer.Run(ctx, file, o)
+		return t, fmt.Sprintf(counts, "Imported", t.Imported, t.Present, t.Bad), err
+	}
+	t, e, err := importer.DryRun(ctx, file, o)
+	return t, fmt.Sprintf(counts+"\nEstimated time %s, disk %s.", "Would import", t.Imported, t.Present, t.Bad,
+		roughly(e.Time.Seconds()), humanize.Bytes(uint64(e.Bytes))), err
+}
+
+func exists(database string) bool {
+	_, err := os.Stat(database)
+	return store.IsPostgres(database) || !errors.Is(err, fs.ErrNotExist)
+}

@@ -1,0 +1,69 @@
+// Command mfchf runs the login service and its relay, and is the operator's tool for both.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"example.com/mfchf-gateway/internal/argon2"
+	"example.com/mfchf-gateway/internal/config"
+)
+
+type commands struct {
+	Version kong.VersionFlag `help:"Print the version."`
+
+	Demo      demoCommand      `cmd:"" help:"Log in with every factor, in a sandbox that needs no set-up."`
+	Serve     serveCommand     `cmd:"" help:"Run the service."`
+	Check     checkCommand     `cmd:"" help:"Try the settings, the mail server and the relay."`
+	Health    healthCommand    `cmd:"" help:"Exit with 0 if the service on this machine is ready."`
+	User      userCommands     `cmd:"" help:"Manage accounts."`
+	Import    importCommand    `cmd:"" help:"Protect another system's accounts, from CSV or JSON Lines."`
+	Backup    backupCommand    `cmd:"" help:"Copy a live SQLite database."`
+	Calibrate calibrateCommand `cmd:"" help:"Suggest Argon2id costs for this machine."`
+	Relay     relayCommands    `cmd:"" help:"Run and set up the relay, which delivers SMS and plain e-mail."`
+	DKIM      dkimCommands     `cmd:"" name:"dkim" help:"Set up DKIM."`
+}
+
+// settingsFlag is shared by the commands that read settings.
+type settingsFlag struct {
+	Config string `env:"MFCHF_CONFIG" placeholder:"FILE" help:"The settings, in YAML."`
+}
+
+func (f settingsFlag) service() (config.Service, error) {
+	return config.LoadService(f.Config, os.LookupEnv)
+}
+
+func (f settingsFlag) relay() (config.Relay, error) { return config.LoadRelay(f.Config, os.LookupEnv) }
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	if len(os.Args) == 1 {
+		os.Args = append(os.Args, "--help")
+	}
+	command := kong.Parse(new(commands),
+		kong.Name("mfchf"), kong.Description("A login service that hashes the password and the second factor together."),
+		kong.Vars{"version": describeBuild()}, kong.BindFor(ctx), kong.ShortUsageOnError(), kong.HelpOptions{Compact: true})
+	if err := command.Run(); err != nil {
+		fmt.Fprintln(os.Stderr, "mfchf:", err)
+		os.Exit(1)
+	}
+}
+
+// version is set with -ldflags "-X main.version=…". Otherwise Go's own stamp is used.
+var version string
+
+func describeBuild() string {
+	name := version
+	if info, ok := debug.ReadBuildInfo(); ok && name == "" {
+		name = info.Main.Version
+	}
+	return fmt.Sprintf("mfchf %s %s %s/%s, Argon2id by %s", name, runtime.Version(), runtime.GOOS, runtime.GOARCH, argon2.Kernel())
+}

@@ -1,0 +1,150 @@
+// Package client calls the service as an app would, for the demo, the tests and
+// the benchmarks. It shares no types with the server.
+package client
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+)
+
+// A Client calls one service.
+type Client struct {
+	URL string
+	// HTTP is http.DefaultClient when nil.
+	HTTP *http.Client
+	// Header is added to every request.
+	Header http.Header
+}
+
+// A Request is the body of any route.
+type Request struct {
+	Username       string `json:"username,omitempty"`
+	Password       string `json:"password,omitempty"`
+	NewPassword    string `json:"new_password,omitempty"`
+	Code           string `json:"code,omitempty"`
+	NextCode       string `json:"next_code,omitempty"`
+	DeviceToken    string `json:"device_token,omitempty"`
+	RememberDevice bool   `json:"remember_device,omitempty"`
+	RecoveryCode   string `json:"recovery_code,omitempty"`
+	Invite         string `json:"invite,omitempty"`
+	EnrollmentID   string `json:"enrollment_id,omitempty"`
+	Factor         Factor `json:"factor,omitzero"`
+}
+
+// A Factor is a factor to enrol.
+type Factor struct {
+	Type        string `json:"type"`
+	Key         string `json:"key,omitempty"`
+	Email       string `json:"email,omitempty"`
+	Phone       string `json:"phone,omitempty"`
+	Carrier     string `json:"carrier,omitempty"`
+	Certificate string `json:"certificate,omitempty"`
+}
+
+// An Answer is what any route says.
+type Answer struct {
+	Status int         `json:"-"`
+	Header http.Header `json:"-"`
+	Body   []byte      `json:"-"`
+
+	EnrollmentID string `json:"enrollment_id"`
+	Secret       string `json:"secret"`
+	OTPAuthURI   string `json:"otpauth_uri"`
+	QR           string `json:"qr"`
+	Key          string `json:"key"`
+
+	Factor      string    `json:"factor"`
+	Challenge   string    `json:"challenge"`
+	AnchorAt    time.Time `json:"anchor_at"`
+	ExpiresIn   int       `json:"expires_in"`
+	ResendAfter int       `json:"resend_after"`
+
+	UserID       string `json:"user_id"`
+	Username     string `json:"username"`
+	SessionToken string `json:"session_token"`
+	DeviceToken  string `json:"device_token"`
+	RecoveryCode string `json:"recovery_code"`
+
+	Destination string `json:"destination"`
+	Devices     []struct {
+		ID string `json:"id"`
+	} `json:"devices"`
+}
+
+// A Problem is a refusal.
+type Problem struct {
+	Status int    `json:"status"`
+	Code   string `json:"code"`
+	Detail string `json:"detail"`
+}
+
+func (p *Problem) Error() string { return fmt.Sprintf("%d %s: %s", p.Status, p.Code, p.Detail) }
+
+// Code returns the code of a refusal, and "" for any other error or none.
+func Code(err error) string {
+	if p, ok := errors.AsType[*Problem](err); ok {
+		return p.Code
+	}
+	return ""
+}
+
+// With returns a client that also sends the given header.
+func (c Client) With(name, value string) Client {
+	if c.Header = c.Header.Clone(); c.Header == nil {
+		c.Header = http.Header{}
+	}
+	c.Header.Set(name, value)
+	return c
+}
+
+// Bearing returns a client that presents a session token or the admin token.
+func (c Client) Bearing(token string) Client { return c.With("Authorization", "Bearer "+token) }
+
+// Get calls a route without a body.
+func (c Client) Get(ctx context.Context, path string) (Answer, error) {
+	return c.Send(ctx, http.MethodGet, path, nil)
+}
+
+// Post calls a route with a body.
+func (c Client) Post(ctx context.Context, path string, r Request) (Answer, error) {
+	body, err := json.Marshal(r)
+	if err != nil {
+		return Answer{}, err
+	}
+	return c.Send(ctx, http.MethodPost, path, body)
+}
+
+// Send makes any request. With a refusal it returns both the answer and a [*Problem].
+func (c Client) Send(ctx context.Context, method, path string, body []byte) (Answer, error) {
+	request, err := http.NewRequestWithContext(ctx, method, c.URL+path, bytes.NewReader(body))
+	if err != nil {
+		return Answer{}, err
+	}
+	request.Header = c.With("Content-Type", "application/json").Header
+	response, err := cmp.Or(c.HTTP, http.DefaultClient).Do(request)
+	if err != nil {
+		return Answer{}, err
+	}
+	defer func() { _ = response.Body.Close() }()
+
+	a := Answer{Status: response.StatusCode, Header: response.Header}
+	if a.Body, err = io.ReadAll(response.Body); err != nil {
+		return a, err
+	}
+	if a.Status >= http.StatusBadRequest {
+		p := &Problem{Status: a.Status, Detail: string(a.Body)}
+		_ = json.Unmarshal(a.Body, p) // a proxy's refusal is not JSON
+		return a, p
+	}
+	if response.Header.Get("Content-Type") == "application/json" {
+		err = json.Unmarshal(a.Body, &a)
+	}
+	return a, err
+}

@@ -1,0 +1,64 @@
+// Package demo runs the real service in a sandbox, logs in with each factor, and
+// then lets a visitor do the same in a browser.
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"os"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"example.com/mfchf-gateway/internal/app"
+	"example.com/mfchf-gateway/internal/client"
+	"example.com/mfchf-gateway/internal/config"
+	"example.com/mfchf-gateway/internal/sandbox"
+)
+
+// Run prints a tour to out, and then serves until ctx ends, unless once is set.
+// It leaves no files behind.
+func Run(ctx context.Context, listener net.Listener, once bool, out io.Writer, log *slog.Logger) (err error) {
+	folder, err := os.MkdirTemp("", "mfchf-demo-")
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(folder)) }()
+	world, err := sandbox.New(folder, log, client.WallClock{})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, world.Close()) }()
+
+	settings, err := config.LoadService(world.Config, sandbox.Env(map[string]string{"MFCHF_LISTEN": listener.Addr().String()}))
+	if err != nil {
+		return err
+	}
+	service, err := app.Open(ctx, settings, log, time.Now)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, service.Close()) }()
+
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	group, ctx := errgroup.WithContext(ctx)
+	desk := newDesk(world, service.Accounts)
+	group.Go(func() error { return service.Serve(ctx, listener, desk) })
+	group.Go(func() error {
+		if err := (tour{world, settings, desk, out}).run(ctx); err != nil {
+			return err
+		}
+		if once {
+			stop()
+			return nil
+		}
+		fmt.Fprintf(out, "\nTry it yourself at %[1]s/ui/register\nYour inbox and tokens are at %[1]s/ui/demo\nCtrl-C stops the demo and erases its data.\n", settings.LocalURL())
+		return nil
+	})
+	return group.Wait()
+}
