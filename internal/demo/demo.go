@@ -28,7 +28,7 @@ func Run(ctx context.Context, listener net.Listener, once bool, out io.Writer, l
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(folder)) }()
-	world, err := sandbox.New(folder, log, client.WallClock{})
+	world, err := sandbox.New(folder, nil, log, client.WallClock{})
 	if err != nil {
 		return err
 	}

@@ -56,7 +56,7 @@ func (s *Sandbox) Device(kind Kind) client.Device {
 		f.Certificate = string(identity.CertificatePEM())
 	}
 	return client.Device{Factor: f, Inbox: func(ctx context.Context) (string, error) {
-		m, err := s.next(ctx, address)
+		m, err := s.Next(ctx, address)
 		if err != nil {
 			return "", err
 		}
@@ -67,7 +67,8 @@ func (s *Sandbox) Device(kind Kind) client.Device {
 	}}
 }
 
-func (s *Sandbox) next(ctx context.Context, address string) (testutil.Mail, error) {
+// Next takes the next message to an address, but does not wait for ever.
+func (s *Sandbox) Next(ctx context.Context, address string) (testutil.Mail, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	return s.Mail.Next(ctx, address)

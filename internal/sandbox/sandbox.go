@@ -5,6 +5,7 @@ package sandbox
 
 import (
 	"context"
+	"crypto"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -42,9 +43,10 @@ type Sandbox struct {
 }
 
 // New starts a sandbox that keeps its files, and the service's database, in folder.
-func New(folder string, log *slog.Logger, clock client.Clock) (_ *Sandbox, err error) {
+// key is the RSA key of every mailbox, or nil for a new one.
+func New(folder string, key crypto.Signer, log *slog.Logger, clock client.Clock) (_ *Sandbox, err error) {
 	s := &Sandbox{Config: filepath.Join(folder, "mfchf.yaml"), ca: testutil.NewCA(), clock: clock}
-	s.Identity = s.ca.Mailbox("you@example.org", nil)
+	s.Identity = s.ca.Mailbox("you@example.org", key)
 	if s.Mail, err = testutil.NewSink(testutil.SinkOptions{Strict: true}); err != nil {
 		return nil, err
 	}

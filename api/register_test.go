@@ -1,0 +1,160 @@
+package api_test
+
+import (
+	"bytes"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/internal/client"
+	"example.com/mfchf-gateway/internal/rig"
+	"example.com/mfchf-gateway/internal/sandbox"
+	"example.com/mfchf-gateway/internal/testenv"
+)
+
+// enroll begins a registration, and returns the request that would confirm it.
+func enroll(t *testing.T, p *client.Person, invite string) request {
+	t.Helper()
+	return confirmation(t, p, ok(t)(p.Client.Post(t.Context(), "/register", request{Username: p.Username, Factor: p.Factor, Invite: invite})))
+}
+
+func confirmation(t *testing.T, p *client.Person, enrollment client.Answer) request {
+	t.Helper()
+	code, err := p.FirstCode(t.Context(), enrollment)
+	testenv.Check(t, err)
+	return request{EnrollmentID: enrollment.EnrollmentID, Password: p.Password, Code: code}
+}
+
+func confirm(t *testing.T, p *client.Person, r request) (client.Answer, error) {
+	return p.Post(t.Context(), "/enroll/confirm", r)
+}
+
+func TestEnrolmentWorksOnceInFiveTries(t *testing.T) {
+	s := start(t, nil)
+	for _, kind := range sandbox.Factors() {
+		for tries, want := range map[int]func(client.Answer, error) client.Answer{4: ok(t), 5: wrong(t)} {
+			p := s.Person(s.Client, string(kind)+strings.Repeat("x", tries), kind)
+			right := enroll(t, p, "")
+			for range tries {
+				wrong(t)(confirm(t, p, request{EnrollmentID: right.EnrollmentID, Password: p.Password, Code: "no such code"}))
+			}
+			want(confirm(t, p, right))
+			wrong(t)(confirm(t, p, right))
+			wrong(t)(finish(t, p, p.Password, right.Code))
+		}
+	}
+}
+
+func TestAbandonedEnrolmentReservesNothing(t *testing.T) {
+	s := start(t, nil)
+	slow, late := s.Person(s.Client, "ada", sandbox.HOTP), s.Person(s.Client, "ben", sandbox.HOTP)
+	beaten, expired := enroll(t, slow, ""), enroll(t, late, "")
+	quick := s.User(t, "ada", sandbox.TOTP)
+	refused(t, 409, "username_taken")(confirm(t, slow, beaten))
+	ok(t)(quick.LogIn(t.Context()))
+	s.Clock.Sleep(15 * time.Minute)
+	wrong(t)(confirm(t, late, expired))
+}
+
+func TestWeakPasswordIsRefusedAndCostsNoTry(t *testing.T) {
+	s := start(t, rig.Env{"MFCHF_ISSUER": "Acme Widgets"})
+	p := s.Person(s.Client, "ada.lovelace", sandbox.HOTP)
+	r := enroll(t, p, "")
+	for password, cause := range map[string]string{
+		"": "8 to", "sevenäö": "8 to", strings.Repeat("x", 1025): "1024", "Ada.Lovelace": "username", "acme widgets": "name of this service",
+		"password": "common", "Iloveyou": "common", "12345678": "common",
+	} {
+		r.Password = password
+		testenv.Contains(t, string(refused(t, 400, "weak_password")(confirm(t, p, r)).Body), cause)
+	}
+	r.Password = "lowercase words"
+	ok(t)(confirm(t, p, r))
+}
+
+func TestBadFactorIsRefusedWithItsCause(t *testing.T) {
+	s := start(t, nil)
+	const phone = "202-555-0143"
+	mine := string(s.Identity.CertificatePEM())
+	for _, c := range []struct {
+		factor      client.Factor
+		code, cause string
+	}{
+		{client.Factor{Type: "sms"}, "invalid_request", "hotp6, totp6"},
+		{client.Factor{Type: "hsha1", Key: "abcd"}, "invalid_request", "40 hex digits"},
+		{client.Factor{Type: "totp6", Email: "a@example.org"}, "invalid_request", "only with ooba6"},
+		{client.Factor{Type: "ooba6"}, "invalid_request", "email or phone"},
+		{client.Factor{Type: "ooba6", Email: "a@example.org\r\nBcc: b@example.org"}, "invalid_request", "line break"},
+		{client.Factor{Type: "ooba6", Email: "other@example.org", Certificate: mine}, "invalid_certificate", "you@example.org"},
+		{client.Factor{Type: "ooba6", Email: "you@example.org", Certificate: mine + string(s.Identity.KeyPEM())}, "invalid_certificate", "private key"},
+		{client.Factor{Type: "ooba6", Phone: "555"}, "invalid_phone", "not a valid number"},
+		{client.Factor{Type: "ooba6", Phone: "+44 7400 123456"}, "invalid_phone", "sms.allowed_regions"},
+		{client.Factor{Type: "ooba6", Phone: phone, Carrier: "nope"}, "unknown_carrier", "nope"},
+		{client.Factor{Type: "ooba6", Phone: phone, Carrier: "att"}, "carrier_retired", "2025-06-17"},
+	} {
+		testenv.Contains(t, string(refused(t, 400, c.code)(s.Client.Post(t.Context(), "/register", request{Username: "ada", Factor: c.factor})).Body), c.cause)
+	}
+	testenv.Contains(t, string(ok(t)(s.Client.Get(t.Context(), "/carriers")).Body), `"id":"sandbox","name":"Sandbox Mobile","status":"active"`, `"status":"retired"`)
+}
+
+func TestMissingChannelNamesItsSetting(t *testing.T) {
+	s := start(t, rig.Env{"MFCHF_SMTP_HOST": "", "MFCHF_RELAY_HOST": ""})
+	for kind, setting := range map[sandbox.Kind]string{sandbox.SMIME: "smtp.host", sandbox.Email: "relay.host", sandbox.SMS: "relay.host"} {
+		testenv.Contains(t, string(refused(t, 400, "channel_unavailable")(s.Person(s.Client, "ada", kind).Register(t.Context(), "")).Body), setting)
+	}
+}
+
+func TestProgrammedYubiKeyKeepsItsKey(t *testing.T) {
+	s := start(t, nil)
+	p := s.Person(s.Client, "ada", sandbox.YubiKey)
+	p.Factor.Key = strings.Repeat("C4 ", 20)
+	ok(t)(p.Register(t.Context(), ""))
+	if ok(t)(p.LogIn(t.Context())); !bytes.Equal(p.Token.Key, bytes.Repeat([]byte{0xc4}, 20)) {
+		t.Errorf("the key is %x", p.Token.Key)
+	}
+}
+
+const adminToken = "an operator's long token"
+
+func inviteOnly() rig.Env {
+	return rig.Env{"MFCHF_REGISTRATION": "invite", "MFCHF_ADMIN_TOKEN": adminToken}
+}
+
+func TestInviteWorksOnceForOneName(t *testing.T) {
+	s := start(t, inviteOnly())
+	uninvited := refused(t, 403, "invite_required")
+	invite := string(testenv.Must(s.Accounts.Invite(t.Context(), "Ada")).Token)
+	ada, twin := s.Person(s.Client, "ada", sandbox.HOTP), s.Person(s.Client, "ada", sandbox.HOTP)
+	uninvited(ada.Register(t.Context(), ""))
+	uninvited(s.Person(s.Client, "ben", sandbox.HOTP).Register(t.Context(), invite))
+
+	second := enroll(t, twin, invite)
+	ok(t)(ada.Register(t.Context(), invite))
+	wrong(t)(confirm(t, twin, second))
+	uninvited(twin.Register(t.Context(), invite))
+
+	stale := string(testenv.Must(s.Accounts.Invite(t.Context(), "cyd")).Token)
+	s.Clock.Sleep(7 * 24 * time.Hour)
+	uninvited(s.Person(s.Client, "cyd", sandbox.HOTP).Register(t.Context(), stale))
+}
+
+func TestAdminTokenStandsInForAnInviteButNotForAReset(t *testing.T) {
+	s := start(t, inviteOnly())
+	refused(t, 403, "invite_required")(s.Person(s.Client.Bearing(adminToken+"x"), "ada", sandbox.HOTP).Register(t.Context(), ""))
+	s.Register(t, s.Client.Bearing(adminToken), "ada", sandbox.HOTP)
+	refused(t, 409, "username_taken")(s.Person(s.Client.Bearing(adminToken), "ada", sandbox.HOTP).Register(t.Context(), ""))
+}
+
+func TestResetReplacesBothCredentialsAndKeepsTheID(t *testing.T) {
+	eachKind(t, sandbox.Factors(), func(t *testing.T, s *rig.Service, old *client.Person) {
+		reset := string(testenv.Must(s.Accounts.Reset(t.Context(), "ada")).Token)
+		device := remember(t, old)
+		renewed := s.Person(s.Client, "ada", sandbox.YubiKey)
+		if ok(t)(renewed.Register(t.Context(), reset)); renewed.UserID != old.UserID {
+			t.Errorf("the id went from %s to %s", old.UserID, renewed.UserID)
+		}
+		wantEnded(t, s.Client, old.SessionToken)
+		wrong(t)(fromDevice(t, old, device))
+		wrong(t)(finish(t, renewed, old.Password, fresh(t, renewed)))
+		ok(t)(renewed.LogIn(t.Context()))
+	})
+}

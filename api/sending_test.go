@@ -1,0 +1,163 @@
+package api_test
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/internal/client"
+	"example.com/mfchf-gateway/internal/rig"
+	"example.com/mfchf-gateway/internal/sandbox"
+	"example.com/mfchf-gateway/internal/testenv"
+	"example.com/mfchf-gateway/testutil"
+)
+
+func mailed() []sandbox.Kind { return []sandbox.Kind{sandbox.SMIME, sandbox.Email, sandbox.SMS} }
+
+// ask starts a login, and returns the answer and the codes that then arrive.
+func ask(t *testing.T, s *rig.Service, p *client.Person) (a client.Answer, codes []string) {
+	t.Helper()
+	a = ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: p.Username}))
+	s.Delivered(t)
+	for range s.Mail.Unread() {
+		codes = append(codes, testenv.Must(p.Inbox(t.Context())))
+	}
+	return a, codes
+}
+
+func logged(t *testing.T, s *rig.Service, text string) {
+	t.Helper()
+	testenv.Eventually(t, "the log says "+text, func() bool { return strings.Contains(s.Log.String(), text) })
+}
+
+func TestCodeIsResentWhileLiveAndThenReplaced(t *testing.T) {
+	eachKind(t, mailed(), func(t *testing.T, s *rig.Service, p *client.Person) {
+		_, first := ask(t, s, p)
+		s.Clock.Sleep(10 * time.Second)
+		if a, codes := ask(t, s, p); len(codes) != 0 || a.ExpiresIn != 590 || a.ResendAfter != 20 {
+			t.Errorf("too soon: %s, %v", a.Body, codes)
+		}
+		s.Clock.Sleep(20 * time.Second)
+		if _, again := ask(t, s, p); again[0] != first[0] {
+			t.Errorf("%v was resent as %v", first, again)
+		}
+		s.Clock.Sleep(570 * time.Second)
+		wrong(t)(finish(t, p, p.Password, first[0]))
+		_, second := ask(t, s, p)
+		wrong(t)(finish(t, p, p.Password, first[0]))
+		ok(t)(finish(t, p, p.Password, second[0]))
+	})
+}
+
+func TestStrangersCannotStopAnAccountsCodes(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.SMS)
+	var last string
+	for period := range 20 { // more than the stack holds
+		sent := 0
+		for minute := range 10 {
+			a, codes := ask(t, s, p)
+			if a.ExpiresIn != 600-60*minute || a.ResendAfter != 30 {
+				t.Fatalf("a start that sent %d codes got %s", len(codes), a.Body)
+			}
+			if sent += len(codes); len(codes) > 0 {
+				last = codes[0]
+			}
+			s.Clock.Sleep(time.Minute)
+		}
+		if sent < 1 || sent > 5 {
+			t.Fatalf("%d codes were sent in period %d", sent, period)
+		}
+	}
+	logged(t, s, "limits.sends_per_code")
+	logged(t, s, "limits.sends_per_destination")
+	if _, codes := ask(t, s, p); codes[0] != last {
+		t.Errorf("the last code was %s, and is %v", last, codes)
+	}
+	ok(t)(finish(t, p, p.Password, last))
+	if _, codes := ask(t, s, p); codes[0] == last {
+		t.Error("the used code was sent again")
+	}
+}
+
+func TestSMSBudgetIsSharedAndRefills(t *testing.T) {
+	s := start(t, rig.Env{"MFCHF_LIMITS_SMS_PER_HOUR": "1", "MFCHF_LIMITS_ENROLLMENT_SMS_PER_HOUR": "2"})
+	ada, ben, cyd := s.User(t, "ada", sandbox.SMS), s.User(t, "ben", sandbox.SMS), s.User(t, "cyd", sandbox.Email)
+	ok(t)(s.Client.Post(t.Context(), "/register", request{Username: "dee", Factor: s.Device(sandbox.SMS).Factor}))
+	logged(t, s, "limits.enrollment_sms_per_hour")
+
+	sent, adas := ask(t, s, ada)
+	suppressed, bens := ask(t, s, ben)
+	if len(adas) != 1 || len(bens) != 0 || !bytes.Equal(sent.Body, suppressed.Body) {
+		t.Errorf("%s sent %v, and %s sent %v", sent.Body, adas, suppressed.Body, bens)
+	}
+	if n := s.Rows(t, "accounts WHERE code_expires_at > 0"); n != 1 {
+		t.Errorf("%d codes are live, and one was sent", n)
+	}
+	ok(t)(cyd.LogIn(t.Context()))
+	s.Clock.Sleep(time.Hour)
+	ok(t)(ben.LogIn(t.Context()))
+}
+
+func TestEnrolmentsCannotFloodAMailboxOrSpendItsLoginCodes(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.Email)
+	for i := range 20 {
+		tagged := strings.Replace(p.Factor.Email, "@", fmt.Sprintf("+%d@", i), 1)
+		ok(t)(s.Client.Post(t.Context(), "/register", request{Username: "stranger", Factor: client.Factor{Type: "ooba6", Email: tagged}}))
+	}
+	if s.Delivered(t); len(s.Mail.Unread()) != 5 {
+		t.Errorf("%d messages were sent", len(s.Mail.Unread()))
+	}
+	ok(t)(p.LogIn(t.Context()))
+}
+
+func TestGreylistedCodeIsRetried(t *testing.T) {
+	eachKind(t, mailed(), func(t *testing.T, s *rig.Service, p *client.Person) {
+		s.Mail.Script(testutil.Fault{At: testutil.AtRcpt, Code: 451, Text: "greylisted"})
+		ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: "ada"}))
+		logged(t, s, "delivery deferred")
+		s.Clock.Sleep(2 * time.Second)
+		ok(t)(finish(t, p, p.Password, testenv.Must(p.Inbox(t.Context()))))
+	})
+}
+
+func TestPermanentFailureStopsAndIsLoggedWithTheReply(t *testing.T) {
+	eachKind(t, mailed(), func(t *testing.T, s *rig.Service, p *client.Person) {
+		s.Mail.Script(testutil.Fault{At: testutil.AtRcpt, Code: 550, Text: "no such mailbox here"})
+		if _, codes := ask(t, s, p); len(codes) != 0 {
+			t.Errorf("got %v", codes)
+		}
+		logged(t, s, "delivery failed")
+		_, line, _ := strings.Cut(s.Log.String(), "delivery failed")
+		testenv.Contains(t, line, "550", "no such mailbox here")
+	})
+}
+
+func TestRetriesStopWhenTheCodeExpires(t *testing.T) {
+	s := start(t, rig.Env{"MFCHF_OOBA_CODE_LIFETIME": "3s"})
+	s.User(t, "ada", sandbox.SMIME)
+	s.Delivered(t)
+	s.Mail.Close()
+	ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: "ada"}))
+	logged(t, s, "delivery deferred")
+	s.Clock.Sleep(2 * time.Second)
+	logged(t, s, "delivery failed")
+	s.Delivered(t)
+}
+
+func TestHungRouteHoldsUpNeitherStartsNorOtherRoutes(t *testing.T) {
+	hung := testenv.Must(testutil.NewSink(testutil.SinkOptions{}))
+	s := start(t, rig.Env{"MFCHF_SMTP_PORT": fmt.Sprint(hung.Port()), "MFCHF_SMTP_TIMEOUT": "30s"})
+	t.Cleanup(hung.Close)
+	for i := range 20 {
+		hung.Script(testutil.Fault{At: testutil.AtHello, Hang: true})
+		ok(t)(s.Client.Post(t.Context(), "/register", request{Username: fmt.Sprint("user", i), Factor: s.Device(sandbox.SMIME).Factor}))
+	}
+	ok(t)(s.User(t, "ada", sandbox.SMS).LogIn(t.Context()))
+	if waiting := s.Rows(t, "outbox WHERE route = 'smime'"); waiting != 20 || strings.Contains(s.Log.String(), "delivery deferred") {
+		t.Errorf("%d messages wait on the hung route, or the login came only after one timed out", waiting)
+	}
+}

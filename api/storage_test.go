@@ -1,0 +1,161 @@
+package api_test
+
+import (
+	"bytes"
+	"encoding/base32"
+	"encoding/base64"
+	"encoding/binary"
+	"encoding/hex"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/gateway"
+	"example.com/mfchf-gateway/internal/client"
+	"example.com/mfchf-gateway/internal/rig"
+	"example.com/mfchf-gateway/internal/sandbox"
+	"example.com/mfchf-gateway/internal/testenv"
+	"example.com/mfchf-gateway/mfchf"
+	"example.com/mfchf-gateway/testutil"
+)
+
+func TestNoSecretIsStoredOrLogged(t *testing.T) {
+	s := start(t, inviteOnly())
+	s.Secrets.Add("admin_token", adminToken)
+	for _, kind := range sandbox.Kinds() {
+		p := s.Person(s.Client, string(kind), kind)
+		invite := string(testenv.Must(s.Accounts.Invite(t.Context(), p.Username)).Token)
+		ok(t)(rig.Plain(t, s.Client.URL).Get(t.Context(), "/ui/register?invite="+invite))
+		ok(t)(p.Register(t.Context(), invite))
+		ok(t)(fromDevice(t, p, remember(t, p)))
+		ok(t)(p.Prove(t.Context(), "/account/password", request{NewPassword: "second " + p.Password}))
+		ok(t)(recoverPassword(t, p, fresh(t, p), p.RecoveryCode))
+		remember(t, p)
+		wrong(t)(guess(t, s.Client, p.SessionToken)) // a secret in the wrong field
+
+		// These stay pending: an enrolment, a reset, and a live code that is still queued.
+		next := s.Person(s.Client, p.Username, kind)
+		s.Secrets.Add("code", confirmation(t, next, ok(t)(p.Prove(t.Context(), "/account/factor", request{Factor: next.Factor}))).Code)
+		s.Secrets.Add("invite", string(testenv.Must(s.Accounts.Reset(t.Context(), p.Username)).Token))
+		s.Secrets.Add("code", fresh(t, p))
+		if p.Inbox != nil {
+			s.Delivered(t)
+			s.Clock.Sleep(time.Minute)
+			s.Mail.Script(testutil.Fault{At: testutil.AtData, Code: 451, Text: "later"})
+			ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: p.Username}))
+			testenv.Eventually(t, "the code is deferred", func() bool { return s.Rows(t, "outbox WHERE attempts = 1 AND due_at - created_at < 5000") == 1 })
+			s.Secrets.WantNone(t, s.World)
+			s.Clock.Sleep(time.Minute)
+			s.Delivered(t)
+		}
+	}
+	for _, kind := range []string{"password", "code", "secret", "key", "enrollment_id", "session_token", "device_token", "recovery_code", "invite"} {
+		if !s.Secrets.Has(kind) {
+			t.Errorf("no %s was searched for", kind)
+		}
+	}
+	s.Secrets.WantNone(t, s.World)
+}
+
+func TestSearchFindsAPlantedSecretInEachForm(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.HOTP)
+	code := fresh(t, p)
+	ok(t)(finish(t, p, p.Password, code))
+	key := p.Token.Key
+	for _, planted := range [][]byte{
+		key, hex.AppendEncode(nil, key), base32.StdEncoding.AppendEncode(nil, key), base64.StdEncoding.AppendEncode(nil, key), []byte(code), []byte(p.Password),
+	} {
+		db := testenv.SQL(t, s.SQLite())
+		testenv.Must(db.Exec(`INSERT INTO settings VALUES ('planted', $1)`, planted))
+		if len(s.Secrets.In(rig.Stored(t, s.SQLite()))) == 0 {
+			t.Errorf("%q was not found", planted)
+		}
+		testenv.Must(db.Exec(`PRAGMA secure_delete = ON; DELETE FROM settings WHERE name = 'planted'`))
+		testenv.Eventually(t, "the secret is gone", func() bool {
+			return s.Accounts.Sweep(t.Context()) == nil && len(s.Secrets.In(rig.Stored(t, s.SQLite()))) == 0
+		})
+	}
+}
+
+func record(t *testing.T, s *rig.Service, p *client.Person) (data []byte) {
+	rows := testenv.Must(testenv.SQL(t, s.SQLite()).Query(`SELECT data FROM record_pages WHERE account_id = $1 ORDER BY page`, p.UserID))
+	defer func() { _ = rows.Close() }()
+	for rows.Next() {
+		var page []byte
+		testenv.Check(t, rows.Scan(&page))
+		data = append(data, page...)
+	}
+	testenv.Check(t, rows.Err())
+	return data
+}
+
+func TestErasedOffsetsLeaveTheDisk(t *testing.T) {
+	eachKind(t, sandbox.Factors(), func(t *testing.T, s *rig.Service, p *client.Person) {
+		before := record(t, s, p)
+		s.Clock.Sleep(time.Hour)
+		ok(t)(p.LogIn(t.Context()))
+		after := record(t, s, p)
+
+		var erased [][]byte
+		for i := 0; i+16 <= len(before); i += 16 {
+			if piece := before[i : i+16]; !bytes.Contains(after, piece) {
+				erased = append(erased, piece)
+			}
+		}
+		onDisk := func() (n int) {
+			stored := rig.Stored(t, s.SQLite())
+			for _, piece := range erased {
+				n += bytes.Count(stored, piece)
+			}
+			return n
+		}
+		if len(erased) == 0 {
+			t.Fatal("the login erased nothing")
+		}
+		testenv.Eventually(t, "a sweep has removed them", func() bool { return s.Accounts.Sweep(t.Context()) == nil && onDisk() == 0 })
+	})
+}
+
+func TestRecordMovedToAnotherAccountIsRefused(t *testing.T) {
+	s := start(t, nil)
+	for _, kind := range sandbox.Factors() {
+		victim, thief := s.User(t, "victim-"+string(kind), kind), s.User(t, "thief-"+string(kind), kind)
+		db := testenv.SQL(t, s.SQLite())
+		testenv.Must(db.Exec(`DELETE FROM record_pages WHERE account_id = $1`, victim.UserID))
+		testenv.Must(db.Exec(`INSERT INTO record_pages SELECT $1, page, data FROM record_pages WHERE account_id = $2`, victim.UserID, thief.UserID))
+		thief.Username = victim.Username
+		code := fresh(t, thief)
+		wrong(t)(finish(t, thief, thief.Password, code))
+		wrong(t)(recoverPassword(t, thief, code, thief.RecoveryCode))
+		testenv.Contains(t, s.Log.String(), `"event":"record_altered","user_id":"`+victim.UserID)
+	}
+}
+
+func TestRecordGivenAnotherCertificateIsRefused(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.SMIME)
+	code := fresh(t, p)
+
+	data := record(t, s, p)
+	own := testenv.Must(mfchf.ParseBinary(data)).Destination()
+	forged := gateway.Destination{Email: p.Factor.Email, Certificate: s.Identity.Certificate.Raw}.Bytes()
+	field := func(destination []byte) []byte {
+		return append(binary.BigEndian.AppendUint16(nil, uint16(len(destination))), destination...)
+	}
+	testenv.Must(testenv.SQL(t, s.SQLite()).Exec(`DELETE FROM record_pages; INSERT INTO record_pages VALUES ($1, 0, $2)`,
+		p.UserID, bytes.Replace(data, field(own), field(forged), 1)))
+	wrong(t)(finish(t, p, p.Password, code))
+	testenv.Contains(t, s.Log.String(), "record_altered")
+}
+
+func TestChangedCostsApplyAtTheNextLogin(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.TOTP)
+	before := record(t, s, p)
+	p.Client = s.World.Start(t, s.Clock, rig.Env{"MFCHF_ARGON2_MEMORY_KIB": "64", "MFCHF_TOTP_ANCHOR_DAYS": "4"}).Client
+	ok(t)(p.LogIn(t.Context()))
+	if after := record(t, s, p); binary.BigEndian.Uint32(after[6:]) != 64 || len(after) <= len(before) {
+		t.Errorf("the record begins %x, and has %d bytes after %d", after[:14], len(after), len(before))
+	}
+	ok(t)(p.LogIn(t.Context()))
+}

@@ -1,0 +1,206 @@
+package api_test
+
+import (
+	"bytes"
+	"fmt"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/internal/client"
+	"example.com/mfchf-gateway/internal/rig"
+	"example.com/mfchf-gateway/internal/sandbox"
+	"example.com/mfchf-gateway/internal/testenv"
+)
+
+func guess(t *testing.T, c client.Client, username string) (client.Answer, error) {
+	return c.Post(t.Context(), "/login/finish", request{Username: username, Password: "a wrong guess", Code: "123456"})
+}
+
+func throttled(t *testing.T) func(client.Answer, error) client.Answer {
+	return refused(t, 429, "throttled")
+}
+
+func retryAfter(a client.Answer) time.Duration {
+	return time.Duration(testenv.Must(strconv.Atoi(a.Header.Get("Retry-After")))) * time.Second
+}
+
+func TestParallelGuessesGainNothingAndLockNoOtherWayIn(t *testing.T) {
+	eachFactorAndDatabase(t, rig.Env{"MFCHF_ARGON2_QUEUE": "200"}, func(t *testing.T, s *rig.Service, p *client.Person) {
+		device := remember(t, p)
+		if got := together(200, func(int) (client.Answer, error) { return guess(t, s.Client, "ada") }); got[401] != 6 || got[429] != 194 {
+			t.Fatalf("statuses %v", got)
+		}
+		junk := together(400, func(i int) (client.Answer, error) {
+			if i%2 == 0 {
+				return s.Client.Post(t.Context(), "/login/finish", request{Username: "ada", Password: "a wrong guess", DeviceToken: fmt.Sprint("junk", i)})
+			}
+			return s.Client.Post(t.Context(), "/recover/password", request{Username: "ada", Code: "123456", NewPassword: newPassword, RecoveryCode: strings.Repeat("JUNK", 8)})
+		})
+		if junk[401] < 200 || junk[401]+junk[503] != 400 {
+			t.Fatalf("statuses for junk %v", junk)
+		}
+
+		code := fresh(t, p)
+		throttled(t)(finish(t, p, p.Password, code))
+		ok(t)(p.Post(t.Context(), "/recover/factor", request{Username: "ada", Password: p.Password, RecoveryCode: p.RecoveryCode, Factor: client.Factor{Type: "totp6"}}))
+		ok(t)(fromDevice(t, p, device))
+		ok(t)(recoverPassword(t, p, code, p.RecoveryCode))
+	})
+}
+
+// lock guesses until the name is locked, and returns the delays on the way.
+func lock(t *testing.T, s *rig.Service, username string) (delays []time.Duration) {
+	for failures := 1; failures <= 100; failures++ {
+		if wrong(t)(guess(t, s.Client, username)); failures > 5 {
+			delay := retryAfter(throttled(t)(guess(t, s.Client, username)))
+			s.Clock.Sleep(delay)
+			delays = append(delays, delay)
+		}
+	}
+	s.Clock.Sleep(20 * 24 * time.Hour)
+	testenv.Contains(t, string(throttled(t)(guess(t, s.Client, username)).Body), "trusted device")
+	return delays
+}
+
+func TestDelayDoublesToAnHourForRealAndUnknownNames(t *testing.T) {
+	s := start(t, nil)
+	s.User(t, "ada", sandbox.HOTP)
+	for _, name := range []string{"ada", "nobody"} {
+		for i, got := range lock(t, s, name) {
+			if want := min(15*time.Second<<min(i, 20), time.Hour); got != want {
+				t.Fatalf("%s: delay %d is %v, want %v", name, i, got, want)
+			}
+		}
+	}
+}
+
+func TestLockIsClearedByADeviceRecoveryOrAnOperator(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.HOTP)
+	device := remember(t, p)
+	for _, unlock := range []func(){
+		func() { ok(t)(fromDevice(t, p, device)) },
+		func() { ok(t)(recoverPassword(t, p, fresh(t, p), p.RecoveryCode)) },
+		func() { testenv.Check(t, s.Accounts.Unlock(t.Context(), "ada")) },
+	} {
+		lock(t, s, "ada")
+		throttled(t)(p.LogIn(t.Context()))
+		unlock()
+		ok(t)(p.LogIn(t.Context()))
+	}
+}
+
+func TestGenuineTokenAndRecoveryCodeHaveThrottlesOfTheirOwn(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.HOTP)
+	for path, stolen := range map[string]request{
+		"/login/finish":     {DeviceToken: remember(t, p)},
+		"/recover/password": {RecoveryCode: p.RecoveryCode, Code: "no such code", NewPassword: newPassword},
+	} {
+		stolen.Username, stolen.Password = "ada", "a wrong guess"
+		if got := together(30, func(int) (client.Answer, error) { return s.Client.Post(t.Context(), path, stolen) }); got[401] != 6 || got[429] != 24 {
+			t.Errorf("%s: statuses %v", path, got)
+		}
+		ok(t)(p.LogIn(t.Context()))
+	}
+}
+
+func TestBusyAnswerIsNotAFailure(t *testing.T) {
+	s := start(t, rig.Env{"MFCHF_ARGON2_WORKERS": "1", "MFCHF_ARGON2_QUEUE": "1", "MFCHF_ARGON2_MEMORY_KIB": "32768"})
+	got := together(40, func(int) (client.Answer, error) {
+		a, err := guess(t, s.Client, "ada")
+		if a.Status == 503 && (client.Code(err) != "busy" || retryAfter(a) == 0) {
+			t.Errorf("got %v, %v", err, a.Header)
+		}
+		return a, err
+	})
+	if counted := s.Rows(t, fmt.Sprint("counters WHERE count = ", got[401])); got[503] == 0 || counted != 1 {
+		t.Errorf("statuses %v, and the count is not that of the 401s", got)
+	}
+}
+
+func TestAddressLimitFollowsOnlyTrustedProxies(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		proxies, first, second string
+		shared                 bool
+	}{
+		{"", "192.0.2.1", "192.0.2.2", true},
+		{"10.0.0.0/8", "192.0.2.1", "192.0.2.2", true},
+		{"127.0.0.1", "192.0.2.1", "192.0.2.2", false},
+		{"127.0.0.1", "198.51.100.1, 192.0.2.1", "198.51.100.2, 192.0.2.1", true},
+		{"127.0.0.1", "2001:db8::1", "2001:db8::ffff:2", true},
+		{"127.0.0.1", "2001:db8::1", "2001:db8:0:1::1", false},
+	} {
+		s := rig.Start(t, rig.Env{"MFCHF_TRUSTED_PROXIES": c.proxies, "MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "2"})
+		from := func(address string) (client.Answer, error) {
+			return s.Client.With("X-Forwarded-For", address).Post(t.Context(), "/login/start", request{Username: "ada"})
+		}
+		ok(t)(from(c.first))
+		ok(t)(from(c.first))
+		wait := retryAfter(throttled(t)(from(c.first)))
+		if _, err := from(c.second); (err != nil) != c.shared {
+			t.Errorf("%+v: got %v", c, err)
+		}
+		s.Clock.Sleep(wait)
+		ok(t)(from(c.first))
+	}
+}
+
+func TestJunkCountsAgainstTheAddressButLocksNoGenuineToken(t *testing.T) {
+	s := start(t, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
+	p := s.User(t, "ada", sandbox.HOTP)
+	device := remember(t, p)
+	s.Clock.Sleep(time.Minute)
+	for range 5 {
+		wrong(t)(fromDevice(t, p, "junk"))
+	}
+	throttled(t)(fromDevice(t, p, "junk"))
+	ok(t)(fromDevice(t, p, device))
+}
+
+func TestUnknownNameIsAnsweredAsARealOne(t *testing.T) {
+	s := start(t, nil)
+	begin := func(name string) client.Answer {
+		return ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: name}))
+	}
+	decoys := map[string]string{}
+	for i := 0; len(decoys) < 4 && i < 200; i++ {
+		decoys[begin(fmt.Sprint("nobody", i)).Factor] = fmt.Sprint("nobody", i)
+	}
+	for _, kind := range sandbox.Factors() {
+		p := s.User(t, string(kind), kind)
+		s.Clock.Sleep(time.Hour)
+		decoy := decoys[p.Factor.Type]
+		challenge := begin(decoy).Challenge
+		for _, wait := range []time.Duration{0, 10 * time.Second, time.Minute, time.Hour} {
+			s.Clock.Sleep(wait)
+			known, unknown := begin(p.Username), begin(strings.ToUpper(decoy))
+			if want := bytes.Replace(known.Body, []byte(known.Challenge), []byte(challenge), 1); !bytes.Equal(unknown.Body, want) {
+				t.Errorf("the decoy says %s, and the account %s", unknown.Body, known.Body)
+			}
+		}
+	}
+}
+
+func TestExpiredRowsOfEveryKindAreSwept(t *testing.T) {
+	s := start(t, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1000"})
+	remember(t, s.User(t, "ada", sandbox.SMIME))
+	testenv.Must(s.Accounts.Invite(t.Context(), "ben"))
+	enroll(t, s.Person(s.Client, "cyd", sandbox.HOTP), "")
+	wrong(t)(guess(t, s.Client, "nobody"))
+	s.Mail.Close()
+	ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: "ada"}))
+
+	for _, wantRows := range []bool{true, false} {
+		testenv.Check(t, s.Accounts.Sweep(t.Context()))
+		for _, table := range []string{"sessions", "devices", "enrollments", "invites", "counters", "outbox", "accounts WHERE code_expires_at > 0"} {
+			if n := s.Rows(t, table); (n > 0) != wantRows {
+				t.Errorf("%s has %d rows", table, n)
+			}
+		}
+		s.Clock.Sleep(31 * 24 * time.Hour)
+	}
+}

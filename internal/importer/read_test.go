@@ -1,0 +1,114 @@
+package importer
+
+import (
+	"errors"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+
+	"example.com/mfchf-gateway/internal/testenv"
+)
+
+func readAll(file string) (all []row, ignoredNames []string, err error) {
+	rows, err := openRows(strings.NewReader(file), func(name string) { ignoredNames = append(ignoredNames, name) })
+	for err == nil {
+		var r row
+		if r, err = rows.next(); err == nil {
+			all = append(all, r)
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return all, ignoredNames, err
+}
+
+func TestFileIsReadAsPeopleSaveIt(t *testing.T) {
+	const clean = "username,password_hash,email,certificate\nzoë,\"$a,b\",z@example.org,\"one\ntwo\"\nben,$c,,\n"
+	encode := func(e encoding.Encoding) string { return testenv.Must(e.NewEncoder().String(clean)) }
+	want := [][columns]string{{username: "zoë", passwordHash: "$a,b", email: "z@example.org", certificate: "one\ntwo"}, {username: "ben", passwordHash: "$c"}}
+	for name, file := range map[string]string{
+		"clean":          clean,
+		"BOM":            "\ufeff" + clean,
+		"UTF-16LE":       encode(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)),
+		"UTF-16BE":       encode(unicode.UTF16(unicode.BigEndian, unicode.UseBOM)),
+		"UTF-16, no BOM": encode(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)),
+		"UTF-32":         encode(utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)),
+		"Windows-1252":   encode(charmap.Windows1252),
+		"CRLF":           strings.ReplaceAll(clean, "\n", "\r\n"),
+		"CR":             strings.ReplaceAll(clean, "\n", "\r"),
+		"no last ending": strings.TrimSuffix(clean, ",,\n"),
+		"title":          "sep=,\n\"Accounts, 2026\",,\n\n" + clean + ",,,\n\n",
+		"joined":         strings.Replace(clean, "ben", "\ufeffusername,password_hash,email,certificate\nben", 1),
+		"semicolons":     "User Name;Password Hash;E-mail;CERTIFICATE\n zoë ;$a,b;z@example.org; \"one\ntwo\"\nben;$c;NULL;\\N;;\n",
+		"tabs":           "note\tusername\tpassword_hash\temail\tcertificate\n\tzoë\t$a,b\tz@example.org\t\"one\ntwo\"\n6' 2\"\tben\t$c\t\t\n",
+		"JSON Lines":     `{"Username":"zoë","password_hash":"$a,b","email":"z@example.org","certificate":"one\ntwo","x":[1]}` + "\r\n\r\n" + `{"username":"ben","password_hash":"$c","email":null}`,
+	} {
+		rows, _, err := readAll(file)
+		if err != nil || !slices.EqualFunc(rows, want, func(r row, cells [columns]string) bool { return r.err == nil && r.cells == cells }) {
+			t.Errorf("%s: got %+v, %v", name, rows, err)
+		}
+	}
+}
+
+func TestDamagedRowSpoilsNoOther(t *testing.T) {
+	const header, object = "username,password_hash\n", `{"username":"ben"}` + "\n"
+	long := strings.Repeat("x", maxRow+1)
+	for file, cause := range map[string]string{
+		header + "ada,\"$a\nben,$b\n":                     "quote is not closed",
+		header + "ada,\"$a\nben,\"$b\"\n":                 "quote is not closed",
+		header + "ada,$argon2id$m=8,t=1,p=1\nben,$b\n":    "in quotes",
+		header + long + "\nben,$b\n":                      "longer than 256 KiB",
+		"\n{\"username\":\n" + object:                     "not one JSON object",
+		"\n{\"username\":[]}\n" + object:                  "username must be a string",
+		"\n{\"email\":\"a\",\"E-Mail\":\"b\"}\n" + object: "given twice",
+		"\n{" + long + "\n" + object:                      "longer than 256 KiB",
+	} {
+		rows, _, err := readAll(file)
+		if err != nil || len(rows) != 2 || rows[0].number != 2 || rows[0].err == nil || !strings.Contains(rows[0].err.Error(), cause) ||
+			rows[1].number != 3 || rows[1].cells[username] != "ben" {
+			t.Errorf("%.60q: got %.200v, %v", file, rows, err)
+		}
+	}
+}
+
+func TestUnusableFileNamesItsCause(t *testing.T) {
+	for file, cause := range map[string]string{
+		"\n":                               "empty",
+		"name,password\nada,$a":            "no header",
+		"username,password_hash,User Name": "username twice",
+		`[{"username":"ada"}]`:             "jq -c",
+		"PK\x03\x04":                       "save it as CSV",
+	} {
+		if _, _, err := readAll(file); err == nil || !strings.Contains(err.Error(), cause) {
+			t.Errorf("%q: got %v", file, err)
+		}
+	}
+}
+
+func FuzzRead(f *testing.F) {
+	f.Add("Title\nusername;password_hash;totp_secret;phone;carrier\r\nada;\"x\ny\";mfrg gzdf mztw q2lk==;\n\"")
+	f.Add("username,password_hash,otpauth_uri,hotp_counter\nada,x,otpauth://hotp/a?secret=MFRGGZDFMZTWQ2LK&algorithm=sha256&counter=1,2.0")
+	f.Add(`{"username":"ada","email":"a@example.org","hotp_counter":1,"hmac_key":null}`)
+	f.Add("\xff\xfe{\x00}\x00")
+	sealer := newSealer()
+	f.Fuzz(func(t *testing.T, file string) {
+		rows, _, _ := readAll(file)
+		last := 0
+		for _, r := range rows {
+			if r.number <= last {
+				t.Fatalf("line %d follows line %d", r.number, last)
+			}
+			last = r.number
+			if factor, err := r.factor(sealer, now); err == nil {
+				testenv.Check(t, factor.Check())
+			}
+		}
+	})
+}

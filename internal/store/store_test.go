@@ -1,0 +1,293 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/gateway"
+	"example.com/mfchf-gateway/internal/testenv"
+)
+
+var now = time.UnixMilli(1_800_000_000_000).UTC()
+
+// A fixture is two replicas on one database, which has the account "ada".
+type fixture struct {
+	*testing.T
+	database string
+	db, twin *DB
+}
+
+func TestStore(t *testing.T) {
+	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
+		for name, test := range map[string]func(fixture){
+			"RecordsOfAnySizeComeBackWhole":    recordsOfAnySizeComeBackWhole,
+			"OneSwapWins":                      oneSwapWins,
+			"FailedTransactionLeavesNothing":   failedTransactionLeavesNothing,
+			"NameIsTakenUntilReleased":         nameIsTakenUntilReleased,
+			"CounterLosesNoUpdate":             counterLosesNoUpdate,
+			"JobIsClaimedOnce":                 jobIsClaimedOnce,
+			"JobReturnsAfterItsLease":          jobReturnsAfterItsLease,
+			"TokensWorkUntilUsedOrExpired":     tokensWorkUntilUsedOrExpired,
+			"LeastUsedDevicesAreDropped":       leastUsedDevicesAreDropped,
+			"SweepTakesOnlyWhatHasExpired":     sweepTakesOnlyWhatHasExpired,
+			"ReplicasShareTheSeed":             replicasShareTheSeed,
+			"NewerSchemaIsRefused":             newerSchemaIsRefused,
+			"ClosedDatabaseReportsUnavailable": closedDatabaseReportsUnavailable,
+		} {
+			t.Run(name, func(t *testing.T) { test(newFixture(t, newDatabase(t))) })
+		}
+	})
+}
+
+// newFixture opens both replicas at once, so that they race to migrate.
+func newFixture(t *testing.T, database string) fixture {
+	f := fixture{T: t, database: database}
+	var errs [2]error
+	var opening sync.WaitGroup
+	opening.Go(func() { f.db, errs[0] = Open(t.Context(), database) })
+	opening.Go(func() { f.twin, errs[1] = Open(t.Context(), database) })
+	opening.Wait()
+	testenv.Check(t, errors.Join(errs[:]...))
+	t.Cleanup(func() { testenv.Check(t, errors.Join(f.db.Close(), f.twin.Close())) })
+	f.write(nil, create("ada"))
+	return f
+}
+
+func create(name string) func(*Tx) error {
+	return func(tx *Tx) error {
+		return tx.CreateAccount(Account{ID: name, Username: name, Created: now}, Revision{Factor: "hotp6", Record: []byte("first")})
+	}
+}
+
+func (f fixture) want(want, got error) {
+	f.Helper()
+	if !errors.Is(got, want) {
+		f.Fatalf("got %v, want %v", got, want)
+	}
+}
+
+func (f fixture) write(want error, work func(*Tx) error) {
+	f.Helper()
+	f.want(want, f.db.Write(f.Context(), work))
+}
+
+func (f fixture) ada() Account {
+	return testenv.Must(f.twin.WithRecord(f.Context(), testenv.Must(f.twin.Account(f.Context(), "ada"))))
+}
+
+// race runs work 20 times at once, on both replicas, and counts the successes.
+func (f fixture) race(work func(db *DB) error) int {
+	var racers sync.WaitGroup
+	var successes atomic.Int64
+	for i := range 20 {
+		racers.Go(func() {
+			if err := work([]*DB{f.db, f.twin}[i%2]); err == nil {
+				successes.Add(1)
+			} else if errors.Is(err, ErrUnavailable) {
+				f.Error(err)
+			}
+		})
+	}
+	racers.Wait()
+	return int(successes.Load())
+}
+
+func recordsOfAnySizeComeBackWhole(f fixture) {
+	for _, size := range []int{1, pageSize, pageSize + 1, 500_000, 500_000, 2 * pageSize, pageSize - 1} {
+		a, record := f.ada(), make([]byte, size)
+		copy(record, a.Record)
+		rand.Read(record[size/2:])
+		f.write(nil, func(tx *Tx) error { return tx.Swap(a, Revision{Factor: "totp6", Record: record}) })
+		if got := f.ada(); !bytes.Equal(got.Record, record) || got.Factor != "totp6" || !got.Created.Equal(now) {
+			f.Fatalf("%d bytes came back as %d other ones", size, len(got.Record))
+		}
+	}
+}
+
+func oneSwapWins(f fixture) {
+	a := f.ada()
+	wins := f.race(func(db *DB) error {
+		return db.Write(f.Context(), func(tx *Tx) error { return tx.Swap(a, Revision{Record: []byte(rand.Text())}) })
+	})
+	if wins != 1 {
+		f.Errorf("%d swaps won", wins)
+	}
+	a = f.ada()
+	f.write(nil, func(tx *Tx) error { return tx.SetStatus(a.ID, Disabled) })
+	f.write(ErrConflict, func(tx *Tx) error { return tx.Swap(a, Revision{Record: a.Record}) })
+}
+
+func failedTransactionLeavesNothing(f fixture) {
+	f.write(context.Canceled, func(tx *Tx) error { return errors.Join(create("ben")(tx), context.Canceled) })
+	f.write(nil, create("ben"))
+}
+
+func nameIsTakenUntilReleased(f fixture) {
+	const name = `o'brien";--$1`
+	release := func(tx *Tx) error { return tx.ReleaseName(name) }
+	f.write(nil, create(name))
+	f.write(nil, release)
+	f.write(ErrConflict, create(name))
+	f.write(nil, func(tx *Tx) error { return tx.SetStatus(name, Deleted) })
+	f.write(ErrConflict, create(name))
+	f.write(nil, release)
+	f.write(nil, create(name))
+	if after := testenv.Must(f.db.Accounts(f.Context(), "ada", 5)); len(after) != 1 || after[0].Username != name {
+		f.Errorf("after ada come %v", after)
+	}
+}
+
+func count(key string, expires time.Time) func(*Tx) error {
+	return func(tx *Tx) error {
+		return tx.UpdateCounter([]byte(key), now, func(c *Counter) error {
+			c.Count, c.Expires = c.Count+1, expires
+			return nil
+		})
+	}
+}
+
+func counterLosesNoUpdate(f fixture) {
+	later := now.Add(time.Minute)
+	f.race(func(db *DB) error { return db.WriteLazily(f.Context(), count("key", later)) })
+	for at, want := range map[time.Time]int64{now: 20, later: 0} {
+		if got := testenv.Must(f.db.Counter(f.Context(), []byte("key"), at)); got.Count != want {
+			f.Errorf("at %v the count is %d", at, got.Count)
+		}
+	}
+}
+
+func queue(name string) func(*Tx) error {
+	return func(tx *Tx) error {
+		return tx.QueueLoginCode(name, gateway.Parcel{Route: gateway.RouteSMIME, To: name, Envelope: []byte{0}, Expires: now.Add(time.Hour)}, now)
+	}
+}
+
+func jobIsClaimedOnce(f fixture) {
+	for i := range 12 {
+		name := fmt.Sprint("user", i)
+		f.write(nil, func(tx *Tx) error { return errors.Join(create(name)(tx), queue(name)(tx), queue(name)(tx)) })
+	}
+	var claimed sync.Map
+	claims := f.race(func(db *DB) error {
+		job, found, err := db.Claim(f.Context(), gateway.RouteSMIME, now, now.Add(time.Minute))
+		if !found {
+			return errors.Join(err, ErrNotFound)
+		}
+		if _, twice := claimed.LoadOrStore(job.To, true); twice {
+			f.Errorf("the code for %s was claimed twice", job.To)
+		}
+		return nil
+	})
+	if backlog := testenv.Must(f.db.Backlog(f.Context(), now)); claims != 12 || backlog != (Backlog{12, now}) {
+		f.Errorf("%d claims, and a backlog of %v", claims, backlog)
+	}
+}
+
+func jobReturnsAfterItsLease(f fixture) {
+	f.write(nil, queue("ada"))
+	claim := func(route gateway.Route, minutes time.Duration, wantAttempt int) gateway.Job {
+		f.Helper()
+		at := now.Add(minutes * time.Minute)
+		job, _, err := f.db.Claim(f.Context(), route, at, at.Add(10*time.Minute))
+		if err != nil || job.Attempt != wantAttempt {
+			f.Fatalf("attempt %d (%v), want %d", job.Attempt, err, wantAttempt)
+		}
+		return job
+	}
+	claim(gateway.RouteRelaySMS, 0, 0)
+	abandoned := claim(gateway.RouteSMIME, 0, 1)
+	claim(gateway.RouteSMIME, 9, 0)
+	job := claim(gateway.RouteSMIME, 10, 2)
+	f.want(nil, f.db.Retry(f.Context(), abandoned, now))
+	claim(gateway.RouteSMIME, 11, 0)
+	f.want(nil, f.db.Retry(f.Context(), job, now))
+	claim(gateway.RouteSMIME, 60, 0)
+	f.want(nil, f.db.Finish(f.Context(), claim(gateway.RouteSMIME, 11, 3)))
+	claim(gateway.RouteSMIME, 59, 0)
+}
+
+func tokensWorkUntilUsedOrExpired(f fixture) {
+	ctx, hash, end := f.Context(), []byte("hash"), now.Add(time.Hour)
+	f.write(nil, func(tx *Tx) error {
+		return errors.Join(tx.CreateSession(hash, "ada", end), tx.PutInvite("ada", hash, true, end),
+			tx.CreateEnrollment(hash, "ada", Enrollment{hash, end}, 5), tx.CreateDevice(hash, "ada", Device{Sealed: hash, Created: now, Expires: end}, 1))
+	})
+	find := func(want error, at time.Time) {
+		f.Helper()
+		_, session := f.twin.Session(ctx, hash, at)
+		_, invite := f.twin.Invite(ctx, "ada", hash, at)
+		_, enrollment := f.twin.Enrollment(ctx, hash, at)
+		_, device := f.twin.Device(ctx, "ada", hash, at)
+		for _, err := range []error{session, invite, enrollment, device} {
+			f.want(want, err)
+		}
+	}
+	find(nil, end.Add(-time.Millisecond))
+	find(ErrNotFound, end)
+
+	tries := f.race(func(db *DB) error { return db.Write(ctx, func(tx *Tx) error { return tx.AddTries(hash, -1) }) })
+	invites := f.race(func(db *DB) error { return db.Write(ctx, func(tx *Tx) error { return tx.TakeInvite("ada", hash) }) })
+	if tries != 5 || invites != 1 {
+		f.Errorf("%d tries and %d invites were taken", tries, invites)
+	}
+	f.write(nil, func(tx *Tx) error { return tx.Revoke("ada") })
+	find(ErrNotFound, now)
+}
+
+func leastUsedDevicesAreDropped(f fixture) {
+	for i, id := range []string{"a", "b", "c"} {
+		d := Device{ID: id, Sealed: []byte{0}, Created: now.Add(time.Duration(i) * time.Second), Expires: now.Add(time.Hour)}
+		f.write(nil, func(tx *Tx) error {
+			return errors.Join(tx.CreateDevice([]byte(id), "ada", d, 2), tx.TouchDevice([]byte("a"), d.Created.Add(time.Millisecond)))
+		})
+	}
+	if got := testenv.Must(f.db.Devices(f.Context(), "ada", now)); len(got) != 2 || got[0].ID+got[1].ID != "ca" {
+		f.Errorf("got %v", got)
+	}
+}
+
+func sweepTakesOnlyWhatHasExpired(f fixture) {
+	f.write(nil, func(tx *Tx) (err error) {
+		for i := range sweepBatch + 1 {
+			err = errors.Join(err, count(fmt.Sprint(i), now)(tx))
+		}
+		return errors.Join(err, count("kept", now.Add(time.Millisecond))(tx))
+	})
+	f.want(nil, f.twin.Sweep(f.Context(), now))
+	if n := testenv.Rows(f, f.database, "counters"); n != 1 {
+		f.Errorf("%d counters are left", n)
+	}
+}
+
+func replicasShareTheSeed(f fixture) {
+	if a, b := testenv.Must(f.db.Seed(f.Context())), testenv.Must(f.twin.Seed(f.Context())); len(a) != 32 || !bytes.Equal(a, b) {
+		f.Errorf("got %x and %x", a, b)
+	}
+}
+
+func newerSchemaIsRefused(f fixture) {
+	f.write(nil, func(tx *Tx) error {
+		return tx.exec(`INSERT INTO goose_db_version (version_id, is_applied) VALUES ($1, true)`, schemaVersion+1)
+	})
+	_, err := Open(f.Context(), f.database)
+	for _, err := range []error{err, Check(f.Context(), f.database)} {
+		if err == nil || !strings.Contains(err.Error(), "newer release") {
+			f.Errorf("got %v", err)
+		}
+	}
+}
+
+func closedDatabaseReportsUnavailable(f fixture) {
+	f.want(nil, f.db.Close())
+	_, err := f.db.Account(f.Context(), "ada")
+	f.want(ErrUnavailable, err)
+	f.want(ErrUnavailable, f.db.Probe(f.Context()))
+}

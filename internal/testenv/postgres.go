@@ -1,0 +1,90 @@
+package testenv
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// Postgres is a PostgreSQL server of a test's own, on loopback.
+type Postgres struct {
+	Port int
+
+	t         testing.TB
+	bin, data string
+	server    *Process
+}
+
+// StartPostgres makes a new cluster and starts it.
+func StartPostgres(t testing.TB) *Postgres {
+	t.Helper()
+	initdb := "initdb"
+	if debian, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb"); len(debian) > 0 {
+		initdb = debian[len(debian)-1]
+	}
+	p := &Postgres{Port: FreePort(), t: t, bin: filepath.Dir(Program(t, initdb)), data: filepath.Join(PublicDir(t), "data")}
+	Output(t, nil, p.command("initdb", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--no-locale", "--no-sync"))
+	p.Start()
+	return p
+}
+
+func (p *Postgres) command(name string, args ...string) *exec.Cmd {
+	args = append([]string{filepath.Join(p.bin, name), "-D", p.data}, args...)
+	if os.Getuid() == 0 { // which PostgreSQL refuses
+		args = append([]string{Program(p.t, "setpriv"), "--reuid=65534", "--regid=65534", "--clear-groups"}, args...)
+	}
+	cmd := exec.Command(args[0], args[1:]...)
+	cmd.Dir = filepath.Dir(p.data)
+	return cmd
+}
+
+// Start starts the server again after [Postgres.Crash].
+func (p *Postgres) Start() {
+	p.t.Helper()
+	cmd := p.command("postgres", "-h", "127.0.0.1", "-p", strconv.Itoa(p.Port), "-k", "")
+	p.server = Start(p.t, cmd, syscall.SIGQUIT, func(*Process) bool { return p.exec(`SELECT 1`) == nil })
+}
+
+// Crash stops the server without a checkpoint, so that it must recover from its log.
+func (p *Postgres) Crash() { _ = p.server.Stop(syscall.SIGQUIT) }
+
+// NewDatabase returns the URL of an empty database.
+func (p *Postgres) NewDatabase(t testing.TB) string {
+	t.Helper()
+	name := "test_" + strings.ToLower(rand.Text())
+	Check(t, p.exec(`CREATE DATABASE `+name))
+	return p.url(name)
+}
+
+func (p *Postgres) url(database string) string {
+	return fmt.Sprintf("postgres://postgres@127.0.0.1:%d/%s?sslmode=disable", p.Port, database)
+}
+
+func (p *Postgres) exec(statement string) error {
+	ctx := context.Background()
+	conn, err := pgx.Connect(ctx, p.url("postgres"))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close(ctx) }()
+	_, err = conn.Exec(ctx, statement)
+	return err
+}
+
+// EachDatabase runs a test on SQLite and on PostgreSQL. newDatabase returns a
+// value for the setting database.
+func EachDatabase(t *testing.T, test func(t *testing.T, newDatabase func(testing.TB) string)) {
+	t.Run("sqlite", func(t *testing.T) {
+		test(t, func(t testing.TB) string { return filepath.Join(t.TempDir(), "mfchf.db") })
+	})
+	t.Run("postgres", func(t *testing.T) { test(t, StartPostgres(t).NewDatabase) })
+}

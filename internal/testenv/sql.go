@@ -1,0 +1,29 @@
+package testenv
+
+import (
+	"database/sql"
+	"strings"
+	"testing"
+
+	_ "github.com/jackc/pgx/v5/stdlib" // the drivers
+	_ "modernc.org/sqlite"
+)
+
+// SQL opens the service's database behind its back, until the test ends.
+func SQL(t testing.TB, database string) *sql.DB {
+	driver, name := "sqlite", "file:"+database+"?_pragma=busy_timeout(10000)"
+	if strings.HasPrefix(database, "postgres://") {
+		driver, name = "pgx", database
+	}
+	db := Must(sql.Open(driver, name))
+	db.SetMaxIdleConns(0)
+	t.Cleanup(func() { _ = db.Close() })
+	return db
+}
+
+// Rows counts what is in a table. A WHERE clause may follow its name.
+func Rows(t testing.TB, database, table string) (n int) {
+	t.Helper()
+	Check(t, SQL(t, database).QueryRow(`SELECT COUNT(*) FROM `+table).Scan(&n))
+	return n
+}
