@@ -1,0 +1,160 @@
+package e2e
+
+import (
+	"context"
+	"crypto"
+	"crypto/rand"
+	"crypto/tls"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/crypto/bcrypt"
+
+	"example.com/mfchf-gateway/internal/app"
+	"example.com/mfchf-gateway/internal/client"
+	"example.com/mfchf-gateway/internal/rig"
+	"example.com/mfchf-gateway/internal/sandbox"
+	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/testenv"
+	"example.com/mfchf-gateway/testutil"
+)
+
+var newRelease = flag.String("release", "", "add this build's databases to testdata/releases, under the given name")
+
+// A release is what the users of a stored database know. All its keys are throwaways.
+type release struct {
+	Time       time.Time
+	RelayKey   string
+	MailboxKey string
+	Users      []releaseUser
+	// Pending is an enrolment of an HOTP token, and Invite is for "invited".
+	Pending request
+	Invite  string
+}
+
+type releaseUser struct {
+	Username, Password, UserID              string
+	SessionToken, RecoveryCode, DeviceToken string
+	Factor                                  client.Factor
+	Token                                   testutil.Token
+	Mailbox                                 string
+}
+
+func TestReleasedDatabasesOpenWhole(t *testing.T) {
+	t.Parallel()
+	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
+		engine := filepath.Base(t.Name())
+		if *newRelease != "" {
+			writeRelease(t, newDatabase(t), filepath.Join("testdata/releases", *newRelease, engine))
+		}
+		stored := testenv.Must(filepath.Glob("testdata/releases/*/" + engine + ".json"))
+		if len(stored) == 0 {
+			t.Fatal("there is no release to open")
+		}
+		for _, path := range stored {
+			var r release
+			testenv.Check(t, json.Unmarshal(testenv.Must(os.ReadFile(path)), &r))
+			database, content := newDatabase(t), testenv.Must(os.ReadFile(strings.TrimSuffix(path, ".json")+".data"))
+			if engine == "sqlite" {
+				testenv.Check(t, os.WriteFile(database, content, 0o600))
+			} else {
+				testenv.Must(testenv.SQL(t, database).Exec(string(content)))
+			}
+			r.open(t, database)
+		}
+	})
+}
+
+func (r release) open(t *testing.T, database string) {
+	clock := rig.NewClock(r.Time)
+	w := rig.NewWorld(t, clock)
+	key := testenv.File(t, "relay.key", []byte(r.RelayKey))
+	relay := rig.Listen(t, binary.Command(w, rig.Env{"MFCHF_LISTEN": "127.0.0.1:0", "MFCHF_KEY_FILES": key}, "relay", "serve", "--config", "relay.yaml"))
+	s := w.Start(t, clock, rig.Env{
+		"MFCHF_DATABASE": database, "MFCHF_RELAY_PORT": strings.TrimPrefix(relay.Address, "127.0.0.1:"),
+		"MFCHF_RELAY_PUBLIC_KEY": testenv.Must(app.ReadRelayKey(key)).Public().String(),
+	})
+	clock.Sleep(time.Minute) // the queued codes fall due
+
+	for _, u := range r.Users {
+		p := &client.Person{Client: s.Client, Clock: clock, Username: u.Username, Password: u.Password}
+		p.Device = client.Device{Factor: u.Factor, Token: u.Token, Inbox: r.inbox(w, u)}
+		code := p.Code
+		if u.Mailbox != "" {
+			code = p.Inbox
+		}
+		login := ok(t)(p.Post(t.Context(), "/login/finish", request{Username: u.Username, Password: u.Password, Code: testenv.Must(code(t.Context()))}))
+		if u.UserID == "" { // imported, and never used
+			continue
+		}
+		if session := ok(t)(s.Client.Bearing(u.SessionToken).Get(t.Context(), "/session")); session.UserID != u.UserID || login.UserID != u.UserID {
+			t.Errorf("%s has a new id", u.Username)
+		}
+		ok(t)(p.LogIn(t.Context()))
+		ok(t)(p.Post(t.Context(), "/login/finish", request{Username: u.Username, Password: u.Password, DeviceToken: u.DeviceToken}))
+		ok(t)(p.Prove(t.Context(), "/recover/password", request{RecoveryCode: u.RecoveryCode, NewPassword: "a recovered password"}))
+	}
+	ok(t)(s.Client.Post(t.Context(), "/enroll/confirm", r.Pending))
+	ok(t)(w.Person(s.Client, "invited", sandbox.HOTP).Register(t.Context(), r.Invite))
+}
+
+func (r release) inbox(w rig.World, u releaseUser) func(context.Context) (string, error) {
+	var owner []testutil.Identity
+	if pair, err := tls.X509KeyPair([]byte(u.Factor.Certificate), []byte(r.MailboxKey)); err == nil {
+		owner = append(owner, testutil.Identity{Certificate: pair.Leaf, Key: pair.PrivateKey.(crypto.Signer)})
+	}
+	return func(ctx context.Context) (string, error) {
+		m, err := w.Next(ctx, u.Mailbox)
+		if err != nil {
+			return "", err
+		}
+		return m.Code(owner...)
+	}
+}
+
+// writeRelease never replaces a release: what users have stored does not change.
+func writeRelease(t *testing.T, database, name string) {
+	s := rig.Start(t, rig.Env{"MFCHF_DATABASE": database})
+	r := release{RelayKey: string(testenv.Must(os.ReadFile(filepath.Join(s.Folder, "relay.key")))), MailboxKey: string(s.Identity.KeyPEM())}
+	for _, kind := range sandbox.Kinds() {
+		u := releaseUser{}
+		s.Opened = func(m testutil.Mail, _ testutil.Identity) { u.Mailbox = m.To[0] }
+		p := s.User(t, string(kind), kind)
+		u.DeviceToken = ok(t)(p.Prove(t.Context(), "/login/finish", request{RememberDevice: true})).DeviceToken
+		u.Username, u.Password, u.UserID, u.SessionToken, u.RecoveryCode, u.Factor, u.Token = p.Username, p.Password, p.UserID, p.SessionToken, p.RecoveryCode, p.Factor, p.Token
+		r.Users = append(r.Users, u)
+	}
+	old := releaseUser{Username: "imported", Password: "old", Factor: client.Factor{Type: "hsha1"}, Token: testutil.Token{Key: []byte(rand.Text()[:20])}}
+	file := fmt.Appendf(nil, "username,password_hash,hmac_key\nimported,%s,%x\n", testenv.Must(bcrypt.GenerateFromPassword([]byte(old.Password), bcrypt.MinCost)), old.Token.Key)
+	mfchf(t, s.World, rig.Cheap().With(rig.Env{"MFCHF_DATABASE": database}), "import", testenv.File(t, "old.csv", file))
+	r.Users = append(r.Users, old)
+
+	p := s.Person(s.Client, "pending", sandbox.HOTP)
+	e := ok(t)(p.Post(t.Context(), "/register", request{Username: p.Username, Factor: p.Factor}))
+	r.Pending = request{EnrollmentID: e.EnrollmentID, Password: p.Password, Code: testenv.Must(p.FirstCode(t.Context(), e))}
+	r.Invite = string(testenv.Must(s.Accounts.Invite(t.Context(), "invited")).Token)
+	s.Delivered(t)
+	s.Mail.Close()
+	for _, u := range r.Users {
+		ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: u.Username}))
+	}
+	r.Time = s.Clock.Now().UTC()
+
+	testenv.Check(t, os.MkdirAll(filepath.Dir(name), 0o755))
+	facts := testenv.Must(os.OpenFile(name+".json", os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644))
+	testenv.Must(facts.Write(testenv.Must(json.MarshalIndent(r, "", " "))))
+	testenv.Check(t, facts.Close())
+	if !store.IsPostgres(database) {
+		testenv.Check(t, store.Backup(t.Context(), database, name+".data"))
+		return
+	}
+	dump := testenv.Run(t, nil, "pg_dump", "--inserts", "--no-owner", database)
+	testenv.Check(t, os.WriteFile(name+".data", regexp.MustCompile(`(?m)^(\\|--).*\n`).ReplaceAll(dump, nil), 0o644))
+}
