@@ -1,0 +1,70 @@
+package bench
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/internal/client"
+	"example.com/mfchf-gateway/internal/rig"
+	"example.com/mfchf-gateway/internal/sandbox"
+	"example.com/mfchf-gateway/internal/testenv"
+)
+
+// BenchmarkDelivery runs the service and the relay as binaries, both signing with RSA DKIM.
+func BenchmarkDelivery(b *testing.B) {
+	for _, kind := range []sandbox.Kind{sandbox.SMIME, sandbox.Email} {
+		b.Run(string(kind), func(b *testing.B) {
+			s := newSite(b, cheapest())
+			mail := testenv.NewProxy(b, s.Mail.Port())
+			testenv.Output(b, nil, s.binary.Command(s.World, nil, "dkim", "keygen", "dkim.key"))
+			smtp := rig.Env{"MFCHF_SMTP_PORT": fmt.Sprint(mail.Port), "MFCHF_DKIM_DOMAIN": "example.com", "MFCHF_DKIM_SELECTOR": "s", "MFCHF_DKIM_KEY_FILE": "dkim.key"}
+			relay := rig.Listen(b, s.binary.Command(s.World, smtp.With(rig.Env{"MFCHF_LISTEN": "127.0.0.1:0"}), "relay", "serve", "--config", "relay.yaml"))
+			s.env = s.env.With(smtp).With(rig.Env{"MFCHF_RELAY_PORT": strings.TrimPrefix(relay.Address, "127.0.0.1:")})
+			server := s.serve(b)
+			people := s.people(b, server.Client, 3000, kind)
+
+			latencies := s.latencies(b, people[:1000])
+			mail.Set(testenv.Down)
+			for _, p := range people[1000:] {
+				ok(b)(p.Client.Post(b.Context(), "/login/start", client.Request{Username: p.Username}))
+			}
+			_ = server.Stop(os.Interrupt)
+			mail.Set(testenv.Up)
+			report(b, map[string]float64{"median-ms": latencies.median(), "p99-ms": latencies.ms(0.99), "drained/s": s.drain(b, 2000)})
+		})
+	}
+}
+
+// latencies times each code from its start to the sink, at 50 starts a second.
+func (s site) latencies(b *testing.B, people []*client.Person) samples {
+	times, tick := make(samples, len(people)), time.Tick(20*time.Millisecond)
+	var waiting sync.WaitGroup
+	for i, p := range people {
+		due := <-tick
+		waiting.Go(func() {
+			testenv.Must(p.Client.Post(b.Context(), "/login/start", client.Request{Username: p.Username}))
+			m := testenv.Must(s.Next(b.Context(), p.Factor.Email))
+			if times[i] = m.Received.Sub(due); !bytes.Contains(m.Data, []byte("DKIM-Signature:")) {
+				b.Error("a message is not signed")
+			}
+		})
+	}
+	waiting.Wait()
+	return times
+}
+
+// drain starts the service on a backlog that is all due, and returns messages a second.
+func (s site) drain(b *testing.B, backlog int) float64 {
+	testenv.Must(testenv.SQL(b, s.SQLite()).Exec(`UPDATE outbox SET due_at = 0`))
+	began := time.Now()
+	s.serve(b)
+	for range backlog {
+		testenv.Must(s.Next(b.Context(), ""))
+	}
+	return float64(backlog) / time.Since(began).Seconds()
+}

@@ -1,0 +1,75 @@
+package bench
+
+import (
+	"fmt"
+	"net/http"
+	"sync"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/internal/client"
+	"example.com/mfchf-gateway/internal/rig"
+	"example.com/mfchf-gateway/internal/sandbox"
+	"example.com/mfchf-gateway/internal/testenv"
+	"example.com/mfchf-gateway/testutil"
+)
+
+// BenchmarkFlood sends 2,000 right logins at once, each on a new connection. The
+// accounts are imported cheaply, so each login pays one full hash, to upgrade its record.
+func BenchmarkFlood(b *testing.B) {
+	const logins = 2000
+	s := newSite(b, nil)
+	testenv.Output(b, nil, s.binary.Command(s.World, cheapest(), "import", exportFile(b, logins, "hotp")))
+	server := s.serve(b)
+	watcher := rig.Plain(b, server.Client.URL).Bearing(s.Register(b, server.Client, "watcher", sandbox.HOTP).SessionToken)
+
+	var mu sync.Mutex
+	answers, done := map[int]samples{}, make(chan struct{})
+	code := (&testutil.Token{Key: []byte(exportedKey)}).Press()
+	go func() {
+		defer close(done)
+		spread(logins, logins, func(i int) {
+			began := time.Now()
+			a, _ := server.Client.Post(b.Context(), "/login/finish", client.Request{Username: fmt.Sprint("user", i), Password: exportedPassword, Code: code})
+			mu.Lock()
+			defer mu.Unlock()
+			answers[a.Status] = append(answers[a.Status], time.Since(began))
+		})
+	}()
+	var health, session samples
+	for flooding := true; flooding; {
+		health.time(func() { ok(b)(watcher.Get(b.Context(), "/healthz")) })
+		session.time(func() { ok(b)(watcher.Get(b.Context(), "/session")) })
+		select {
+		case <-done:
+			flooding = false
+		case <-time.After(5 * time.Millisecond):
+		}
+	}
+	served, refused := answers[http.StatusOK], answers[http.StatusServiceUnavailable]
+	if len(served)+len(refused) != logins {
+		b.Fatalf("%d were served and %d refused; the rest failed", len(served), len(refused))
+	}
+	report(b, map[string]float64{
+		"peak-MiB": peakMiB(b, server.PID), "allowed-MiB": float64(cores*64 + 150), "served": float64(len(served)),
+		"503-median-ms": refused.median(), "503-p99-ms": refused.ms(0.99),
+		"healthz-median-ms": health.median(), "healthz-max-ms": health.ms(1), "session-median-ms": session.median(), "session-max-ms": session.ms(1),
+	})
+}
+
+// BenchmarkUnknownNames shows that a flood of made-up names takes no memory.
+func BenchmarkUnknownNames(b *testing.B) {
+	server := newSite(b, cheapest()).serve(b)
+	metrics := map[string]float64{}
+	sent := 0
+	for _, total := range []int{10_000, 50_000} {
+		spread(50, total-sent, func(i int) {
+			a, err := server.Client.Post(b.Context(), "/login/finish", client.Request{Username: fmt.Sprint("nobody", sent+i), Password: "a guess", Code: "123456"})
+			if a.Status != http.StatusUnauthorized {
+				b.Error(err)
+			}
+		})
+		sent, metrics[fmt.Sprintf("MiB-after-%d", total)] = total, peakMiB(b, server.PID)
+	}
+	report(b, metrics)
+}

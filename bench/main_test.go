@@ -1,0 +1,115 @@
+// Package bench measures what docs/performance.md reports:
+//
+//	go test ./bench -bench . -benchtime 1x -timeout 30m
+//
+// Each benchmark takes its own samples, and alternates between the things that it
+// compares, so that a noisy machine moves both.
+package bench
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"regexp"
+	"runtime"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/internal/argon2"
+	"example.com/mfchf-gateway/internal/client"
+	"example.com/mfchf-gateway/internal/rig"
+	"example.com/mfchf-gateway/internal/sandbox"
+	"example.com/mfchf-gateway/internal/testenv"
+)
+
+var (
+	defaultCost = argon2.Cost{MemoryKiB: 64 << 10, Passes: 3, Lanes: 1}
+	leastCost   = argon2.Cost{MemoryKiB: 8, Passes: 1, Lanes: 1}
+	cores       = runtime.GOMAXPROCS(0)
+	pool        = argon2.NewPool(cores)
+	ok          = rig.OK
+)
+
+func bareHash(cost argon2.Cost) {
+	testenv.Must(pool.Hash(context.Background(), []byte("a password"), make([]byte, 16), cost))
+}
+
+// A site is the built binary in a world of its own.
+type site struct {
+	rig.World
+	binary rig.Binary
+	env    rig.Env
+}
+
+// newSite keeps the address limit on, as in production, but out of reach.
+func newSite(b *testing.B, env rig.Env) site {
+	binary := testenv.Must(rig.Build())
+	b.Cleanup(binary.Remove)
+	return site{rig.NewWorld(b, client.WallClock{}), binary, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1000000"}.With(env)}
+}
+
+func (s site) serve(b *testing.B) rig.Server { return s.binary.Serve(b, s.World, s.env) }
+
+func (s site) people(b *testing.B, c client.Client, n int, kind sandbox.Kind) (people []*client.Person) {
+	for i := range n {
+		people = append(people, s.Register(b, c, fmt.Sprint(kind, "-", i), kind))
+	}
+	return people
+}
+
+// samples are measured times.
+type samples []time.Duration
+
+func (s *samples) time(work func()) {
+	began := time.Now()
+	work()
+	*s = append(*s, time.Since(began))
+}
+
+// ms returns a quantile in milliseconds.
+func (s samples) ms(quantile float64) float64 {
+	return slices.Sorted(slices.Values(s))[int(quantile*float64(len(s)-1)+0.5)].Seconds() * 1000
+}
+
+func (s samples) median() float64 { return s.ms(0.5) }
+
+// report replaces ns/op, which means nothing here.
+func report(b *testing.B, metrics map[string]float64) {
+	b.ReportMetric(0, "ns/op")
+	for unit, value := range metrics {
+		b.ReportMetric(value, unit)
+	}
+}
+
+// spread calls work for each of 0 to n-1, on the given number of goroutines.
+func spread(goroutines, n int, work func(i int)) {
+	var next atomic.Int64
+	var all sync.WaitGroup
+	for range goroutines {
+		all.Go(func() {
+			for i := int(next.Add(1)); i <= n; i = int(next.Add(1)) {
+				work(i - 1)
+			}
+		})
+	}
+	all.Wait()
+}
+
+// proc reads a number from one of Linux's files about a process. It is 0 once that has ended.
+func proc(b *testing.B, pid int, file, name string) float64 {
+	if runtime.GOOS != "linux" {
+		b.Skip("this is measured through /proc")
+	}
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", pid, file))
+	match := regexp.MustCompile(name + `:\s*(\d+)`).FindSubmatch(text)
+	if match == nil {
+		return 0
+	}
+	return testenv.Must(strconv.ParseFloat(string(match[1]), 64))
+}
+
+func peakMiB(b *testing.B, pid int) float64 { return proc(b, pid, "status", "VmHWM") / 1024 }
