@@ -1,0 +1,72 @@
+# The service, its relay and MailHog: docker compose up
+#
+# Register at http://127.0.0.1:8080 and read the code at http://127.0.0.1:8025.
+# This is for trying things out. docs/operations.md says what production changes.
+
+x-mfchf: &mfchf
+  build:
+    context: .
+    args:
+      GO_IMAGE: ${GO_IMAGE:-golang:1.26.8}
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-mail: &mail
+  MFCHF_ISSUER: Example
+  MFCHF_SMTP_HOST: mailhog
+  MFCHF_SMTP_PORT: "1025"
+  MFCHF_SMTP_TLS: none
+  MFCHF_SMTP_FROM: login@example.com
+
+services:
+  service:
+    <<: *mfchf
+    restart: unless-stopped
+    depends_on:
+      keys: {condition: service_completed_successfully}
+    ports: ["127.0.0.1:${SERVICE_PORT:-8080}:8080"]
+    volumes: ["data:/data", "shared:/shared:ro"]
+    environment:
+      <<: *mail
+      MFCHF_REGISTRATION: open
+      MFCHF_RELAY_HOST: relay
+      MFCHF_RELAY_TLS: none
+      MFCHF_RELAY_USERNAME: service
+      MFCHF_RELAY_PASSWORD_FILE: /shared/relay.password
+      MFCHF_RELAY_PUBLIC_KEY_FILE: /shared/relay.pub
+
+  relay:
+    <<: *mfchf
+    command: [relay, serve]
+    restart: unless-stopped
+    depends_on:
+      keys: {condition: service_completed_successfully}
+    healthcheck:
+      test: [CMD, mfchf, relay, health]
+    volumes: ["relay-key:/keys:ro", "shared:/shared:ro"]
+    environment:
+      <<: *mail
+      MFCHF_LISTEN: 0.0.0.0:2525
+      MFCHF_ALLOW_PLAINTEXT: "true"
+      MFCHF_KEY_FILES: /keys/relay.key
+      MFCHF_USERNAME: service
+      MFCHF_PASSWORD_FILE: /shared/relay.password
+
+  # Makes the relay's key on first start, and exits.
+  keys:
+    <<: *mfchf
+    command: [relay, init, /keys/relay.key, /shared]
+    healthcheck: {disable: true}
+    volumes: ["relay-key:/keys", "shared:/shared"]
+
+  mailhog:
+    image: ${MAILHOG_IMAGE:-mailhog/mailhog:v1.0.1}
+    restart: unless-stopped
+    ports: ["127.0.0.1:${MAILHOG_PORT:-8025}:8025"]
+
+volumes:
+  data:
+  relay-key: # never mounted in the service
+  shared:

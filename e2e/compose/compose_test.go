@@ -1,0 +1,155 @@
+// Package compose tests the real Dockerfile and compose files, with the images
+// that .ci/stand-ins makes in place of those that they would pull.
+package compose
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"example.com/mfchf-gateway/internal/client"
+	"example.com/mfchf-gateway/internal/rig"
+	"example.com/mfchf-gateway/internal/testenv"
+	"example.com/mfchf-gateway/testutil"
+)
+
+type project struct {
+	t    *testing.T
+	base []string
+	env  rig.Env
+}
+
+func up(t *testing.T, file string) project {
+	p := project{t: t, env: rig.Env{"GO_IMAGE": "mfchf-stand-in/go", "MAILHOG_IMAGE": "mfchf-stand-in/mailhog", "POSTGRES_IMAGE": "mfchf-stand-in/postgres"}}
+	docker := testenv.Program(t, "docker")
+	for _, image := range p.env {
+		if exec.Command(docker, "image", "inspect", image).Run() != nil {
+			testenv.Missing(t, "there is no image "+image+"; .ci/stand-ins makes it")
+		}
+	}
+	if p.base = []string{docker, "compose"}; exec.Command(docker, "compose", "version").Run() != nil {
+		p.base = []string{testenv.Program(t, "docker-compose")}
+	}
+	p.base = append(p.base, "--file", "../../"+file, "--project-name", "mfchftest"+strings.ToLower(rand.Text()[:8]))
+	for _, name := range []string{"SERVICE_PORT", "SERVICE2_PORT", "MAILHOG_PORT"} {
+		p.env[name] = fmt.Sprint(testenv.FreePort())
+	}
+
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Log(p.compose("logs"))
+		}
+		p.compose("down", "--volumes")
+		// The layers stay, so that the next build is quick.
+		tags := strings.Fields(string(testenv.Run(t, nil, docker, "images", "--format={{.Repository}}", p.base[len(p.base)-1]+"*")))
+		_ = exec.Command(docker, append([]string{"rmi", "--no-prune"}, tags...)...).Run()
+	})
+	p.compose("up", "--detach")
+	return p
+}
+
+func (p project) compose(args ...string) string {
+	p.t.Helper()
+	cmd := exec.Command(p.base[0], slices.Concat(p.base[1:], args)...)
+	cmd.Env = p.env.Environ()
+	return strings.TrimSpace(string(testenv.Output(p.t, nil, cmd)))
+}
+
+func (p project) inspect(service, format string) string {
+	return strings.TrimSpace(string(testenv.Run(p.t, nil, "docker", "inspect", "--format", format, p.compose("ps", "--quiet", service))))
+}
+
+// reach waits until something answers at a published port.
+func (p project) reach(port, path string) client.Client {
+	c := rig.Plain(p.t, "http://127.0.0.1:"+p.env[port])
+	testenv.Eventually(p.t, port+" answers", func() bool {
+		_, err := c.Get(p.t.Context(), path)
+		return err == nil
+	})
+	return c
+}
+
+// take waits for a message to an address, through Mailpit's API, and deletes it.
+func (p project) take(ctx context.Context, to string) []byte {
+	mailpit, search := p.reach("MAILHOG_PORT", "/readyz"), "/api/v1/search?query="+url.QueryEscape("to:"+to)
+	var found struct{ Messages []struct{ ID string } }
+	testenv.Eventually(p.t, "mail reaches "+to, func() bool {
+		testenv.Check(p.t, json.Unmarshal(rig.OK(p.t)(mailpit.Get(ctx, search)).Body, &found))
+		return len(found.Messages) > 0
+	})
+	defer func() { rig.OK(p.t)(mailpit.Send(ctx, "DELETE", search, nil)) }()
+	return rig.OK(p.t)(mailpit.Get(ctx, "/api/v1/message/"+found.Messages[0].ID+"/raw")).Body
+}
+
+// people registers one person by S/MIME e-mail, with the manual's openssl commands, and one by SMS.
+func (p project) people(service client.Client) []*client.Person {
+	folder := p.t.TempDir()
+	commands := regexp.MustCompile(`(?m)^openssl (?:.*\\\n)*.*`).FindAllString(string(testenv.Must(os.ReadFile("../../docs/operations.md"))), -1)
+	openssl := func(n int) []byte {
+		cmd := exec.Command("sh", "-c", commands[n])
+		cmd.Dir = folder
+		return testenv.Output(p.t, nil, cmd)
+	}
+	openssl(0)
+	certificate := testenv.Must(os.ReadFile(filepath.Join(folder, "you.pem")))
+
+	var people []*client.Person
+	for name, device := range map[string]client.Device{
+		"ada": {Factor: client.Factor{Type: "ooba6", Email: "you@example.org", Certificate: string(certificate)}, Inbox: func(ctx context.Context) (string, error) {
+			testenv.Check(p.t, os.WriteFile(filepath.Join(folder, "message.eml"), p.take(ctx, "you@example.org"), 0o600))
+			return testutil.Mail{Data: openssl(1)}.Code()
+		}},
+		"ben": {Factor: client.Factor{Type: "ooba6", Phone: "(202) 555-0143", Carrier: "googlefi"}, Inbox: func(ctx context.Context) (string, error) {
+			return testutil.Mail{Data: p.take(ctx, "2025550143@msg.fi.google.com")}.Code()
+		}},
+	} {
+		person := &client.Person{Client: service, Username: name, Password: "correct horse battery", Device: device}
+		rig.OK(p.t)(person.Register(p.t.Context(), ""))
+		rig.OK(p.t)(person.LogIn(p.t.Context()))
+		people = append(people, person)
+	}
+	return people
+}
+
+func TestComposeLogsInByMailAndSMSAndKeepsItsKeys(t *testing.T) {
+	p := up(t, "docker-compose.yml")
+	people := p.people(p.reach("SERVICE_PORT", "/readyz"))
+
+	for _, service := range []string{"service", "relay"} {
+		testenv.Eventually(t, service+" is healthy", func() bool { return p.inspect(service, "{{.State.Health.Status}}") == "healthy" })
+	}
+	const facts = `user={{.Config.User}}{{range .Mounts}} {{.Name}}{{end}}{{range .HostConfig.PortBindings}} ports={{range .}}{{.HostIp}},{{end}}{{end}}`
+	service := p.inspect("service", facts)
+	testenv.Contains(t, service, "user=65532:65532", "ports=127.0.0.1,")
+	testenv.Contains(t, p.inspect("mailhog", facts), "ports=127.0.0.1,")
+	if testenv.Contains(t, p.inspect("relay", facts), "relay-key"); strings.Contains(service, "relay-key") {
+		t.Errorf("the service has the relay's key: %s", service)
+	}
+	testenv.Contains(t, p.compose("exec", "-T", "service", "mfchf", "user", "list"), "ada", "ben")
+	p.compose("exec", "-T", "service", "mfchf", "backup", "copy.db")
+
+	p.compose("down")
+	p.compose("up", "--detach")
+	for _, person := range people {
+		person.Client = p.reach("SERVICE_PORT", "/readyz")
+		rig.OK(t)(person.LogIn(t.Context()))
+	}
+}
+
+func TestReplicasFileSharesOneDatabase(t *testing.T) {
+	p := up(t, "docker-compose.replicas.yml")
+	for _, person := range p.people(p.reach("SERVICE_PORT", "/readyz")) {
+		code := testenv.Must(person.Code(t.Context()))
+		person.Client = p.reach("SERVICE2_PORT", "/readyz")
+		rig.OK(t)(person.Post(t.Context(), "/login/finish", client.Request{Username: person.Username, Password: person.Password, Code: code}))
+	}
+}
