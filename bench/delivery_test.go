@@ -26,7 +26,7 @@ func BenchmarkDelivery(b *testing.B) {
 			relay := rig.Listen(b, s.binary.Command(s.World, smtp.With(rig.Env{"MFCHF_LISTEN": "127.0.0.1:0"}), "relay", "serve", "--config", "relay.yaml"))
 			s.env = s.env.With(smtp).With(rig.Env{"MFCHF_RELAY_PORT": strings.TrimPrefix(relay.Address, "127.0.0.1:")})
 			server := s.serve(b)
-			people := s.people(b, server.Client, 3000, kind)
+			people := register(b, s.World, server.Client, 3000, kind)
 
 			latencies := s.latencies(b, people[:1000])
 			mail.Set(testenv.Down)

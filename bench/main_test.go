@@ -45,18 +45,22 @@ type site struct {
 	env    rig.Env
 }
 
-// newSite keeps the address limit on, as in production, but out of reach.
+// limits are on, as in production, but out of reach.
+func limits() rig.Env {
+	return rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1000000", "MFCHF_LIMITS_ENROLLMENT_SMS_PER_HOUR": "1000000"}
+}
+
 func newSite(b *testing.B, env rig.Env) site {
 	binary := testenv.Must(rig.Build())
 	b.Cleanup(binary.Remove)
-	return site{rig.NewWorld(b, client.WallClock{}), binary, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1000000"}.With(env)}
+	return site{rig.NewWorld(b, client.WallClock{}), binary, limits().With(env)}
 }
 
 func (s site) serve(b *testing.B) rig.Server { return s.binary.Serve(b, s.World, s.env) }
 
-func (s site) people(b *testing.B, c client.Client, n int, kind sandbox.Kind) (people []*client.Person) {
+func register(b *testing.B, w rig.World, c client.Client, n int, kind sandbox.Kind) (people []*client.Person) {
 	for i := range n {
-		people = append(people, s.Register(b, c, fmt.Sprint(kind, "-", i), kind))
+		people = append(people, w.Register(b, c, fmt.Sprint(kind, "-", i), kind))
 	}
 	return people
 }

@@ -23,6 +23,7 @@ const queuePerWorker = 32
 // An App is the service, ready to serve or to run an operator's command.
 type App struct {
 	Accounts *account.Service
+	Hasher   *mfchf.Hasher
 	// Workers is how many hashes run at once.
 	Workers int
 
@@ -44,8 +45,7 @@ func Open(ctx context.Context, s config.Service, log *slog.Logger, now func() ti
 	if a.courier, err = newCourier(s, now); err != nil {
 		return nil, err
 	}
-	hasher, err := mfchf.New(Hashing(s, sealer))
-	if err != nil {
+	if a.Hasher, err = mfchf.New(Hashing(s, sealer)); err != nil {
 		return nil, err
 	}
 	if a.db, err = store.Open(ctx, string(s.Database)); err != nil {
@@ -53,7 +53,7 @@ func Open(ctx context.Context, s config.Service, log *slog.Logger, now func() ti
 	}
 	a.outbox = gateway.NewOutbox(gateway.OutboxOptions{Queue: a.db, Courier: a.courier, Log: log, Now: now, Observe: a.metrics.delivered})
 	a.Accounts, err = account.New(ctx, account.Options{
-		Policy: a.policy(), DB: a.db, Hasher: hasher, Sealer: sealer, Courier: a.courier,
+		Policy: a.policy(), DB: a.db, Hasher: a.Hasher, Sealer: sealer, Courier: a.courier,
 		Wake: a.outbox.Wake, Observe: a.metrics.authenticated, Log: log, Now: now,
 	})
 	if err != nil {
