@@ -9,6 +9,7 @@ import (
 
 	xcrypto "golang.org/x/crypto/argon2"
 
+	"example.com/mfchf-gateway/internal/argon2"
 	"example.com/mfchf-gateway/internal/testenv"
 )
 
@@ -26,9 +27,11 @@ print(out.raw.hex(), time.perf_counter_ns() - began)
 
 func BenchmarkArgon2id(b *testing.B) {
 	var ours, goes, sodiums samples
+	worker := argon2.NewPool(1)
 	for range 21 {
 		var sum []byte
-		ours.time(func() { bareHash(defaultCost) })
+		ours.timeHash(func() { bareHash(worker, defaultCost) })
+		time.Sleep(10 * time.Millisecond)
 		goes.time(func() {
 			sum = xcrypto.IDKey([]byte("a password"), make([]byte, 16), defaultCost.Passes, defaultCost.MemoryKiB, 1, 32)
 		})

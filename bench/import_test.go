@@ -49,7 +49,7 @@ func BenchmarkImportRate(b *testing.B) {
 				imports.time(func() { testenv.Output(b, nil, s.importCommand(b, file)) })
 				bare.time(func() {
 					spread(cores, rows, func(int) {
-						bareHash(defaultCost)
+						bareHash(pool, defaultCost)
 						mac, buffer := hmac.New(sha1.New, []byte(exportedKey)), make([]byte, 0, sha1.Size)
 						for step := range c.offsets {
 							mac.Reset()

@@ -57,7 +57,7 @@ func BenchmarkOverhead(b *testing.B) {
 			var stored []byte
 			for range c.rounds {
 				now := time.Now()
-				hashes.time(func() { bareHash(leastCost) })
+				hashes.time(func() { bareHash(pool, leastCost) })
 				setups.time(func() {
 					stored = testenv.Must(hasher.Setup(b.Context(), "ada", "a password", c.factor, now)).Record().Binary()
 				})

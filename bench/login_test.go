@@ -35,20 +35,22 @@ func (s service) hash(b *testing.B) {
 
 // logIn times /login/finish, a day after the last login, in turn with a bare hash.
 func (s service) logIn(b *testing.B, people []*client.Person) (logins, hashes samples) {
-	const pause = 5 * time.Millisecond // for the outbox to finish
+	const pause = 5 * time.Millisecond // for the outbox and the last wipe to finish
 	s.Clock.Sleep(24 * time.Hour)
 	for _, p := range people {
 		r := client.Request{Username: p.Username, Password: p.Password, Code: testenv.Must(p.Code(b.Context()))}
+		if p.Factor.Type == "totp6" {
+			r.Code = p.Token.At(s.Clock.Now()) // another step's code costs a second hash
+		}
 		time.Sleep(pause)
 		logins.time(func() { ok(b)(p.Client.Post(b.Context(), "/login/finish", r)) })
-		time.Sleep(pause)
-		hashes.time(func() { s.hash(b) })
+		hashes.timeHash(func() { s.hash(b) })
 	}
 	return logins, hashes
 }
 
 func BenchmarkLogin(b *testing.B) {
-	s := newService(b, nil)
+	s := newService(b, rig.Env{"MFCHF_ARGON2_WORKERS": "1"})
 	for _, kind := range sandbox.Kinds() {
 		b.Run(string(kind), func(b *testing.B) {
 			logins, hashes := s.logIn(b, s.people(b, 101, kind))
@@ -77,7 +79,7 @@ func BenchmarkAllCores(b *testing.B) {
 
 // BenchmarkMillionAccounts gives each login in bare hashes, since the two sizes cannot alternate.
 func BenchmarkMillionAccounts(b *testing.B) {
-	s := newService(b, nil)
+	s := newService(b, rig.Env{"MFCHF_ARGON2_WORKERS": "1"})
 	people, db := s.people(b, 101, sandbox.HOTP), testenv.SQL(b, s.SQLite())
 	loginAmong := func(accounts int) float64 {
 		// The others have random names and ids, and copies of one record.

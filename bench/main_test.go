@@ -34,8 +34,8 @@ var (
 	ok          = rig.OK
 )
 
-func bareHash(cost argon2.Cost) {
-	testenv.Must(pool.Hash(context.Background(), []byte("a password"), make([]byte, 16), cost))
+func bareHash(p *argon2.Pool, cost argon2.Cost) {
+	testenv.Must(p.Hash(context.Background(), []byte("a password"), make([]byte, 16), cost))
 }
 
 // A site is the built binary in a world of its own.
@@ -72,6 +72,13 @@ func (s *samples) time(work func()) {
 	began := time.Now()
 	work()
 	*s = append(*s, time.Since(began))
+}
+
+// timeHash times a hash together with a wipe, on a pool of one worker: the second
+// of two hashes waits for the wipe of the first.
+func (s *samples) timeHash(hash func()) {
+	hash()
+	s.time(hash)
 }
 
 // ms returns a quantile in milliseconds.

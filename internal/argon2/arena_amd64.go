@@ -21,6 +21,7 @@ func Kernel() string {
 // An arena is one worker's memory. Between hashes it is all zeros.
 type arena struct {
 	blocks []block
+	used   []block // by the last hash
 	unmap  func()
 }
 
@@ -41,11 +42,13 @@ func (a *arena) derive(in input, cost Cost) ([]byte, error) {
 		}
 		a.blocks, a.unmap = blocks, unmap
 	}
-	// The first blocks would let a reader of this memory test guesses at the
-	// price of a few BLAKE2b calls.
-	defer clear(a.blocks[:n])
-	return argon2id(a.blocks[:n], in, cost), nil
+	a.used = a.blocks[:n]
+	return argon2id(a.used, in, cost), nil
 }
+
+// wipe must follow each hash. The first blocks would let a reader of this memory
+// test guesses at the price of a few BLAKE2b calls.
+func (a *arena) wipe() { clear(a.used) }
 
 func (a *arena) free() {
 	if a.unmap != nil {

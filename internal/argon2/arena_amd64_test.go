@@ -5,11 +5,12 @@ package argon2
 import (
 	"bytes"
 	"encoding/hex"
+	"slices"
 	"testing"
 )
 
 // RFC 9106, section 5.3.
-func TestKernelGivesTheRFCVectorAndWipesItsArena(t *testing.T) {
+func TestKernelGivesTheRFCVector(t *testing.T) {
 	if Kernel() != "avx2" {
 		t.Skip("this processor has no AVX2")
 	}
@@ -21,12 +22,21 @@ func TestKernelGivesTheRFCVectorAndWipesItsArena(t *testing.T) {
 	if got := hex.EncodeToString(sum); err != nil || got != want {
 		t.Errorf("got %s, %v; want %s", got, err, want)
 	}
-	if len(a.blocks) == 0 {
-		t.Fatal("the arena was not kept")
+}
+
+func TestArenaIsWipedBeforeItsWorkerIsFree(t *testing.T) {
+	if Kernel() != "avx2" {
+		t.Skip("this processor has no AVX2")
 	}
-	for i, b := range a.blocks {
-		if b != (block{}) {
-			t.Errorf("block %d was not wiped", i)
+	p := NewPool(1)
+	checkAgainstXCrypto(t, p, nil, nil, Cost{64, 1, 1})
+	err := p.Do(t.Context(), func() {
+		blocks := p.take().arena.blocks
+		if dirty := slices.IndexFunc(blocks, func(b block) bool { return b != block{} }); len(blocks) == 0 || dirty >= 0 {
+			t.Errorf("of %d blocks, number %d was not wiped", len(blocks), dirty)
 		}
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
 }

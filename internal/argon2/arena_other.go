@@ -12,4 +12,5 @@ func (*arena) hash(message, salt []byte, cost Cost) ([]byte, error) {
 	return portableHash(message, salt, cost), nil
 }
 
+func (*arena) wipe() {}
 func (*arena) free() {}

@@ -50,13 +50,8 @@ func NewPool(workers int) *Pool {
 
 // Do runs other costly work in a worker's turn. It fails only if ctx ends first.
 func (p *Pool) Do(ctx context.Context, work func()) error {
-	if err := ctx.Err(); err != nil {
+	if err := p.wait(ctx); err != nil {
 		return err
-	}
-	select {
-	case p.slots <- struct{}{}:
-	case <-ctx.Done():
-		return ctx.Err()
 	}
 	defer func() { <-p.slots }()
 	work()
@@ -65,17 +60,27 @@ func (p *Pool) Do(ctx context.Context, work func()) error {
 
 // Hash waits for a worker and returns Argon2id of message. A hash that has
 // begun runs to its end.
-func (p *Pool) Hash(ctx context.Context, message, salt []byte, cost Cost) (sum []byte, err error) {
-	waitErr := p.Do(ctx, func() {
-		w := p.take()
-		defer p.put(w)
-		p.hashes.Add(1)
-		sum, err = w.arena.hash(message, salt, cost)
-	})
-	if waitErr != nil {
-		return nil, waitErr
+func (p *Pool) Hash(ctx context.Context, message, salt []byte, cost Cost) ([]byte, error) {
+	if err := p.wait(ctx); err != nil {
+		return nil, err
 	}
-	return sum, err
+	w := p.take()
+	p.hashes.Add(1)
+	// The wipe takes milliseconds, in which the caller can commit its login.
+	defer func() { go p.put(w) }()
+	return w.arena.hash(message, salt, cost)
+}
+
+func (p *Pool) wait(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	select {
+	case p.slots <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 // Hashes returns how many hashes the pool has begun.
@@ -93,7 +98,10 @@ func (p *Pool) take() *worker {
 	return w
 }
 
+// put wipes a worker's arena, and only then gives up its slot.
 func (p *Pool) put(w *worker) {
+	w.arena.wipe()
+	defer func() { <-p.slots }()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.idle = append(p.idle, w)
