@@ -44,8 +44,9 @@ func TestBodyIsLimitedTo128KiB(t *testing.T) {
 	refused(t, 413, "too_large")(s.Client.Send(t.Context(), "POST", "/login/start", []byte(body(128<<10+1))))
 
 	unannounced := io.MultiReader(strings.NewReader(body(128<<10 + 1)))
-	response := testenv.Must(rig.Plain(t, "").HTTP.Post(s.Client.URL+"/login/start", "application/json", unannounced))
-	if _ = response.Body.Close(); response.StatusCode != 413 {
+	response, err := rig.Plain(t, "").HTTP.Post(s.Client.URL+"/login/start", "application/json", unannounced)
+	testenv.Check(t, err)
+	if _ = response.Body.Close(); response.StatusCode != http.StatusRequestEntityTooLarge {
 		t.Errorf("a chunked body got %d", response.StatusCode)
 	}
 }
@@ -75,12 +76,12 @@ func TestRequestsFromOtherSitesAreRefused(t *testing.T) {
 }
 
 // submit posts a form, and returns the answer with its page.
-func submit(t *testing.T, s *rig.Service, path string, form url.Values) (*http.Response, string) {
+func submit(t *testing.T, s *rig.Service, path string, form url.Values) (http.Header, string) {
 	t.Helper()
 	response, err := rig.Plain(t, "").HTTP.PostForm(s.Client.URL+path, form)
 	testenv.Check(t, err)
 	defer func() { _ = response.Body.Close() }()
-	return response, string(testenv.Must(io.ReadAll(response.Body)))
+	return response.Header, string(testenv.Must(io.ReadAll(response.Body)))
 }
 
 func loginForm(t *testing.T, p *client.Person, returnTo string) url.Values {
@@ -99,19 +100,19 @@ func TestLoginReturnsOnlyToAllowedAddresses(t *testing.T) {
 		if allowed {
 			want = address
 		}
-		if response, _ := submit(t, s, "/ui/login", loginForm(t, p, address)); response.Header.Get("Location") != want {
-			t.Errorf("%q led to %q", address, response.Header.Get("Location"))
+		if header, _ := submit(t, s, "/ui/login", loginForm(t, p, address)); header.Get("Location") != want {
+			t.Errorf("%q led to %q", address, header.Get("Location"))
 		}
 	}
 }
 
 func TestCookiesAreSafe(t *testing.T) {
 	s := start(t, rig.Env{"MFCHF_PUBLIC_URL": "https://login.example.com", "MFCHF_COOKIE_DOMAIN": "example.com"})
-	response, _ := submit(t, s, "/ui/login", loginForm(t, s.User(t, "ada", sandbox.HOTP), ""))
-	cookies := response.Header.Values("Set-Cookie")
+	header, _ := submit(t, s, "/ui/login", loginForm(t, s.User(t, "ada", sandbox.HOTP), ""))
+	cookies := header.Values("Set-Cookie")
 	testenv.Contains(t, cookies[0], "__Secure-mfchf_session=", "Domain=example.com", "HttpOnly; Secure; SameSite=Lax")
 	testenv.Contains(t, cookies[1], "__Host-mfchf_device_", "Path=/; Max-Age=2592000; HttpOnly; Secure; SameSite=Lax")
-	testenv.Contains(t, response.Header.Get("Content-Security-Policy"), "default-src 'none'", "frame-ancestors 'none'")
+	testenv.Contains(t, header.Get("Content-Security-Policy"), "default-src 'none'", "frame-ancestors 'none'")
 }
 
 func TestUsersTextStaysTextInPages(t *testing.T) {

@@ -106,8 +106,8 @@ func BenchmarkTOTPWrites(b *testing.B) {
 	p := s.User(b, "ada", sandbox.TOTP)
 	written := func() float64 { return proc(b, os.Getpid(), "io", "wchar") / 1000 }
 	var login, total float64
-	for hours := range time.Duration(21) {
-		s.Clock.Sleep(hours*time.Hour + time.Minute)
+	for hours := range 21 {
+		s.Clock.Sleep(time.Duration(hours)*time.Hour + time.Minute)
 		testenv.Check(b, s.Accounts.Sweep(b.Context()))
 		before := written()
 		ok(b)(p.LogIn(b.Context()))

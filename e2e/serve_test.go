@@ -84,7 +84,8 @@ func TestShutdownLetsARequestFinish(t *testing.T) {
 	send := func(text string, want int) {
 		t.Helper()
 		testenv.Must(conn.Write([]byte(text)))
-		response := testenv.Must(http.ReadResponse(answers, nil))
+		response, err := http.ReadResponse(answers, nil)
+		testenv.Check(t, err)
 		if _ = response.Body.Close(); response.StatusCode != want {
 			t.Fatalf("got %d, want %d", response.StatusCode, want)
 		}

@@ -47,7 +47,7 @@ func b64(data []byte) []byte { return base64.StdEncoding.AppendEncode(nil, data)
 
 func acceptedUploads() map[string][]byte {
 	own := ada.CertificatePEM()
-	replace := func(old, with string) []byte { return bytes.ReplaceAll(own, []byte(old), []byte(with)) }
+	lineEnds := func(end string) []byte { return bytes.ReplaceAll(own, []byte("\n"), []byte(end)) }
 	signing := variant(func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageDigitalSignature })
 	older := variant(func(c *x509.Certificate) {
 		c.NotBefore, c.NotAfter = time.Now().AddDate(-1, 0, 0), time.Now().Add(time.Hour)
@@ -65,11 +65,11 @@ func acceptedUploads() map[string][]byte {
 		"chain, leaf first":    slices.Concat(own, signing, issuer.CertificatePEM()),
 		"with its predecessor": slices.Concat(older, own, older),
 		"text around":          slices.Concat([]byte("Bag Attributes\n  name: Ada\n"), own, []byte("-- \nAda\n")),
-		"CRLF and BOM":         append([]byte("\ufeff"), replace("\n", "\r\n")...),
+		"CRLF and BOM":         append([]byte("\ufeff"), lineEnds("\r\n")...),
 		"UTF-16":               testenv.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(own)),
-		"one line":             replace("\n", " "),
-		"quoted in a reply":    replace("\n", "\n> "),
-		"escaped twice":        replace("\n", `\n`),
+		"one line":             lineEnds(" "),
+		"quoted in a reply":    lineEnds("\n> "),
+		"escaped twice":        lineEnds(`\n`),
 	}
 }
 

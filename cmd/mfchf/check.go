@@ -38,7 +38,7 @@ func (c healthCommand) Run(ctx context.Context) error {
 		return err
 	}
 	// The certificate names the public host rather than loopback, and nothing secret is sent.
-	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}} //nolint:gosec
+	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}
 	_, err = client.Client{URL: s.LocalURL(), HTTP: &http.Client{Transport: transport, Timeout: healthTimeout}}.Get(ctx, "/readyz")
 	return err
 }

@@ -69,10 +69,10 @@ func (p project) inspect(service, format string) string {
 }
 
 // reach waits until something answers at a published port.
-func (p project) reach(port, path string) client.Client {
+func (p project) reach(port string) client.Client {
 	c := rig.Plain(p.t, "http://127.0.0.1:"+p.env[port])
 	testenv.Eventually(p.t, port+" answers", func() bool {
-		_, err := c.Get(p.t.Context(), path)
+		_, err := c.Get(p.t.Context(), "/readyz")
 		return err == nil
 	})
 	return c
@@ -80,7 +80,7 @@ func (p project) reach(port, path string) client.Client {
 
 // take waits for a message to an address, through Mailpit's API, and deletes it.
 func (p project) take(ctx context.Context, to string) []byte {
-	mailpit, search := p.reach("MAILHOG_PORT", "/readyz"), "/api/v1/search?query="+url.QueryEscape("to:"+to)
+	mailpit, search := p.reach("MAILHOG_PORT"), "/api/v1/search?query="+url.QueryEscape("to:"+to)
 	var found struct{ Messages []struct{ ID string } }
 	testenv.Eventually(p.t, "mail reaches "+to, func() bool {
 		testenv.Check(p.t, json.Unmarshal(rig.OK(p.t)(mailpit.Get(ctx, search)).Body, &found))
@@ -122,7 +122,7 @@ func (p project) people(service client.Client) []*client.Person {
 
 func TestComposeLogsInByMailAndSMSAndKeepsItsKeys(t *testing.T) {
 	p := up(t, "docker-compose.yml")
-	people := p.people(p.reach("SERVICE_PORT", "/readyz"))
+	people := p.people(p.reach("SERVICE_PORT"))
 
 	for _, service := range []string{"service", "relay"} {
 		testenv.Eventually(t, service+" is healthy", func() bool { return p.inspect(service, "{{.State.Health.Status}}") == "healthy" })
@@ -140,16 +140,16 @@ func TestComposeLogsInByMailAndSMSAndKeepsItsKeys(t *testing.T) {
 	p.compose("down")
 	p.compose("up", "--detach")
 	for _, person := range people {
-		person.Client = p.reach("SERVICE_PORT", "/readyz")
+		person.Client = p.reach("SERVICE_PORT")
 		rig.OK(t)(person.LogIn(t.Context()))
 	}
 }
 
 func TestReplicasFileSharesOneDatabase(t *testing.T) {
 	p := up(t, "docker-compose.replicas.yml")
-	for _, person := range p.people(p.reach("SERVICE_PORT", "/readyz")) {
+	for _, person := range p.people(p.reach("SERVICE_PORT")) {
 		code := testenv.Must(person.Code(t.Context()))
-		person.Client = p.reach("SERVICE2_PORT", "/readyz")
+		person.Client = p.reach("SERVICE2_PORT")
 		rig.OK(t)(person.Post(t.Context(), "/login/finish", client.Request{Username: person.Username, Password: person.Password, Code: code}))
 	}
 }

@@ -109,7 +109,7 @@ func (s *Service) Trusts(ctx context.Context, username string, token Secret) (bo
 // RevokeDevice ends the trust in one of the user's devices. It is no error if there is none such.
 func (s *Service) RevokeDevice(ctx context.Context, c Client, session Session, id string) error {
 	if _, err := hex.DecodeString(id); err != nil {
-		return nil
+		return nil //nolint:nilerr // no device has such an id
 	}
 	err := s.db.Write(ctx, func(tx *store.Tx) error { return tx.DeleteDevice(session.UserID, strings.ToLower(id)) })
 	if err == nil {

@@ -108,7 +108,7 @@ type outcome struct {
 // allow charges the destination first, so that one target cannot use up everyone's SMS.
 func (s *Service) allow(tx *store.Tx, d gateway.Destination, now time.Time, destination, sms limit) (outcome, error) {
 	if err := s.o.Courier.Serves(d.Route()); err != nil {
-		return outcome{suppressedBy: err.Error()}, nil
+		return outcome{suppressedBy: err.Error()}, nil //nolint:nilerr // an error would tell a real name from a decoy
 	}
 	limits := []limit{destination}
 	if d.Phone != "" {

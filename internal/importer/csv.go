@@ -98,12 +98,11 @@ func (c csvRows) continued(first line) ([]string, error) {
 		}
 		more, text, quotes = append(more, l), append(append(text, '\n'), l.text...), quotes+strings.Count(l.text, `"`)
 	}
-	cells, err := c.split(string(text))
-	if err != nil || len(text) >= maxRow {
-		c.in.putBack(more...)
-		return nil, nil
+	if cells, err := c.split(string(text)); err == nil && len(text) < maxRow {
+		return cells, nil
 	}
-	return cells, nil
+	c.in.putBack(more...)
+	return nil, nil
 }
 
 // row reports false for an empty row, and for the header of a file that was joined on.

@@ -15,8 +15,8 @@ import (
 	"example.com/mfchf-gateway/internal/testenv"
 )
 
-func readAll(file string) (all []row, ignoredNames []string, err error) {
-	rows, err := openRows(strings.NewReader(file), func(name string) { ignoredNames = append(ignoredNames, name) })
+func readAll(file string) (all []row, err error) {
+	rows, err := openRows(strings.NewReader(file), func(string) {})
 	for err == nil {
 		var r row
 		if r, err = rows.next(); err == nil {
@@ -26,7 +26,7 @@ func readAll(file string) (all []row, ignoredNames []string, err error) {
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}
-	return all, ignoredNames, err
+	return all, err
 }
 
 func TestFileIsReadAsPeopleSaveIt(t *testing.T) {
@@ -50,7 +50,7 @@ func TestFileIsReadAsPeopleSaveIt(t *testing.T) {
 		"tabs":           "note\tusername\tpassword_hash\temail\tcertificate\n\tzoë\t$a,b\tz@example.org\t\"one\ntwo\"\n6' 2\"\tben\t$c\t\t\n",
 		"JSON Lines":     `{"Username":"zoë","password_hash":"$a,b","email":"z@example.org","certificate":"one\ntwo","x":[1]}` + "\r\n\r\n" + `{"username":"ben","password_hash":"$c","email":null}`,
 	} {
-		rows, _, err := readAll(file)
+		rows, err := readAll(file)
 		if err != nil || !slices.EqualFunc(rows, want, func(r row, cells [columns]string) bool { return r.err == nil && r.cells == cells }) {
 			t.Errorf("%s: got %+v, %v", name, rows, err)
 		}
@@ -70,7 +70,7 @@ func TestDamagedRowSpoilsNoOther(t *testing.T) {
 		"\n{\"email\":\"a\",\"E-Mail\":\"b\"}\n" + object: "given twice",
 		"\n{" + long + "\n" + object:                      "longer than 256 KiB",
 	} {
-		rows, _, err := readAll(file)
+		rows, err := readAll(file)
 		if err != nil || len(rows) != 2 || rows[0].number != 2 || rows[0].err == nil || !strings.Contains(rows[0].err.Error(), cause) ||
 			rows[1].number != 3 || rows[1].cells[username] != "ben" {
 			t.Errorf("%.60q: got %.200v, %v", file, rows, err)
@@ -86,7 +86,7 @@ func TestUnusableFileNamesItsCause(t *testing.T) {
 		`[{"username":"ada"}]`:             "jq -c",
 		"PK\x03\x04":                       "save it as CSV",
 	} {
-		if _, _, err := readAll(file); err == nil || !strings.Contains(err.Error(), cause) {
+		if _, err := readAll(file); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%q: got %v", file, err)
 		}
 	}
@@ -99,7 +99,7 @@ func FuzzRead(f *testing.F) {
 	f.Add("\xff\xfe{\x00}\x00")
 	sealer := newSealer()
 	f.Fuzz(func(t *testing.T, file string) {
-		rows, _, _ := readAll(file)
+		rows, _ := readAll(file)
 		last := 0
 		for _, r := range rows {
 			if r.number <= last {

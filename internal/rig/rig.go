@@ -117,9 +117,10 @@ func (w World) Start(t testing.TB, clock *Clock, env Env) *Service {
 	var err error
 	s.Settings, err = config.LoadService(w.Config, sandbox.Env(Cheap().With(env).With(Env{"MFCHF_LISTEN": listener.Addr().String()})))
 	testenv.Check(t, err)
-	s.App, err = app.Open(t.Context(), s.Settings, w.logger(), clock.Now)
+	a, err := app.Open(t.Context(), s.Settings, w.logger(), clock.Now)
 	testenv.Check(t, err)
-	t.Cleanup(func() { testenv.Check(t, s.App.Close()) })
+	s.App = a
+	t.Cleanup(func() { testenv.Check(t, a.Close()) })
 	testenv.Background(t, func(ctx context.Context) error { return s.Serve(ctx, listener, nil) })
 	s.Client = Checked(t, s.Settings.LocalURL(), s.Secrets)
 	return s

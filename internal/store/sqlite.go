@@ -163,7 +163,7 @@ func (p *prepared) statement(query string) (*sql.Stmt, error) {
 }
 
 func (p *prepared) ExecContext(_ context.Context, query string, args ...any) (sql.Result, error) {
-	statement, err := p.statement(query)
+	statement, err := p.statement(query) //nolint:sqlclosecheck // kept until the database closes
 	if err != nil {
 		return nil, err
 	}
@@ -171,7 +171,7 @@ func (p *prepared) ExecContext(_ context.Context, query string, args ...any) (sq
 }
 
 func (p *prepared) QueryContext(_ context.Context, query string, args ...any) (*sql.Rows, error) {
-	statement, err := p.statement(query)
+	statement, err := p.statement(query) //nolint:sqlclosecheck // kept until the database closes
 	if err != nil {
 		return nil, err
 	}

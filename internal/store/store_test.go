@@ -193,9 +193,9 @@ func jobIsClaimedOnce(f fixture) {
 
 func jobReturnsAfterItsLease(f fixture) {
 	f.write(nil, queue("ada"))
-	claim := func(route gateway.Route, minutes time.Duration, wantAttempt int) gateway.Job {
+	claim := func(route gateway.Route, minutes, wantAttempt int) gateway.Job {
 		f.Helper()
-		at := now.Add(minutes * time.Minute)
+		at := now.Add(time.Duration(minutes) * time.Minute)
 		job, _, err := f.db.Claim(f.Context(), route, at, at.Add(10*time.Minute))
 		if err != nil || job.Attempt != wantAttempt {
 			f.Fatalf("attempt %d (%v), want %d", job.Attempt, err, wantAttempt)
