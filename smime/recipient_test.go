@@ -52,6 +52,7 @@ func acceptedUploads() map[string][]byte {
 	older := variant(func(c *x509.Certificate) {
 		c.NotBefore, c.NotAfter = time.Now().AddDate(-1, 0, 0), time.Now().Add(time.Hour)
 	})
+	wide := testenv.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(own))
 	bundle := testenv.Must(pkcs7.DegenerateCertificate(slices.Concat(root.Certificate.Raw, ada.Certificate.Raw)))
 	return map[string][]byte{
 		"PEM":                  own,
@@ -66,7 +67,8 @@ func acceptedUploads() map[string][]byte {
 		"with its predecessor": slices.Concat(older, own, older),
 		"text around":          slices.Concat([]byte("Bag Attributes\n  name: Ada\n"), own, []byte("-- \nAda\n")),
 		"CRLF and BOM":         append([]byte("\ufeff"), lineEnds("\r\n")...),
-		"UTF-16":               testenv.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(own)),
+		"UTF-16":               wide,
+		"UTF-16 in base64":     b64(wide),
 		"one line":             lineEnds(" "),
 		"quoted in a reply":    lineEnds("\n> "),
 		"escaped twice":        lineEnds(`\n`),

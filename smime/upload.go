@@ -83,7 +83,7 @@ func decode(upload []byte) ([][]byte, error) {
 			return nil, refuse("its PEM block has no END line; was it cut short?")
 		}
 		if blob, err := fromBase64(text); err == nil {
-			if bytes.Contains(blob, []byte("--BEGIN")) { // a PEM file, sent in base64
+			if bytes.Contains(bytes.ReplaceAll(blob, []byte{0}, nil), []byte("--BEGIN")) { // a PEM file, perhaps in UTF-16, sent in base64
 				return decode(blob)
 			}
 			return [][]byte{blob}, nil

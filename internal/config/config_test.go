@@ -46,6 +46,7 @@ func TestFileIsReadAsEditorsSaveIt(t *testing.T) {
 		"CRLF":   strings.ReplaceAll(sample, "\n", "\r\n"),
 		"UTF-16": testenv.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(sample)),
 		"marked": "---\n" + sample + "---\n",
+		"NFD":    strings.ReplaceAll(sample, "é", "e\u0301"),
 	} {
 		s, err := LoadService(testenv.File(t, "mfchf.yaml", []byte(text)), env())
 		if err != nil || s.Issuer != "Café" || s.PublicURL != "https://login.example.com" || s.OOBA.CodeLifetime != 5*time.Minute ||

@@ -15,6 +15,7 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+	"golang.org/x/text/unicode/norm"
 
 	"example.com/mfchf-gateway/internal/secret"
 )
@@ -79,6 +80,8 @@ func (s setting) set(text, folder string) error {
 	case *string, *secret.Text:
 		if s.isPath {
 			text = resolve(folder, text)
+		} else if s.value.Type() == reflect.TypeFor[string]() {
+			text = norm.NFC.String(text)
 		}
 		s.value.SetString(text)
 	case *int:
