@@ -126,6 +126,7 @@ func (b browser) see(name string, texts ...string) {
 		if *screenshots != "" {
 			picture := testenv.Must(chromedp.Run(b.ctx, chromedp.FullScreenshot(100)))
 			file := strings.Join([]string{name, filepath.Base(b.t.Name()), device}, "_") + ".png"
+			testenv.Check(b.t, os.MkdirAll(*screenshots, 0o755))
 			testenv.Check(b.t, os.WriteFile(filepath.Join(*screenshots, file), picture, 0o644))
 		}
 	}
