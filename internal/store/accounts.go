@@ -39,8 +39,8 @@ type Revision struct {
 	CodeExpires time.Time
 }
 
-// pageSize cuts a record into rows that each fit one page of either database, so
-// that a TOTP login rewrites a few of them rather than half a megabyte.
+// pageSize cuts a record into rows that just fill two of SQLite's pages or half of
+// PostgreSQL's, so that a TOTP login rewrites a few rather than half a megabyte.
 const pageSize = 4000
 
 const accountColumns = `id, username, status, factor, imported, version, created_at`
@@ -85,12 +85,21 @@ func (db *DB) WithRecord(ctx context.Context, a Account) (Account, error) {
 
 // WithRecord is [DB.WithRecord] in a transaction.
 func (c conn) WithRecord(a Account) (Account, error) {
-	pages, err := list(c, func(rows *sql.Rows, page *[]byte) error { return rows.Scan(&a.Version, page) },
-		`SELECT version, data FROM accounts JOIN record_pages ON account_id = id WHERE id = $1 ORDER BY page`, a.ID)
-	if err == nil && len(pages) == 0 {
+	// The count sizes one buffer for all pages, which spares a TOTP login a copy of each.
+	a.Record = nil
+	counts, err := list(c, func(rows *sql.Rows, count *int) error {
+		var page sql.RawBytes
+		err := rows.Scan(&a.Version, count, &page)
+		if a.Record == nil {
+			a.Record = make([]byte, 0, *count*len(page))
+		}
+		a.Record = append(a.Record, page...)
+		return err
+	}, `SELECT version, (SELECT COUNT(*) FROM record_pages WHERE account_id = $1), data
+		FROM accounts JOIN record_pages ON account_id = id WHERE id = $1 ORDER BY page`, a.ID)
+	if err == nil && len(counts) == 0 {
 		err = ErrNotFound
 	}
-	a.Record = bytes.Join(pages, nil)
 	return a, err
 }
 

@@ -21,6 +21,10 @@ const (
 	sqliteReaders = 4
 	// busyTimeout is how long to wait for another process, such as an import.
 	busyTimeout = "busy_timeout(5000)"
+	// layout gives a new file pages of half the usual size: a login changes a little
+	// of a dozen pages, and the log takes each of them whole. The size must be set
+	// before the log, and the driver would sort two separate pragmas.
+	layout = "page_size(2048); PRAGMA journal_mode(WAL)"
 )
 
 // sqlite has one connection that writes, and a few that read beside it.
@@ -52,7 +56,7 @@ func openSQLite(ctx context.Context, path string) (engine, error) {
 	}
 
 	// secure_delete overwrites erased offsets, which would otherwise linger in free pages.
-	writer := connect(path, 1, "journal_mode(WAL)", "synchronous(FULL)", "secure_delete(ON)", "foreign_keys(ON)", "temp_store(MEMORY)")
+	writer := connect(path, 1, layout, "synchronous(FULL)", "secure_delete(ON)", "foreign_keys(ON)", "temp_store(MEMORY)")
 	// Two processes may make a new database at once. The loser's transaction fails
 	// whole, and it finds the work done when it looks again.
 	err := migrate(ctx, writer, goose.DialectSQLite3, "sqlite")
