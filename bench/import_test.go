@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/crypto/bcrypt"
 
+	"example.com/mfchf-gateway/internal/argon2"
 	"example.com/mfchf-gateway/internal/rig"
 	"example.com/mfchf-gateway/internal/testenv"
 )
@@ -45,11 +46,12 @@ func BenchmarkImportRate(b *testing.B) {
 		b.Run(c.factor, func(b *testing.B) {
 			var bare, imports samples
 			file := exportFile(b, rows, c.factor)
-			for range 3 {
+			for range 7 {
+				workers := argon2.NewPool(cores) // new memory, as each import has
 				imports.time(func() { testenv.Output(b, nil, s.importCommand(b, file)) })
 				bare.time(func() {
 					spread(cores, rows, func(int) {
-						bareHash(pool, defaultCost)
+						bareHash(workers, defaultCost)
 						mac, buffer := hmac.New(sha1.New, []byte(exportedKey)), make([]byte, 0, sha1.Size)
 						for step := range c.offsets {
 							mac.Reset()
