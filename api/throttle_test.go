@@ -88,17 +88,17 @@ func TestDelayDoublesToAnHourUntilThePlaceIsLocked(t *testing.T) {
 	}
 }
 
-func TestLockIsClearedByADeviceRecoveryAnOperatorOrTime(t *testing.T) {
+func TestLockIsClearedByRecoveryAnOperatorOrTimeButNotByADevice(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
-	device := remember(t, p)
 	for _, unlock := range []func(){
-		func() { ok(t)(fromDevice(t, p, device)) },
 		func() { ok(t)(recoverPassword(t, p, fresh(t, p), p.RecoveryCode)) },
 		func() { testenv.Check(t, s.Accounts.Unlock(t.Context(), "ada")) },
 		func() { s.Clock.Sleep(30 * day) },
 	} {
+		device := remember(t, p)
 		lock(t, s, s.Client, "ada")
+		ok(t)(fromDevice(t, p, device))
 		throttled(t)(p.LogIn(t.Context()))
 		unlock()
 		ok(t)(p.LogIn(t.Context()))

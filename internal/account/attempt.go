@@ -21,6 +21,8 @@ type claim struct {
 	method Method
 	// event is logged on success.
 	event string
+	// session is the one in which the claim is made. It is zero for a login or a recovery.
+	session Session
 }
 
 // An attempt is a claim on its way from admission to its end.
@@ -64,7 +66,8 @@ func (a *attempt) admit(ctx context.Context) (err error) {
 	case junk != nil:
 		return junk
 	default:
-		r.Token = token
+		r.Token = cmp.Or(a.session.token(), token)
+		r.KeepCount = a.session.ID != ""
 	}
 	if a.ticket, err = a.guard.Admit(ctx, r); err != nil {
 		return err
@@ -156,12 +159,11 @@ func (g *grant) commit(ctx context.Context, result Result, steps ...write) error
 	return g.db.Write(ctx, g.settle(result, steps...))
 }
 
-// settle is what commit writes. It ends by making the request's places known.
+// settle is what commit writes.
 func (g *grant) settle(result Result, steps ...write) write {
 	next := Revision(g.Record())
 	return all(
 		func(tx *store.Tx) error { return tx.Swap(g.who.Account, next) },
 		func(tx *store.Tx) error { return g.proof.spend(tx, g) },
-		all(steps...), g.client.keep(result),
-		func(tx *store.Tx) error { return g.ticket.Succeed(tx, g.who.ID) })
+		all(steps...), g.client.keep(result), g.ticket.Succeed, g.rememberLogin(g.client, result.Login))
 }

@@ -41,7 +41,7 @@ func (s *Service) confirm(ctx context.Context, c Client, id Secret, given Creden
 	if err := s.db.WriteLazily(ctx, e.addTries(-1)); err != nil {
 		return Login{}, err
 	}
-	login, err := s.complete(ctx, c, ticket, e, given)
+	login, err := s.complete(ctx, c, e, given)
 	if err != nil && !wrongCredentials(err) {
 		if err := s.db.WriteLazily(ctx, e.addTries(+1)); err != nil {
 			s.o.Log.WarnContext(ctx, "an attempt that was not checked stays counted", "error", err)
@@ -51,7 +51,7 @@ func (s *Service) confirm(ctx context.Context, c Client, id Secret, given Creden
 }
 
 // complete starts over if a login changes the record while a factor is being added to it.
-func (s *Service) complete(ctx context.Context, c Client, ticket *guard.Ticket, e enrolling, given Credentials) (Login, error) {
+func (s *Service) complete(ctx context.Context, c Client, e enrolling, given Credentials) (Login, error) {
 	factor, err := s.prove(e.Factor, given.Witness)
 	if err != nil {
 		return Login{}, err
@@ -67,7 +67,7 @@ func (s *Service) complete(ctx context.Context, c Client, ticket *guard.Ticket, 
 		var save write
 		if login.RecoveryCode, save, err = build(ctx, a, e, given.Password, factor); err == nil {
 			err = s.db.Write(ctx, all(s.takeEnrollment(e), save, s.settleProfile(a, e.Profile, e.Factor.address(), e.Adds), login.save, c.keep(Result{Login: login}),
-				func(tx *store.Tx) error { return ticket.Succeed(tx, a.ID) }, s.reopenAfterReset(e)))
+				s.rememberLogin(c, login), s.reopenAfterReset(e)))
 		}
 		switch {
 		case errors.Is(err, store.ErrConflict):

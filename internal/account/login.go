@@ -28,7 +28,7 @@ type LoginRequest struct {
 func (r LoginRequest) proof() (proof, error) {
 	switch {
 	case r.DeviceToken == "":
-		return r.Credentials.proof(Session{}), r.check()
+		return r.Credentials.proof(), r.check()
 	case r.Code != "" || r.Next != "" || r.Assertion != "":
 		return nil, Refuse(InvalidRequest, "give either code or device_token, not both")
 	case r.RememberDevice:
@@ -47,7 +47,7 @@ func (s *Service) LogIn(ctx context.Context, c Client, r LoginRequest) (Login, e
 	if err != nil {
 		return Login{}, err
 	}
-	return authenticate(ctx, s, c, claim{username, proof, r.method(), "login"}, func(ctx context.Context, g *grant) (_ Login, err error) {
+	return authenticate(ctx, s, c, claim{username: username, proof: proof, method: r.method(), event: "login"}, func(ctx context.Context, g *grant) (_ Login, err error) {
 		former, err := s.formerSession(ctx, c)
 		if err != nil {
 			return Login{}, err
@@ -84,6 +84,15 @@ func (s *Service) newLogin(a store.Account, c Client, method string) Login {
 
 func (l Login) save(tx *store.Tx) error {
 	return tx.CreateSession(hashToken(l.Token), store.Session(l.Session), maxSessions)
+}
+
+// rememberLogin makes the client's address and browser known, if the login is a new one
+// and proved a factor. A trusted device proves none.
+func (s *Service) rememberLogin(c Client, l Login) write {
+	if l.Token == "" || l.Method == ByDevice {
+		return all()
+	}
+	return func(tx *store.Tx) error { return s.guard.RememberLogin(tx, l.UserID, c.Origin) }
 }
 
 // formerSession is the one whose cookie a login on the pages is about to overwrite, if any.

@@ -34,19 +34,13 @@ func (c Credentials) check() error { return cmp.Or(checkPassword(c.Password), c.
 type byCode struct {
 	password Secret
 	*testimony
-	session Session
 }
 
-func (c Credentials) proof(s Session) byCode {
-	return byCode{c.Password, &testimony{Witness: c.Witness}, s}
+func (c Credentials) proof() byCode {
+	return byCode{c.Password, &testimony{Witness: c.Witness}}
 }
 
 func (byCode) way() string { return "code" }
-
-func (p byCode) screen(ctx context.Context, a *attempt) (string, error) {
-	token, err := p.testimony.screen(ctx, a)
-	return cmp.Or(p.session.token(), token), err
-}
 
 func (p byCode) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, error) {
 	factor, w, err := p.factor(ctx, a)

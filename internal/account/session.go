@@ -17,17 +17,23 @@ type Session store.Session
 
 func (s Session) account() store.Account { return store.Account{ID: s.UserID, Username: s.Username} }
 
-// token names the session to the guard. It is empty if there is none.
+// token names what the session's wrong guesses count against. It is empty if there is no session.
+//
+// Sessions that trusted devices began share one count. A device can begin any number of
+// them without a code, so a count for each would allow guesses without limit.
 func (s Session) token() string {
-	if s.ID == "" {
+	switch {
+	case s.ID == "":
 		return ""
+	case s.Method == ByDevice:
+		return "sessions of devices"
 	}
 	return "session " + s.ID
 }
 
 // claim is for a change to the account, which takes both factors again.
 func (s Session) claim(given Credentials, event string) claim {
-	return claim{s.Username, given.proof(s), given.method(), event}
+	return claim{username: s.Username, proof: given.proof(), method: given.method(), event: event, session: s}
 }
 
 // Session returns the session that a token belongs to.

@@ -49,6 +49,9 @@ type Request struct {
 	// Token names a token of that account's which the caller found genuine: a
 	// session, a trusted device, a recovery code or a passkey. It is a place of its own.
 	Token string
+	// KeepCount says that a right guess must not clear the token's earlier failures. Set
+	// it for a session: a thief may hold a copy, and be guessing codes with it.
+	KeepCount bool
 	// Paid says that the same HTTP request has been charged already.
 	Paid bool
 }
@@ -151,28 +154,20 @@ func (t *Ticket) turnAway(ctx context.Context) error {
 	return err
 }
 
-// Succeed goes in the transaction that commits a login. It clears the failures of
-// the request's places, and makes its address and browser known.
-func (t *Ticket) Succeed(tx *store.Tx, owner string) error {
-	now := t.g.o.Now()
-	tx.AfterCommit(func() { t.countedAt = time.Time{} })
-	places := t.g.places(owner, t.r.Origin)
-	keys := [][]byte{t.g.tokenKey(owner, t.r.Token)}
-	for _, p := range places {
-		if err := tx.RememberPlace(owner, p, now.Add(placeLifetime), placesKept); err != nil {
-			return err
-		}
-		keys = append(keys, p.Key)
+// Succeed records that the request's guess was right. Call it in the transaction that
+// commits the request's result. It clears the count of the request's own source, and no other.
+func (t *Ticket) Succeed(tx *store.Tx) error {
+	if t.countedAt.IsZero() {
+		return nil
 	}
-	if err := tx.ClearFailures(keys...); err != nil {
+	tx.AfterCommit(func() { t.countedAt = time.Time{} })
+	if t.r.KeepCount {
+		return t.uncount(tx)
+	}
+	if err := tx.ClearFailures(t.key); err != nil {
 		return err
 	}
-	return tx.UpdateFailures(t.g.strangersKey(owner), owner, now, func(f *store.Failures) {
-		if t.kind == strange && !t.countedAt.IsZero() {
-			uncountStranger(f, t.countedAt)
-		}
-		f.Count, f.Times = 0, nil
-	})
+	return t.uncountStranger(tx)
 }
 
 // Close gives up the request's seat. A guess that was not found wrong is taken back.

@@ -73,8 +73,10 @@ func (t *Ticket) checkPlace(f *store.Failures, now time.Time) error {
 	switch {
 	case t.kind == strange && len(f.Times) >= perStranger:
 		return throttled("too many failed attempts from this address; "+otherWays, f.Times[0].Add(memory).Sub(now))
+	case f.Count >= LockAfter && now.Before(f.Next) && t.r.KeepCount:
+		return throttled("too many failed attempts in this session; log in again with your second factor", f.Next.Sub(now))
 	case f.Count >= LockAfter && now.Before(f.Next):
-		return throttled("too many failed attempts; use a trusted device or the recovery code, or ask the operator", f.Next.Sub(now))
+		return throttled("too many failed attempts; use another browser or network, a trusted device or the recovery code, or ask the operator", f.Next.Sub(now))
 	case now.Before(f.Next):
 		return throttled("too many failed attempts", f.Next.Sub(now))
 	}
@@ -140,15 +142,21 @@ func (t *Ticket) uncount(tx *store.Tx) error {
 	err := tx.UpdateFailures(t.key, t.r.Owner, now, func(f *store.Failures) {
 		f.Count, f.Next, f.Times = max(f.Count-1, 0), now, except(f.Times, t.countedAt)
 	})
-	if err != nil || t.kind != strange {
+	if err != nil {
 		return err
 	}
-	return tx.UpdateFailures(t.g.strangersKey(t.r.Owner), t.r.Owner, now, func(f *store.Failures) { uncountStranger(f, t.countedAt) })
+	return t.uncountStranger(tx)
 }
 
-func uncountStranger(f *store.Failures, countedAt time.Time) {
-	f.Times, f.Next = except(f.Times, countedAt), f.Next.Add(-drainEvery)
-	f.Count = int64(len(f.Times))
+// uncountStranger takes a guess back from the count that all unknown addresses share.
+func (t *Ticket) uncountStranger(tx *store.Tx) error {
+	if t.kind != strange {
+		return nil
+	}
+	return tx.UpdateFailures(t.g.strangersKey(t.r.Owner), t.r.Owner, t.g.o.Now(), func(f *store.Failures) {
+		f.Times, f.Next = except(f.Times, t.countedAt), f.Next.Add(-drainEvery)
+		f.Count = int64(len(f.Times))
+	})
 }
 
 // except drops one time that equals t.

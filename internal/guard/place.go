@@ -61,3 +61,21 @@ func (g *Guard) placeOf(ctx context.Context, r Request) (place, error) {
 	}
 	return found, nil
 }
+
+// RememberLogin makes a login's address and browser known to an account, and clears their
+// counts. Call it only for a login that proved a factor: a known source has guesses of its
+// own, and nothing else may earn those.
+func (g *Guard) RememberLogin(tx *store.Tx, owner string, o Origin) error {
+	now := g.o.Now()
+	for _, p := range g.places(owner, o) {
+		if err := tx.RememberPlace(owner, p, now.Add(placeLifetime), placesKept); err != nil {
+			return err
+		}
+		if err := tx.ClearFailures(p.Key); err != nil {
+			return err
+		}
+	}
+	return tx.UpdateFailures(g.strangersKey(owner), owner, now, func(f *store.Failures) {
+		f.Count, f.Times = 0, nil
+	})
+}

@@ -1,0 +1,60 @@
+package api_test
+
+import (
+	"testing"
+
+	"example.com/mfchf-gateway/internal/demo/client"
+	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/test/rig"
+)
+
+// These tests hold the rule that only proving a factor earns more guesses.
+
+// guessesInSession sends wrong codes in a session until one is throttled, and returns how many were checked.
+func guessesInSession(t *testing.T, c client.Client, sessionToken, password string) (checked int) {
+	t.Helper()
+	r := request{Password: password, Code: "no such code", Factor: client.Factor{Type: "totp6"}}
+	for ; checked < 200; checked++ {
+		a, err := c.Bearing(sessionToken).Post(t.Context(), "/account/factor", r)
+		if a.Status != 401 {
+			throttled(t)(a, err)
+			break
+		}
+		wrong(t)(a, err)
+	}
+	return checked
+}
+
+func TestSessionsThatOneDeviceBeginsShareOneCountOfWrongCodes(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.HOTP)
+	device, checked := remember(t, p), 0
+	for range 10 {
+		checked += guessesInSession(t, s.Client, ok(t)(fromDevice(t, p, device)).SessionToken, p.Password)
+	}
+	if checked != 6 {
+		t.Errorf("%d guesses were checked with no delay, want 6", checked)
+	}
+}
+
+func TestLoginByDeviceMakesNoAddressKnown(t *testing.T) {
+	s := start(t, behindProxy())
+	p := s.User(t, "ada", sandbox.HOTP)
+	device := remember(t, p)
+	exhaust(t, s)
+	p.Client = at(rig.Plain(t, s.Client.URL), 1)
+	ok(t)(fromDevice(t, p, device))
+	throttled(t)(guess(t, p.Client, "ada"))
+}
+
+func TestOwnersRightCodeInASessionGivesACopyOfItNoMoreGuesses(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.HOTP)
+	for range 5 {
+		wrong(t)(p.Post(t.Context(), "/account/recovery-code", request{Password: p.Password, Code: "no such code"}))
+	}
+	ok(t)(p.Prove(t.Context(), "/account/recovery-code", request{}))
+	if checked := guessesInSession(t, s.Client, p.SessionToken, p.Password); checked != 1 {
+		t.Errorf("%d more guesses were checked with no delay, want 1", checked)
+	}
+}
