@@ -3,31 +3,22 @@ package e2e
 import (
 	"context"
 	"crypto"
-	"crypto/rand"
 	"crypto/tls"
 	"encoding/json"
-	"flag"
-	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
-	"golang.org/x/crypto/bcrypt"
-
 	"example.com/mfchf-gateway/internal/app"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/test/rig"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
-
-var newRelease = flag.String("release", "", "add this build's databases to testdata/releases, under the given name")
 
 // A release is what the users of a stored database know. All its keys are throwaways.
 type release struct {
@@ -39,6 +30,8 @@ type release struct {
 	// Pending is an enrolment of an HOTP token, and Invite is for "invited".
 	Pending request
 	Invite  string
+	// Extras are nil for a database that was stored before the service had them.
+	Extras *releaseExtras `json:",omitempty"`
 }
 
 type releaseUser struct {
@@ -55,9 +48,6 @@ func TestReleasedDatabasesOpenWhole(t *testing.T) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
 		engine := filepath.Base(t.Name())
-		if *newRelease != "" {
-			writeRelease(t, newDatabase(t), filepath.Join("testdata/releases", *newRelease, engine))
-		}
 		stored := testenv.Must(filepath.Glob("testdata/releases/*/" + engine + ".json"))
 		if len(stored) == 0 {
 			t.Fatal("there is no release to open")
@@ -87,12 +77,15 @@ func (r release) open(t *testing.T, database string, deviceFirst bool) {
 	if r.SecretKey != "" {
 		secretKey = testenv.File(t, "secret.key", []byte(r.SecretKey))
 	}
-	s := w.Start(t, clock, rig.Env{
+	s := w.Start(t, clock, releaseSettings().With(rig.Env{
 		"MFCHF_SECRET_KEY_FILES": secretKey,
 		"MFCHF_DATABASE":         database, "MFCHF_RELAY_PORT": strings.TrimPrefix(relay.Address, "127.0.0.1:"),
 		"MFCHF_RELAY_PUBLIC_KEY": testenv.Must(app.ReadRelayKey(key)).Public().String(),
-	})
+	}))
 	clock.Sleep(time.Minute) // the queued codes fall due
+	if r.Extras != nil {
+		r.Extras.check(t, s)
+	}
 
 	for _, u := range r.Users {
 		p := &client.Person{Client: s.Client, Clock: clock, Username: u.Username, Password: u.Password}
@@ -151,53 +144,4 @@ func (r release) inbox(w rig.World, u releaseUser) func(context.Context) (string
 		}
 		return m.Code(owner...)
 	}
-}
-
-// writeRelease never replaces a release: what users have stored does not change.
-func writeRelease(t *testing.T, database, name string) {
-	env := rig.Env{"MFCHF_DATABASE": database, "MFCHF_SECRET_KEY_FILES": rig.SecretKey(t)}
-	s := rig.Start(t, env)
-	r := release{RelayKey: string(testenv.Must(os.ReadFile(filepath.Join(s.Folder, "relay.key")))), MailboxKey: string(s.Identity.KeyPEM())}
-	r.SecretKey = string(testenv.Must(os.ReadFile(env["MFCHF_SECRET_KEY_FILES"])))
-	for _, kind := range sandbox.Kinds() {
-		u := releaseUser{}
-		s.Opened = func(m testutil.Mail, _ testutil.Identity) { u.Mailbox = m.To[0] }
-		p := s.User(t, string(kind), kind)
-		if kind == sandbox.HOTP {
-			for _, further := range []sandbox.Kind{sandbox.TOTP, sandbox.YubiKey, sandbox.SMS} {
-				other := testenv.Must(p.Add(t.Context(), s.Device(further), string(further)))
-				r.Users = append(r.Users, releaseUser{Username: p.Username, Password: p.Password, Factor: other.Factor, Token: other.Token, Mailbox: u.Mailbox, Method: other.Method})
-			}
-			u.Mailbox = ""
-		}
-		u.DeviceToken = ok(t)(p.Prove(t.Context(), "/login/finish", request{RememberDevice: true})).DeviceToken
-		u.Username, u.Password, u.UserID, u.SessionToken, u.RecoveryCode, u.Factor, u.Token = p.Username, p.Password, p.UserID, p.SessionToken, p.RecoveryCode, p.Factor, p.Token
-		r.Users = append(r.Users, u)
-	}
-	old := releaseUser{Username: "imported", Password: "old", Factor: client.Factor{Type: "hsha1"}, Token: testutil.Token{Key: []byte(rand.Text()[:20])}}
-	file := fmt.Appendf(nil, "username,password_hash,hmac_key\nimported,%s,%x\n", testenv.Must(bcrypt.GenerateFromPassword([]byte(old.Password), bcrypt.MinCost)), old.Token.Key)
-	mfchf(t, s.World, rig.Cheap().With(env), "import", testenv.File(t, "old.csv", file))
-	r.Users = append(r.Users, old)
-
-	p := s.Person(s.Client, "pending", sandbox.HOTP)
-	e := ok(t)(p.Post(t.Context(), "/register", request{Username: p.Username, Factor: p.Factor}))
-	r.Pending = request{EnrollmentID: e.EnrollmentID, Password: p.Password, Code: testenv.Must(p.FirstCode(t.Context(), e))}
-	r.Invite = string(testenv.Must(s.Accounts.Invite(t.Context(), "invited")).Token)
-	s.Delivered(t)
-	s.Mail.Close()
-	for _, u := range r.Users {
-		ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: u.Username, Method: u.Method}))
-	}
-	r.Time = s.Clock.Now().UTC()
-
-	testenv.Check(t, os.MkdirAll(filepath.Dir(name), 0o755))
-	facts := testenv.Must(os.OpenFile(name+".json", os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644))
-	testenv.Must(facts.Write(testenv.Must(json.MarshalIndent(r, "", " "))))
-	testenv.Check(t, facts.Close())
-	if !store.IsPostgres(database) {
-		testenv.Check(t, store.Backup(t.Context(), database, name+".data"))
-		return
-	}
-	dump := testenv.Run(t, nil, "pg_dump", "--inserts", "--no-owner", database)
-	testenv.Check(t, os.WriteFile(name+".data", regexp.MustCompile(`(?m)^(\\|--).*\n`).ReplaceAll(dump, nil), 0o644))
 }

@@ -1,0 +1,112 @@
+package e2e
+
+import (
+	"fmt"
+	"net/url"
+	"testing"
+
+	"example.com/mfchf-gateway/internal/demo/client"
+	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/testenv"
+	"example.com/mfchf-gateway/testutil"
+)
+
+// releaseExtras is what the users of a stored database hold beside their codes.
+type releaseExtras struct {
+	// PasskeyLogins are signed answers to challenges that were still open.
+	PasskeyLogins []request
+	OperatorToken string
+	// Ada has a profile, an app's tokens, and a browser that shows her recovery code.
+	Ada struct {
+		Password, RecoveryCode, OpenPage string
+		Token                            testutil.Token
+		Cookies                          rig.Cookies
+		AppTokens                        rig.Tokens
+	}
+	// InviteWithProfile is for "cyd", and ResetLink for "dee".
+	InviteWithProfile, ResetLink string
+}
+
+// releaseSettings are those under which a database is stored, and later opened.
+func releaseSettings() rig.Env {
+	return rig.Env{
+		"MFCHF_PUBLIC_URL":      "http://localhost",
+		"MFCHF_TRUSTED_PROXIES": "127.0.0.1",
+		"MFCHF_OIDC_CLIENTS":    `[{id: wiki, secret: "a throwaway secret for the wiki", redirect_uris: ["https://wiki.example/back"]}]`,
+	}
+}
+
+func releaseApp(c client.Client) rig.App {
+	return rig.App{ID: "wiki", Secret: "a throwaway secret for the wiki", RedirectURI: "https://wiki.example/back", Provider: c}
+}
+
+func (s releasedService) addExtras(t *testing.T) *releaseExtras {
+	x := &releaseExtras{OperatorToken: s.run(t, "token", "create", "deploy")}
+	passkey := s.Register(t, s.Client, "passkey", sandbox.Passkey)
+	for range 2 {
+		x.PasskeyLogins = append(x.PasskeyLogins, testenv.Must(passkey.Credentials(t.Context(), request{})))
+	}
+
+	ada := s.Person(s.Client, "ada", sandbox.HOTP)
+	browser := rig.NewBrowser(s.Client, nil)
+	enrollment := ok(t)(ada.Post(t.Context(), "/register", request{Username: "ada", Factor: ada.Factor}))
+	code := testenv.Must(ada.FirstCode(t.Context(), enrollment))
+	page := browser.Submit(t, "/ui/enroll", rig.Form("enrollment_id", enrollment.EnrollmentID, "password", ada.Password, "code", code))
+	ada.SessionToken = browser.Session()
+	s.run(t, "user", "set", "ada", "--email", "ada@example.org", "--name", "Ada King", "--groups", "staff")
+	x.Ada.Password, x.Ada.Token, x.Ada.Cookies = ada.Password, ada.Token, browser.Cookies
+	x.Ada.OpenPage, x.Ada.RecoveryCode = page.Address, page.Text("recovery-code")
+	x.Ada.AppTokens = releaseApp(s.Client).LogIn(t, ada)
+
+	x.InviteWithProfile = s.link(t, "user", "invite", "cyd", "--email", "cyd@example.org")
+	s.Register(t, s.Client, "dee", sandbox.HOTP)
+	s.run(t, "user", "set", "dee", "--email", "dee@example.org")
+	x.ResetLink = s.link(t, "user", "reset", "dee")
+	return x
+}
+
+func (x releaseExtras) check(t *testing.T, s *rig.Service) {
+	for _, login := range x.PasskeyLogins {
+		ok(t)(s.Client.Post(t.Context(), "/login/finish", login))
+	}
+	ok(t)(s.Person(s.Client, "cyd", sandbox.HOTP).Register(t.Context(), x.InviteWithProfile))
+	ok(t)(s.Person(s.Client, "dee", sandbox.HOTP).Register(t.Context(), x.ResetLink))
+	for name, profile := range map[string]string{
+		"ada":   `"email":"ada@example.org","name":"Ada King","groups":["staff"]`,
+		"cyd":   `"email":"cyd@example.org"`,
+		"dee":   `"email":"dee@example.org"`,
+		"email": `@example.org"`,
+	} {
+		user := ok(t)(s.Client.Bearing(x.OperatorToken).Get(t.Context(), "/admin/users/"+name))
+		testenv.Contains(t, string(user.Body), profile)
+	}
+	x.checkAda(t, rig.Plain(t, s.Client.URL))
+}
+
+func (x releaseExtras) checkAda(t *testing.T, c client.Client) {
+	from := func(n int) client.Client { return c.With("X-Forwarded-For", fmt.Sprint("198.18.0.", n)) }
+	browser := rig.NewBrowser(from(200), x.Ada.Cookies)
+	if shown := browser.Open(t, x.Ada.OpenPage).Text("recovery-code"); shown == "" || shown != x.Ada.RecoveryCode {
+		t.Errorf("the open page shows the recovery code %q", shown)
+	}
+	ok(t)(c.Bearing(x.Ada.AppTokens.AccessToken).Get(t.Context(), "/oidc/userinfo"))
+
+	// Her browser is still known: it logs in while unknown addresses cannot.
+	guess := request{Username: "ada", Password: "a wrong guess", Code: "123456"}
+	for n := range 100 {
+		wrong(t)(from(n).Post(t.Context(), "/login/finish", guess))
+	}
+	refused(t, 429, "throttled")(from(200).Post(t.Context(), "/login/finish", guess))
+	page := browser.Submit(t, "/ui/login", rig.Form("step", "finish", "username", "ada", "password", x.Ada.Password, "code", x.Ada.Token.Press()))
+	if browser.Session() == x.Ada.Cookies["mfchf_session"] {
+		t.Fatalf("the known browser did not log in: %s", page.Text("error"))
+	}
+
+	// The app's tokens have followed that second login, and end with it.
+	app := releaseApp(c)
+	refreshed := app.Refresh(t, x.Ada.AppTokens.RefreshToken).Want(t, "")
+	browser.Open(t, "/oidc/logout?"+url.Values{"id_token_hint": {x.Ada.AppTokens.IDToken}}.Encode())
+	browser.Submit(t, "/ui/logout", nil)
+	app.Refresh(t, refreshed.RefreshToken).Want(t, "invalid_grant")
+}

@@ -1,0 +1,144 @@
+package e2e
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/crypto/bcrypt"
+
+	"example.com/mfchf-gateway/internal/demo/client"
+	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/testenv"
+	"example.com/mfchf-gateway/testutil"
+)
+
+var (
+	releaseName   = flag.String("release", "", "add databases to testdata/releases, under the given name")
+	releaseBinary = flag.String("release-binary", "", "the released mfchf that makes those databases")
+)
+
+// TestAddRelease is a tool more than a test: it stores the databases that
+// TestReleasedDatabasesOpenWhole opens, and fails if the released binary refuses a step.
+func TestAddRelease(t *testing.T) {
+	if *releaseName == "" || *releaseBinary == "" {
+		t.Skip("give -release and -release-binary to add a release's databases")
+	}
+	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
+		database := newDatabase(t)
+		r := fillDatabase(t, rig.Binary(*releaseBinary), database)
+		r.save(t, database, filepath.Join("testdata/releases", *releaseName, filepath.Base(t.Name())))
+	})
+}
+
+// A releasedService is a released binary that serves a database.
+type releasedService struct {
+	rig.World
+	rig.Server
+	binary rig.Binary
+	env    rig.Env
+}
+
+// run runs one of the binary's commands, and returns what it prints.
+func (s releasedService) run(t *testing.T, args ...string) string {
+	t.Helper()
+	return strings.TrimSpace(string(testenv.Output(t, nil, s.binary.Command(s.World, s.env, args...))))
+}
+
+// link runs a command that prints a link, and returns the link's token.
+func (s releasedService) link(t *testing.T, args ...string) string {
+	t.Helper()
+	_, token, _ := strings.Cut(s.run(t, args...), "invite=")
+	return token
+}
+
+// fillDatabase has a binary fill a database with every kind of row.
+func fillDatabase(t *testing.T, released rig.Binary, database string) release {
+	s := releasedService{World: rig.NewWorld(t, client.WallClock{}), binary: released}
+	s.env = rig.Cheap().With(releaseSettings()).With(rig.Env{"MFCHF_DATABASE": database, "MFCHF_SECRET_KEY_FILES": rig.SecretKey(t)})
+	s.Server = released.Serve(t, s.World, s.env)
+	r := release{
+		RelayKey:   string(testenv.Must(os.ReadFile(filepath.Join(s.Folder, "relay.key")))),
+		SecretKey:  string(testenv.Must(os.ReadFile(s.env["MFCHF_SECRET_KEY_FILES"]))),
+		MailboxKey: string(s.Identity.KeyPEM()),
+		Users:      append(s.registerEachKind(t), s.importUser(t)),
+		Invite:     s.link(t, "user", "invite", "invited"),
+		Extras:     s.addExtras(t),
+	}
+	pending := s.Person(s.Client, "pending", sandbox.HOTP)
+	enrollment := ok(t)(pending.Post(t.Context(), "/register", request{Username: pending.Username, Factor: pending.Factor}))
+	r.Pending = request{
+		EnrollmentID: enrollment.EnrollmentID,
+		Password:     pending.Password,
+		Code:         testenv.Must(pending.FirstCode(t.Context(), enrollment)),
+	}
+
+	// With the mail server gone, these codes stay in the outbox.
+	testenv.Eventually(t, "the outbox is empty", func() bool { return testenv.Rows(t, database, "outbox") == 0 })
+	s.Mail.Close()
+	for _, u := range r.Users {
+		ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: u.Username, Method: u.Method}))
+	}
+	testenv.Check(t, s.Stop(os.Interrupt))
+	r.Time = time.Now().UTC()
+	return r
+}
+
+// registerEachKind registers a user for each kind of factor that has codes. The HOTP user has three more factors.
+func (s releasedService) registerEachKind(t *testing.T) (users []releaseUser) {
+	for _, kind := range sandbox.Kinds() {
+		var mailbox string
+		s.Opened = func(m testutil.Mail, _ testutil.Identity) { mailbox = m.To[0] }
+		p := s.Register(t, s.Client, string(kind), kind)
+		if kind == sandbox.HOTP {
+			for _, further := range []sandbox.Kind{sandbox.TOTP, sandbox.YubiKey, sandbox.SMS} {
+				other := testenv.Must(p.Add(t.Context(), s.Device(further), string(further)))
+				users = append(users, releaseUser{
+					Username: p.Username, Password: p.Password,
+					Factor: other.Factor, Token: other.Token, Mailbox: mailbox, Method: other.Method,
+				})
+			}
+			mailbox = ""
+		}
+		login := ok(t)(p.Prove(t.Context(), "/login/finish", request{RememberDevice: true}))
+		users = append(users, releaseUser{
+			Username: p.Username, Password: p.Password, UserID: p.UserID,
+			SessionToken: p.SessionToken, RecoveryCode: p.RecoveryCode, DeviceToken: login.DeviceToken,
+			Factor: p.Factor, Token: p.Token, Mailbox: mailbox,
+		})
+	}
+	return users
+}
+
+func (s releasedService) importUser(t *testing.T) releaseUser {
+	u := releaseUser{Username: "imported", Password: "old", Factor: client.Factor{Type: "hsha1"}}
+	u.Token.Key = []byte(rand.Text()[:20])
+	hash := testenv.Must(bcrypt.GenerateFromPassword([]byte(u.Password), bcrypt.MinCost))
+	file := fmt.Appendf(nil, "username,password_hash,hmac_key\nimported,%s,%x\n", hash, u.Token.Key)
+	s.run(t, "import", testenv.File(t, "old.csv", file))
+	return u
+}
+
+// save never replaces a release: what users have stored does not change.
+func (r release) save(t *testing.T, database, name string) {
+	testenv.Check(t, os.MkdirAll(filepath.Dir(name), 0o755))
+	facts := testenv.Must(os.OpenFile(name+".json", os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644))
+	testenv.Must(facts.Write(testenv.Must(json.MarshalIndent(r, "", " "))))
+	testenv.Check(t, facts.Close())
+	if !store.IsPostgres(database) {
+		testenv.Check(t, store.Backup(t.Context(), database, name+".data"))
+		return
+	}
+	dump := testenv.Run(t, nil, "pg_dump", "--inserts", "--no-owner", database)
+	commentsAndCommands := regexp.MustCompile(`(?m)^(\\|--).*\n`)
+	testenv.Check(t, os.WriteFile(name+".data", commentsAndCommands.ReplaceAll(dump, nil), 0o644))
+}
