@@ -18,7 +18,7 @@ type passwordRequest struct {
 
 func (s *server) changePassword(c echo.Context, r passwordRequest) error {
 	login, err := s.Accounts.ChangePassword(c.Request().Context(), s.Client(c), face.Current(c).Session, r.read(), r.NewPassword)
-	return answerLogin(c, login, err)
+	return s.answerLogin(c, login, err)
 }
 
 type factorRequest struct {
@@ -38,7 +38,7 @@ func (s *server) addFactor(c echo.Context, r factorRequest) error {
 
 func (s *server) deleteFactor(c echo.Context, r credentials) error {
 	login, err := s.Accounts.DeleteFactor(c.Request().Context(), s.Client(c), face.Current(c).Session, r.read(), c.Param("id"))
-	return answerLogin(c, login, err)
+	return s.answerLogin(c, login, err)
 }
 
 func (s *server) newRecoveryCode(c echo.Context, r credentials) error {

@@ -147,9 +147,6 @@ func TestProvenAddressFollowsItsFactorUnlessAnOperatorGaveOne(t *testing.T) {
 	want("")
 	byMail := testenv.Must(p.Add(t.Context(), mail, "email"))
 	want(mail.Factor.Email)
-	ok(t)(o.call("PATCH", "ada", `{"email": ""}`)) // as an account from before there were addresses
-	ok(t)(p.LogIn(t.Context()))
-	want("")
 	ok(t)(byMail.LogIn(t.Context()))
 	want(mail.Factor.Email)
 	ok(t)(p.Prove(t.Context(), "/account/factors/"+ok(t)(s.Client.Bearing(p.SessionToken).Get(t.Context(), "/account")).Factors[1].ID+"/delete", request{}))

@@ -79,12 +79,13 @@ func TestThousandAddressesNeverKeepTheOwnerOutAtAKnownPlace(t *testing.T) {
 	s := start(t, behindProxy().With(rig.Env{"MFCHF_SESSION_LIFETIME": "800h"}))
 	p := s.Register(t, at(s.Client, 0), "ada", sandbox.HOTP)
 	device := remember(t, p)
-	p.Client = p.Client.With("Sec-Fetch-Site", "same-origin")
-	cookie, _, _ := strings.Cut(ok(t)(p.LogIn(t.Context())).Header.Get("Set-Cookie"), ";")
+	browser := rig.NewBrowser(rig.Plain(t, s.Client.URL), nil)
+	p.Client = at(browser.Client, 0)
+	ok(t)(p.LogIn(t.Context()))
 
 	crowd, guesses := &strangers{client: rig.Plain(t, s.Client.URL)}, 0
 	for n := range 4 * 30 { // the owner comes by each way in turn, mostly from a new address
-		if guesses += crowd.press(t, "ada"); guesses > 100+6*n {
+		if guesses += crowd.press(t, "ada"); guesses > 100+6*n/4 {
 			t.Fatalf("strangers had %d guesses in %d hours", guesses, 6*n)
 		}
 		p.Client = at(s.Client, 1+n)
@@ -94,7 +95,7 @@ func TestThousandAddressesNeverKeepTheOwnerOutAtAKnownPlace(t *testing.T) {
 			p.Client = at(s.Client, 0)
 			ok(t)(p.LogIn(t.Context()))
 		case 1:
-			p.Client = p.Client.With("Cookie", cookie)
+			p.Client = at(browser.Client, 1+n)
 			ok(t)(p.LogIn(t.Context()))
 		case 2:
 			ok(t)(p.Prove(t.Context(), "/account/recovery-code", request{}))
@@ -105,25 +106,27 @@ func TestThousandAddressesNeverKeepTheOwnerOutAtAKnownPlace(t *testing.T) {
 		}
 		s.Clock.Sleep(6 * time.Hour)
 	}
-	if guesses < 100+24*29 {
+	if guesses < 100+6*29 {
 		t.Errorf("the bucket gave only %d guesses", guesses)
 	}
 }
 
-func TestStrangersGet100GuessesInAMonthWithoutALogin(t *testing.T) {
+func TestUnknownAddressesShare100GuessesAndRegainOneEveryFourHours(t *testing.T) {
 	s := start(t, behindProxy())
 	p := s.User(t, "ada", sandbox.HOTP)
 	for _, name := range []string{"ada", "nobody"} {
-		crowd, guesses := &strangers{client: rig.Plain(t, s.Client.URL)}, 0
-		for range 4 * 30 {
-			guesses += crowd.press(t, name)
-			s.Clock.Sleep(6 * time.Hour)
-		}
-		if again := crowd.press(t, name); guesses != 100 || again != 100 {
-			t.Errorf("%s: %d guesses in the month, and %d after it", name, guesses, again)
+		crowd := &strangers{client: rig.Plain(t, s.Client.URL)}
+		for _, step := range []struct {
+			wait    time.Duration
+			guesses int
+		}{{0, 100}, {4*time.Hour - time.Second, 0}, {time.Second, 1}, {day, 6}} {
+			s.Clock.Sleep(step.wait)
+			ok(t)(p.LogIn(t.Context())) // which empties nothing
+			if got := crowd.press(t, name); got != step.guesses {
+				t.Errorf("%s: %d guesses after %v more, want %d", name, got, step.wait, step.guesses)
+			}
 		}
 	}
-	exhaust(t, s)
 	testenv.Check(t, s.Accounts.Unlock(t.Context(), "ada"))
 	for n := range 101 { // the owner's own logins from new places use nothing up
 		p.Client = at(s.Client, n)
@@ -186,7 +189,7 @@ func TestFullBucketShowsAsLockedUntilItDrainsOrAResetIsUsed(t *testing.T) {
 		exhaust(t, s)
 		ok(t)(p.LogIn(t.Context()))
 		want("locked")
-		s.Clock.Sleep(time.Hour)
+		s.Clock.Sleep(4 * time.Hour)
 		want("active")
 		wrong(t)(guess(t, at(s.Client, 1), "ada"))
 		link := string(testenv.Must(s.Accounts.Reset(t.Context(), "ada")).Token)

@@ -19,10 +19,11 @@ func describeSession(s account.Session) sessionAnswer {
 	return sessionAnswer{s.UserID, s.Username, s.Expires}
 }
 
-func answerLogin(c echo.Context, l account.Login, err error) error {
+func (s *server) answerLogin(c echo.Context, l account.Login, err error) error {
 	if err != nil {
 		return err
 	}
+	s.SetBrowserToken(c, l.BrowserToken)
 	return c.JSON(http.StatusOK, struct {
 		sessionAnswer
 		SessionToken string `json:"session_token"`

@@ -58,3 +58,50 @@ func TestOwnersRightCodeInASessionGivesACopyOfItNoMoreGuesses(t *testing.T) {
 		t.Errorf("%d more guesses were checked with no delay, want 1", checked)
 	}
 }
+
+// browserAt returns a browser that the proxy says is at the nth address.
+func browserAt(t *testing.T, s *rig.Service, n int, cookies rig.Cookies) rig.Browser {
+	return rig.NewBrowser(at(rig.Plain(t, s.Client.URL), n), cookies)
+}
+
+// logInOnPages logs in with the password and a code. Each pair is a further field and its value.
+func logInOnPages(t *testing.T, b rig.Browser, p *client.Person, pairs ...string) {
+	t.Helper()
+	fields := []string{"step", "finish", "username", p.Username, "password", p.Password, "code", fresh(t, p)}
+	if page := b.Submit(t, "/ui/login", rig.Form(append(fields, pairs...)...)); page.Text("whoami") != p.Username {
+		t.Fatalf("%s is not logged in: %s", p.Username, page.Text("error"))
+	}
+}
+
+func TestOwnersLoginMakesACopyOfTheBrowsersCookieUnknown(t *testing.T) {
+	s := start(t, behindProxy())
+	p, owner := s.User(t, "ada", sandbox.HOTP), browserAt(t, s, 1, nil)
+	logInOnPages(t, owner, p)
+	thief := browserAt(t, s, 2, owner.Cookies)
+	exhaust(t, s)
+	wrong(t)(guess(t, thief.Client, "ada"))
+
+	logInOnPages(t, browserAt(t, s, 3, owner.Cookies), p)
+	throttled(t)(guess(t, thief.Client, "ada"))
+}
+
+func TestSharedBrowserStaysKnownToEachOfItsAccounts(t *testing.T) {
+	s := start(t, behindProxy())
+	ada, ben, shared := s.User(t, "ada", sandbox.HOTP), s.User(t, "ben", sandbox.HOTP), browserAt(t, s, 1, nil)
+	logInOnPages(t, shared, ada)
+	for range 12 {
+		logInOnPages(t, shared, ben)
+	}
+	exhaust(t, s)
+	logInOnPages(t, browserAt(t, s, 2, shared.Cookies), ada)
+}
+
+func TestEachDeviceHasItsOwnCountOfWrongCodes(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.HOTP)
+	for _, device := range []string{remember(t, p), remember(t, p)} {
+		if checked := guessesInSession(t, s.Client, ok(t)(fromDevice(t, p, device)).SessionToken, p.Password); checked != 6 {
+			t.Errorf("%d guesses were checked, want 6", checked)
+		}
+	}
+}

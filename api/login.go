@@ -37,7 +37,7 @@ func (s *server) confirm(c echo.Context, r confirmRequest) error {
 	given := r.read()
 	given.Credential = r.Credential.Text
 	login, err := s.Accounts.Confirm(c.Request().Context(), s.Client(c), r.EnrollmentID, given)
-	return answerLogin(c, login, err)
+	return s.answerLogin(c, login, err)
 }
 
 type enrollmentRequest struct {
@@ -95,7 +95,7 @@ func (s *server) finish(c echo.Context, r finishRequest) error {
 	login, err := s.Accounts.LogIn(c.Request().Context(), s.Client(c), account.LoginRequest{
 		Username: r.Username, Credentials: r.read(), DeviceToken: r.DeviceToken, RememberDevice: r.RememberDevice,
 	})
-	return answerLogin(c, login, err)
+	return s.answerLogin(c, login, err)
 }
 
 type recoverPasswordRequest struct {
@@ -107,7 +107,7 @@ type recoverPasswordRequest struct {
 
 func (s *server) recoverPassword(c echo.Context, r recoverPasswordRequest) error {
 	login, err := s.Accounts.RecoverPassword(c.Request().Context(), s.Client(c), r.Username, r.read(), r.RecoveryCode, r.NewPassword)
-	return answerLogin(c, login, err)
+	return s.answerLogin(c, login, err)
 }
 
 type recoverFactorRequest struct {

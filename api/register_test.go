@@ -1,8 +1,8 @@
 package api_test
 
 import (
-	"bytes"
 	"context"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -83,6 +83,7 @@ func TestBadFactorIsRefusedWithItsCause(t *testing.T) {
 	}{
 		{client.Factor{Type: "sms"}, "invalid_request", "hotp6, totp6"},
 		{client.Factor{Type: "hsha1", Key: "abcd"}, "invalid_request", "40 hex digits"},
+		{client.Factor{Type: "hsha1", Key: strings.Repeat("00", 20)}, "invalid_request", "follows a pattern"},
 		{client.Factor{Type: "totp6", Email: "a@example.org"}, "invalid_request", "only with ooba6"},
 		{client.Factor{Type: "ooba6"}, "invalid_request", "email or phone"},
 		{client.Factor{Type: "ooba6", Email: "a@example.org\r\nBcc: b@example.org"}, "invalid_request", "line break"},
@@ -108,9 +109,9 @@ func TestMissingChannelNamesItsSetting(t *testing.T) {
 func TestProgrammedYubiKeyKeepsItsKey(t *testing.T) {
 	s := start(t, nil)
 	p := s.Person(s.Client, "ada", sandbox.YubiKey)
-	p.Factor.Key = strings.Repeat("C4 ", 20)
+	p.Factor.Key = "C4 1F 9A 03 7B E2 58 D0 6C 35 AF 81 4E F7 22 B9 0D 96 63 DA"
 	ok(t)(p.Register(t.Context(), ""))
-	if ok(t)(p.LogIn(t.Context())); !bytes.Equal(p.Token.Key, bytes.Repeat([]byte{0xc4}, 20)) {
+	if ok(t)(p.LogIn(t.Context())); fmt.Sprintf("% X", p.Token.Key) != p.Factor.Key {
 		t.Errorf("the key is %x", p.Token.Key)
 	}
 }

@@ -115,3 +115,18 @@ func BenchmarkMissingMethod(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkStartThatSends compares a start for an account that has e-mail and the largest kind
+// of record, under the key at rest, with one for an unknown name. Each start is due to send.
+func BenchmarkStartThatSends(b *testing.B) {
+	s := newService(b, rig.Env{"MFCHF_SECRET_KEY_FILES": rig.SecretKey(b)})
+	s.extend(b, s.User(b, "real", sandbox.TOTP), sandbox.Email)
+	var starts [2]samples
+	for n := range 2 * 101 {
+		s.Clock.Sleep(time.Hour)
+		r := client.Request{Username: []string{"real", "unknown"}[n%2], Method: "email"}
+		starts[n%2].time(func() { ok(b)(s.Client.Post(b.Context(), "/login/start", r)) })
+		s.Delivered(b)
+	}
+	report(b, map[string]float64{"real-ms": starts[0].median(), "unknown-ms": starts[1].median()})
+}

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/url"
 
+	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
 )
 
@@ -28,9 +29,9 @@ func (i Invitation) Link(baseURL string) Secret {
 const inviteLabel = "mfchf/v2/invite"
 
 // carrying returns what is stored for an invitation whose account is to have a profile.
-func (i Invitation) carrying(p Profile) store.Invite {
+func (i Invitation) carrying(g *guard.Guard, p Profile) store.Invite {
 	profile, _ := json.Marshal(p) // strings always marshal
-	return store.Invite{Sealed: seal(i.Token, inviteLabel, profile)}
+	return store.Invite{Sealed: seal(i.Token, inviteLabel, profile), EmailKey: emailKey(g, p.Email)}
 }
 
 // Invite lets someone register a name that is free, or whose account was deleted.
@@ -46,17 +47,27 @@ func (s *Service) InviteAs(ctx context.Context, typed string, e Edit) (Invitatio
 		return Invitation{}, err
 	}
 	invitation := NewInvitation(username)
+	stored := invitation.carrying(s.guard, p)
+	stored.ByOperator = true
 	err = s.db.Write(ctx, func(tx *store.Tx) error {
-		switch a, err := tx.LockAccount(username); {
-		case err == nil && a.Status != store.Deleted:
-			return Refuse(UsernameTaken, "%q already has an account; to replace its password and factor, use reset", username)
-		case err != nil && !errors.Is(err, store.ErrNotFound):
+		if err := tx.LockName(username); err != nil {
 			return err
 		}
-		if owner, err := tx.EmailOwner(emailKey(s.guard, p.Email)); err != nil || owner.ID != "" {
-			return cmp.Or(err, store.ErrEmailTaken)
+		a, err := tx.LockAccount(username)
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
+			return err
 		}
-		return tx.PutInvite(username, hashToken(invitation.Token), invitation.carrying(p), s.Now().Add(InviteLifetime))
+		if a.ID != "" && a.Status != store.Deleted {
+			return Refuse(UsernameTaken, "%q already has an account; to replace its password and factor, use reset", username)
+		}
+		if err := tx.PutInvite(username, hashToken(invitation.Token), stored, s.Now().Add(InviteLifetime)); err != nil {
+			return err
+		}
+		// The invitation may have replaced a reset link, for which a deleted account kept its profile.
+		if err := tx.EraseDeletedProfile(a.ID); err != nil {
+			return err
+		}
+		return byOperator.checkEmail(tx, store.Account{Username: username}, stored.EmailKey, s.Now())
 	})
 	if err == nil {
 		s.log(ctx, "user_invited", Client{}, store.Account{}, slog.String("username", username))
@@ -70,7 +81,7 @@ func (s *Service) InviteAs(ctx context.Context, typed string, e Edit) (Invitatio
 func (s *Service) Reset(ctx context.Context, username string) (Invitation, error) {
 	token := newToken()
 	a, err := s.administer(ctx, username, "user_reset", func(tx *store.Tx, a store.Account) error {
-		return tx.PutInvite(a.Username, hashToken(token), store.Invite{Reset: true}, s.Now().Add(InviteLifetime))
+		return tx.PutInvite(a.Username, hashToken(token), store.Invite{Reset: true, ByOperator: true}, s.Now().Add(InviteLifetime))
 	})
 	return orZero(Invitation{a.Username, token}, err)
 }
@@ -110,10 +121,11 @@ func (s *Service) DeleteUser(ctx context.Context, username string) error {
 
 func (s *Service) bar(ctx context.Context, username, event string, status store.Status) error {
 	_, err := s.administer(ctx, username, event, func(tx *store.Tx, a store.Account) error {
-		if err := shutOut(a, status)(tx); err != nil {
+		// The link goes first, since a deleted account keeps its profile for as long as it has one.
+		if err := tx.CancelInvite(a.Username); err != nil {
 			return err
 		}
-		return tx.CancelInvite(a.Username)
+		return shutOut(a, status)(tx)
 	})
 	if Is(err, NotFound) {
 		return s.voidLink(ctx, username)
@@ -121,14 +133,24 @@ func (s *Service) bar(ctx context.Context, username, event string, status store.
 	return err
 }
 
-// voidLink is all that there is to bar of a name with no account: an invitation, or a
-// reset link that would bring back an account which has deleted itself.
+// voidLink handles disable and delete for a name that has no account. There is only its link to
+// cancel: an invitation, or a reset link that would bring back an account which has deleted itself.
+// The name then stays taken, as a deleted account's does, so that no import invites it again.
 func (s *Service) voidLink(ctx context.Context, typed string) error {
 	username, err := Username(typed)
 	if err != nil {
 		return err
 	}
-	err = s.db.Write(ctx, func(tx *store.Tx) error { return tx.VoidInvite(username) })
+	u, err := s.find(ctx, username)
+	if err != nil {
+		return err
+	}
+	// An unknown name keeps its decoy's id and method, so that strangers see no change.
+	reserved := store.Account{ID: u.owner, Username: username, Methods: u.Methods, Created: s.Now()}
+	err = s.db.Write(ctx, all(
+		func(tx *store.Tx) error { return tx.VoidInvite(username) },
+		func(tx *store.Tx) error { return tx.ReserveName(reserved) },
+		func(tx *store.Tx) error { return tx.EraseDeletedProfile(reserved.ID) }))
 	if errors.Is(err, store.ErrNotFound) {
 		return errNoAccount(username)
 	}

@@ -56,7 +56,9 @@ type Terms struct {
 
 // An Access is what an app may know of someone.
 type Access struct {
-	UserID, Username, SessionID string
+	UserID, Username string
+	// SessionID stays the same when the user logs in again in the same browser.
+	SessionID string
 	Profile
 	Terms
 	// The tokens are set when they are issued.
@@ -64,7 +66,7 @@ type Access struct {
 }
 
 func accessOf(g store.Grant) (Access, error) {
-	a := Access{UserID: g.UserID, Username: g.Username, SessionID: g.SessionID, Profile: g.Profile}
+	a := Access{UserID: g.UserID, Username: g.Username, SessionID: g.FirstSessionID, Profile: g.Profile}
 	err := json.Unmarshal(g.Terms, &a.Terms)
 	return a, err
 }
@@ -89,7 +91,8 @@ func (s *Service) Authorize(ctx context.Context, c Client, session Session, app 
 	code := newToken()
 	terms.Method, terms.LoggedIn = session.Method, session.Created
 	g := store.Grant{
-		CodeHash: hashToken(code), UserID: session.UserID, Username: session.Username, SessionID: session.ID, ClientID: app.ID, Expires: s.Now().Add(appCodeLifetime),
+		CodeHash: hashToken(code), UserID: session.UserID, Username: session.Username, ClientID: app.ID,
+		SessionID: session.ID, FirstSessionID: session.FirstID, Expires: s.Now().Add(appCodeLifetime),
 	}
 	g.Terms, _ = json.Marshal(terms) // strings and times always marshal
 	err := s.db.WriteLazily(ctx, func(tx *store.Tx) error { return tx.CreateGrant(g, maxGrants) })
@@ -128,6 +131,9 @@ func (s *Service) Refresh(ctx context.Context, c Client, app App, token Secret, 
 			err = ErrScope
 		case t.Kind == store.RefreshToken:
 			err = tx.SpendRefreshTokens(g, s.Now().Add(refreshGrace))
+		}
+		if err == nil {
+			err = s.guard.ChargeRefresh(tx, g.CodeHash)
 		}
 		if err != nil {
 			return "", err
@@ -207,10 +213,13 @@ func (s *Service) Access(ctx context.Context, token Secret, appOf func(id string
 	return a, err
 }
 
-// RevokeAppToken ends an app's own access token, or all that came with its refresh token.
-// It is no error if there is none such.
+// RevokeAppToken ends an app's own access token, or all that came with its refresh token, however
+// long ago that token was spent. It is no error if there is none such.
 func (s *Service) RevokeAppToken(ctx context.Context, app App, token Secret) error {
 	g, t, err := s.db.GrantOfToken(ctx, hashToken(token), s.Now())
+	if errors.Is(err, store.ErrNotFound) {
+		g, err = s.db.Grant(ctx, store.ByFamily(hashToken(familyOf(token))), s.Now())
+	}
 	switch {
 	case errors.Is(err, store.ErrNotFound):
 		return nil

@@ -32,8 +32,8 @@ type attempt struct {
 	client Client
 	who    subject
 	ticket *guard.Ticket
-	// uneven is the time spent on work that differs between real and unknown names.
-	uneven time.Duration
+	// padding is what a failure must wait, so that reading a record does not show in its time.
+	padding time.Duration
 }
 
 // authenticate runs a flow for whoever proves a claim.
@@ -46,7 +46,7 @@ func authenticate[T any](ctx context.Context, s *Service, c Client, claim claim,
 }
 
 func (s *Service) attempt(c Client, claim claim) *attempt {
-	return &attempt{Service: s, claim: claim, client: c}
+	return &attempt{Service: s, claim: claim, client: c, padding: readFloor}
 }
 
 // admit screens the proof and passes the guard. Junk is charged to its address, and
@@ -58,7 +58,7 @@ func (a *attempt) admit(ctx context.Context) (err error) {
 	if a.who, err = a.find(ctx, a.username); err != nil {
 		return err
 	}
-	r := a.client.request(a.who.owner, guard.Guess)
+	r := a.client.requestFor(a.who, guard.Guess)
 	token, junk := a.proof.screen(ctx, a)
 	switch {
 	case wrongCredentials(junk):
@@ -99,11 +99,15 @@ func unlock[T any](ctx context.Context, a *attempt, flow func(context.Context, *
 
 func (a *attempt) verify(ctx context.Context) (g *grant, err error) {
 	began := time.Now()
-	// A record that does not decrypt is hashed for as a missing one is, to take as long.
-	if a.who, err = a.load(ctx, a.username); err != nil && !errors.Is(err, mfchf.ErrAltered) {
+	if a.who, err = a.find(ctx, a.username); err != nil {
 		return nil, err
 	}
-	a.uneven = time.Since(began)
+	shared := time.Since(began)
+	// A record that does not decrypt is hashed for as a missing one is, to take as long.
+	if a.who, err = a.withRecord(ctx, a.who); err != nil && !errors.Is(err, mfchf.ErrAltered) {
+		return nil, err
+	}
+	a.padding = padding(readFloor, shared, time.Since(began))
 	unlocked, refusal := a.proof.verify(ctx, a)
 	if err := cmp.Or(err, refusal); err != nil {
 		return nil, err
@@ -124,7 +128,7 @@ func (a *attempt) end(ctx context.Context, err error) error {
 		a.log(ctx, "record_altered", a.client, a.who.Account)
 	}
 	if wrongCredentials(err) {
-		evenOut(a.uneven)
+		pad(a.padding)
 		err = errCredentials()
 	}
 
@@ -164,6 +168,9 @@ func (g *grant) settle(result Result, steps ...write) write {
 	next := Revision(g.Record())
 	return all(
 		func(tx *store.Tx) error { return tx.Swap(g.who.Account, next) },
+		g.session.hold,
 		func(tx *store.Tx) error { return g.proof.spend(tx, g) },
-		all(steps...), g.client.keep(result), g.ticket.Succeed, g.rememberLogin(g.client, result.Login))
+		g.ticket.Succeed,
+		all(steps...),
+		g.client.keep(result))
 }

@@ -66,8 +66,14 @@ func (s *Service) complete(ctx context.Context, c Client, e enrolling, given Cre
 	for range maxRounds {
 		var save write
 		if login.RecoveryCode, save, err = build(ctx, a, e, given.Password, factor); err == nil {
-			err = s.db.Write(ctx, all(s.takeEnrollment(e), save, s.settleProfile(a, e.Profile, e.Factor.address(), e.Adds), login.save, c.keep(Result{Login: login}),
-				s.rememberLogin(c, login), s.reopenAfterReset(e)))
+			err = s.db.Write(ctx, all(
+				s.takeEnrollment(e),
+				save,
+				s.giveInvitedProfile(a, e.Profile),
+				s.followFactors(a.Username, factorChange{proven: e.Factor.address(), keepsEmailFactor: e.Adds}),
+				s.startSession(c, login),
+				c.keep(Result{Login: login}),
+				s.reopenAfterReset(e)))
 		}
 		switch {
 		case errors.Is(err, store.ErrConflict):
@@ -88,7 +94,7 @@ func (s *Service) reopenAfterReset(e enrolling) write {
 	if e.UserID == "" || e.InviteHash == nil {
 		return all()
 	}
-	return func(tx *store.Tx) error { return s.guard.ClearStrangers(tx, e.UserID) }
+	return func(tx *store.Tx) error { return s.guard.EmptyBucket(tx, e.UserID) }
 }
 
 // setUp makes a record that has the one factor, and a new recovery code.
@@ -104,7 +110,7 @@ func (s *Service) setUp(ctx context.Context, a store.Account, e enrolling, passw
 	}
 	recoveryCode, err = unlocked.NewRecoveryCode()
 	if e.UserID == "" {
-		return recoveryCode, create(a, e.InviteHash != nil, Revision(unlocked.Record())), err
+		return recoveryCode, s.create(a, e.InviteHash != nil, Revision(unlocked.Record())), err
 	}
 	return recoveryCode, all(replace(a, e.InviteHash != nil, Revision(unlocked.Record())), s.evict(a)), err
 }
@@ -140,6 +146,8 @@ func (s *Service) takeEnrollment(e enrolling) write {
 	return func(tx *store.Tx) (err error) {
 		if e.UserID != "" {
 			_, err = tx.LockAccount(e.Username)
+		} else {
+			err = tx.LockName(e.Username)
 		}
 		if err == nil {
 			err = tx.TakeEnrollment(hashToken(e.id))
@@ -154,22 +162,23 @@ func (s *Service) takeEnrollment(e enrolling) write {
 	}
 }
 
-// create also voids an invite for the name, which someone else has now taken.
-func create(a store.Account, invited bool, r store.Revision) write {
+// create adds an account under a name that takeEnrollment has locked. Only an invitation takes
+// the name of a deleted account, or a name that has been invited since the enrolment began.
+func (s *Service) create(a store.Account, invited bool, r store.Revision) write {
 	return func(tx *store.Tx) (err error) {
 		if invited {
 			err = tx.ReleaseName(a.Username)
-		}
-		if err == nil {
-			err = tx.CreateAccount(a, r)
-		}
-		if errors.Is(err, store.ErrConflict) {
-			return errTaken()
+		} else {
+			err = takenIfInvited(tx.LiveInvite(a.Username, s.Now()))
 		}
 		if err != nil {
 			return err
 		}
-		return tx.CancelInvite(a.Username)
+		err = tx.CreateAccount(a, r)
+		if errors.Is(err, store.ErrConflict) {
+			return errTaken()
+		}
+		return err
 	}
 }
 

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"maps"
 	"math"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -118,11 +117,3 @@ func (s *Service) decoyChallenge(username string) []byte {
 	}
 	return challenge
 }
-
-// evenTime is longer than reading a record or queueing a code, which a decoy has no
-// need to do.
-const evenTime = 5 * time.Millisecond
-
-// evenOut sleeps for what is left of evenTime after work that took spent. The
-// jitter hides how timers round.
-func evenOut(spent time.Duration) { time.Sleep(evenTime - spent + rand.N(time.Millisecond)) }

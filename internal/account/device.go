@@ -35,9 +35,18 @@ func (s *Service) Trusts(ctx context.Context, username string, token Secret) (bo
 	return err == nil, err
 }
 
-// RevokeDevice ends the trust in one of the user's devices. It is no error if there is none such.
+// RevokeDevice ends the trust in one of the user's devices, and the sessions that the device
+// began, but for the one that asks. It is no error if there is no such device.
 func (s *Service) RevokeDevice(ctx context.Context, c Client, session Session, id string) error {
-	return s.change(ctx, c, session, "device_revoked", func(tx *store.Tx) error { return tx.DeleteDevice(session.UserID, readID(id)) })
+	id = readID(id)
+	return s.change(ctx, c, session, "device_revoked", all(
+		// With the account locked, no login by the device can come between the next two steps.
+		func(tx *store.Tx) error {
+			_, err := tx.LockAccount(session.Username)
+			return err
+		},
+		func(tx *store.Tx) error { return tx.DeleteDevice(session.UserID, id) },
+		func(tx *store.Tx) error { return tx.DeleteSessionsOfDevice(session.UserID, id, session.ID) }))
 }
 
 // retireFormat1 drops the slot that an upgraded record keeps for older devices, once

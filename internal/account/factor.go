@@ -2,7 +2,6 @@ package account
 
 import (
 	"context"
-	"encoding/hex"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -63,7 +62,7 @@ func (s *Service) prepare(ctx context.Context, r FactorRequest) (f newFactor, er
 		f.Key = mfchf.NewKey()
 	case mfchf.TypeHSHA1:
 		if f.Key, f.Challenge = mfchf.NewKey(), mfchf.NewChallenge(); r.Key != "" {
-			f.Key, err = ParseHMACKey(r.Key)
+			f.Key, err = parseRandomHMACKey(r.Key)
 		}
 	case mfchf.TypeOOBA:
 		f.Destination, f.Code = new(gateway.Destination), string(mfchf.NewCode())
@@ -92,16 +91,6 @@ func (f newFactor) method() Method {
 		return methodTo(*f.Destination)
 	}
 	return Method(f.Type)
-}
-
-// ParseHMACKey reads a YubiKey's key in hex, with or without separators.
-func ParseHMACKey(typed Secret) (mfchf.Key, error) {
-	digits := strings.NewReplacer(":", "", "-", "").Replace(strings.Join(strings.Fields(string(typed)), ""))
-	key, err := hex.DecodeString(strings.TrimPrefix(digits, "0x"))
-	if err != nil || (mfchf.HSHA1{Key: key}).Check() != nil {
-		return nil, Refuse(InvalidRequest, "the HMAC key must be 20 random bytes, as 40 hex digits")
-	}
-	return key, nil
 }
 
 // prove checks the first code, and returns the factor with that code used up.

@@ -25,8 +25,13 @@ const flowLabel = "mfchf/v2/flow"
 
 func (k FlowKey) secret() Secret { return k.Cookie + " " + k.Nonce }
 
+func (k FlowKey) row() store.Flow {
+	return store.Flow{Key: hashToken(k.secret()), Browser: hashToken(k.Cookie)}
+}
+
 // A Result is what a request achieved, and its sender has yet to be shown.
 type Result struct {
+	// Login has at least the session that the result belongs to, if there is one.
 	Login
 	EnrollmentID Secret
 }
@@ -58,11 +63,12 @@ func (s *Service) HoldFlow(ctx context.Context, c Client, key FlowKey, typed str
 	if _, err := s.admitCheaply(ctx, c, who); err != nil {
 		return nil, err
 	}
-	f := &Flow{s: s, key: key}
+	f, row := &Flow{s: s, key: key}, key.row()
+	row.UnknownName = who.ID == ""
 	for {
 		var sealed []byte
 		err := s.db.WriteLazily(ctx, func(tx *store.Tx) (err error) {
-			sealed, err = tx.HoldFlow(hashToken(key.secret()), hashToken(key.Cookie), s.Now(), s.Now().Add(holdTime))
+			sealed, err = tx.HoldFlow(row, s.Now(), s.Now().Add(holdTime))
 			return err
 		})
 		if !errors.Is(err, store.ErrNotFound) {
@@ -78,13 +84,14 @@ func (s *Service) HoldFlow(ctx context.Context, c Client, key FlowKey, typed str
 	}
 }
 
-func (f *Flow) save(state []byte) write {
+func (f *Flow) seal(state []byte) []byte { return seal(f.key.secret(), flowLabel, state) }
+
+// saveResult stores the state that follows a result. That state ends with the result's session.
+func (f *Flow) saveResult(r Result) write {
+	sealed := f.seal(f.StateAfter(r))
 	return func(tx *store.Tx) error {
 		tx.AfterCommit(func() { f.closed = true })
-		if state == nil {
-			return tx.ReleaseFlow(hashToken(f.key.secret()))
-		}
-		return tx.SaveFlow(hashToken(f.key.secret()), seal(f.key.secret(), flowLabel, state), f.s.Now().Add(flowLifetime))
+		return tx.SaveFlowResult(f.key.row(), sealed, f.s.Now().Add(flowLifetime), store.Session(r.Session))
 	}
 }
 
@@ -93,14 +100,19 @@ func (f *Flow) Close(ctx context.Context, state []byte) error {
 	if f.closed {
 		return nil
 	}
-	return f.s.db.WriteLazily(context.WithoutCancel(ctx), f.save(state))
+	return f.s.db.WriteLazily(context.WithoutCancel(ctx), func(tx *store.Tx) error {
+		if state == nil {
+			return tx.ReleaseFlow(f.key.row())
+		}
+		return tx.SaveFlow(f.key.row(), f.seal(state), f.s.Now().Add(flowLifetime))
+	})
 }
 
 // keep is the step that commits a result to the client's flow, if it has one.
 func (c Client) keep(r Result) write {
 	var steps []write
 	if c.Flow != nil {
-		steps = append(steps, c.Flow.save(c.Flow.StateAfter(r)))
+		steps = append(steps, c.Flow.saveResult(r))
 	}
 	if c.Flow != nil && r.RecoveryCode != "" {
 		steps = append(steps, c.Flow.endOthers)
@@ -113,12 +125,12 @@ func (c Client) keep(r Result) write {
 
 // endOthers keeps Back from showing a recovery code that has been replaced.
 func (f *Flow) endOthers(tx *store.Tx) error {
-	return tx.DeleteOtherFlows(hashToken(f.key.Cookie), hashToken(f.key.secret()))
+	return tx.DeleteOtherFlows(f.key.row())
 }
 
 // FlowState returns a flow's state, or nil if it has none.
 func (s *Service) FlowState(ctx context.Context, key FlowKey) ([]byte, error) {
-	sealed, err := s.db.Flow(ctx, hashToken(key.secret()), s.Now())
+	sealed, err := s.db.FlowState(ctx, key.row(), s.Now())
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return nil, err
 	}
@@ -132,6 +144,6 @@ func (s *Service) EndFlow(ctx context.Context, key FlowKey) error {
 		if key.Nonce == "" {
 			return tx.DeleteFlows(hashToken(key.Cookie))
 		}
-		return tx.DeleteFlow(hashToken(key.secret()))
+		return tx.DeleteFlow(key.row())
 	})
 }

@@ -11,9 +11,9 @@ import (
 // NewInvitation returns a link for an import to write down. It works once it is saved.
 func NewInvitation(username string) Invitation { return Invitation{username, newToken()} }
 
-// Save makes the invitation work. It returns store.ErrConflict if the name has an
-// account, or a link that still works.
-func (i Invitation) Save(tx *store.Tx, e Edit, now time.Time) error {
+// Save makes the invitation work. It returns store.ErrConflict if the name has an account, or
+// a link that still works, and store.ErrEmailTaken if the profile's address is not free.
+func (i Invitation) Save(tx *store.Tx, g *guard.Guard, e Edit, now time.Time) error {
 	p, err := e.Apply(Profile{})
 	if err != nil {
 		return err
@@ -24,16 +24,21 @@ func (i Invitation) Save(tx *store.Tx, e Edit, now time.Time) error {
 	case !errors.Is(err, store.ErrNotFound):
 		return err
 	}
-	return tx.AddInvite(i.Username, hashToken(i.Token), i.carrying(p), now, now.Add(InviteLifetime))
+	stored := i.carrying(g, p)
+	if err := byImport.checkEmail(tx, store.Account{Username: i.Username}, stored.EmailKey, now); err != nil {
+		return err
+	}
+	return tx.AddInvite(i.Username, hashToken(i.Token), stored, now, now.Add(InviteLifetime))
 }
 
 // ImportProfile edits the profile of an account that the transaction has made or replaced.
-func ImportProfile(db *store.DB, tx *store.Tx, g *guard.Guard, username string, e Edit) error {
+// It returns store.ErrEmailTaken if the profile's address is not free.
+func ImportProfile(tx *store.Tx, g *guard.Guard, username string, e Edit, now time.Time) error {
 	a, err := tx.LockAccount(username)
 	if err != nil {
 		return err
 	}
-	return editProfile(db, tx, g, a, e)
+	return byImport.editProfile(tx, g, a, e, now)
 }
 
 // ReplaceUnused gives an imported account a new record, or returns store.ErrConflict

@@ -13,6 +13,9 @@ type Login struct {
 	Token        Secret
 	DeviceToken  Secret // if asked for
 	RecoveryCode Secret // if a new one was made
+	// BrowserToken is for the cookie by which the account knows a browser. It is empty unless
+	// the client is a browser, and the login proved a factor.
+	BrowserToken Secret
 	// RecoveryUnsaved says that our pages made the recovery code, and nobody said that it was saved.
 	RecoveryUnsaved bool
 }
@@ -48,10 +51,6 @@ func (s *Service) LogIn(ctx context.Context, c Client, r LoginRequest) (Login, e
 		return Login{}, err
 	}
 	return authenticate(ctx, s, c, claim{username: username, proof: proof, method: r.method(), event: "login"}, func(ctx context.Context, g *grant) (_ Login, err error) {
-		former, err := s.formerSession(ctx, c)
-		if err != nil {
-			return Login{}, err
-		}
 		login, steps := g.newLogin(), []write(nil)
 		if !g.who.record.HasRecoveryCode() { // an imported account's first login
 			if login.RecoveryCode, err = g.NewRecoveryCode(); err != nil {
@@ -63,7 +62,7 @@ func (s *Service) LogIn(ctx context.Context, c Client, r LoginRequest) (Login, e
 			device := g.TrustDevice()
 			login.DeviceToken, steps = device.Token, append(steps, g.saveDevice(device))
 		}
-		return login, g.commit(ctx, Result{Login: login}, append(steps, g.learnAddress, login.save, login.replacing(former))...)
+		return login, g.commit(ctx, Result{Login: login}, append(steps, s.startSession(c, login))...)
 	})
 }
 
@@ -72,51 +71,45 @@ func (g *grant) newLogin() Login {
 	if _, ok := g.proof.(byCode); ok {
 		method = string(g.who.method(g.method))
 	}
-	return g.Service.newLogin(g.who.Account, g.client, method)
+	login := g.Service.newLogin(g.who.Account, g.client, method)
+	if p, ok := g.proof.(*byDevice); ok {
+		login.DeviceID = p.device.ID
+	}
+	return login
 }
 
 func (s *Service) newLogin(a store.Account, c Client, method string) Login {
 	now := s.Now().Truncate(time.Second).UTC()
-	return Login{Token: newToken(), Session: Session{
+	login := Login{Token: newToken(), Session: Session{
 		ID: newID(), UserID: a.ID, Username: a.Username, Method: method, Client: c.Name, Created: now, Expires: now.Add(s.o.SessionLifetime),
 	}}
-}
-
-func (l Login) save(tx *store.Tx) error {
-	return tx.CreateSession(hashToken(l.Token), store.Session(l.Session), maxSessions)
-}
-
-// rememberLogin makes the client's address and browser known, if the login is a new one
-// and proved a factor. A trusted device proves none.
-func (s *Service) rememberLogin(c Client, l Login) write {
-	if l.Token == "" || l.Method == ByDevice {
-		return all()
+	if c.IsBrowser && login.provedFactor() {
+		login.BrowserToken = s.guard.NewBrowserToken(a.ID)
 	}
-	return func(tx *store.Tx) error { return s.guard.RememberLogin(tx, l.UserID, c.Origin) }
+	return login
 }
 
-// formerSession is the one whose cookie a login on the pages is about to overwrite, if any.
-func (s *Service) formerSession(ctx context.Context, c Client) (Session, error) {
-	if !c.OnPages || c.Session == "" {
-		return Session{}, nil
-	}
-	former, err := s.Session(ctx, c.Session)
-	if Is(err, InvalidSession) {
-		err = nil
-	}
-	return former, err
-}
+// provedFactor is false for a login by trusted device. Whoever has copied the device's token can
+// repeat such a login at will, so it must earn no guesses.
+func (l Login) provedFactor() bool { return l.Method != ByDevice }
 
-// replacing ends a session that no logout could reach any more. Its apps stay in if it was this user's.
-func (l Login) replacing(former Session) write {
+// startSession is the step by which every login, recovery and registration begins its session.
+// It ends the sessions whose cookie the new one overwrites, as no logout could reach them any more.
+func (s *Service) startSession(c Client, l Login) write {
 	return func(tx *store.Tx) error {
-		if former.ID == "" {
-			return nil
+		session := store.Session(l.Session)
+		for _, former := range c.Replaces {
+			if err := tx.ReplaceSession(hashToken(former), &session); err != nil {
+				return err
+			}
 		}
-		if err := tx.MoveGrants(l.UserID, former.ID, l.ID); err != nil {
+		if err := tx.CreateSession(hashToken(l.Token), session, maxSessions); err != nil {
 			return err
 		}
-		return tx.DeleteSession(former.UserID, former.ID)
+		if !l.provedFactor() {
+			return nil
+		}
+		return s.guard.RememberLogin(tx, l.UserID, c.Origin, l.BrowserToken)
 	}
 }
 

@@ -19,7 +19,7 @@ func (s *Service) ChangePassword(ctx context.Context, c Client, session Session,
 			return Login{}, err
 		}
 		login := g.newLogin()
-		return login, g.commit(ctx, Result{Login: login}, s.evict(g.who.Account), login.save)
+		return login, g.commit(ctx, Result{Login: login}, s.evict(g.who.Account), s.startSession(c, login))
 	})
 }
 
@@ -57,8 +57,8 @@ func (s *Service) DeleteFactor(ctx context.Context, c Client, session Session, g
 			return Login{}, err
 		}
 		login := g.newLogin()
-		profile := s.settleProfile(g.who.Account, Profile{}, "", factorOf(g.Record(), Email) != nil)
-		return login, g.commit(ctx, Result{Login: login}, s.startAfresh(g.who.Account), profile, login.save)
+		profile := s.followFactors(g.who.Username, factorChange{keepsEmailFactor: factorOf(g.Record(), Email) != nil})
+		return login, g.commit(ctx, Result{Login: login}, s.startAfresh(g.who.Account), profile, s.startSession(c, login))
 	})
 }
 
@@ -79,13 +79,13 @@ func (s *Service) reenroll(ctx context.Context, c Client, claim claim, r FactorR
 			return Enrollment{}, err
 		}
 		old := g.TrustDevice()
-		e, save, err := s.begin(ctx, c, pending{
+		e, save, err := s.begin(ctx, c, g.session, pending{
 			Factor: factor, Adds: adds, Username: g.who.Username, UserID: g.who.ID, OldToken: string(old.Token), OldSealed: old.Sealed,
 		})
 		if err != nil {
 			return e, err
 		}
-		return e, g.commit(ctx, Result{EnrollmentID: e.ID}, g.cancelEnrollments, save)
+		return e, g.commit(ctx, Result{Login: Login{Session: g.session}, EnrollmentID: e.ID}, g.cancelEnrollments, save)
 	})
 	return orZero(e, a.end(ctx, err))
 }

@@ -90,7 +90,8 @@ func (e enrolling) addTries(n int) write {
 }
 
 // begin seals an enrolment, and returns the step that stores it and sends its code.
-func (s *Service) begin(ctx context.Context, c Client, p pending) (Enrollment, write, error) {
+// The enrolment ends with the session that begins it, which is zero if there is none.
+func (s *Service) begin(ctx context.Context, c Client, session Session, p pending) (Enrollment, write, error) {
 	e, now := enrolling{pending: p, id: newToken()}, s.Now()
 	plaintext, err := json.Marshal(p)
 	if err != nil {
@@ -99,6 +100,10 @@ func (s *Service) begin(ctx context.Context, c Client, p pending) (Enrollment, w
 	e.row = store.Enrollment{Sealed: seal(e.id, enrollmentLabel, plaintext), Expires: now.Add(enrollmentLifetime), Delivery: store.Queued}
 	if p.Factor.Destination != nil {
 		e.row.Expires = now.Add(s.o.CodeLifetime)
+	}
+	e.row.SessionID = session.ID
+	if session.ID != "" && session.Expires.Before(e.row.Expires) {
+		e.row.Expires = session.Expires
 	}
 	// A reset rests on the operator's link alone, so nothing that a thief does cancels it.
 	cancelledWith := p.UserID

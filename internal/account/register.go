@@ -37,7 +37,7 @@ func (s *Service) Register(ctx context.Context, c Client, r Registration) (Enrol
 	if err := s.checkRight(ctx, r, &p); err != nil {
 		return Enrollment{}, err
 	}
-	e, save, err := s.begin(ctx, c, p)
+	e, save, err := s.begin(ctx, c, Session{}, p)
 	if err != nil {
 		return Enrollment{}, err
 	}
@@ -75,8 +75,21 @@ func (s *Service) checkRight(ctx context.Context, r Registration, p *pending) (e
 		p.UserID = u.ID
 	case u.ID != "" && (u.Status != store.Deleted || p.InviteHash == nil):
 		return errTaken()
+	case p.InviteHash == nil:
+		return takenIfInvited(s.db.LiveInvite(ctx, p.Username, s.Now()))
 	}
 	return nil
+}
+
+// takenIfInvited refuses a name that has a live invitation, which alone may register it.
+func takenIfInvited(_ store.Invite, err error) error {
+	switch {
+	case err == nil:
+		return errTaken()
+	case errors.Is(err, store.ErrNotFound):
+		return nil
+	}
+	return err
 }
 
 func openProfile(invite Secret, sealed []byte) (p Profile, err error) {

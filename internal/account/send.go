@@ -14,9 +14,10 @@ import (
 )
 
 // sendLoginCode begins or continues a period, and queues the code if a send is due.
-// Until one is, a real name costs no more than an unknown one.
-func (s *Service) sendLoginCode(ctx context.Context, c Client, u subject, m Method, known bool) (period guard.Period, tooSoon bool, err error) {
-	send := guard.Send{Channel: channel(u.owner, m), SMS: m == SMS, Known: known}
+// dueAt is zero if none is. Otherwise it is the real time at which that was found: up to
+// then, a real name and an unknown one cost the same work.
+func (s *Service) sendLoginCode(ctx context.Context, c Client, u subject, m Method, known bool) (period guard.Period, dueAt time.Time, err error) {
+	send := guard.Send{Channel: channel(u.owner, m), SMS: m == SMS, Known: known, UnknownName: u.ID == ""}
 	err = s.db.Write(ctx, func(tx *store.Tx) error {
 		a, err := tx.LockAccount(u.Username)
 		if err != nil && !errors.Is(err, store.ErrNotFound) {
@@ -24,17 +25,21 @@ func (s *Service) sendLoginCode(ctx context.Context, c Client, u subject, m Meth
 		}
 		var due bool
 		period, due, err = s.guard.Pace(tx, send, s.Now())
-		if tooSoon = !due; err != nil || !due || a.Status != store.Active || !slices.Contains(subject{Account: a}.methods(), m) {
+		if err != nil || !due {
 			return err
+		}
+		dueAt = time.Now()
+		if a.Status != store.Active || !slices.Contains(subject{Account: a}.methods(), m) {
+			return nil
 		}
 		send.Until = period.Expires
 		return s.activate(ctx, tx, c, a, m, send)
 	})
-	return period, tooSoon, err
+	return period, dueAt, err
 }
 
-// activate leaves the account with a live code that is sent or queued, unless the
-// budget for all SMS is spent. A code that is live already goes again, within the limits.
+// activate leaves the account with a live code that is sent or queued, unless a
+// limit on texts is reached. A code that is live already goes again, within the limits.
 func (s *Service) activate(ctx context.Context, tx *store.Tx, c Client, a store.Account, m Method, send guard.Send) error {
 	u, err := parseRecord(tx.WithRecord(a))
 	if errors.Is(err, store.ErrAltered) { // an error would tell a real name from a decoy

@@ -88,6 +88,10 @@ type Client struct {
 	Name string
 	// Session is a token that came with the request. It may be anything.
 	Session Secret
+	// IsBrowser says that the client can keep the cookie by which accounts know a browser.
+	IsBrowser bool
+	// Replaces holds the session tokens whose cookies a login by this request would overwrite.
+	Replaces []Secret
 	// OnPages marks a browser's post of our forms. It has a Flow, unless its address is over its limit.
 	OnPages bool
 	Flow    *Flow
@@ -95,6 +99,13 @@ type Client struct {
 
 func (c Client) request(owner string, work guard.Work) guard.Request {
 	return guard.Request{Origin: c.Origin, Owner: owner, Work: work, Paid: c.Flow != nil}
+}
+
+// requestFor is request for work that names an account, or a name that has none.
+func (c Client) requestFor(u subject, work guard.Work) guard.Request {
+	r := c.request(u.owner, work)
+	r.UnknownName = u.ID == ""
+	return r
 }
 
 // log logs a security event. Never give it a username that is not an account's:

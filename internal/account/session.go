@@ -19,16 +19,29 @@ func (s Session) account() store.Account { return store.Account{ID: s.UserID, Us
 
 // token names what the session's wrong guesses count against. It is empty if there is no session.
 //
-// Sessions that trusted devices began share one count. A device can begin any number of
-// them without a code, so a count for each would allow guesses without limit.
+// All sessions that one trusted device began share one count. A device can begin any number
+// of them without a code, so a count for each would allow guesses without limit.
 func (s Session) token() string {
 	switch {
 	case s.ID == "":
 		return ""
 	case s.Method == ByDevice:
-		return "sessions of devices"
+		return "sessions of device " + s.DeviceID
 	}
 	return "session " + s.ID
+}
+
+// hold is the step that keeps a change from being committed after its session has ended. It
+// does nothing for the zero Session.
+func (s Session) hold(tx *store.Tx) error {
+	if s.ID == "" {
+		return nil
+	}
+	err := tx.HoldSession(s.UserID, s.ID)
+	if errors.Is(err, store.ErrNotFound) {
+		return errSession()
+	}
+	return err
 }
 
 // claim is for a change to the account, which takes both factors again.

@@ -41,7 +41,9 @@ func (s *Service) prompt(ctx context.Context, c Client, typed string, m Method, 
 	if err != nil {
 		return Prompt{}, err
 	}
-	defer func(began time.Time) { evenOut(time.Since(began)) }(time.Now())
+	began := time.Now()
+	floor, shared := readFloor, time.Duration(0)
+	defer func() { pad(padding(floor, shared, time.Since(began))) }()
 	u, err := s.find(ctx, username)
 	if err != nil {
 		return Prompt{}, err
@@ -60,7 +62,12 @@ func (s *Service) prompt(ctx context.Context, c Client, typed string, m Method, 
 	case mfchf.TypeOOBA:
 		var period guard.Period
 		if send {
-			period, p.TooSoon, err = s.sendLoginCode(ctx, c, u, p.Method, ticket.Known())
+			var dueAt time.Time
+			period, dueAt, err = s.sendLoginCode(ctx, c, u, p.Method, ticket.Known())
+			p.TooSoon = dueAt.IsZero()
+			if !p.TooSoon {
+				floor, shared = sendFloor, dueAt.Sub(began)
+			}
 		} else {
 			period, err = s.guard.Period(ctx, channel(u.owner, p.Method))
 		}
@@ -68,7 +75,7 @@ func (s *Service) prompt(ctx context.Context, c Client, typed string, m Method, 
 		p.ResendAfter = min(max(period.Next.Sub(s.Now()), 0), p.ExpiresIn)
 	case mfchf.TypePasskey:
 		var challenge []byte
-		challenge, err = s.guard.Ask(ctx, u.owner)
+		challenge, err = ticket.Ask(ctx)
 		p.RequestOptions = s.o.Party.RequestOptions(challenge)
 	case mfchf.TypeHOTP:
 	}
@@ -77,7 +84,7 @@ func (s *Service) prompt(ctx context.Context, c Client, typed string, m Method, 
 
 // admitCheaply lets in a request that names someone, and proves nothing but perhaps a session.
 func (s *Service) admitCheaply(ctx context.Context, c Client, u subject) (*guard.Ticket, error) {
-	r := c.request(u.owner, guard.Cheap)
+	r := c.requestFor(u, guard.Cheap)
 	if c.Session != "" {
 		if session, err := s.Session(ctx, c.Session); err == nil && session.UserID == u.ID {
 			r.Token = session.token()

@@ -56,8 +56,16 @@ func (s *Service) find(ctx context.Context, username string) (subject, error) {
 // load looks a username up, with its record if it is active.
 func (s *Service) load(ctx context.Context, username string) (subject, error) {
 	u, err := s.find(ctx, username)
-	if err != nil || u.Status != store.Active {
+	if err != nil {
 		return u, err
+	}
+	return s.withRecord(ctx, u)
+}
+
+// withRecord adds an active account's record to what find returned.
+func (s *Service) withRecord(ctx context.Context, u subject) (subject, error) {
+	if u.Status != store.Active {
+		return u, nil
 	}
 	loaded, err := parseRecord(s.db.WithRecord(ctx, u.Account))
 	if errors.Is(err, store.ErrNotFound) { // deleted just now

@@ -19,7 +19,7 @@ func (s *Service) Sweep(ctx context.Context) error {
 			return err
 		}
 	}
-	err = errors.Join(err, s.db.Sweep(ctx, s.Now()), s.takeMix(ctx))
+	err = errors.Join(err, s.db.Sweep(ctx, s.Now()), s.guard.Sweep(ctx), s.takeMix(ctx))
 	scrubErr := s.db.Scrub(ctx)
 	if errors.Is(scrubErr, store.ErrLogHeld) {
 		s.o.Log.WarnContext(ctx, "used offsets stay on disk", "cause", scrubErr)

@@ -10,7 +10,6 @@ import (
 	"unicode/utf8"
 
 	"example.com/mfchf-gateway/gateway"
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
 )
 
@@ -29,9 +28,9 @@ type User struct {
 // describeUser leaves the profile to its caller.
 func (s *Service) describeUser(ctx context.Context, a store.Listed) (_ User, err error) {
 	user := User{a.ID, a.Username, Profile{}, subject{Account: a.Account}.methods(), string(a.Status), a.Failures, a.Created, a.LastLogin}
-	locked := a.Failures >= guard.LockAfter
-	if !locked && a.Waiting { // the strangers' bucket can be full with no failures since a login
-		locked, err = s.guard.ClosedToStrangers(ctx, a.ID)
+	var locked bool
+	if a.Waiting { // otherwise nothing is refused at present
+		locked, err = s.guard.Locked(ctx, a.ID)
 	}
 	if a.Status == store.Active && locked {
 		user.Status = "locked"

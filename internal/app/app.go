@@ -146,6 +146,7 @@ func limits(s config.Service) guard.Limits {
 		CodeLifetime: s.OOBA.CodeLifetime, ResendAfter: s.OOBA.ResendAfter, PerAddressPerMinute: l.PerAddressPerMinute,
 		SendsPerCode: l.SendsPerCode, SendsPerDestination: l.SendsPerDestination, SMSPerHour: l.SMSPerHour,
 		EnrollmentsPerDestination: l.EnrollmentsPerDestination, EnrollmentsPerAccount: l.EnrollmentsPerAccount, EnrollmentSMSPerHour: l.EnrollmentSMSPerHour,
+		UnknownNameRows: l.UnknownNameRows,
 	}
 }
 

@@ -138,4 +138,7 @@ func (a *App) warnOfUnrotated(ctx context.Context) {
 	if n, _ := a.db.CountUnrotated(ctx); n > 0 { // the sweep reports a database that fails
 		a.log.Warn("accounts are not under the first of secret_key_files; run mfchf secret rotate", "accounts", n)
 	}
+	if waiting, _ := a.db.AwaitsRotation(ctx); waiting {
+		a.log.Warn("the key at rest does not cover enrolments and open pages yet; run mfchf secret rotate once every replica has been upgraded")
+	}
 }

@@ -66,6 +66,7 @@ type Service struct {
 		EnrollmentsPerDestination int `key:"enrollments_per_destination"`
 		EnrollmentsPerAccount     int `key:"enrollments_per_account"`
 		EnrollmentSMSPerHour      int `key:"enrollment_sms_per_hour"`
+		UnknownNameRows           int `key:"unknown_name_rows"`
 	} `key:"limits"`
 	SMIME struct {
 		CAFile              string `key:"ca_file,path"`
@@ -93,6 +94,7 @@ func Defaults() Service {
 	s.Limits.PerAddressPerMinute = 60
 	s.Limits.SendsPerCode, s.Limits.SendsPerDestination, s.Limits.SMSPerHour = 5, 10, 300
 	s.Limits.EnrollmentsPerDestination, s.Limits.EnrollmentsPerAccount, s.Limits.EnrollmentSMSPerHour = 5, 10, 60
+	s.Limits.UnknownNameRows = 60_000
 	// The relay answers only once it has forwarded, which may take it 20 seconds.
 	s.Relay.Port, s.Relay.Timeout = 2525, 25*time.Second
 	return s
@@ -146,6 +148,7 @@ func (s *Service) check() error {
 		within("limits.enrollments_per_destination", s.Limits.EnrollmentsPerDestination, 0, maxLimit),
 		within("limits.enrollments_per_account", s.Limits.EnrollmentsPerAccount, 0, maxLimit),
 		within("limits.enrollment_sms_per_hour", s.Limits.EnrollmentSMSPerHour, 0, maxLimit),
+		within("limits.unknown_name_rows", s.Limits.UnknownNameRows, 0, maxLimit),
 	}
 	for i, method := range s.Methods {
 		s.Methods[i] = strings.ToLower(method)

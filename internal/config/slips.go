@@ -52,7 +52,7 @@ func (d *document) unknownKey(section setting, p pair) error {
 	}
 	folded := strings.ToLower(strings.TrimSpace(typed))
 	// In {password: a,b}, b is a key. So is all of {password:ab}, and all before the colon of "password a: b".
-	if !plainKey.MatchString(typed) || closest(folded, keys) == "" && (p.isEmpty() || strings.ContainsFunc(folded, unicode.IsSpace) || followsSecret(section, p)) {
+	if !plainKey.MatchString(typed) || closest(folded, keys) == "" && (p.isEmpty() || strings.ContainsFunc(folded, unicode.IsSpace) || d.mayBeSecret(section, p)) {
 		return fmt.Errorf("line %d: unknown key at column %d; a key needs a space after its colon, and between { and } a value with a comma needs quotes",
 			p.key.Line, p.key.Column)
 	}
@@ -67,6 +67,17 @@ func (d *document) unknownKey(section setting, p pair) error {
 		advice = "; did you mean " + section.child(meant) + "?"
 	}
 	return fmt.Errorf("line %d: unknown key %q%s", p.key.Line, section.child(typed), advice)
+}
+
+// mayBeSecret reports whether a key may be part of a secret that YAML has split: the key comes
+// after a secret on one line, or on the line below a secret that has no value.
+func (d *document) mayBeSecret(section setting, p pair) bool {
+	above := strings.TrimSpace(strings.Join(d.lines[:p.key.Line-1], "\n"))
+	belowEmptySecret := slices.ContainsFunc(d.root.leaves(), func(s setting) bool {
+		key := s.name[strings.LastIndex(s.name, ".")+1:]
+		return s.isSecret() && strings.HasSuffix(above, key+":")
+	})
+	return belowEmptySecret || followsSecret(section, p)
 }
 
 // followsSecret reports whether a key comes after a secret on one line, and so may be its tail.

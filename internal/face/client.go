@@ -52,11 +52,16 @@ func InFlow(c echo.Context, flow *account.Flow) { c.Set(flowKey, flow) }
 func (s *Site) Client(c echo.Context) account.Client {
 	address, _ := netip.ParseAddr(c.RealIP()) // clients without one share a limit
 	flow, _ := c.Get(flowKey).(*account.Flow)
-	return account.Client{
-		Origin: guard.Origin{Address: address, Browser: s.browserCookie(c).Read(c)},
-		Name:   deviceName(c.Request().UserAgent()), OnPages: c.Get(formKey) != nil, Flow: flow,
+	client := account.Client{
+		IsBrowser: s.isBrowser(c),
+		Origin:    guard.Origin{Address: address, Browser: s.browserCookie(c).Read(c)},
+		Name:      deviceName(c.Request().UserAgent()), OnPages: c.Get(formKey) != nil, Flow: flow,
 		Session: cmp.Or(Current(c).Token, Bearer(c), s.SessionCookie(c).Read(c)),
 	}
+	if isPage(c.Request()) { // only the pages set the session cookie
+		client.Replaces = s.cookieTokens(c)
+	}
+	return client
 }
 
 // deviceName describes a device in our own words, so that no header is stored.

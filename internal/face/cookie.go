@@ -11,6 +11,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/guard"
 )
 
 // A Cookie is one of ours, by its name and scope.
@@ -47,17 +48,15 @@ func (s *Site) DeviceCookie(c echo.Context, username string) Cookie {
 // FlowCookie is half of the key to what the pages remember.
 func (s *Site) FlowCookie(c echo.Context) Cookie { return s.newCookie(c, "mfchf_flow", "") }
 
-// Ensure returns the cookie's value, and first gives the request a random one if it has
-// none. It renews the cookie for the given time; zero is until the browser closes.
-func (k Cookie) Ensure(c echo.Context, lifetime time.Duration) account.Secret {
-	value := k.Read(c)
-	if value == "" {
-		value = account.Secret(rand.Text())
-		c.Request().AddCookie(&http.Cookie{Name: k.name, Value: string(value)})
-	} else if lifetime == 0 {
+// Ensure returns the cookie's value. If the request lacks the cookie, Ensure first gives it
+// a random one, which lasts until the browser closes.
+func (k Cookie) Ensure(c echo.Context) account.Secret {
+	if value := k.Read(c); value != "" {
 		return value
 	}
-	c.Response().Before(func() { k.Set(c, value, lifetime) })
+	value := account.Secret(rand.Text())
+	c.Request().AddCookie(&http.Cookie{Name: k.name, Value: string(value)})
+	c.Response().Before(func() { k.Set(c, value, 0) })
 	return value
 }
 
@@ -85,21 +84,26 @@ func (k Cookie) Set(c echo.Context, value account.Secret, lifetime time.Duration
 // Clear has the browser forget the cookie.
 func (k Cookie) Clear(c echo.Context) { k.Set(c, "", -time.Second) }
 
-// browserCookie is a random value by which an account knows a browser that has logged
-// in to it. It gives the browser a count of failures of its own, and skips no factor.
+// browserCookie holds the tokens by which accounts know a browser that has logged in to them.
+// A token gives the browser a count of failures of its own, and skips no factor.
 func (s *Site) browserCookie(c echo.Context) Cookie { return s.newCookie(c, "mfchf_browser", "") }
 
-// browserLifetime is the longest that browsers keep a cookie. Each account forgets it sooner.
+// browserLifetime is the longest that browsers keep a cookie. Each account forgets its token sooner.
 const browserLifetime = 400 * 24 * time.Hour
 
-// markBrowser gives a browser its cookie with the answer to a post, and makes that
-// value the request's own. A backend gets none: its one jar would hold all its users.
-func (s *Site) markBrowser(next echo.HandlerFunc) echo.HandlerFunc {
-	return func(c echo.Context) error {
-		if r := c.Request(); r.Method == http.MethodPost && !strings.HasPrefix(r.URL.Path, ProtocolPrefix) && // another site's post would replace it
-			(r.Header.Get("Sec-Fetch-Site") != "" || strings.HasPrefix(r.URL.Path, "/ui/")) {
-			s.browserCookie(c).Ensure(c, browserLifetime)
-		}
-		return next(c)
+// isBrowser is false for a backend, which must get no cookie: its one jar would hold all its users.
+func (s *Site) isBrowser(c echo.Context) bool {
+	r := c.Request()
+	return r.Header.Get("Sec-Fetch-Site") != "" || isPage(r) || s.browserCookie(c).Read(c) != ""
+}
+
+func isPage(r *http.Request) bool { return strings.HasPrefix(r.URL.Path, "/ui/") }
+
+// SetBrowserToken gives the browser the token that a login made for it, if the login made one.
+func (s *Site) SetBrowserToken(c echo.Context, token account.Secret) {
+	if token == "" {
+		return
 	}
+	cookie := s.browserCookie(c)
+	cookie.Set(c, guard.WithBrowserToken(cookie.Read(c), token), browserLifetime)
 }

@@ -53,7 +53,7 @@ func (s *Site) Router() (*echo.Echo, error) {
 	}
 	e := echo.New()
 	e.IPExtractor = addressExtractor(s.TrustedProxies)
-	e.Use(s.logRequest, s.secureHeaders(), sameOrigin, limitRequest, s.markBrowser)
+	e.Use(s.logRequest, s.secureHeaders(), sameOrigin, limitRequest)
 	return e, nil
 }
 

@@ -42,6 +42,11 @@ func (s *Site) sessionTokens(c echo.Context) (tokens []account.Secret) {
 	if token := Bearer(c); token != "" {
 		tokens = append(tokens, token)
 	}
+	return append(tokens, s.cookieTokens(c)...)
+}
+
+// cookieTokens lists the values of the request's session cookies.
+func (s *Site) cookieTokens(c echo.Context) (tokens []account.Secret) {
 	cookies := c.Request().CookiesNamed(s.SessionCookie(c).name)
 	for _, cookie := range cookies[:min(len(cookies), maxCookies)] {
 		tokens = append(tokens, account.Secret(cookie.Value))

@@ -13,7 +13,7 @@ import (
 // An Origin is where a request came from.
 type Origin struct {
 	Address netip.Addr
-	// Browser is the random value of a browser's cookie, or empty.
+	// Browser is the cookie that holds a browser's tokens, or empty.
 	Browser secret.Text
 }
 
@@ -46,6 +46,8 @@ type Request struct {
 	// stands in. It is empty if no account is named. Work that is no Guess may name an
 	// operator's link instead, which then has the budget.
 	Owner string
+	// UnknownName says that Owner stands in for a name that has no account.
+	UnknownName bool
 	// Token names a token of that account's which the caller found genuine: a
 	// session, a trusted device, a recovery code or a passkey. It is a place of its own.
 	Token string
@@ -167,7 +169,7 @@ func (t *Ticket) Succeed(tx *store.Tx) error {
 	if err := tx.ClearFailures(t.key); err != nil {
 		return err
 	}
-	return t.uncountStranger(tx)
+	return t.takeFromBucket(tx)
 }
 
 // Close gives up the request's seat. A guess that was not found wrong is taken back.
@@ -193,14 +195,19 @@ func (g *Guard) Unlock(tx *store.Tx, owner string) error {
 	if err := tx.ClearCounters(g.requests("account requests", owner).key, g.accountEnrollments(owner).key); err != nil {
 		return err
 	}
-	if err := tx.ClearOtherFailures(owner, g.strangersKey(owner)); err != nil {
+	if err := tx.ClearOtherFailures(owner, g.bucketKey(owner)); err != nil {
 		return err
 	}
-	return g.ClearStrangers(tx, owner)
+	return g.EmptyBucket(tx, owner)
 }
 
-// ClearStrangers opens an account to unknown places. No other count may be changed
-// after it in the transaction.
-func (g *Guard) ClearStrangers(tx *store.Tx, owner string) error {
-	return tx.ClearFailures(g.strangersKey(owner))
+// ChargeRefresh counts one use of a grant's refresh token, and returns a [*Throttled] if there
+// have been too many. An app refreshes for all its users from one address, so each grant has
+// a budget of its own, as large as an address's.
+func (g *Guard) ChargeRefresh(tx *store.Tx, grantID []byte) error {
+	wait, err := g.requests("refreshes", string(grantID)).take(tx, g.o.Now())
+	if err == nil && wait > 0 {
+		return throttled("this login's tokens have been refreshed too often", wait)
+	}
+	return err
 }

@@ -15,14 +15,15 @@ func (g *Guard) challengeKey(owner string, challenge []byte) []byte {
 	return g.key("challenge", owner+" "+string(challenge))
 }
 
-// Ask returns a new challenge, which one of an owner's passkeys may answer once. Each
-// request gets its own, so a stranger cannot displace the owner's.
-func (g *Guard) Ask(ctx context.Context, owner string) ([]byte, error) {
+// Ask returns a new challenge, which one of the named account's passkeys may answer once.
+// Each request gets its own, so a stranger cannot displace the owner's.
+func (t *Ticket) Ask(ctx context.Context) ([]byte, error) {
+	g, owner := t.g, t.r.Owner
 	challenge, now := make([]byte, 32), g.o.Now()
 	rand.Read(challenge)
 	return challenge, g.o.DB.WriteLazily(ctx, func(tx *store.Tx) error {
 		return tx.UpdateCounter(g.challengeKey(owner, challenge), now, func(c *store.Counter) error {
-			c.Count, c.Expires = 1, now.Add(challengeLifetime)
+			*c = store.Counter{Count: 1, Expires: now.Add(challengeLifetime), UnknownName: t.r.UnknownName}
 			return nil
 		})
 	})

@@ -36,6 +36,9 @@ type Limits struct {
 	EnrollmentsPerDestination int
 	EnrollmentsPerAccount     int
 	EnrollmentSMSPerHour      int
+
+	// UnknownNameRows is the ceiling on stored rows for names that have no account.
+	UnknownNameRows int
 }
 
 // Options are a Guard's parts. All are required.
@@ -60,6 +63,14 @@ func New(ctx context.Context, o Options) (*Guard, error) {
 		return nil, err
 	}
 	return &Guard{o, seed, newQueue(o.Workers, o.Queue)}, nil
+}
+
+// Sweep keeps the rows for names that have no account within their ceiling.
+func (g *Guard) Sweep(ctx context.Context) error {
+	if g.o.UnknownNameRows == 0 {
+		return nil
+	}
+	return g.o.DB.TrimUnknownNames(ctx, g.o.UnknownNameRows)
 }
 
 // Derive returns 32 bytes that every replica agrees on and no stranger can predict.

@@ -53,7 +53,7 @@ func (g *Guard) Pace(tx *store.Tx, s Send, now time.Time) (p Period, due bool, e
 		if due = !now.Before(p.Next); due {
 			c.Count, p.Next = granted, now.Add(g.o.ResendAfter)
 		}
-		c.Next, c.Expires = p.Next, p.Expires
+		c.Next, c.Expires, c.UnknownName = p.Next, p.Expires, s.UnknownName
 		return nil
 	})
 	return p, due, err

@@ -1,8 +1,10 @@
 package guard
 
 import (
+	"cmp"
 	"context"
 
+	"example.com/mfchf-gateway/internal/secret"
 	"example.com/mfchf-gateway/internal/store"
 )
 
@@ -27,16 +29,10 @@ const (
 	personal                  // a genuine token, or a browser that has logged in
 )
 
-func (g *Guard) tokenKey(owner, token string) []byte { return g.key("token", owner+" "+token) }
-func (g *Guard) strangersKey(owner string) []byte    { return g.key("strangers", owner) }
-
-// places returns an origin's address, and then its browser if it has one.
-func (g *Guard) places(owner string, o Origin) []store.Place {
-	places := []store.Place{{Key: g.key("address", owner+" "+o.network())}}
-	if o.Browser != "" {
-		places = append(places, store.Place{Key: g.key("browser", owner+" "+string(o.Browser)), Browser: true})
-	}
-	return places
+func (g *Guard) tokenKey(owner, token string) []byte   { return g.key("token", owner+" "+token) }
+func (g *Guard) browserKey(owner, token string) []byte { return g.key("browser", owner+" "+token) }
+func (g *Guard) addressKey(owner string, o Origin) []byte {
+	return g.key("address", owner+" "+o.network())
 }
 
 // placeOf picks the narrowest place that fits a request, as the fewest others can share it.
@@ -47,35 +43,50 @@ func (g *Guard) placeOf(ctx context.Context, r Request) (place, error) {
 	if r.Token != "" {
 		return place{g.tokenKey(r.Owner, r.Token), personal}, nil
 	}
-	candidates := g.places(r.Owner, r.Origin)
-	found := place{candidates[0].Key, strange}
-	for _, p := range candidates {
-		switch known, err := g.o.DB.KnowsPlace(ctx, p.Key, g.o.Now()); {
-		case err != nil:
-			return place{}, err
-		case known && p.Browser:
-			found = place{p.Key, personal}
-		case known:
-			found.kind = familiar
+	var candidates []place
+	if token := cmp.Or(findToken(r.Browser, g.browserLabel(r.Owner)), findToken(r.Browser, "")); token != "" {
+		candidates = append(candidates, place{g.browserKey(r.Owner, token), personal})
+	}
+	address := g.addressKey(r.Owner, r.Origin)
+	for _, p := range append(candidates, place{address, familiar}) {
+		if known, err := g.o.DB.KnowsPlace(ctx, p.key, g.o.Now()); err != nil || known {
+			return p, err
 		}
 	}
-	return found, nil
+	return place{address, strange}, nil
 }
 
-// RememberLogin makes a login's address and browser known to an account, and clears their
-// counts. Call it only for a login that proved a factor: a known source has guesses of its
+// RememberLogin makes a login's address known to an account, and clears that address's count.
+// For a browser, give a token from [Guard.NewBrowserToken]: the account will know the browser
+// by it, and forgets the browser's former token, of which a thief may hold a copy.
+//
+// Call RememberLogin only for a login that proved a factor. A known source has guesses of its
 // own, and nothing else may earn those.
-func (g *Guard) RememberLogin(tx *store.Tx, owner string, o Origin) error {
+func (g *Guard) RememberLogin(tx *store.Tx, owner string, o Origin, browserToken secret.Text) error {
 	now := g.o.Now()
-	for _, p := range g.places(owner, o) {
-		if err := tx.RememberPlace(owner, p, now.Add(placeLifetime), placesKept); err != nil {
-			return err
-		}
-		if err := tx.ClearFailures(p.Key); err != nil {
+	address := store.Place{Key: g.addressKey(owner, o)}
+	if err := tx.RememberPlace(owner, address, now.Add(placeLifetime), placesKept); err != nil {
+		return err
+	}
+	if err := tx.ClearFailures(address.Key); err != nil {
+		return err
+	}
+	if browserToken != "" {
+		if err := g.renewBrowser(tx, owner, o.Browser, browserToken); err != nil {
 			return err
 		}
 	}
-	return tx.UpdateFailures(g.strangersKey(owner), owner, now, func(f *store.Failures) {
-		f.Count, f.Times = 0, nil
-	})
+	return tx.UpdateFailures(g.bucketKey(owner), owner, now, func(f *store.Failures) { f.Count = 0 })
+}
+
+func (g *Guard) renewBrowser(tx *store.Tx, owner string, cookie, newToken secret.Text) error {
+	for _, label := range []string{g.browserLabel(owner), ""} {
+		if former := findToken(cookie, label); former != "" {
+			if err := tx.ForgetPlace(g.browserKey(owner, former)); err != nil {
+				return err
+			}
+		}
+	}
+	browser := store.Place{Key: g.browserKey(owner, string(newToken)), Browser: true}
+	return tx.RememberPlace(owner, browser, g.o.Now().Add(placeLifetime), placesKept)
 }

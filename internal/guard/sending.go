@@ -21,6 +21,8 @@ type Send struct {
 	Until time.Time
 	// Known says that a known place asked.
 	Known bool
+	// UnknownName says that the code is for a name that has no account, so that none will be sent.
+	UnknownName bool
 }
 
 // A limit is a budget and the setting behind it.
@@ -37,17 +39,59 @@ func (g *Guard) loginSends(channel string) budget {
 	return budget{key: g.key("login sends", channel), burst: g.o.SendsPerDestination, period: time.Duration(g.o.SendsPerDestination) * g.o.CodeLifetime / 2}
 }
 
-// AllowLogin returns the setting that forbids a login code, or "". Only the budget
-// for all SMS can stop a first send, or a stranger could leave the owner without a
-// code; and a fifth of that one is kept for known places.
+// One account may have these parts of the service's hourly texts: with the default settings,
+// 20 of 300 login codes and 10 of 60 enrolment codes. No login or enrolment refills its part.
+const (
+	loginTextsDivisor      = 15
+	enrollmentTextsDivisor = 6
+)
+
+// accountTexts is one account's part of an hourly limit on texts. It is at least one text.
+func (g *Guard) accountTexts(kind, account string, perHour, divisor int) limit {
+	part := (perHour + divisor - 1) / divisor
+	return limit{budget: budget{key: g.key(kind, account), burst: part, period: time.Hour}}
+}
+
+// loginTexts returns the account's own limit that a login code by SMS is charged to.
+//
+// One new code in each code lifetime is outside the account's hourly part. Callers who cannot
+// log in never cause more new codes than that, so they cannot leave the owner without a live one.
+// Their requests to send a code again stop while half of the hourly part is left.
+func (g *Guard) loginTexts(tx *store.Tx, s Send, now time.Time) (limit, error) {
+	l := g.accountTexts("account login SMS", s.Channel, g.o.SMSPerHour, loginTextsDivisor)
+	l.setting = "this account's part of limits.sms_per_hour"
+	switch {
+	case l.burst == 0:
+	case s.First:
+		assured := budget{key: g.key("assured SMS", s.Channel), burst: 1, period: g.o.CodeLifetime}
+		wait, err := assured.wait(tx, now)
+		if err != nil {
+			return l, err
+		}
+		if wait == 0 {
+			l.budget = assured
+		}
+	case !s.Known:
+		l.kept = (l.burst + 1) / 2
+	}
+	return l, nil
+}
+
+// AllowLogin returns the setting that forbids a login code, or "". Only the limits on
+// texts can stop a first send, or a stranger could leave the owner without a code. A fifth
+// of the limit for all texts is kept for known places.
 func (g *Guard) AllowLogin(tx *store.Tx, s Send, now time.Time) (forbiddenBy string, err error) {
 	limits := []limit{{"limits.sends_per_destination", g.loginSends(s.Channel), s.First}}
 	if s.SMS {
+		own, err := g.loginTexts(tx, s, now)
+		if err != nil {
+			return "", err
+		}
 		all := budget{key: g.key("login SMS", ""), burst: g.o.SMSPerHour, period: time.Hour}
 		if !s.Known {
 			all.kept = all.burst / 5
 		}
-		limits = append(limits, limit{setting: "limits.sms_per_hour", budget: all})
+		limits = append(limits, own, limit{setting: "limits.sms_per_hour", budget: all})
 	}
 	if forbiddenBy, err = g.allow(tx, s, limits, now); err == nil && forbiddenBy != "" && !s.Known {
 		err = g.noteRefusal(tx, s, now)
@@ -81,6 +125,11 @@ func (g *Guard) AllowEnrollment(tx *store.Tx, s Send, now time.Time) (forbiddenB
 		inbox.key = g.key("invited sends", s.Owner+" "+s.Inbox)
 	}
 	limits = append(limits, limit{setting: "limits.enrollments_per_destination", budget: inbox})
+	if s.SMS && s.Owner != "" {
+		own := g.accountTexts("account enrollment SMS", s.Owner, g.o.EnrollmentSMSPerHour, enrollmentTextsDivisor)
+		own.setting = "this account's part of limits.enrollment_sms_per_hour"
+		limits = append(limits, own)
+	}
 	if s.SMS {
 		all := budget{key: g.key("enrollment SMS", ""), burst: g.o.EnrollmentSMSPerHour, period: time.Hour}
 		if s.Owner == "" {

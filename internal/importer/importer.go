@@ -101,12 +101,14 @@ func (j *job) say(text string) {
 // maxNotes bounds the memory for a JSON file whose keys never repeat.
 const maxNotes = 200
 
-func (j *job) noteOnce(key, text string) {
+func (j *job) noteOnce(key, text string) { j.sayOnce(key, "note: "+text) }
+
+func (j *job) sayOnce(key, text string) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if !j.noted[key] && len(j.noted) < maxNotes {
 		j.noted[key] = true
-		j.Report("note: " + text)
+		j.Report(text)
 	}
 }
 

@@ -64,7 +64,7 @@ func TestFactorIsReadFromEachColumn(t *testing.T) {
 }
 
 func TestBadRowsAreReportedWithoutTheirSecrets(t *testing.T) {
-	file, want := "id,username,password_hash,totp_secret,hotp_secret,hotp_counter,otpauth_uri,email,phone,carrier\n", []string{`"id" is ignored`}
+	file, want := "id,username,password_hash,totp_secret,hotp_secret,hotp_counter,otpauth_uri,email,phone,carrier\n", []string{`"id" is ignored`, "line 2 has 80 bits"}
 	for i, c := range [][2]string{
 		{"ada,HASH,SECRET", ""},
 		{"Ada ,HASH,SECRET", "duplicate name: line 2"},
@@ -99,7 +99,7 @@ func TestBadRowsAreReportedWithoutTheirSecrets(t *testing.T) {
 
 	var reports []string
 	tally, err := Run(t.Context(), strings.NewReader(file), newOptions(t, &reports))
-	if err != nil || tally != (Tally{Imported: 2, Bad: len(want) - 2}) || len(reports) != len(want) {
+	if err != nil || tally != (Tally{Imported: 2, Bad: len(want) - 3}) || len(reports) != len(want) {
 		t.Fatalf("got %+v, %v, %q", tally, err, reports)
 	}
 	for i, report := range reports {

@@ -24,8 +24,10 @@ const (
 )
 
 var (
-	errTaken  = errors.New("the username belongs to an account that was registered here, which is left as it is")
-	errActive = errors.New("the row is disabled, but its account is here already and active; use: mfchf user disable")
+	errTaken   = errors.New("the username belongs to an account that was registered here, which is left as it is")
+	errDeleted = errors.New("the username was deleted here, and stays taken; to give it out again, use: mfchf user invite")
+	errInvited = errors.New("an operator has invited this username, and only that link may register it")
+	errActive  = errors.New("the row is disabled, but its account is here already and active; use: mfchf user disable")
 )
 
 // plan chooses an entry's action from what the database holds.
@@ -39,7 +41,7 @@ func (j *job) plan(ctx context.Context, e entry) (_ entry, err error) {
 	disabled := e.account.Status == store.Disabled
 	switch free := stored.ID == ""; {
 	case free && e.factor != nil:
-		e.action, e.account.ID = create, account.NewUserID()
+		return j.planAccount(ctx, e)
 	case free && disabled:
 		e.action = withhold
 		j.say(fmt.Sprintf("note: line %d is disabled and has no second factor, so it gets neither an account nor a link", e.line))
@@ -50,24 +52,46 @@ func (j *job) plan(ctx context.Context, e entry) (_ entry, err error) {
 		if stored.Status == store.Disabled && !disabled {
 			j.say(fmt.Sprintf("note: the account of line %d stays disabled; to change that, use: mfchf user enable", e.line))
 		}
+	case !stored.Imported && !j.Invites.lists(stored.Username) && stored.Status == store.Deleted:
+		return e, errDeleted
 	case !stored.Imported && !j.Invites.lists(stored.Username):
 		return e, errTaken
 	case disabled && stored.Status == store.Active:
 		return e, errActive
 	case stored.Imported:
 		e.action = keepAccount
-	default: // they have used their link
+	default: // they have used their link, or an operator has voided it
 		e.action = keepInvite
 	}
 	return e, nil
 }
 
+// liveInvite returns the invitation that an entry's name has, if it has one that still works.
+func (j *job) liveInvite(ctx context.Context, e entry) (_ store.Invite, found bool, _ error) {
+	if j.DB == nil {
+		return store.Invite{}, false, nil
+	}
+	live, err := j.DB.LiveInvite(ctx, e.account.Username, j.Now())
+	if errors.Is(err, store.ErrNotFound) {
+		return live, false, nil
+	}
+	return live, err == nil, err
+}
+
+// planAccount lets a row that has gained a second factor replace the link that an earlier run gave it.
+func (j *job) planAccount(ctx context.Context, e entry) (entry, error) {
+	live, invited, err := j.liveInvite(ctx, e)
+	if live.ByOperator {
+		return e, errInvited
+	}
+	e.action, e.account.ID, e.wasInvited = create, account.NewUserID(), invited
+	return e, err
+}
+
 // planInvite leaves a link that works alone, since it may have been sent.
 func (j *job) planInvite(ctx context.Context, e entry) (entry, error) {
-	if e.action = invite; j.DB == nil {
-		return e, nil
-	}
-	invited, err := j.DB.Invited(ctx, e.account.Username, j.Now())
+	_, invited, err := j.liveInvite(ctx, e)
+	e.action = invite
 	if invited {
 		e.action = keepInvite
 	}

@@ -83,6 +83,14 @@ func TestReplacingTouchesOnlyUnusedAccountsAndEnablesNone(t *testing.T) {
 	})
 }
 
+func (s *site) invited(username string) bool {
+	_, err := s.DB.LiveInvite(s.Context(), username, s.Now())
+	if !errors.Is(err, store.ErrNotFound) {
+		testenv.Check(s, err)
+	}
+	return err == nil
+}
+
 func TestRerunLosesNoLink(t *testing.T) {
 	eachSite(t, func(s *site) {
 		const rows = "ada,HASH\n=1+1,md5\na;=b,\nleaver,HASH,,true\nlocked,!HASH\n"
@@ -96,7 +104,7 @@ func TestRerunLosesNoLink(t *testing.T) {
 		if mode := testenv.Must(os.Stat(s.links)).Mode(); mode != 0o600 && runtime.GOOS != "windows" {
 			s.Errorf("the file has mode %v", mode)
 		}
-		if err := s.write(func(tx *store.Tx) error { return account.NewInvitation("ada").Save(tx, account.Edit{}, now) }); !errors.Is(err, store.ErrConflict) {
+		if err := s.write(func(tx *store.Tx) error { return account.NewInvitation("ada").Save(tx, nil, account.Edit{}, now) }); !errors.Is(err, store.ErrConflict) {
 			s.Errorf("a link that works was replaced: %v", err)
 		}
 
@@ -105,7 +113,7 @@ func TestRerunLosesNoLink(t *testing.T) {
 			s.Errorf("after the links expired, the file became %q", later)
 		}
 		s.run("ada,HASH,,true", Tally{Withheld: 1})
-		if testenv.Must(s.DB.Invited(s.Context(), "ada", s.Now())) {
+		if s.invited("ada") {
 			s.Error("a leaver's link still works")
 		}
 	})
@@ -151,7 +159,7 @@ func TestDisabledRowVoidsAResetLink(t *testing.T) {
 			return tx.PutInvite("ada", []byte("hash"), store.Invite{Reset: true}, now.Add(time.Hour))
 		}))
 		s.ReplaceUnused = true
-		if s.run("ada,HASH,SECRET,true", Tally{Imported: 1, Replaced: 1}); testenv.Must(s.DB.Invited(t.Context(), "ada", now)) {
+		if s.run("ada,HASH,SECRET,true", Tally{Imported: 1, Replaced: 1}); s.invited("ada") {
 			t.Error("the link would enable the account")
 		}
 	})
@@ -162,4 +170,27 @@ func TestWhatIsAssumedOrPassedOverIsNoted(t *testing.T) {
 	s.Options = newOptions(t, &s.reports)
 	s.importFile("username,password_hash,totp_secret,otp_pin,state\nada,{pbkdf2}" + strings.Repeat("ab", 40) + ",SECRET,1234,Ohio")
 	testenv.Contains(t, strings.Join(s.reports, "\n"), "defaults are assumed", `"otp_pin" is ignored`, `"state" is ignored`)
+}
+
+func TestRowReplacesAnImportsLinkButNotAnOperators(t *testing.T) {
+	eachSite(t, func(s *site) {
+		s.run("ada,HASH", Tally{Invited: 1})
+		testenv.Check(s, s.write(func(tx *store.Tx) error {
+			return tx.PutInvite("ben", []byte("hash"), store.Invite{ByOperator: true}, now.Add(time.Hour))
+		}))
+		s.run("ada,HASH,SECRET\nben,HASH,SECRET", Tally{Imported: 1, Bad: 1})
+		if s.invited("ada") || !s.invited("ben") {
+			s.Error("the wrong link works")
+		}
+	})
+}
+
+func TestWeakTokenKeysAreImportedWithAWarning(t *testing.T) {
+	eachSite(t, func(s *site) {
+		s.run("ada,HASH,E23EHNS4RU6XUNBP6VKEDW4SX4OUMN6D\nben,HASH,AAAAAAAAAAAAAAAA\ncyd,HASH,GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ\ndee,HASH,SECRET", Tally{Imported: 4})
+		if len(s.reports) != 3 {
+			s.Fatalf("got %q", s.reports)
+		}
+		testenv.Contains(s, strings.Join(s.reports, "\n"), "line 3 follows a pattern", "line 3 has 80 bits", "line 4 follows a pattern")
+	})
 }

@@ -69,7 +69,7 @@ func (j *job) writeLinks(batch []entry) error {
 func (j *job) apply(tx *store.Tx, g *guard.Guard, e entry) (err error) {
 	switch e.action {
 	case invite:
-		return e.invitation.Save(tx, e.profile, j.Now())
+		return j.withFreeEmail(e, func(profile account.Edit) error { return e.invitation.Save(tx, g, profile, j.Now()) })
 	case withhold:
 		return tx.CancelInvite(e.account.Username)
 	case replace:
@@ -77,8 +77,13 @@ func (j *job) apply(tx *store.Tx, g *guard.Guard, e entry) (err error) {
 	default:
 		err = tx.CreateAccount(e.account, e.revision)
 	}
+	if err == nil && e.wasInvited {
+		err = tx.CancelInvite(e.account.Username)
+	}
 	if err == nil && e.profile != (account.Edit{}) {
-		err = j.saveProfile(tx, g, e)
+		err = j.withFreeEmail(e, func(profile account.Edit) error {
+			return account.ImportProfile(tx, g, e.account.Username, profile, j.Now())
+		})
 	}
 	if err != nil || e.account.Status != store.Disabled {
 		return err
@@ -89,14 +94,16 @@ func (j *job) apply(tx *store.Tx, g *guard.Guard, e entry) (err error) {
 	return tx.CancelInvite(e.account.Username) // a reset link would enable it
 }
 
-func (j *job) saveProfile(tx *store.Tx, g *guard.Guard, e entry) error {
-	err := account.ImportProfile(j.DB, tx, g, e.account.Username, e.profile)
+// withFreeEmail calls save with an entry's profile. If the profile's address is not free, it
+// warns, and calls save again without the address.
+func (j *job) withFreeEmail(e entry, save func(account.Edit) error) error {
+	err := save(e.profile)
 	if !errors.Is(err, store.ErrEmailTaken) {
 		return err
 	}
-	j.say(fmt.Sprintf("warning: the address of line %d belongs to another account, so apps are told of none for this one", e.line))
+	j.say(fmt.Sprintf("warning: the address of line %d belongs to another account or is reserved, so apps are told of none for this one; to give it all the same, use: mfchf user set", e.line))
 	e.profile.Email = new("")
-	return account.ImportProfile(j.DB, tx, g, e.account.Username, e.profile)
+	return save(e.profile)
 }
 
 func gather(first entry, finished <-chan entry) []entry {

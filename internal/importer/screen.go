@@ -22,6 +22,8 @@ type entry struct {
 	oldHash mfchf.Secret
 	// factor is nil in a row that an invite stands in for.
 	factor mfchf.Factor
+	// wasInvited says that an earlier run gave the name a link, which the new account replaces.
+	wasInvited bool
 	// The action needs one of these, which prepare adds.
 	revision   store.Revision
 	invitation account.Invitation
@@ -95,6 +97,7 @@ func (j *job) vet(ctx context.Context, r row, earlier seen) (e entry, err error)
 	if e.factor = factor; factorErr != nil {
 		return e, factorErr
 	}
+	j.warnOfWeakKey(e)
 	return e, j.warnOfSharedKey(ctx, e, earlier)
 }
 
@@ -124,6 +127,24 @@ func (j *job) vetHash(hash string) error {
 		j.noteOnce("assumed", "Spring's {pbkdf2} does not state its costs, so its defaults are assumed; try a login")
 	}
 	return err
+}
+
+// minKeyBits is the least that RFC 4226, section 4, allows a token's key.
+const minKeyBits = 128
+
+func (j *job) warnOfWeakKey(e entry) {
+	key := tokenKey(e.factor)
+	if key == nil {
+		return
+	}
+	if account.GuessableKey(key) {
+		j.say(fmt.Sprintf("warning: the token key of line %d follows a pattern or is a published example, so it protects nothing; have its user replace the token", e.line))
+	}
+	// Many systems gave every user an 80-bit key, so one warning stands for all rows.
+	if bits := 8 * len(key); bits < minKeyBits {
+		j.sayOnce("short key", fmt.Sprintf("warning: the token key of line %d has %d bits, and later lines may too; "+
+			"a thief with the database can search for keys under %d bits, so have those users replace their tokens", e.line, bits, minKeyBits))
+	}
 }
 
 func (j *job) warnOfSharedKey(ctx context.Context, e entry, earlier seen) error {

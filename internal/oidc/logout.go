@@ -11,7 +11,8 @@ import (
 )
 
 // logOut follows RP-Initiated Logout 1.0. Any page can send a browser here, so the
-// person is asked unless the app shows an ID token of this very session.
+// person is asked unless the app shows an ID token of this session, or of one that this
+// session replaced.
 func (s *server) logOut(c echo.Context, form url.Values) error {
 	ctx := c.Request().Context()
 	hint, hinted, err := s.readHint(ctx, form.Get("id_token_hint"))
@@ -26,7 +27,7 @@ func (s *server) logOut(c echo.Context, form url.Values) error {
 	case account.Is(err, account.InvalidSession):
 	case err != nil:
 		return err
-	case in.ID != hint.SessionID:
+	case in.FirstID != hint.SessionID && in.ID != hint.SessionID:
 		return s.pages.ConfirmLogout(c, logoutPath+"?"+form.Encode())
 	default:
 		if err := s.EndSession(c); err != nil {

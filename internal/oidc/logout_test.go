@@ -119,3 +119,29 @@ func TestSessionThatEndsDuringARequestGivesNoCode(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestFirstIDTokenLogsOutAfterLaterLoginsInThatBrowser(t *testing.T) {
+	t.Parallel()
+	for _, wait := range []time.Duration{0, 48 * time.Hour} { // with the last session live, and expired
+		f := startNow(t, nil)
+		first := f.wiki.LogIn(t, f.ada)
+		f.logInOnThePages(f.ada, f.ada.SessionToken)
+		second := f.wiki.LogIn(t, f.ada)
+		f.logInOnThePages(f.ada, f.ada.SessionToken)
+		f.Clock.Sleep(wait)
+		f.logOut(f.ada, first.IDToken, "")
+		f.wantEnded(f.wiki, first)
+		f.wantEnded(f.wiki, second)
+		rig.Refused(t, 401, "invalid_session")(f.wiki.Browser(f.ada).Get(t.Context(), "/session"))
+	}
+}
+
+func TestRevokingARefreshTokenThatWasSpentLongAgoEndsItsSuccessors(t *testing.T) {
+	f := start(t, nil)
+	first := f.wiki.LogIn(t, f.ada)
+	second := f.wiki.Refresh(t, first.RefreshToken).Want(t, "")
+	f.Clock.Sleep(time.Minute)
+	f.payroll.Post(t, "/oidc/revoke", "token", first.RefreshToken).Want(t, "invalid_grant")
+	f.wiki.Post(t, "/oidc/revoke", "token", first.RefreshToken).Want(t, "")
+	f.wantEnded(f.wiki, second)
+}

@@ -108,6 +108,9 @@ func refuse(kind func() *protocol.Error, description string) *protocol.Error {
 
 // The library lacks these.
 func errInvalidToken() *protocol.Error { return &protocol.Error{ErrorType: "invalid_token"} }
+func errTemporarilyUnavailable() *protocol.Error {
+	return &protocol.Error{ErrorType: "temporarily_unavailable"}
+}
 func errResponseType() *protocol.Error {
 	return &protocol.Error{ErrorType: "unsupported_response_type"}
 }
@@ -124,6 +127,9 @@ func (s *server) explain(c echo.Context, err error) (status int, _ *protocol.Err
 		p := s.Explain(c, err)
 		if p.Status >= http.StatusInternalServerError {
 			return p.Status, refuse(protocol.ErrServerError, p.Detail)
+		}
+		if p.Status == http.StatusTooManyRequests {
+			return p.Status, refuse(errTemporarilyUnavailable, p.Detail)
 		}
 		return p.Status, refuse(protocol.ErrInvalidRequest, p.Detail)
 	case e.ErrorType == protocol.InvalidClient:

@@ -76,3 +76,20 @@ func TestCodesAreRateLimited(t *testing.T) {
 		t.Errorf("got %d", a.Status)
 	}
 }
+
+func TestRefreshesAreLimitedForEachGrant(t *testing.T) {
+	const perMinute = 5
+	f := start(t, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": fmt.Sprint(perMinute)})
+	busy, quiet := f.wiki.LogIn(t, f.ada), f.wiki.LogIn(t, f.ada)
+	for range perMinute {
+		busy = f.wiki.Refresh(t, busy.RefreshToken).Want(t, "")
+	}
+	rows := f.Rows(t, "app_tokens")
+	refusal := f.wiki.Refresh(t, busy.RefreshToken).Want(t, "temporarily_unavailable")
+	if refusal.Status != 429 || refusal.Header.Get("Retry-After") == "" || f.Rows(t, "app_tokens") != rows {
+		t.Errorf("got %d with %v, or rows were written", refusal.Status, refusal.Header)
+	}
+	f.wiki.Refresh(t, quiet.RefreshToken).Want(t, "")
+	f.Clock.Sleep(time.Minute) // The refusal has not spent the token.
+	f.wiki.Refresh(t, busy.RefreshToken).Want(t, "")
+}

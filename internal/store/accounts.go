@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"database/sql"
+	"hash/crc32"
 	"strings"
 	"time"
 )
@@ -42,15 +43,21 @@ type Account struct {
 	// RecoveryKey and Challenge repeat the record's, so that they can be read without it.
 	RecoveryKey, Challenge []byte
 	Recovery               RecoveryState
+	// EmailKey stands for the address in the account's profile. It is nil if there is none.
+	EmailKey []byte
 	// Record is nil unless it was asked for.
 	Record  []byte
 	pages   []page
 	profile storedProfile
 }
 
+// Unused reports whether a was imported and has never logged in. The first login
+// gives an account its recovery key.
+func (a Account) Unused() bool { return a.Imported && len(a.RecoveryKey) == 0 && a.Status != Deleted }
+
 const (
 	newAccountColumns = `id, username, status, methods, imported, version, created_at, recovery_key, challenge, recovery_state`
-	accountColumns    = newAccountColumns + `, last_login_at, profile, profile_key_id`
+	accountColumns    = newAccountColumns + `, last_login_at, profile, profile_key_id, email_key`
 )
 
 func scanAccount(rows *sql.Rows, a *Account) error { return rows.Scan(a.fields()...) }
@@ -58,7 +65,7 @@ func scanAccount(rows *sql.Rows, a *Account) error { return rows.Scan(a.fields()
 func (a *Account) fields() []any {
 	return []any{
 		&a.ID, &a.Username, &a.Status, &a.Methods, &a.Imported, &a.Version, millis{&a.Created}, &a.RecoveryKey, &a.Challenge, &a.Recovery,
-		millis{&a.LastLogin}, &a.profile.data, &a.profile.keyID,
+		millis{&a.LastLogin}, &a.profile.data, &a.profile.keyID, &a.EmailKey,
 	}
 }
 
@@ -75,6 +82,27 @@ func (db *DB) Account(ctx context.Context, username string) (Account, error) {
 // changing it until the transaction ends.
 func (tx *Tx) LockAccount(username string) (Account, error) {
 	return tx.account(username, tx.engine.locking(" FOR UPDATE"))
+}
+
+// lockAccountID is LockAccount for a caller that has only the id, and needs nothing read.
+func (tx *Tx) lockAccountID(id string) error {
+	if lock := tx.engine.locking(`SELECT 1 FROM accounts WHERE id = $1 FOR UPDATE`); lock != "" {
+		return tx.exec(lock, id)
+	}
+	return nil
+}
+
+// LockName keeps others from inviting or registering a username until the transaction ends.
+// LockAccount cannot do that, since a name that is free has no row to lock.
+func (tx *Tx) LockName(username string) error {
+	// Negative numbers cannot meet those of LockEmail.
+	return tx.lockNumber(-1 - int64(crc32.ChecksumIEEE([]byte(username))))
+}
+
+// ReserveName makes a name that has no account count as that of a deleted one.
+func (tx *Tx) ReserveName(a Account) error {
+	return tx.exec(`INSERT INTO accounts (id, username, status, methods, imported, version, created_at)
+		VALUES ($1, $2, 'deleted', $3, FALSE, 1, $4) ON CONFLICT DO NOTHING`, a.ID, a.Username, a.Methods, a.Created.UnixMilli())
 }
 
 // CountMethods returns how many accounts have each first method.
@@ -114,13 +142,16 @@ func (tx *Tx) CreateAccount(a Account, r Revision) error {
 	return tx.writePages(Account{ID: a.ID}, r.Record)
 }
 
-// SetStatus changes an account's status. Deleted also erases its record and profile.
+// SetStatus changes an account's status. Deleted also erases its record, and calls [Tx.EraseDeletedProfile].
 func (tx *Tx) SetStatus(id string, status Status) error {
 	err := tx.change(ErrNotFound, `UPDATE accounts SET status = $1, version = version + 1 WHERE id = $2`, string(status), id)
 	if err != nil || status != Deleted {
 		return err
 	}
-	if err := tx.exec(`UPDATE accounts SET code_expires_at = NULL, recovery_key = NULL, profile = NULL, profile_key_id = NULL, email_key = NULL WHERE id = $1`, id); err != nil {
+	if err := tx.exec(`UPDATE accounts SET code_expires_at = NULL, recovery_key = NULL WHERE id = $1`, id); err != nil {
+		return err
+	}
+	if err := tx.EraseDeletedProfile(id); err != nil {
 		return err
 	}
 	if err := tx.exec(`DELETE FROM passkeys WHERE account_id = $1`, id); err != nil {

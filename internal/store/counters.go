@@ -14,13 +14,15 @@ type Counter struct {
 	// Next is when the counted thing may happen again.
 	Next    time.Time
 	Expires time.Time
+	// UnknownName marks a row that [DB.TrimUnknownNames] may delete.
+	UnknownName bool
 }
 
 func (c conn) counter(key []byte, now time.Time) (Counter, error) {
 	counter, err := one(c, func(rows *sql.Rows, c *Counter) error {
-		return rows.Scan(&c.Count, millis{&c.Next}, millis{&c.Expires})
+		return rows.Scan(&c.Count, millis{&c.Next}, millis{&c.Expires}, &c.UnknownName)
 	},
-		`SELECT count, next_at, expires_at FROM counters WHERE key = $1 AND expires_at > $2`, key, now.UnixMilli())
+		`SELECT count, next_at, expires_at, unknown_name FROM counters WHERE key = $1 AND expires_at > $2`, key, now.UnixMilli())
 	if errors.Is(err, ErrNotFound) {
 		err = nil
 	}
@@ -49,9 +51,9 @@ func (tx *Tx) UpdateCounter(key []byte, now time.Time, change func(*Counter) err
 	if err := change(&after); err != nil || after == before {
 		return err
 	}
-	return tx.exec(`INSERT INTO counters (key, count, next_at, expires_at) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (key) DO UPDATE SET count = excluded.count, next_at = excluded.next_at, expires_at = excluded.expires_at`,
-		key, after.Count, after.Next.UnixMilli(), after.Expires.UnixMilli())
+	return tx.exec(`INSERT INTO counters (key, count, next_at, expires_at, unknown_name) VALUES ($1, $2, $3, $4, $5) ON CONFLICT (key)
+		DO UPDATE SET count = excluded.count, next_at = excluded.next_at, expires_at = excluded.expires_at, unknown_name = excluded.unknown_name`,
+		key, after.Count, after.Next.UnixMilli(), after.Expires.UnixMilli(), after.UnknownName)
 }
 
 // ClearCounters sets counters back to zero.

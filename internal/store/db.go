@@ -96,6 +96,14 @@ type Tx struct {
 // AfterCommit has work run once the transaction is committed, if it is.
 func (tx *Tx) AfterCommit(work func()) { tx.after = append(tx.after, work) }
 
+// lockNumber has transactions that lock the same number take turns.
+func (tx *Tx) lockNumber(number int64) error {
+	if lock := tx.engine.locking(`SELECT pg_advisory_xact_lock($1)`); lock != "" {
+		return tx.exec(lock, number)
+	}
+	return nil
+}
+
 // Write runs work in a transaction that is on disk when it returns. Do no slow
 // work in it: SQLite has one writer at a time.
 func (db *DB) Write(ctx context.Context, work func(*Tx) error) error {

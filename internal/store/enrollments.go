@@ -10,6 +10,9 @@ import (
 type Enrollment struct {
 	Sealed  []byte
 	Expires time.Time
+	// SessionID names the session that began the enrolment, and with which it ends. It is
+	// empty if there is none, and is not read back.
+	SessionID string
 	// Delivery means nothing for a factor that sends no code.
 	Delivery Delivery
 }
@@ -35,17 +38,29 @@ func (tx *Tx) LockDelivery(idHash []byte) (Delivery, error) {
 
 // CreateEnrollment stores an enrolment under its id's hash. accountID is empty for a new account.
 func (tx *Tx) CreateEnrollment(idHash []byte, accountID string, e Enrollment, tries int) error {
-	return tx.exec(`INSERT INTO enrollments (id_hash, account_id, sealed, tries, expires_at, undelivered) VALUES ($1, $2, $3, $4, $5, TRUE)`,
-		idHash, nullText(accountID), e.Sealed, tries, e.Expires.UnixMilli())
+	row, err := tx.encryptSealed(enrollmentsTable, idHash, e.Sealed)
+	if err != nil {
+		return err
+	}
+	return tx.exec(`INSERT INTO enrollments (id_hash, account_id, sealed, key_id, tries, expires_at, undelivered, session_hash)
+		VALUES ($1, $2, $3, $4, $5, $6, TRUE, (SELECT token_hash FROM sessions WHERE account_id = $2 AND id = $7))`,
+		idHash, nullText(accountID), row.data, row.keyID, tries, e.Expires.UnixMilli(), e.SessionID)
 }
 
 // Enrollment finds an enrolment that has tries left.
 func (db *DB) Enrollment(ctx context.Context, idHash []byte, now time.Time) (Enrollment, error) {
 	return read(ctx, db, func(c conn) (Enrollment, error) {
-		return one(c, func(rows *sql.Rows, e *Enrollment) error {
-			return rows.Scan(&e.Sealed, millis{&e.Expires}, &e.Delivery)
-		},
-			`SELECT sealed, expires_at, `+deliveryColumn+` FROM enrollments WHERE id_hash = $1 AND tries > 0 AND expires_at > $2`, idHash, now.UnixMilli())
+		row := sealedRow{key: idHash}
+		scan := func(rows *sql.Rows, e *Enrollment) error {
+			return rows.Scan(&row.data, &row.keyID, millis{&e.Expires}, &e.Delivery)
+		}
+		e, err := one(c, scan, `SELECT sealed, key_id, expires_at, `+deliveryColumn+`
+			FROM enrollments WHERE id_hash = $1 AND tries > 0 AND expires_at > $2`, idHash, now.UnixMilli())
+		if err != nil {
+			return Enrollment{}, err
+		}
+		e.Sealed, err = c.decryptSealed(enrollmentsTable, row)
+		return e, err
 	})
 }
 

@@ -17,11 +17,13 @@ type Failures struct {
 	Next, Expires time.Time
 	// Times are those of single failures.
 	Times []time.Time
+	// UnknownName marks a row that [DB.TrimUnknownNames] may delete.
+	UnknownName bool
 }
 
 func scanFailures(rows *sql.Rows, f *Failures) error {
 	var packed []byte
-	err := rows.Scan(&f.Count, millis{&f.Next}, millis{&f.Expires}, &packed)
+	err := rows.Scan(&f.Count, millis{&f.Next}, millis{&f.Expires}, &packed, &f.UnknownName)
 	for ; len(packed) >= 8; packed = packed[8:] {
 		f.Times = append(f.Times, time.UnixMilli(int64(binary.BigEndian.Uint64(packed))).UTC())
 	}
@@ -29,7 +31,7 @@ func scanFailures(rows *sql.Rows, f *Failures) error {
 }
 
 func (c conn) failures(key []byte, now time.Time) (Failures, error) {
-	f, err := one(c, scanFailures, `SELECT count, next_at, expires_at, times FROM failures WHERE key = $1 AND expires_at > $2`, key, now.UnixMilli())
+	f, err := one(c, scanFailures, `SELECT count, next_at, expires_at, times, unknown_name FROM failures WHERE key = $1 AND expires_at > $2`, key, now.UnixMilli())
 	if errors.Is(err, ErrNotFound) {
 		err = nil
 	}
@@ -41,13 +43,22 @@ func (db *DB) Failures(ctx context.Context, key []byte, now time.Time) (Failures
 	return read(ctx, db, func(c conn) (Failures, error) { return c.failures(key, now) })
 }
 
+// MostFailures returns the largest of an owner's counts, leaving out the one that has the key except.
+func (db *DB) MostFailures(ctx context.Context, owner string, except []byte, now time.Time) (int64, error) {
+	return read(ctx, db, func(c conn) (int64, error) {
+		return one(c, column[int64], `SELECT COALESCE(MAX(count), 0) FROM failures WHERE owner = $1 AND key <> $2 AND expires_at > $3`,
+			owner, except, now.UnixMilli())
+	})
+}
+
 // UpdateFailures lets change alter a count, and keeps others from doing so until the
 // transaction ends. owner is an account's id, or stands in for one.
 func (tx *Tx) UpdateFailures(key []byte, owner string, now time.Time, change func(*Failures)) error {
-	const insert = `INSERT INTO failures (key, owner, count, next_at, expires_at, times) VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT (key) DO UPDATE SET `
+	const insert = `INSERT INTO failures (key, owner, count, next_at, expires_at, times, unknown_name)
+		VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (key) DO UPDATE SET `
 	// FOR UPDATE cannot lock a row that does not exist yet.
 	if lock := tx.engine.locking(`count = failures.count`); lock != "" {
-		if err := tx.exec(insert+lock, key, owner, 0, 0, 0, []byte{}); err != nil {
+		if err := tx.exec(insert+lock, key, owner, 0, 0, 0, []byte{}, false); err != nil {
 			return err
 		}
 	}
@@ -64,8 +75,9 @@ func (tx *Tx) UpdateFailures(key []byte, owner string, now time.Time, change fun
 	for _, t := range after.Times {
 		packed = binary.BigEndian.AppendUint64(packed, uint64(t.UnixMilli()))
 	}
-	return tx.exec(insert+`count = excluded.count, next_at = excluded.next_at, expires_at = excluded.expires_at, times = excluded.times`,
-		key, owner, after.Count, after.Next.UnixMilli(), after.Expires.UnixMilli(), packed)
+	return tx.exec(insert+`count = excluded.count, next_at = excluded.next_at, expires_at = excluded.expires_at,
+		times = excluded.times, unknown_name = excluded.unknown_name`,
+		key, owner, after.Count, after.Next.UnixMilli(), after.Expires.UnixMilli(), packed, after.UnknownName)
 }
 
 // ClearFailures sets counts back to zero.
@@ -102,6 +114,14 @@ func (tx *Tx) RememberPlace(accountID string, p Place, expires time.Time, most i
 		return err
 	}
 	return tx.exec(`INSERT INTO places (key, account_id, browser, expires_at) VALUES ($1, $2, $3, $4)`, p.Key, accountID, p.Browser, expires.UnixMilli())
+}
+
+// ForgetPlace makes one place unknown again, and drops its count.
+func (tx *Tx) ForgetPlace(key []byte) error {
+	if err := tx.exec(`DELETE FROM places WHERE key = $1`, key); err != nil {
+		return err
+	}
+	return tx.ClearFailures(key)
 }
 
 // ForgetPlaces makes every place strange to an account.

@@ -12,8 +12,11 @@ type Grant struct {
 	CodeHash, FamilyHash []byte
 	UserID, Username     string
 	SessionID, ClientID  string
-	Terms                []byte
-	Expires              time.Time
+	// FirstSessionID is the FirstID of the session that made the grant. It never changes,
+	// whereas SessionID follows the browser's later logins.
+	FirstSessionID string
+	Terms          []byte
+	Expires        time.Time
 	// Profile is the account's, as it is now.
 	Profile Profile
 }
@@ -39,12 +42,14 @@ const (
 func (c conn) grant(where, lock string, key []byte, now time.Time) (Grant, error) {
 	return one(c, func(rows *sql.Rows, g *Grant) (err error) {
 		var stored storedProfile
-		err = rows.Scan(&g.CodeHash, &g.FamilyHash, &g.UserID, &g.Username, &g.SessionID, &g.ClientID, &g.Terms, millis{&g.Expires}, &stored.data, &stored.keyID)
+		err = rows.Scan(&g.CodeHash, &g.FamilyHash, &g.UserID, &g.Username, &g.SessionID, &g.FirstSessionID,
+			&g.ClientID, &g.Terms, millis{&g.Expires}, &stored.data, &stored.keyID)
 		if err == nil {
 			g.Profile, err = c.keys.openProfile(g.UserID, stored)
 		}
 		return err
-	}, `SELECT code_hash, family_hash, id, username, session_id, client_id, terms, expires_at, profile, profile_key_id
+	}, `SELECT code_hash, family_hash, id, username, session_id, COALESCE(first_session_id, session_id),
+		client_id, terms, expires_at, profile, profile_key_id
 		FROM grants JOIN accounts ON id = account_id WHERE expires_at > $2 AND status = 'active' AND `+where+lock, key, now.UnixMilli())
 }
 
@@ -95,7 +100,7 @@ func (tx *Tx) CreateGrant(g Grant, most int) error {
 	// The session is held, so that whatever ends it will also see the grant.
 	_, err := tx.LockAccount(g.Username)
 	if err == nil {
-		_, err = one(tx.conn, column[string], `SELECT id FROM sessions WHERE account_id = $1 AND id = $2`+tx.engine.locking(" FOR SHARE"), g.UserID, g.SessionID)
+		err = tx.HoldSession(g.UserID, g.SessionID)
 	}
 	if err == nil {
 		err = tx.exec(`DELETE FROM grants WHERE code_hash IN (SELECT code_hash FROM (
@@ -105,8 +110,9 @@ func (tx *Tx) CreateGrant(g Grant, most int) error {
 	if err != nil {
 		return err
 	}
-	return tx.exec(`INSERT INTO grants (code_hash, account_id, session_id, client_id, terms, expires_at) VALUES ($1, $2, $3, $4, $5, $6)`,
-		g.CodeHash, g.UserID, g.SessionID, g.ClientID, g.Terms, g.Expires.UnixMilli())
+	return tx.exec(`INSERT INTO grants (code_hash, account_id, session_id, first_session_id, client_id, terms, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7)`,
+		g.CodeHash, g.UserID, g.SessionID, g.FirstSessionID, g.ClientID, g.Terms, g.Expires.UnixMilli())
 }
 
 // ExtendGrant stores a locked grant's family and expiry, and gives it more tokens. Beyond
@@ -142,14 +148,10 @@ func (tx *Tx) DeleteAppToken(t AppToken) error {
 	return tx.exec(`DELETE FROM app_tokens WHERE token_hash = $1`, t.Hash)
 }
 
-// MoveGrants gives one session of an account the grants of another.
-func (tx *Tx) MoveGrants(accountID, from, to string) error {
-	return tx.exec(`UPDATE grants SET session_id = $1 WHERE account_id = $2 AND session_id = $3`, to, accountID, from)
-}
-
-// DeleteGrantsOfSession ends what one session gave one app. If that is nothing, it waits for no writer.
+// DeleteGrantsOfSession ends the grants that one app got from a session, or from the chain of
+// logins that began with that session. If there are none, it waits for no writer.
 func (db *DB) DeleteGrantsOfSession(ctx context.Context, accountID, sessionID, clientID string) error {
-	const rows = ` FROM grants WHERE account_id = $1 AND session_id = $2 AND client_id = $3`
+	const rows = ` FROM grants WHERE account_id = $1 AND (session_id = $2 OR first_session_id = $2) AND client_id = $3`
 	n, err := read(ctx, db, func(c conn) (int, error) {
 		return one(c, column[int], `SELECT COUNT(*)`+rows, accountID, sessionID, clientID)
 	})

@@ -67,6 +67,8 @@ func (db *DB) unlistUnusedKeys(ctx context.Context) error {
 		}
 		_, err := r.ExecContext(ctx, `DELETE FROM secret_keys WHERE id <> $1
 			AND NOT EXISTS (SELECT 1 FROM outbox WHERE key_id = secret_keys.id)
+			AND NOT EXISTS (SELECT 1 FROM enrollments WHERE key_id = secret_keys.id)
+			AND NOT EXISTS (SELECT 1 FROM flows WHERE key_id = secret_keys.id AND sealed IS NOT NULL)
 			AND NOT EXISTS (SELECT 1 FROM accounts WHERE profile_key_id = secret_keys.id)
 			AND NOT EXISTS (SELECT 1 FROM settings WHERE key_id = secret_keys.id)
 			AND NOT EXISTS (SELECT 1 FROM record_pages WHERE page = 0 AND key_id = secret_keys.id)`, db.keys.current())

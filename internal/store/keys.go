@@ -18,8 +18,8 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// A Key encrypts what is stored: records, profiles, queued messages and the seed. It lives
-// outside the database. It is no pepper, so it can be changed without any password.
+// A Key encrypts what is stored: records, profiles, enrolments, pages' state, queued messages
+// and the seed. It lives outside the database. It is no pepper, so it can be changed without any password.
 type Key struct {
 	id, file string
 	// Its nonces are long enough to be random for any number of pages.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
+	"strconv"
 	"time"
 
 	"github.com/pressly/goose/v3"
@@ -17,9 +18,44 @@ var migrations embed.FS
 
 const (
 	// schemaVersion is the number of the last migration.
-	schemaVersion = 6
-	keysVersion   = 4 // the one that brought secret_keys
+	schemaVersion = 7
+	// keysVersion brought the table secret_keys.
+	keysVersion = 4
+	// sealedTablesVersion can decrypt enrolments and pages' state with the key at rest.
+	sealedTablesVersion = 7
 )
+
+// oldestSchema returns the oldest schema version that a process may know and still use the
+// database. It is 0 if none is recorded.
+func (c conn) oldestSchema() (int, error) {
+	value, err := c.setting(oldestSchema)
+	if err != nil || value == nil {
+		return 0, err
+	}
+	version, err := strconv.Atoi(string(value))
+	if err != nil {
+		return 0, fmt.Errorf("the setting %q was %w", oldestSchema, ErrAltered)
+	}
+	return version, nil
+}
+
+// raiseOldestSchema goes before the first write of rows that an older process could not read.
+func (tx *Tx) raiseOldestSchema(version int) error {
+	oldest, err := tx.oldestSchema()
+	if err != nil || oldest >= version {
+		return err
+	}
+	return tx.set(oldestSchema, []byte(strconv.Itoa(version)))
+}
+
+// checkOldestSchema fails if the database has come to hold rows that this process cannot read.
+func (c conn) checkOldestSchema() error {
+	oldest, err := c.oldestSchema()
+	if err == nil && oldest > schemaVersion {
+		return unavailable(fmt.Errorf("it needs a release that knows schema %d, and this one knows up to %d", oldest, schemaVersion))
+	}
+	return err
+}
 
 // vet only reads. It returns the schema's version, and why this process may not use the
 // database. hasVersions is a query that counts goose's table.

@@ -22,13 +22,13 @@ func (db *DB) Rotate(ctx context.Context, progress func(done, total int)) error 
 	if err != nil {
 		return err
 	}
-	for _, step := range []func(context.Context) error{db.rotateOutbox, db.rotateSeed, db.compactOnce, db.unlistUnusedKeys} {
+	for _, step := range []func(context.Context) error{db.rotateOutbox, db.rotateSealedTables, db.rotateSeed, db.compactOnce, db.unlistUnusedKeys} {
 		if err := step(ctx); err != nil {
 			return err
 		}
 	}
 	if len(altered) > 0 {
-		return fmt.Errorf("the records of %q were %w, and were skipped; reset or delete those accounts, and run this again", altered, ErrAltered)
+		return fmt.Errorf("the records or profiles of %q were %w, and were skipped; reset or delete those accounts, and run this again", altered, ErrAltered)
 	}
 	return db.checkRotated(ctx)
 }
@@ -89,16 +89,18 @@ func (db *DB) rotateAccount(ctx context.Context, s staleness) error {
 	defer func(began time.Time) { time.Sleep(min(time.Since(began), 100*time.Millisecond)) }(time.Now())
 	err := db.WriteLazily(ctx, func(tx *Tx) error {
 		a, err := tx.LockAccount(s.username)
-		if err == nil {
-			a, err = tx.WithRecord(a)
-		}
-		if err == nil {
-			err = tx.rotateProfile(a)
-		}
-		if err == nil { // a login that has read the old pages must start again
-			err = tx.exec(`UPDATE accounts SET version = version + 1 WHERE id = $1`, a.ID)
-		}
 		if err != nil {
+			return err
+		}
+		// A deleted account has no record, but it may still have a profile.
+		if err := tx.rotateProfile(a); err != nil || a.Status == Deleted {
+			return err
+		}
+		if a, err = tx.WithRecord(a); err != nil {
+			return err
+		}
+		// A login that has read the old pages must start again.
+		if err := tx.exec(`UPDATE accounts SET version = version + 1 WHERE id = $1`, a.ID); err != nil {
 			return err
 		}
 		return tx.writePages(a, a.Record)

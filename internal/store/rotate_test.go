@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"testing"
@@ -23,6 +24,9 @@ func TestKeyAtRest(t *testing.T) {
 			"RotationGoesPastAlteredRows":      rotationGoesPastAlteredRows,
 			"KeyStaysListedWhileARowNeedsIt":   keyStaysListedWhileARowNeedsIt,
 			"ProcessThatLacksAKeyStopsWriting": processThatLacksAKeyStopsWriting,
+			"SealedRowsAreEncryptedAndRotated": sealedRowsAreEncryptedAndRotated,
+			"SealedRowsWaitAfterAnUpgrade":     sealedRowsWaitAfterAnUpgrade,
+			"KeptProfileIsRotated":             keptProfileIsRotated,
 		} {
 			t.Run(name, func(t *testing.T) {
 				r := rotation{fixture{T: t, database: newDatabase(t)}, testenv.Must(ParseKey("old.key", NewKey())), testenv.Must(ParseKey("next.key", NewKey()))}
@@ -109,5 +113,68 @@ func processThatLacksAKeyStopsWriting(r rotation) {
 	testenv.Contains(r, err.Error(), "next.key")
 	if _, _, err := r.claim(r.db); err == nil || testenv.Rows(r, r.database, "outbox") != 2 {
 		r.Errorf("a message under the missing key gave %v, or was dropped", err)
+	}
+}
+
+// sealed is what a caller stores in an enrolment and in a page's state.
+var sealed = []byte("sealed under a token")
+
+func storeSealedRows(tx *Tx) error {
+	key, end := []byte("key"), now.Add(time.Hour)
+	return errors.Join(
+		tx.CreateEnrollment(key, "", Enrollment{Sealed: sealed, Expires: end}, 1),
+		tx.SaveFlowResult(Flow{Key: key, Browser: key}, sealed, end, Session{}))
+}
+
+// wantSealedRows checks that db reads both rows, and whether a snapshot would show them.
+func (r rotation) wantSealedRows(db *DB, encrypted bool) {
+	r.Helper()
+	key := []byte("key")
+	enrollment, flow := testenv.Must(db.Enrollment(r.Context(), key, now)), testenv.Must(db.FlowState(r.Context(), Flow{Key: key}, now))
+	if !bytes.Equal(enrollment.Sealed, sealed) || !bytes.Equal(flow, sealed) {
+		r.Errorf("read %q and %q", enrollment.Sealed, flow)
+	}
+	for _, table := range []string{"enrollments", "flows"} {
+		var stored []byte
+		testenv.Check(r, testenv.SQL(r, r.database).QueryRow(`SELECT sealed FROM `+table).Scan(&stored))
+		if bytes.Contains(stored, sealed) == encrypted {
+			r.Errorf("%s holds %q", table, stored)
+		}
+	}
+	if testenv.Must(db.AwaitsRotation(r.Context())) == encrypted {
+		r.Error("AwaitsRotation says otherwise")
+	}
+}
+
+func sealedRowsAreEncryptedAndRotated(r rotation) {
+	r.write(nil, storeSealedRows)
+	r.wantSealedRows(r.db, true)
+	r.want(nil, r.open(r.next, r.old).Rotate(r.Context(), noProgress))
+	r.wantSealedRows(r.open(r.next), true)
+}
+
+func sealedRowsWaitAfterAnUpgrade(r rotation) {
+	r.alter(`DELETE FROM settings WHERE name = 'oldest schema'`) // as in a database that schema 6 has used
+	r.write(nil, storeSealedRows)
+	r.wantSealedRows(r.db, false)
+	r.want(nil, r.db.Rotate(r.Context(), noProgress))
+	r.wantSealedRows(r.db, true)
+
+	r.want(nil, r.db.Probe(r.Context()))
+	r.write(nil, func(tx *Tx) error { return tx.raiseOldestSchema(schemaVersion + 1) })
+	r.want(ErrUnavailable, r.db.Probe(r.Context()))
+}
+
+func keptProfileIsRotated(r rotation) {
+	r.write(nil, func(tx *Tx) error {
+		return errors.Join(
+			tx.SetProfile("ada", Profile{Name: "Ada"}, nil),
+			tx.PutInvite("ada", []byte("hash"), Invite{Reset: true}, now.Add(time.Hour)),
+			tx.SetStatus("ada", Deleted))
+	})
+	r.want(nil, r.open(r.next, r.old).Rotate(r.Context(), noProgress))
+	db := r.open(r.next)
+	if p := testenv.Must(db.Profile(testenv.Must(db.Account(r.Context(), "ada")))); p.Name != "Ada" {
+		r.Errorf("the profile is %+v", p)
 	}
 }

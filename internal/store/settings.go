@@ -16,6 +16,8 @@ const (
 	DecoyMix    Setting = "decoy mix"
 
 	probe Setting = "probe"
+	// oldestSchema is the oldest schema version that may still use the database, in decimal.
+	oldestSchema Setting = "oldest schema"
 	// seed is the one that is encrypted.
 	seed Setting = "seed"
 	// compacted says that SQLite's file holds no trace of what was once in the clear.
@@ -49,10 +51,13 @@ func (tx *Tx) set(name Setting, value []byte) error {
 }
 
 // Probe writes a few bytes, since a database on a full disk still reads. It also fails
-// if the database has come to need a key that this process lacks.
+// if the database has come to need a key that this process lacks, or a newer release.
 func (db *DB) Probe(ctx context.Context) error {
 	return db.WriteLazily(ctx, func(tx *Tx) error {
 		if err := tx.checkKeys(); err != nil {
+			return err
+		}
+		if err := tx.checkOldestSchema(); err != nil {
 			return err
 		}
 		return tx.set(probe, []byte(rand.Text()))

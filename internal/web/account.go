@@ -33,7 +33,8 @@ func (s *server) accountPage(c echo.Context) error {
 	}
 	notice := map[string]string{
 		"password": "Your password has been changed.", "added": "The second factor has been added.", "removed": "The second factor has been removed.",
-		"device": "That device is no longer trusted.", "session": "That session has ended.", "sessions": "You are logged out everywhere else.",
+		"first-password": "Your password has been changed. " + firstPasswordStands,
+		"device":         "That device is no longer trusted.", "session": "That session has ended.", "sessions": "You are logged out everywhere else.",
 	}[c.QueryParam("done")]
 	return s.render(c, "account", view{step: step{Title: "Your account", Notice: notice}, Account: accountView{details, session.Username, session.ID}})
 }

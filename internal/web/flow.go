@@ -51,9 +51,14 @@ const (
 	donePage = "done"
 )
 
+// encode returns a step as it is stored. JSON would spend six bytes on each <, > and &, unless told not to.
 func (st step) encode() []byte {
-	data, _ := json.Marshal(st) // strings, numbers and times always marshal
-	return data
+	st.Form = st.Form.printable()
+	var data bytes.Buffer
+	encoder := json.NewEncoder(&data)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(st) // strings, numbers and times always marshal
+	return data.Bytes()
 }
 
 func decode(data []byte) (st step, ok bool) {
@@ -61,11 +66,11 @@ func decode(data []byte) (st step, ok bool) {
 	return st, ok
 }
 
-// digest tells a repeated post from a new one, by its form's nonce and all but its secrets.
+// digest tells a repeated post from a new one, by its form's nonce and all but its passwords and codes.
 func (f form) digest(path string) []byte {
 	fields, _ := json.Marshal(f.shownFields)
 	sum := sha256.New()
-	for _, part := range [][]byte{fields, []byte(path + " " + f.nonce + " " + f.action + " " + string(f.credentials.Method)), f.factor.Certificate} {
+	for _, part := range [][]byte{fields, []byte(path + " " + f.nonce + " " + f.action + " " + string(f.credentials.Method)), f.factor.Certificate, []byte(f.factor.Key)} {
 		sum.Write(part)
 	}
 	return sum.Sum(nil)
@@ -74,7 +79,7 @@ func (f form) digest(path string) []byte {
 // post runs a form's handler once, however often the form is sent.
 func (s *server) post(handle func(echo.Context, form) step) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		f, err := s.readForm(c.Request())
+		f, err := s.readForm(c)
 		if err != nil {
 			return face.Unreadable(err)
 		}
@@ -115,7 +120,7 @@ func (s *server) hold(c echo.Context, f form) (*account.Flow, error) {
 		return nil, nil
 	}
 	face.FromOurForm(c)
-	key := account.FlowKey{Cookie: s.FlowCookie(c).Ensure(c, 0), Nonce: account.Secret(f.flow)}
+	key := account.FlowKey{Cookie: s.FlowCookie(c).Ensure(c), Nonce: account.Secret(f.flow)}
 	flow, err := s.Accounts.HoldFlow(c.Request().Context(), s.Client(c), key, f.Username)
 	if account.Is(err, account.Throttled) {
 		return nil, nil
@@ -131,11 +136,11 @@ func (s *server) advance(c echo.Context, f form, flow *account.Flow, handle func
 	switch {
 	// A refusal is not kept to, since the same form may come again with the right password.
 	case repeated && (before.Error == "" || flow.Waited):
-		return before, nil
+		return before.again(f)
 	// A page that was left open, or restored by Back, cannot undo what has been done since.
 	case before.Page == donePage && (f.action != "" || before.Result.RecoveryCode != ""),
 		before.Page == enrollPage && f.action == finishAction && c.Path() != enrollPath:
-		return before, nil
+		return before.again(f)
 	}
 	stamp := func(st step) step {
 		st.Post, st.At = post, s.Accounts.Now()
@@ -147,10 +152,29 @@ func (s *server) advance(c echo.Context, f form, flow *account.Flow, handle func
 	return st, st.encode()
 }
 
+// firstPasswordStands is true whether or not the second password differs from the first. We cannot
+// tell which, because nothing that is stored may let a password be checked alone.
+const firstPasswordStands = "The form was sent more than once, and only the first time counts. " +
+	"If you typed a different password the second time, use the first one."
+
+// again answers a post whose work was done before. Like advance, it returns the step, and the
+// state to store if that has changed.
+func (st step) again(f form) (step, []byte) {
+	if !st.Result.SetPassword || f.newPassword == "" && f.credentials.Password == "" {
+		return st, nil
+	}
+	if st.Result.RecoveryCode != "" {
+		st.Notice = firstPasswordStands
+	} else {
+		st.Result.Next = accountPath + "?done=first-password"
+	}
+	return st, st.encode()
+}
+
 // page shows the step of the flow that the address names. Without one it lets open begin.
 func (s *server) page(open func(echo.Context, form) error) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		f, err := s.readForm(c.Request())
+		f, err := s.readForm(c)
 		if err != nil {
 			return face.Unreadable(err)
 		}

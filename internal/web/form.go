@@ -6,6 +6,10 @@ import (
 	"io"
 	"net/http"
 	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/face"
@@ -23,6 +27,43 @@ type shownFields struct {
 	Resync                              bool
 	// FactorID is the factor to remove.
 	FactorID string
+}
+
+// usedBy returns the fields that the page at a path has, so that no others are stored. t is
+// that page's task, or zero if the page is not a task.
+func (f shownFields) usedBy(path string, t task) shownFields {
+	used := shownFields{Username: f.Username, ReturnTo: f.ReturnTo}
+	if t.Code {
+		used.Resync = f.Resync
+	}
+	if t.Remember {
+		used.Remember, used.Trusted = f.Remember, f.Trusted
+	}
+	if t.FactorID {
+		used.FactorID = f.FactorID
+	}
+	if path == registerPath || path == enrollPath {
+		used.Invite, used.Choice = f.Invite, f.Choice
+	}
+	if path == registerPath || t.Factor {
+		used.Choice, used.Email, used.Phone, used.Carrier, used.Name = f.Choice, f.Email, f.Phone, f.Carrier, f.Name
+	}
+	return used
+}
+
+// printable returns the fields without the characters that no page could show again. JSON
+// would spend six bytes on each of those.
+func (f shownFields) printable() shownFields {
+	unprintable := func(r rune) rune {
+		if r == utf8.RuneError || unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp) {
+			return -1
+		}
+		return r
+	}
+	for _, field := range []*string{&f.Username, &f.Invite, &f.Choice, &f.Email, &f.Phone, &f.Carrier, &f.Name, &f.FactorID} {
+		*field = strings.Map(unprintable, *field)
+	}
+	return f
 }
 
 // A form is what a page sent.
@@ -54,7 +95,8 @@ const noCarrier = "(none chosen)"
 // maxShown is above what any field takes. It bounds a stored step.
 const maxShown = 1100
 
-func (s *server) readForm(r *http.Request) (f form, err error) {
+func (s *server) readForm(c echo.Context) (f form, err error) {
+	r := c.Request()
 	if err := r.ParseForm(); err != nil && r.Method == http.MethodPost { // a link may have a stray semicolon
 		return f, err
 	}
@@ -80,6 +122,7 @@ func (s *server) readForm(r *http.Request) (f form, err error) {
 			Assertion: secret("assertion"), Credential: secret("credential"),
 		}},
 	}
+	f.shownFields = f.usedBy(c.Path(), s.tasks[c.Path()])
 	if posted("switch") != "" {
 		f.action = switchAction
 	}

@@ -16,11 +16,14 @@ import (
 type result struct {
 	Username                  string
 	SessionToken, DeviceToken string
+	BrowserToken              string
 	Expires                   time.Time
 	RecoveryCode              string
 	// Unsaved has us offer a new recovery code, and Deleted says that the account is gone.
 	Unsaved, Deleted bool
-	Next             string
+	// SetPassword says that the post chose a new password.
+	SetPassword bool
+	Next        string
 }
 
 func (r result) hasPage() bool { return r.RecoveryCode != "" || r.Unsaved || r.Deleted }
@@ -37,6 +40,7 @@ func (s *server) after(c echo.Context, f form, r account.Result) step {
 		st.Page, st.Result = donePage, result{
 			Username: cmp.Or(r.Username, f.Username), SessionToken: string(cmp.Or(r.Token, face.Current(c).Token)), DeviceToken: string(r.DeviceToken),
 			Expires: r.Expires, RecoveryCode: string(r.RecoveryCode), Unsaved: r.RecoveryUnsaved, Deleted: r.UserID == "",
+			BrowserToken: string(r.BrowserToken), SetPassword: t.NewPassword || t.Path == "",
 			Next: cmp.Or(f.ReturnTo, accountPath+t.done),
 		}
 	}
@@ -56,6 +60,7 @@ func (s *server) setCookies(c echo.Context, st step) {
 		if r.DeviceToken != "" {
 			s.DeviceCookie(c, r.Username).Set(c, account.Secret(r.DeviceToken), account.DeviceLifetime)
 		}
+		s.SetBrowserToken(c, account.Secret(r.BrowserToken))
 	}
 }
 

@@ -19,7 +19,7 @@ type task struct {
 	// SignedIn tasks need a session; Destructive ones get a red button.
 	SignedIn, Destructive bool
 	// The fields that the page has.
-	Password, NewPassword, Code, RecoveryCode, Factor, Remember bool
+	Password, NewPassword, Code, RecoveryCode, Factor, FactorID, Remember bool
 
 	finish func(echo.Context, form) (account.Result, error)
 	// done is the query with which the account page reports it.

@@ -29,7 +29,7 @@ func (s *server) allTasks() []task {
 		SignedIn: true, Password: true, Code: true, Factor: true, finish: s.addFactor, done: "?done=added",
 	}, {
 		server: s, Path: "/ui/account/factors/delete", Title: "Remove a second factor", Button: "Remove it", Intro: endsOthers,
-		SignedIn: true, Destructive: true, Password: true, Code: true, finish: s.deleteFactor, done: "?done=removed",
+		SignedIn: true, Destructive: true, Password: true, Code: true, FactorID: true, finish: s.deleteFactor, done: "?done=removed",
 	}, {
 		server: s, Path: "/ui/account/factor", Title: "Replace your second factor", Button: "Continue",
 		Intro:    "What you have keeps working until you have proven the new one.",

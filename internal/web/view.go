@@ -85,7 +85,11 @@ func (s *server) show(c echo.Context, st step, flow string) error {
 
 func (s *server) render(c echo.Context, name string, v view) error {
 	v.site, v.Now, v.Flow = s.Site, s.Accounts.Now(), cmp.Or(v.Flow, rand.Text())
-	s.FlowCookie(c).Ensure(c, 0)
+	// Another site's post comes without our cookies, so a cookie set in answer to it would
+	// replace the one that the browser's open pages depend on.
+	if c.Request().Method == http.MethodGet {
+		s.FlowCookie(c).Ensure(c)
+	}
 	var page bytes.Buffer
 	if err := s.pages[name].Execute(&page, v); err != nil {
 		return err

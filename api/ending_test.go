@@ -1,0 +1,108 @@
+package api_test
+
+import (
+	"net/url"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/demo/client"
+	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/testenv"
+	"example.com/mfchf-gateway/mfchf"
+)
+
+// These tests hold the rule that what ends takes its descendants with it.
+
+func TestEnrolmentAndPageStateEndWithTheirSession(t *testing.T) {
+	t.Parallel()
+	type ending func(t *testing.T, s *rig.Service, p *client.Person, b rig.Browser)
+	endings := map[string]ending{
+		"the operator's logout": func(t *testing.T, s *rig.Service, _ *client.Person, _ rig.Browser) {
+			testenv.Check(t, s.Accounts.LogOutUser(t.Context(), "ada"))
+		},
+		"a logout from another session": func(t *testing.T, s *rig.Service, p *client.Person, _ rig.Browser) {
+			ok(t)(s.Client.Bearing(p.SessionToken).Send(t.Context(), "DELETE", "/account/sessions", nil))
+		},
+		"50 newer sessions": func(t *testing.T, s *rig.Service, p *client.Person, _ rig.Browser) {
+			s.Clock.Sleep(time.Second)
+			for range 50 {
+				ok(t)(p.LogIn(t.Context()))
+			}
+		},
+		"its expiry": func(t *testing.T, s *rig.Service, _ *client.Person, _ rig.Browser) { s.Clock.Sleep(5 * time.Minute) },
+	}
+	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
+		for name, end := range endings {
+			t.Run(name, func(t *testing.T) {
+				s := rig.Start(t, rig.Env{"MFCHF_DATABASE": newDatabase(t), "MFCHF_SESSION_LIFETIME": "5m"})
+				p, b := s.User(t, "ada", sandbox.HOTP), browserAt(t, s, 1, nil)
+				logInOnPages(t, b, p)
+				page := b.Submit(t, "/ui/account/factor", rig.Form("step", "finish", "password", p.Password, "code", fresh(t, p), "factor", "hotp6"))
+				next := s.Person(s.Client, "ada", sandbox.HOTP)
+				code := testenv.Must(next.FirstCode(t.Context(), client.Answer{Secret: strings.ReplaceAll(page.Text("secret"), " ", "")}))
+
+				end(t, s, p, b)
+				wrong(t)(s.Client.Post(t.Context(), "/enroll/confirm", request{EnrollmentID: page.Form().Get("enrollment_id"), Password: p.Password, Code: code}))
+				testenv.Check(t, s.Accounts.Sweep(t.Context()))
+				if left := s.Rows(t, "flows") + s.Rows(t, "enrollments"); left != 0 {
+					t.Errorf("%d rows are left", left)
+				}
+			})
+		}
+	})
+}
+
+func TestSessionThatEndsDuringARequestChangesNothing(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.HOTP)
+	session := testenv.Must(s.Accounts.Session(t.Context(), account.Secret(p.SessionToken)))
+	testenv.Check(t, s.Accounts.LogOutUser(t.Context(), "ada"))
+	given := account.Credentials{Password: account.Secret(p.Password), Witness: account.Witness{Witness: mfchf.Witness{Code: account.Secret(fresh(t, p))}}}
+	_, err := s.Accounts.ChangeFactor(t.Context(), account.Client{}, session, given, account.FactorRequest{Type: mfchf.TypeTOTP})
+	if !account.Is(err, account.InvalidSession) {
+		t.Errorf("got %v", err)
+	}
+}
+
+// registerOnPages confirms a registration on the pages, and returns the form that did it.
+func registerOnPages(t *testing.T, b rig.Browser, p *client.Person) url.Values {
+	t.Helper()
+	r := enroll(t, p, "")
+	form := rig.Form("step", "finish", "username", p.Username, "enrollment_id", r.EnrollmentID, "password", r.Password, "code", r.Code)
+	if p.RecoveryCode = b.Submit(t, "/ui/enroll", form).Text("recovery-code"); p.RecoveryCode == "" {
+		t.Fatal("no recovery code was shown")
+	}
+	return form
+}
+
+func TestRegistrationAndRecoveryEndTheSessionThatTheyReplace(t *testing.T) {
+	s := start(t, nil)
+	ada, ben, b := s.User(t, "ada", sandbox.HOTP), s.Person(s.Client, "ben", sandbox.HOTP), browserAt(t, s, 1, nil)
+	for _, replace := range []func(){
+		func() { registerOnPages(t, b, ben) },
+		func() {
+			b.Submit(t, "/ui/recover/password", rig.Form("step", "finish", "username", "ben", "recovery_code", ben.RecoveryCode, "code", fresh(t, ben), "new_password", newPassword))
+		},
+	} {
+		logInOnPages(t, b, ada)
+		former := b.Session()
+		replace()
+		wantEnded(t, s.Client, former)
+	}
+}
+
+func TestForgettingADeviceEndsItsOtherSessions(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.HOTP)
+	device, byFactor := remember(t, p), p.SessionToken
+	thiefs, own := ok(t)(fromDevice(t, p, device)).SessionToken, ok(t)(fromDevice(t, p, device)).SessionToken
+	id := ok(t)(s.Client.Bearing(own).Get(t.Context(), "/account")).Devices[0].ID
+	ok(t)(s.Client.Bearing(own).Send(t.Context(), "DELETE", "/account/devices/"+id, nil))
+	wantEnded(t, s.Client, thiefs)
+	for _, spared := range []string{own, byFactor} {
+		ok(t)(s.Client.Bearing(spared).Get(t.Context(), "/session"))
+	}
+}

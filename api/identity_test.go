@@ -1,0 +1,125 @@
+package api_test
+
+import (
+	"testing"
+
+	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/demo/client"
+	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/testenv"
+)
+
+// These tests hold the rule that nobody but an operator moves an identity.
+
+func (o operator) wantEmail(name, address string) {
+	o.Helper()
+	if got := o.user(name).Email; got != address {
+		o.Fatalf("%s has the address %q, want %q", name, got, address)
+	}
+}
+
+func TestAddressThatWasGivenUpGoesToNobodyElse(t *testing.T) {
+	t.Parallel()
+	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
+		for name, giveUp := range map[string]func(*rig.Service, operator, *client.Person){
+			"deleted by the operator": func(_ *rig.Service, o operator, _ *client.Person) { ok(o)(o.call("DELETE", "ada", "")) },
+			"deleted by its owner": func(_ *rig.Service, o operator, ada *client.Person) {
+				ok(o)(ada.Prove(o.Context(), "/account/delete", request{}))
+			},
+			"deleted, and its name given out again": func(s *rig.Service, o operator, ada *client.Person) {
+				ok(o)(o.call("DELETE", "ada", ""))
+				ok(o)(ada.Register(o.Context(), o.invite("ada/invite", "")))
+				o.wantEmail("ada", "")
+			},
+			"another factor": func(s *rig.Service, o operator, ada *client.Person) {
+				testenv.Must(ada.Add(o.Context(), s.Device(sandbox.Email), "email"))
+			},
+			"cleared by the operator": func(_ *rig.Service, o operator, _ *client.Person) { ok(o)(o.call("PATCH", "ada", `{"email": ""}`)) },
+		} {
+			t.Run(name, func(t *testing.T) {
+				s := rig.Start(t, rig.Env{"MFCHF_DATABASE": newDatabase(t)})
+				o, ada, bob := operatorOf(t, s), s.User(t, "ada", sandbox.Email), s.Person(s.Client, "bob", sandbox.Email)
+				bob.Device = ada.Device
+				ok(t)(bob.Register(t.Context(), ""))
+				giveUp(s, o, ada)
+
+				ok(t)(bob.LogIn(t.Context()))
+				o.wantEmail("bob", "")
+				testenv.Must(bob.Add(t.Context(), bob.Device, "email"))
+				o.wantEmail("bob", "")
+				ok(t)(o.call("PATCH", "bob", `{"email": "`+bob.Factor.Email+`"}`))
+				o.wantEmail("bob", bob.Factor.Email)
+			})
+		}
+	})
+}
+
+func TestAccountGetsBackAnAddressThatItGaveUpUnlessAnOperatorClearedIt(t *testing.T) {
+	s := start(t, nil)
+	o, ada := operatorOf(t, s), s.User(t, "ada", sandbox.Email)
+	first := ada.Device
+	ada = testenv.Must(ada.Add(t.Context(), s.Device(sandbox.Email), "email"))
+	ada = testenv.Must(ada.Add(t.Context(), first, "email"))
+	o.wantEmail("ada", first.Factor.Email)
+
+	ok(t)(o.call("PATCH", "ada", `{"email": ""}`))
+	ok(t)(ada.LogIn(t.Context()))
+	testenv.Must(ada.Add(t.Context(), first, "email"))
+	o.wantEmail("ada", "")
+}
+
+func TestInvitationReservesItsNameAndItsAddress(t *testing.T) {
+	s := start(t, rig.Env{"MFCHF_ADMIN_TOKEN": adminToken})
+	o, squatter, reader := operatorOf(t, s), s.Person(s.Client, "ada", sandbox.HOTP), s.Person(s.Client, "bob", sandbox.Email)
+	begunEarlier := enroll(t, squatter, "")
+	link := o.invite("ada/invite", `{"email": "`+reader.Factor.Email+`"}`)
+
+	taken := refused(t, 409, "username_taken")
+	taken(s.Client.Post(t.Context(), "/enroll/confirm", begunEarlier))
+	taken(squatter.Register(t.Context(), ""))
+	taken(s.Client.Bearing(adminToken).Post(t.Context(), "/register", request{Username: "ada", Factor: squatter.Factor}))
+	ok(t)(reader.Register(t.Context(), ""))
+	ok(t)(s.Person(s.Client, "ada", sandbox.HOTP).Register(t.Context(), link))
+	o.wantEmail("ada", reader.Factor.Email)
+}
+
+func TestResetLinkRestoresTheProfileOfAnAccountThatAThiefDeleted(t *testing.T) {
+	s := start(t, nil)
+	o, thief := operatorOf(t, s), s.User(t, "ada", sandbox.HOTP)
+	ok(t)(o.call("PATCH", "ada", `{"email": "ada@example.org", "name": "Ada King", "groups": ["admins", "staff"]}`))
+	link := o.invite("ada/reset", "")
+	ok(t)(o.call("PATCH", "ada", `{"groups": ["staff"]}`))
+	ok(t)(thief.Prove(t.Context(), "/account/delete", request{}))
+	testenv.Check(t, s.Accounts.Sweep(t.Context()))
+
+	ada := s.Person(s.Client, "ada", sandbox.HOTP)
+	ok(t)(ada.Register(t.Context(), link))
+	if u := o.user("ada"); u.Email != "ada@example.org" || u.Name != "Ada King" || len(u.Groups) != 1 {
+		t.Errorf("got %+v", u)
+	}
+
+	o.invite("ada/reset", "")
+	ok(t)(ada.Prove(t.Context(), "/account/delete", request{}))
+	s.Clock.Sleep(account.InviteLifetime)
+	testenv.Check(t, s.Accounts.Sweep(t.Context()))
+	if s.Rows(t, "accounts WHERE profile IS NOT NULL") != 0 {
+		t.Error("the profile outlived the link")
+	}
+}
+
+func TestResetMendsADamagedProfile(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ key, damage string }{
+		{key: rig.SecretKey(t), damage: `profile = x'00'`},
+		{key: rig.SecretKey(t), damage: `profile_key_id = 'damaged'`},
+		{damage: `profile = CAST('{' AS BLOB)`},
+	} {
+		s := rig.Start(t, rig.Env{"MFCHF_SECRET_KEY_FILES": c.key})
+		o, p := operatorOf(t, s), s.User(t, "ada", sandbox.HOTP)
+		ok(t)(o.call("PATCH", "ada", `{"email": "ada@example.org"}`))
+		testenv.Must(testenv.SQL(t, s.SQLite()).Exec(`UPDATE accounts SET ` + c.damage))
+		login := ok(t)(p.Register(t.Context(), o.invite("ada/reset", "")))
+		ok(t)(s.Client.Bearing(login.SessionToken).Get(t.Context(), "/session"))
+	}
+}

@@ -1,0 +1,151 @@
+package api_test
+
+import (
+	"flag"
+	"fmt"
+	"net/url"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/internal/demo/client"
+	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/testenv"
+)
+
+// These tests hold the rule that nobody spends what others need.
+
+func TestOneAccountsLoginsCannotUseUpEveryonesTexts(t *testing.T) {
+	s := start(t, nil)
+	ada, ben := s.User(t, "ada", sandbox.SMS), s.User(t, "ben", sandbox.SMS)
+	logins := 0
+	for ; logins < 300; logins++ {
+		_, codes := ask(t, s, ada)
+		if len(codes) == 0 {
+			break
+		}
+		ok(t)(finish(t, ada, ada.Password, codes[0]))
+	}
+	if logins != 21 {
+		t.Errorf("the account was sent %d texts at once, want its 20 and the assured one", logins)
+	}
+	logged(t, s, "this account's part of limits.sms_per_hour")
+	ok(t)(ben.LogIn(t.Context()))
+	s.Clock.Sleep(10 * time.Minute)
+	ok(t)(ada.LogIn(t.Context()))
+}
+
+func TestStrangersCannotUseUpAnAccountsTexts(t *testing.T) {
+	s := start(t, behindProxy().With(rig.Env{
+		"MFCHF_LIMITS_SMS_PER_HOUR": "60", "MFCHF_LIMITS_SENDS_PER_CODE": "0", "MFCHF_LIMITS_SENDS_PER_DESTINATION": "0",
+	}))
+	p, stranger := s.User(t, "ada", sandbox.SMS), at(s.Client, 1)
+	var live string
+	for minute := range 45 {
+		s.Clock.Sleep(time.Minute)
+		ok(t)(stranger.Post(t.Context(), "/login/start", request{Username: "ada"}))
+		s.Delivered(t)
+		if len(s.Mail.Unread()) > 0 {
+			live = testenv.Must(p.Inbox(t.Context()))
+		} else if minute%10 == 0 {
+			t.Fatalf("no new code was sent in minute %d", minute)
+		}
+	}
+	ok(t)(finish(t, p, p.Password, live))
+	for range 2 { // half of the account's four
+		_, codes := ask(t, s, p)
+		if len(codes) != 1 {
+			t.Fatalf("the owner was sent %d codes", len(codes))
+		}
+		ok(t)(finish(t, p, p.Password, codes[0]))
+	}
+}
+
+func TestOneAccountCannotUseUpEveryonesEnrolmentTexts(t *testing.T) {
+	s := start(t, rig.Env{"MFCHF_LIMITS_ENROLLMENT_SMS_PER_HOUR": "12"})
+	p := s.User(t, "ada", sandbox.HOTP)
+	for range 5 {
+		ok(t)(p.Prove(t.Context(), "/account/factors", request{Factor: s.Device(sandbox.SMS).Factor}))
+		s.Delivered(t)
+	}
+	if n := len(s.Mail.Unread()); n != 2 {
+		t.Errorf("%d texts were sent", n)
+	}
+}
+
+var floodCeiling = flag.Int("ceiling", 30, "limits.unknown_name_rows for the flood of unknown names, which is ten times as large")
+
+func TestFloodOfUnknownNamesStaysWithinItsCeiling(t *testing.T) {
+	t.Parallel()
+	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
+		ceiling := *floodCeiling
+		s := rig.Start(t, behindProxy().With(rig.Env{"MFCHF_DATABASE": newDatabase(t), "MFCHF_LIMITS_UNKNOWN_NAME_ROWS": fmt.Sprint(ceiling)}))
+		rows := func() int { return s.Rows(t, "failures") + s.Rows(t, "counters") + s.Rows(t, "flows") }
+		flooder := at(rig.Plain(t, s.Client.URL), 1)
+		useUpFreeGuesses := func(name string) {
+			for range 6 {
+				wrong(t)(guess(t, flooder, name))
+			}
+		}
+		s.User(t, "ada", sandbox.HOTP)
+		useUpFreeGuesses("ada")
+		ok(t)(flooder.Post(t.Context(), "/login/start", request{Username: "ada", Method: "email"}))
+		realRows := rows()
+		useUpFreeGuesses("oldest")
+		s.Clock.Sleep(time.Second)
+
+		const callers = 20
+		together(callers, func(caller int) (client.Answer, error) {
+			for n := caller; n < 10*ceiling; n += callers {
+				if err := nameUnknown(t, flooder, n); err != nil && client.Code(err) != "invalid_credentials" {
+					t.Error(err)
+				}
+			}
+			return client.Answer{}, nil
+		})
+		s.Clock.Sleep(time.Second)
+		useUpFreeGuesses("newest")
+		testenv.Check(t, s.Accounts.Sweep(t.Context()))
+
+		if got := rows() - realRows; got != ceiling {
+			t.Errorf("unknown names have %d rows, want %d", got, ceiling)
+		}
+		throttled(t)(guess(t, flooder, "ada"))
+		throttled(t)(guess(t, flooder, "newest"))
+		wrong(t)(guess(t, flooder, "oldest"))
+	})
+}
+
+// nameUnknown sends the nth unknown name, by each of the requests that store a row for it in turn.
+func nameUnknown(t *testing.T, c client.Client, n int) (err error) {
+	r := request{Username: fmt.Sprint("nobody", n), Password: "a guess", Code: "123456"}
+	switch n % 4 {
+	case 0:
+		_, err = c.Post(t.Context(), "/login/finish", r)
+	case 1:
+		_, err = c.Post(t.Context(), "/login/start", request{Username: r.Username, Method: "email"})
+	case 2:
+		_, err = c.Post(t.Context(), "/login/start", request{Username: r.Username, Method: "passkey"})
+	default:
+		_, err = c.PostForm(t.Context(), "/ui/login", rig.Form("username", r.Username, "method", "totp6").Encode())
+	}
+	return err
+}
+
+func TestPageStoresOnlyTheFieldsThatItUsesAndNoMoreThanWasPosted(t *testing.T) {
+	s := start(t, nil)
+	for path, fieldsUsed := range map[string]int{"/ui/login": 1, "/ui/recover/factor": 6, "/ui/register": 7, "/ui/enroll": 3} {
+		for _, character := range []string{"<", "\x01", "\xff", "\u2028"} {
+			form := url.Values{"flow": {path + character}}
+			for _, field := range []string{"username", "invite", "factor_id", "factor", "email", "phone", "carrier", "name"} {
+				form.Set(field, strings.Repeat(character, 1200))
+			}
+			testenv.Must(testenv.SQL(t, s.SQLite()).Exec(`DELETE FROM flows`))
+			rig.NewBrowser(rig.Plain(t, s.Client.URL), nil).Submit(t, path, form)
+			if most := 1000 + 1100*fieldsUsed; s.Rows(t, fmt.Sprint("flows WHERE length(sealed) <= ", most)) != 1 {
+				t.Errorf("%s stored more than %d bytes for a post of %q", path, most, character)
+			}
+		}
+	}
+}

@@ -1,0 +1,80 @@
+package model
+
+import (
+	"crypto/rand"
+	"encoding/base32"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/crypto/bcrypt"
+
+	"example.com/mfchf-gateway/internal/app"
+	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/importer"
+	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/testenv"
+)
+
+// importRow imports any name: as an account with a token and an address, or as an invitation.
+func (w *world) importRow() bool {
+	p, _ := pick(w, w.people)
+	free := p.account == nil && !p.reserved
+	if !free && !w.oneIn(3) {
+		return false
+	}
+	if w.oneIn(2) {
+		w.importInvitation(p, free && p.link == nil)
+	} else {
+		w.importAccount(p, free && (p.link == nil || p.link.imported))
+	}
+	return true
+}
+
+func (w *world) importInvitation(p *person, mayInvite bool) {
+	token := w.runImport(p.name + ",,,,")
+	w.note("a link for %s: %v", p.name, token != "")
+	if (token != "") != mayInvite {
+		w.t.Fatalf("%s: the import made a link: %v, and the model says %v", rule3, token != "", mayInvite)
+	}
+	if mayInvite {
+		w.giveLink(p, &link{token: token, imported: true})
+	}
+}
+
+func (w *world) importAccount(p *person, mayCreate bool) {
+	f := &factor{Device: w.service.Device(sandbox.HOTP)}
+	f.Method, f.Token.Key = "hotp6", []byte(rand.Text()[:20])
+	acct := &account{name: p.name, password: w.newPassword(), factors: []*factor{f}}
+	email, _ := pick(w, w.mailboxes)
+	hash := testenv.Must(bcrypt.GenerateFromPassword([]byte(acct.password), bcrypt.MinCost))
+	w.note("an account for %s with %s", p.name, email)
+	w.runImport(fmt.Sprintf("%s,%s,%s,%s,true", p.name, hash, base32.StdEncoding.EncodeToString(f.Token.Key), email))
+	if !mayCreate {
+		return
+	}
+	acct.id = rig.OK(w.t)(w.operator.Get(w.t.Context(), "/admin/users/"+p.name)).UserID
+	if w.freeFor(acct, email) {
+		acct.email = email
+	}
+	p.account = acct
+	w.voidLink(p)
+}
+
+// runImport does what mfchf import does, which has no route. It returns the token of any link that it makes.
+func (w *world) runImport(row string) (linkToken string) {
+	settings, links := w.service.Settings, filepath.Join(w.t.TempDir(), "links.csv")
+	db := testenv.Must(app.OpenStore(w.t.Context(), settings))
+	defer func() { testenv.Check(w.t, db.Close()) }()
+	sealer := testenv.Must(app.NewSealer(settings))
+	file := strings.NewReader("username,password_hash,hotp_secret,email,email_verified,hotp_counter\n" + row + ",0\n")
+	testenv.Must(importer.Run(w.t.Context(), file, importer.Options{
+		DB: db, Sealer: sealer, Hashing: app.Hashing(settings, sealer), Now: w.now,
+		Invites:  testenv.Must(importer.ReadInvites(links, "")),
+		Report:   func(line string) { w.note("%s", line) },
+		Progress: func(importer.Tally) {},
+	}))
+	_, token, _ := strings.Cut(string(testenv.Must(os.ReadFile(links))), "invite=")
+	return strings.TrimSpace(token)
+}

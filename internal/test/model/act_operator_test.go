@@ -1,0 +1,121 @@
+package model
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+
+	"example.com/mfchf-gateway/internal/test/testenv"
+)
+
+// administer calls an operator's route for a person, and returns the token of any link that it makes.
+func (w *world) administer(want outcome, method string, p *person, path, body string) (linkToken string) {
+	w.t.Helper()
+	answer, err := w.operator.Send(w.t.Context(), method, "/admin/users/"+p.name+path, []byte(body))
+	w.note("%s %s%s %s: %s", method, p.name, path, body, outcomeOf(err))
+	w.want(rule3, want, outcomeOf(err))
+	var link struct{ Invite string }
+	if err == nil && len(answer.Body) > 0 {
+		testenv.Check(w.t, json.Unmarshal(answer.Body, &link))
+	}
+	return link.Invite
+}
+
+// newProfile returns a profile for an operator to give, and its JSON. Its address may be empty.
+func (w *world) newProfile() (profile, string) {
+	email, _ := pick(w, append([]string{""}, w.mailboxes...))
+	group := fmt.Sprint("group", w.next())
+	return profile{email: email, groups: []string{group}}, fmt.Sprintf(`{"email": %q, "groups": [%q]}`, email, group)
+}
+
+// onAccount takes an action on some existing account.
+func (w *world) onAccount(act func(*person)) bool {
+	p, found := pick(w, where(w.people, (*person).exists))
+	if found {
+		act(p)
+	}
+	return found
+}
+
+func (w *world) invite() bool {
+	p, found := pick(w, where(w.people, func(p *person) bool { return !p.exists() }))
+	if !found {
+		return false
+	}
+	invited, body := w.newProfile()
+	if holder := w.holderOf(invited.email); holder != nil && holder != p.account {
+		w.administer(emailTaken, http.MethodPost, p, "/invite", body)
+		return true
+	}
+	w.giveLink(p, &link{token: w.administer(accepted, http.MethodPost, p, "/invite", body), profile: invited})
+	return true
+}
+
+func (w *world) reset() bool {
+	return w.onAccount(func(p *person) {
+		w.giveLink(p, &link{token: w.administer(accepted, http.MethodPost, p, "/reset", ""), reset: true})
+	})
+}
+
+func (w *world) edit() bool {
+	return w.onAccount(func(p *person) {
+		edited, body := w.newProfile()
+		if holder := w.holderOf(edited.email); holder != nil && holder != p.account {
+			w.administer(emailTaken, http.MethodPatch, p, "", body)
+			return
+		}
+		w.administer(accepted, http.MethodPatch, p, "", body)
+		w.setEmail(p.account, edited.email, false, takenByOperator)
+		p.account.groups = edited.groups
+	})
+}
+
+func (w *world) logOutUser() bool {
+	return w.onAccount(func(p *person) {
+		w.administer(accepted, http.MethodPost, p, "/logout", "")
+		w.endSessions(func(s *session) bool { return s.account == p.account })
+	})
+}
+
+func (w *world) unlock() bool {
+	return w.onAccount(func(p *person) {
+		w.administer(accepted, http.MethodPost, p, "/unlock", "")
+		p.account.clearAll()
+	})
+}
+
+// disableOrDelete takes any name. For one with no account, both only void its link, and keep the name.
+func (w *world) disableOrDelete() bool {
+	p, _ := pick(w, w.people)
+	deletes := w.oneIn(2)
+	method, path := http.MethodPost, "/disable"
+	if deletes {
+		method, path = http.MethodDelete, ""
+	}
+	if !p.exists() && p.link == nil {
+		w.administer(notFound, method, p, path, "")
+		return true
+	}
+	w.administer(accepted, method, p, path, "")
+	w.voidLink(p)
+	switch {
+	case !p.exists():
+		p.reserved = true
+	case deletes:
+		w.closeAccount(p)
+	default:
+		p.account.disabled = true
+		w.endEverything(p.account)
+		p.account.forgetSources()
+	}
+	return true
+}
+
+func (w *world) enable() bool {
+	p, found := pick(w, where(w.people, func(p *person) bool { return p.exists() && p.account.disabled }))
+	if found {
+		w.administer(accepted, http.MethodPost, p, "/enable", "")
+		p.account.disabled = false
+	}
+	return found
+}

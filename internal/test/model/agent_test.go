@@ -1,0 +1,185 @@
+package model
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"net/http"
+	"strings"
+
+	"example.com/mfchf-gateway/internal/demo/client"
+	"example.com/mfchf-gateway/internal/test/rig"
+)
+
+// An agent is a browser, which uses the pages, or a program, which uses the API.
+type agent struct {
+	name, address string
+	client        client.Client
+	// browser is nil for a program.
+	browser *rig.Browser
+
+	// session is the agent's latest, which may have ended. It is nil if there is none.
+	session *session
+	devices map[*account]*device
+	// tokens are those by which accounts know a browser.
+	tokens map[*account]*knownSource
+}
+
+func (w *world) newProgram(address string) *agent {
+	return &agent{
+		name:    "the program at " + address,
+		address: address,
+		client:  w.plain.With("X-Forwarded-For", address),
+		devices: map[*account]*device{},
+		tokens:  map[*account]*knownSource{},
+	}
+}
+
+func (w *world) newBrowser(address string) *agent {
+	a := w.newProgram(address)
+	browser := rig.NewBrowser(a.client, nil)
+	a.name, a.client, a.browser = "the browser at "+address, browser.Client, &browser
+	return a
+}
+
+// copyOf returns an agent at a new address, with all the cookies and tokens of another.
+func (w *world) copyOf(victim *agent) *agent {
+	thief := w.newProgram(w.newAddress())
+	if victim.browser != nil {
+		thief = w.newBrowser(thief.address)
+		maps.Copy(thief.browser.Cookies, victim.browser.Cookies)
+	}
+	thief.name = "a copy of " + victim.name
+	thief.session, thief.devices, thief.tokens = victim.session, maps.Clone(victim.devices), maps.Clone(victim.tokens)
+	return thief
+}
+
+func (w *world) agents() []*agent { return append(append([]*agent{}, w.owners...), w.thieves...) }
+
+func (a *agent) forgetSession() {
+	a.session = nil
+	if a.browser != nil {
+		delete(a.browser.Cookies, "mfchf_session")
+	}
+}
+
+// An outcome is how a request ended, in the API's words.
+type outcome string
+
+const (
+	accepted       outcome = "accepted"
+	wrong          outcome = "invalid_credentials"
+	throttled      outcome = "throttled"
+	noSession      outcome = "invalid_session"
+	nameTaken      outcome = "username_taken"
+	emailTaken     outcome = "email_taken"
+	inviteRequired outcome = "invite_required"
+	notFound       outcome = "not_found"
+)
+
+func outcomeOf(err error) outcome {
+	if err == nil {
+		return accepted
+	}
+	return outcome(cmp.Or(client.Code(err), err.Error()))
+}
+
+// want ends the test unless a request ended as the model says.
+func (w *world) want(rule string, want, got outcome) {
+	w.t.Helper()
+	if got != want {
+		w.t.Fatalf("%s: the service answered %q, and the model says %q", rule, got, want)
+	}
+}
+
+// A route is one thing to do, by the API or on the pages.
+type route struct{ api, page string }
+
+// A reply is what came of a request, whether by the API or on the pages.
+type reply struct {
+	client.Answer
+	outcome outcome
+	// page is the address at which a browser arrived.
+	page string
+}
+
+// send makes a request as the agent would.
+func (w *world) send(a *agent, to route, r client.Request, fields ...string) reply {
+	if a.browser != nil {
+		return w.submit(a, to.page, r, fields)
+	}
+	c := a.client
+	if a.session != nil {
+		c = c.Bearing(a.session.token)
+	}
+	answer, err := c.Post(w.t.Context(), to.api, r)
+	return reply{Answer: answer, outcome: outcomeOf(err)}
+}
+
+// submit is send for a browser. It reads from the page and the cookies what the API would answer.
+func (w *world) submit(a *agent, path string, r client.Request, fields []string) reply {
+	tick := map[bool]string{true: "on"}
+	factor := r.Factor.Type
+	if r.Factor.Email != "" {
+		factor = "email"
+	} else if r.Factor.Phone != "" {
+		factor = "sms"
+	}
+	before := maps.Clone(a.browser.Cookies)
+	page := a.browser.Submit(w.t, path, rig.Form(append([]string{
+		"step", "finish", "username", r.Username, "password", r.Password, "new_password", r.NewPassword,
+		"method", r.Method, "code", r.Code, "assertion", string(r.Assertion), "credential", string(r.Credential),
+		"recovery_code", r.RecoveryCode, "invite", r.Invite, "enrollment_id", r.EnrollmentID,
+		"remember", tick[r.RememberDevice], "trusted", tick[r.DeviceToken != ""],
+		"factor", factor, "email", r.Factor.Email, "phone", r.Factor.Phone, "carrier", r.Factor.Carrier,
+	}, fields...)...))
+
+	got := reply{outcome: outcomeOnPage(page), page: page.Address}
+	got.EnrollmentID = page.Form().Get("enrollment_id")
+	got.Secret = strings.ReplaceAll(page.Text("secret"), " ", "")
+	got.RecoveryCode = page.Text("recovery-code")
+	for name, value := range a.browser.Cookies {
+		switch {
+		case value == before[name]:
+		case name == "mfchf_session":
+			got.SessionToken = value
+		case strings.HasPrefix(name, "mfchf_device_"):
+			got.DeviceToken = value
+		}
+	}
+	return got
+}
+
+func outcomeOnPage(page rig.Page) outcome {
+	text := page.Text("error")
+	for _, known := range []struct {
+		words   string
+		outcome outcome
+	}{
+		{"Too many failed attempts", throttled},
+		{"logged out", noSession},
+		{"username is taken", nameTaken},
+		{"link has been used", inviteRequired},
+		{"not right", wrong},
+		{"is wrong", wrong},
+		{"set-up has expired", wrong},
+	} {
+		if strings.Contains(text, known.words) {
+			return known.outcome
+		}
+	}
+	if text != "" || page.Status != http.StatusOK {
+		return outcome(fmt.Sprint(page.Status, " ", text))
+	}
+	return accepted
+}
+
+// press is send for what a session may do without credentials. The agent's session must be live.
+func (w *world) press(a *agent, method string, to route) {
+	if a.browser != nil {
+		w.want(to.page, accepted, outcomeOnPage(a.browser.Submit(w.t, to.page, nil)))
+		return
+	}
+	_, err := a.client.Bearing(a.session.token).Send(w.t.Context(), method, to.api, nil)
+	w.want(to.api, accepted, outcomeOf(err))
+}

@@ -1,0 +1,145 @@
+package model
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"testing"
+	"time"
+
+	"example.com/mfchf-gateway/internal/test/testenv"
+)
+
+var (
+	onlySeed = flag.Uint64("seed", 0, "run only this seed")
+	runFor   = flag.Duration("for", 0, "run fresh seeds for this long")
+	turns    = flag.Int("turns", 250, "the turns to take with each seed")
+)
+
+func TestMain(m *testing.M) {
+	testenv.Hurry()
+	m.Run()
+}
+
+// An action is one kind of turn. Its run returns false if the action is not possible just now.
+type action struct {
+	name   string
+	weight int
+	run    func(*world) bool
+}
+
+func actions() []action {
+	return []action{
+		{"begin a registration", 10, (*world).beginRegistration},
+		{"finish an enrolment", 14, (*world).finishEnrollment},
+		{"log in with a factor", 12, (*world).logInWithFactor},
+		{"log in by text, again and again", 6, (*world).logInByTextRepeatedly},
+		{"begin a change of factors", 7, (*world).beginFactorChange},
+		{"remove a factor", 5, (*world).removeFactor},
+		{"change the password", 1, (*world).changePassword},
+		{"replace the recovery code", 2, (*world).replaceRecoveryCode},
+		{"recover the password", 1, (*world).recoverPassword},
+		{"begin to recover the factor", 1, (*world).beginFactorRecovery},
+		{"delete the account", 1, (*world).deleteOwnAccount},
+
+		{"log in by trusted device", 8, (*world).logInByDevice},
+		{"log out", 2, (*world).logOut},
+		{"end another session", 4, (*world).endAnotherSession},
+		{"log out everywhere else", 2, (*world).logOutElsewhere},
+		{"forget a device", 3, (*world).forgetDevice},
+		{"mark the recovery code as saved", 2, (*world).markRecoveryCodeSaved},
+
+		{"log in to the app", 5, (*world).logInToApp},
+		{"refresh the app's tokens", 3, (*world).refreshTokens},
+		{"revoke or reuse a spent refresh token", 2, (*world).presentSpentToken},
+		{"log out from the app", 5, (*world).logOutFromApp},
+
+		{"steal a login", 5, (*world).stealLogin},
+		{"guess codes at the login", 6, (*world).guessAtLogin},
+		{"guess codes in a session", 8, (*world).guessInSession},
+		{"guess passwords by device", 1, (*world).guessByDevice},
+		{"guess from many addresses", 1, (*world).guessFromManyAddresses},
+		{"guess at unknown names", 1, (*world).guessAtUnknownNames},
+		{"ask for someone's codes", 2, (*world).askForCodes},
+
+		{"operator: invite", 3, (*world).invite},
+		{"operator: reset", 2, (*world).reset},
+		{"operator: edit", 3, (*world).edit},
+		{"operator: log out", 2, (*world).logOutUser},
+		{"operator: unlock", 1, (*world).unlock},
+		{"operator: disable or delete", 2, (*world).disableOrDelete},
+		{"operator: enable", 6, (*world).enable},
+		{"operator: import", 3, (*world).importRow},
+
+		{"a new name comes into play", 2, (*world).bringInNewName},
+		{"time passes", 3, (*world).passTime},
+	}
+}
+
+// A tally counts how often each action was taken, across seeds.
+type tally struct {
+	mu    sync.Mutex
+	taken map[string]int
+}
+
+func (c *tally) add(name string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.taken[name]++
+}
+
+func TestRulesHoldAcrossFeatures(t *testing.T) {
+	count := &tally{taken: map[string]int{}}
+	runSeeds := func(seeds ...uint64) {
+		t.Run(fmt.Sprint("from_", seeds[0]), func(t *testing.T) {
+			for _, seed := range seeds {
+				t.Run(fmt.Sprint(seed), func(t *testing.T) {
+					t.Parallel()
+					newWorld(t, seed).play(count)
+				})
+			}
+		})
+	}
+	switch {
+	case *onlySeed != 0:
+		runSeeds(*onlySeed)
+		return
+	case *runFor > 0:
+		for began := time.Now(); time.Since(began) < *runFor && !t.Failed(); {
+			runSeeds(rand.Uint64(), rand.Uint64(), rand.Uint64())
+		}
+	default:
+		runSeeds(1, 2, 3)
+	}
+	for _, a := range actions() {
+		t.Logf("%6d × %s", count.taken[a.name], a.name)
+		if count.taken[a.name] == 0 && !t.Failed() {
+			t.Errorf("no seed got to %q", a.name)
+		}
+	}
+}
+
+// play takes the turns of one seed.
+func (w *world) play(count *tally) {
+	var lottery []action
+	for _, a := range actions() {
+		for range a.weight {
+			lottery = append(lottery, a)
+		}
+	}
+	for turn := 1; turn <= *turns; {
+		a, _ := pick(w, lottery)
+		w.story = append(w.story, fmt.Sprintf("%d. %s", turn, a.name))
+		if !a.run(w) {
+			w.story = w.story[:len(w.story)-1]
+			continue
+		}
+		count.add(a.name)
+		turn++
+		w.checkDescendants()
+		w.checkIdentities()
+		w.checkTexts()
+		w.sleep(turnTime)
+	}
+}
