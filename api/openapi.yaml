@@ -327,7 +327,7 @@ paths:
     delete:
       operationId: revokeDevice
       summary: Revoke a trusted device
-      description: Succeeds also if there is no such device.
+      description: Also ends the sessions that the device began, except this one. Succeeds also if there is no such device.
       security: [bearer: [], cookie: []]
       parameters:
         - {name: id, in: path, required: true, schema: {type: string}}

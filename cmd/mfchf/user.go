@@ -24,7 +24,7 @@ type userCommands struct {
 	Logout  named       `cmd:"" help:"End an account's sessions, and its apps' tokens."`
 	Disable named       `cmd:"" help:"Stop an account's logins, end its sessions, and void its reset link."`
 	Enable  named       `cmd:"" help:"Undo disable."`
-	Delete  named       `cmd:"" help:"Erase an account. Its name stays taken until it is invited again."`
+	Delete  named       `cmd:"" help:"Erase an account, or void an invitation. The name stays taken until it is invited again."`
 }
 
 type named struct {
