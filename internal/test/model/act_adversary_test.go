@@ -25,14 +25,18 @@ func (w *world) stealLogin() bool {
 	return true
 }
 
-// guessUntilThrottled sends wrong codes for as long as they are checked.
-func (w *world) guessUntilThrottled(a *agent, acct *account, from func() source, to route) {
-	r := client.Request{
+// wrongCode returns a request that suits any route which takes a code.
+func (w *world) wrongCode(acct *account) client.Request {
+	return client.Request{
 		Username: acct.name, Password: acct.password, Method: "hotp6", Code: neverRight,
 		NewPassword: w.newPassword(), Factor: client.Factor{Type: "totp6"},
 	}
+}
+
+// guessUntilThrottled sends wrong codes for as long as they are checked.
+func (w *world) guessUntilThrottled(a *agent, acct *account, from func() source, to route) {
 	for {
-		if got, _ := w.attempt(a, from(), false, to, r); got.outcome == throttled {
+		if got, _ := w.attempt(a, from(), false, to, w.wrongCode(acct)); got.outcome == throttled {
 			return
 		}
 	}
@@ -68,6 +72,37 @@ func (w *world) guessInSession() bool {
 		return true
 	}
 	w.guessUntilThrottled(a, acct, func() source { return sourceOfSession(a.session) }, to)
+	return true
+}
+
+// guessAroundALogin steals a login, and guesses with it before and after something that might
+// clear his counts or make him known: his own login by device, or the owner's use of a factor.
+func (w *world) guessAroundALogin() bool {
+	owner, found := w.ownerInSession()
+	if !found || len(w.liveSessions(owner.session.account)) >= fewSessions {
+		return false
+	}
+	thief, acct := w.copyOf(owner), owner.session.account
+	w.note("%s, from %s", acct.name, thief.name)
+	atLogin := func() source { return w.sourceOfLogin(thief, acct) }
+	inSession := func() source { return sourceOfSession(thief.session) }
+	sessionRoute := route{"/account/recovery-code", "/ui/account/recovery-code"}
+	w.attempt(thief, atLogin(), false, loginRoute, w.wrongCode(acct))
+	w.attempt(thief, inSession(), false, sessionRoute, w.wrongCode(acct))
+
+	switch {
+	case w.trusted(thief.devices[acct]) && w.oneIn(2):
+		w.useDevice(thief, acct, acct.password)
+	case w.oneIn(2):
+		w.replaceRecoveryCodeFrom(owner)
+	default:
+		w.logIn(owner, acct, acct.factors[0], false)
+	}
+
+	w.guessUntilThrottled(thief, acct, atLogin, loginRoute)
+	if w.live(thief.session) {
+		w.guessUntilThrottled(thief, acct, inSession, sessionRoute)
+	}
 	return true
 }
 

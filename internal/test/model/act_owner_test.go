@@ -140,15 +140,18 @@ func (w *world) removeFactor() bool {
 
 func (w *world) replaceRecoveryCode() bool {
 	a, found := w.ownerInSession()
-	if !found {
-		return false
+	if found {
+		w.replaceRecoveryCodeFrom(a)
 	}
+	return found
+}
+
+func (w *world) replaceRecoveryCodeFrom(a *agent) {
 	if got, done := w.proveInSession(a, route{"/account/recovery-code", "/ui/account/recovery-code"}, asItIs); done {
 		a.session.account.recoveryCode = got.RecoveryCode
 		w.cancelEnrollments(a.session.account)
 		w.leaveOpen(a, got)
 	}
-	return true
 }
 
 func (w *world) deleteOwnAccount() bool {

@@ -56,8 +56,9 @@ func actions() []action {
 		{"log out from the app", 5, (*world).logOutFromApp},
 
 		{"steal a login", 5, (*world).stealLogin},
-		{"guess codes at the login", 6, (*world).guessAtLogin},
-		{"guess codes in a session", 8, (*world).guessInSession},
+		{"guess codes at the login", 3, (*world).guessAtLogin},
+		{"guess codes in a session", 5, (*world).guessInSession},
+		{"guess codes around a login", 10, (*world).guessAroundALogin},
 		{"guess passwords by device", 1, (*world).guessByDevice},
 		{"guess from many addresses", 1, (*world).guessFromManyAddresses},
 		{"guess at unknown names", 1, (*world).guessAtUnknownNames},
