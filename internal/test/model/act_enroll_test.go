@@ -29,7 +29,7 @@ type enrollment struct {
 	page string
 }
 
-// began notes an enrolment that a reply holds.
+// began notes an enrolment that a reply holds. Half are finished at once, and the rest wait for a later turn.
 func (w *world) began(e *enrollment, got reply) {
 	e.answer, e.expires = got.Answer, w.now().Add(15*time.Minute)
 	if e.factor.mailed() {
@@ -39,6 +39,9 @@ func (w *world) began(e *enrollment, got reply) {
 		w.cancelEnrollments(e.account)
 	}
 	w.enrollments = append(w.enrollments, e)
+	if w.oneIn(2) {
+		w.finish(e)
+	}
 }
 
 // beginRegistration tries any name: with its link, with a dead link, with the admin token or with nothing.
@@ -92,8 +95,8 @@ func (w *world) beginFactorChange() bool {
 	e.page = to.page
 	got, done := w.proveInSession(a, to, func(r *client.Request) { r.Factor = e.factor.Factor })
 	if done {
-		w.began(e, got)
 		w.leaveOpen(a, got)
+		w.began(e, got)
 	}
 	return true
 }
@@ -113,9 +116,13 @@ func (w *world) beginFactorRecovery() bool {
 
 func (w *world) finishEnrollment() bool {
 	e, found := pick(w, where(w.enrollments, func(e *enrollment) bool { return w.open(e) && slices.Contains(w.people, e.person) }))
-	if !found {
-		return false
+	if found {
+		w.finish(e)
 	}
+	return found
+}
+
+func (w *world) finish(e *enrollment) {
 	p, want := e.person, accepted
 	switch {
 	case e.link != nil && e.link != p.link:
@@ -129,7 +136,7 @@ func (w *world) finishEnrollment() bool {
 	w.want(rule3, want, got.outcome)
 	if want != accepted {
 		w.enrollments = where(w.enrollments, func(other *enrollment) bool { return other != e })
-		return true
+		return
 	}
 
 	e.cancelled = true
@@ -137,7 +144,6 @@ func (w *world) finishEnrollment() bool {
 	acct.password = r.Password
 	w.startSession(e.agent, acct, got, nil)
 	w.followFactors(acct, e.factor)
-	return true
 }
 
 // firstProof returns the request that confirms an enrolment, and sets up the factor's token.

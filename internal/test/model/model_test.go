@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -31,11 +32,11 @@ type action struct {
 
 func actions() []action {
 	return []action{
-		{"begin a registration", 10, (*world).beginRegistration},
-		{"finish an enrolment", 14, (*world).finishEnrollment},
+		{"begin a registration", 7, (*world).beginRegistration},
+		{"finish an enrolment", 6, (*world).finishEnrollment},
 		{"log in with a factor", 12, (*world).logInWithFactor},
 		{"log in by text, again and again", 6, (*world).logInByTextRepeatedly},
-		{"begin a change of factors", 7, (*world).beginFactorChange},
+		{"begin a change of factors", 14, (*world).beginFactorChange},
 		{"remove a factor", 5, (*world).removeFactor},
 		{"change the password", 1, (*world).changePassword},
 		{"replace the recovery code", 2, (*world).replaceRecoveryCode},
@@ -129,18 +130,32 @@ func (w *world) play(count *tally) {
 			lottery = append(lottery, a)
 		}
 	}
-	for turn := 1; turn <= *turns; {
-		a, _ := pick(w, lottery)
-		w.story = append(w.story, fmt.Sprintf("%d. %s", turn, a.name))
-		if !a.run(w) {
-			w.story = w.story[:len(w.story)-1]
-			continue
+	taken := map[string]int{}
+	for turn := 1; turn <= *turns; turn++ {
+		candidates := slices.Clone(lottery)
+		w.dice.Shuffle(len(candidates), func(i, j int) { candidates[i], candidates[j] = candidates[j], candidates[i] })
+		if turn%4 == 0 { // An action that is seldom possible would otherwise hardly ever be taken.
+			slices.SortStableFunc(candidates, func(a, b action) int { return taken[a.name] - taken[b.name] })
 		}
-		count.add(a.name)
-		turn++
+		name := w.takeFirstPossible(turn, candidates)
+		taken[name]++
+		count.add(name)
+
 		w.checkDescendants()
 		w.checkIdentities()
 		w.checkTexts()
 		w.sleep(turnTime)
 	}
+}
+
+// takeFirstPossible returns the name of the action that it took.
+func (w *world) takeFirstPossible(turn int, candidates []action) string {
+	for _, a := range candidates {
+		w.story = append(w.story, fmt.Sprintf("%d. %s", turn, a.name))
+		if a.run(w) {
+			return a.name
+		}
+		w.story = w.story[:len(w.story)-1]
+	}
+	panic("time can always pass")
 }
