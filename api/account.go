@@ -6,7 +6,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 // The routes under /account.
@@ -17,7 +17,7 @@ type passwordRequest struct {
 }
 
 func (s *server) changePassword(c echo.Context, r passwordRequest) error {
-	login, err := s.Accounts.ChangePassword(c.Request().Context(), s.Client(c), face.Current(c).Session, r.read(), r.NewPassword)
+	login, err := s.Accounts.ChangePassword(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, r.read(), r.NewPassword)
 	return s.answerLogin(c, login, err)
 }
 
@@ -27,22 +27,22 @@ type factorRequest struct {
 }
 
 func (s *server) changeFactor(c echo.Context, r factorRequest) error {
-	e, err := s.Accounts.ChangeFactor(c.Request().Context(), s.Client(c), face.Current(c).Session, r.read(), r.Factor.FactorRequest)
+	e, err := s.Accounts.ChangeFactor(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, r.read(), r.Factor.FactorRequest)
 	return s.answerEnrollment(c, e, err)
 }
 
 func (s *server) addFactor(c echo.Context, r factorRequest) error {
-	e, err := s.Accounts.AddFactor(c.Request().Context(), s.Client(c), face.Current(c).Session, r.read(), r.Factor.FactorRequest)
+	e, err := s.Accounts.AddFactor(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, r.read(), r.Factor.FactorRequest)
 	return s.answerEnrollment(c, e, err)
 }
 
 func (s *server) deleteFactor(c echo.Context, r credentials) error {
-	login, err := s.Accounts.DeleteFactor(c.Request().Context(), s.Client(c), face.Current(c).Session, r.read(), c.Param("id"))
+	login, err := s.Accounts.DeleteFactor(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, r.read(), c.Param("id"))
 	return s.answerLogin(c, login, err)
 }
 
 func (s *server) newRecoveryCode(c echo.Context, r credentials) error {
-	code, err := s.Accounts.NewRecoveryCode(c.Request().Context(), s.Client(c), face.Current(c).Session, r.read())
+	code, err := s.Accounts.NewRecoveryCode(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, r.read())
 	if err != nil {
 		return err
 	}
@@ -50,21 +50,21 @@ func (s *server) newRecoveryCode(c echo.Context, r credentials) error {
 }
 
 func (s *server) deleteAccount(c echo.Context, r credentials) error {
-	return answerNothing(c, s.Accounts.DeleteOwn(c.Request().Context(), s.Client(c), face.Current(c).Session, r.read()))
+	return answerNothing(c, s.Accounts.DeleteOwn(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, r.read()))
 }
 
 func (s *server) revokeDevice(c echo.Context) error {
-	return answerNothing(c, s.Accounts.RevokeDevice(c.Request().Context(), s.Client(c), face.Current(c).Session, c.Param("id")))
+	return answerNothing(c, s.Accounts.RevokeDevice(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, c.Param("id")))
 }
 
 func (s *server) endSession(c echo.Context) error {
-	return answerNothing(c, s.Accounts.EndSession(c.Request().Context(), s.Client(c), face.Current(c).Session, c.Param("id")))
+	return answerNothing(c, s.Accounts.EndSession(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, c.Param("id")))
 }
 
 func (s *server) endOtherSessions(c echo.Context) error {
-	return answerNothing(c, s.Accounts.EndOtherSessions(c.Request().Context(), s.Client(c), face.Current(c).Session))
+	return answerNothing(c, s.Accounts.EndOtherSessions(c.Request().Context(), s.Caller(c), httpx.Current(c).Session))
 }
 
 func (s *server) recoveryCodeSaved(c echo.Context) error {
-	return answerNothing(c, s.Accounts.RecoveryCodeSaved(c.Request().Context(), s.Client(c), face.Current(c).Session))
+	return answerNothing(c, s.Accounts.RecoveryCodeSaved(c.Request().Context(), s.Caller(c), httpx.Current(c).Session))
 }

@@ -7,7 +7,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -32,7 +32,7 @@ func recoverPassword(t *testing.T, p *client.Person, code, recoveryCode string) 
 }
 
 func TestLostPasswordIsRecovered(t *testing.T) {
-	eachFactorAndDatabase(t, nil, func(t *testing.T, _ *rig.Service, p *client.Person) {
+	eachFactorAndDatabase(t, nil, func(t *testing.T, _ *harness.Service, p *client.Person) {
 		ended, old, oldCode := othersEnd(t, p), p.Password, p.RecoveryCode
 		code := fresh(t, p)
 		wrong(t)(recoverPassword(t, p, "no such code", oldCode))
@@ -49,7 +49,7 @@ func TestLostPasswordIsRecovered(t *testing.T) {
 }
 
 func TestLostFactorIsReplaced(t *testing.T) {
-	eachFactorAndDatabase(t, nil, func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachFactorAndDatabase(t, nil, func(t *testing.T, s *harness.Service, p *client.Person) {
 		ended, id := othersEnd(t, p), p.UserID
 		next := s.Device(sandbox.SMS)
 		r := request{Username: "ada", Password: "not the password", RecoveryCode: p.RecoveryCode, Factor: next.Factor}
@@ -70,7 +70,7 @@ func TestLostFactorIsReplaced(t *testing.T) {
 }
 
 func TestPasswordChangeKeepsTheRecoveryCode(t *testing.T) {
-	eachKind(t, sandbox.Factors(), func(t *testing.T, _ *rig.Service, p *client.Person) {
+	eachKind(t, sandbox.Factors(), func(t *testing.T, _ *harness.Service, p *client.Person) {
 		ended, old := othersEnd(t, p), p.Password
 		ok(t)(p.Prove(t.Context(), "/account/password", request{NewPassword: "the second password"}))
 		p.Password = "the second password"
@@ -82,7 +82,7 @@ func TestPasswordChangeKeepsTheRecoveryCode(t *testing.T) {
 }
 
 func TestFactorChangesToEachKind(t *testing.T) {
-	eachKind(t, sandbox.Factors(), func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		for _, kind := range sandbox.Kinds() {
 			ended, next := othersEnd(t, p), s.Device(kind)
 			enrollment := ok(t)(p.Prove(t.Context(), "/account/factor", request{Factor: next.Factor}))
@@ -109,7 +109,7 @@ func TestAnyChangeCancelsAnEnrolment(t *testing.T) {
 }
 
 func TestChangesNeedASessionThePasswordAndAFreshCode(t *testing.T) {
-	eachKind(t, sandbox.Factors(), func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		for _, path := range []string{"/account/password", "/account/factor", "/account/recovery-code", "/account/delete"} {
 			used := fresh(t, p)
 			ok(t)(finish(t, p, p.Password, used))
@@ -127,7 +127,7 @@ func TestChangesNeedASessionThePasswordAndAFreshCode(t *testing.T) {
 }
 
 func TestNewRecoveryCodeReplacesTheOld(t *testing.T) {
-	eachKind(t, sandbox.Factors(), func(t *testing.T, _ *rig.Service, p *client.Person) {
+	eachKind(t, sandbox.Factors(), func(t *testing.T, _ *harness.Service, p *client.Person) {
 		old := p.RecoveryCode
 		ok(t)(p.Prove(t.Context(), "/account/recovery-code", request{}))
 		code := fresh(t, p)
@@ -137,7 +137,7 @@ func TestNewRecoveryCodeReplacesTheOld(t *testing.T) {
 }
 
 func TestDeletedNameStaysTakenUntilInvited(t *testing.T) {
-	eachFactorAndDatabase(t, nil, func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachFactorAndDatabase(t, nil, func(t *testing.T, s *harness.Service, p *client.Person) {
 		remember(t, p)
 		ok(t)(p.Prove(t.Context(), "/account/delete", request{}))
 		if n := s.Rows(t, "record_pages") + s.Rows(t, "devices") + s.Rows(t, "sessions") + s.Rows(t, "places"); n != 0 {
@@ -152,7 +152,7 @@ func TestDeletedNameStaysTakenUntilInvited(t *testing.T) {
 }
 
 func TestDeviceIsTrustedFor30DaysUnlessRevoked(t *testing.T) {
-	eachKind(t, sandbox.Factors(), func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		kept := remember(t, p)
 		s.Clock.Sleep(time.Minute)
 		revoked, other := remember(t, p), s.User(t, "ben", sandbox.HOTP)
@@ -175,7 +175,7 @@ func TestDeviceIsTrustedFor30DaysUnlessRevoked(t *testing.T) {
 }
 
 func TestDisabledAccountIsShutOutUntilEnabled(t *testing.T) {
-	eachKind(t, sandbox.Factors(), func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		device, code := remember(t, p), fresh(t, p)
 		testenv.Check(t, s.Accounts.Disable(t.Context(), "ada"))
 		wantEnded(t, s.Client, p.SessionToken)

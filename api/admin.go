@@ -12,7 +12,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 func (s *server) mountAdmin(e *echo.Echo) {
@@ -31,7 +31,7 @@ func (s *server) mountAdmin(e *echo.Echo) {
 
 func (s *server) requireOperator(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		ctx, err := s.Accounts.AsOperator(c.Request().Context(), s.Client(c), face.Bearer(c))
+		ctx, err := s.Accounts.AsOperator(c.Request().Context(), s.Caller(c), httpx.Bearer(c))
 		if err != nil {
 			return err
 		}
@@ -72,11 +72,11 @@ func (s *server) listUsers(c echo.Context) error {
 		return err
 	}
 	page := struct {
-		Users      []face.UserAnswer `json:"users"`
-		NextCursor string            `json:"next_cursor,omitempty"`
-	}{make([]face.UserAnswer, len(users)), base64.RawURLEncoding.EncodeToString([]byte(next))}
+		Users      []httpx.UserAnswer `json:"users"`
+		NextCursor string             `json:"next_cursor,omitempty"`
+	}{make([]httpx.UserAnswer, len(users)), base64.RawURLEncoding.EncodeToString([]byte(next))}
 	for i, u := range users {
-		page.Users[i] = face.DescribeUser(u)
+		page.Users[i] = httpx.DescribeUser(u)
 	}
 	return c.JSON(http.StatusOK, page)
 }
@@ -86,7 +86,7 @@ func (s *server) showUser(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, face.DescribeUser(u))
+	return c.JSON(http.StatusOK, httpx.DescribeUser(u))
 }
 
 // An edit takes no unknown fields: a misspelt "groups" must not leave someone their access.

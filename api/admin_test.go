@@ -14,8 +14,8 @@ import (
 	"example.com/mfchf-gateway/internal/app"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/face"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -24,7 +24,7 @@ type operator struct {
 	client.Client
 }
 
-func operatorOf(t *testing.T, s *rig.Service) operator {
+func operatorOf(t *testing.T, s *harness.Service) operator {
 	return operator{t, s.Client.Bearing(string(testenv.Must(s.Accounts.CreateToken(t.Context(), "hr-system"))))}
 }
 
@@ -32,7 +32,7 @@ func (o operator) call(method, path, body string) (client.Answer, error) {
 	return o.Send(o.Context(), method, "/admin/users/"+path, []byte(body))
 }
 
-func (o operator) user(name string) (u face.UserAnswer) {
+func (o operator) user(name string) (u httpx.UserAnswer) {
 	o.Helper()
 	testenv.Check(o, json.Unmarshal(ok(o)(o.call("GET", url.PathEscape(name), "")).Body, &u))
 	return u
@@ -46,7 +46,7 @@ func (o operator) invite(path, body string) string {
 }
 
 func TestOperatorsRoutesTakeOnlyALiveToken(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_ADMIN_TOKEN": adminToken})
+	s := start(t, harness.Env{"MFCHF_ADMIN_TOKEN": adminToken})
 	p, o := s.User(t, "ada", sandbox.HOTP), operatorOf(t, s)
 	o.user("ada")
 	testenv.Check(t, s.Accounts.RevokeToken(t.Context(), "HR-system"))
@@ -113,7 +113,7 @@ func TestBadEditChangesNothing(t *testing.T) {
 func TestAddressBelongsToOneAccount(t *testing.T) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
-		s := rig.Start(t, rig.Env{"MFCHF_DATABASE": newDatabase(t)})
+		s := harness.Start(t, harness.Env{"MFCHF_DATABASE": newDatabase(t)})
 		o := operatorOf(t, s)
 		late := o.invite("late/invite", `{"email": "one@example.org", "groups": ["staff"]}`)
 		for i := range 8 {
@@ -163,7 +163,7 @@ func TestProvenAddressFollowsItsFactorUnlessAnOperatorGaveOne(t *testing.T) {
 func TestUsersAreListedInPagesAndFoundByPrefixOrAddress(t *testing.T) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
-		s := rig.Start(t, rig.Env{"MFCHF_DATABASE": newDatabase(t)})
+		s := harness.Start(t, harness.Env{"MFCHF_DATABASE": newDatabase(t)})
 		o := operatorOf(t, s)
 		for _, name := range []string{"b", "a_c", "abc", "a", "aë", "a@b.example", "a.z", "İpek"} {
 			s.User(t, name, sandbox.HOTP)
@@ -175,7 +175,7 @@ func TestUsersAreListedInPagesAndFoundByPrefixOrAddress(t *testing.T) {
 			var names []string
 			for cursor, more := "", true; more; more = cursor != "" {
 				var page struct {
-					Users []face.UserAnswer
+					Users []httpx.UserAnswer
 					Next  string `json:"next_cursor"`
 				}
 				testenv.Check(t, json.Unmarshal(ok(t)(o.Get(t.Context(), "/admin/users?limit=1&"+url.Values{"q": {q}, "cursor": {cursor}}.Encode())).Body, &page))
@@ -229,11 +229,11 @@ func TestProfilesAreEncryptedAtRestAndRotated(t *testing.T) {
 	o.invite("bob/invite", `{"email": "hidden-too@example.org"}`)
 
 	settings := s.Settings
-	settings.SecretKeyFiles = []string{rig.SecretKey(t)}
+	settings.SecretKeyFiles = []string{harness.SecretKey(t)}
 	db := testenv.Must(app.OpenStore(t.Context(), settings))
 	defer func() { _ = db.Close() }()
 	testenv.Check(t, db.Rotate(t.Context(), func(int, int) {}))
-	if bytes.Contains(rig.Stored(t, s.SQLite()), []byte("hidden")) || testenv.Must(db.Profile(testenv.Must(db.Account(t.Context(), "ada")))).Email != "hidden@example.org" {
+	if bytes.Contains(harness.Stored(t, s.SQLite()), []byte("hidden")) || testenv.Must(db.Profile(testenv.Must(db.Account(t.Context(), "ada")))).Email != "hidden@example.org" {
 		t.Error("the address is in the clear, or lost")
 	}
 }

@@ -8,7 +8,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -16,7 +16,7 @@ import (
 
 const day = 24 * time.Hour
 
-func behindProxy() rig.Env { return rig.Env{"MFCHF_TRUSTED_PROXIES": "127.0.0.1"} }
+func behindProxy() harness.Env { return harness.Env{"MFCHF_TRUSTED_PROXIES": "127.0.0.1"} }
 
 // at returns a client that the proxy says is at the nth address. Nothing is sent there.
 func at(c client.Client, n int) client.Client {
@@ -44,7 +44,7 @@ func (s *strangers) press(t *testing.T, name string) (guesses int) {
 }
 
 // exhaust fills the strangers' bucket of ada.
-func exhaust(t *testing.T, s *rig.Service) {
+func exhaust(t *testing.T, s *harness.Service) {
 	t.Helper()
 	if n := (&strangers{client: s.Client}).press(t, "ada"); n != 100 {
 		t.Fatalf("strangers had %d guesses", n)
@@ -54,8 +54,8 @@ func exhaust(t *testing.T, s *rig.Service) {
 func TestOneAddressNeverKeepsTheOwnerOutAtAnother(t *testing.T) {
 	t.Parallel()
 	for _, loginEvery := range []int{24, 30 * 24} {
-		s := rig.Start(t, behindProxy().With(rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "60"}))
-		p, stranger := s.User(t, "ada", sandbox.HOTP), at(rig.Plain(t, s.Client.URL), 0)
+		s := harness.Start(t, behindProxy().With(harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "60"}))
+		p, stranger := s.User(t, "ada", sandbox.HOTP), at(harness.Plain(t, s.Client.URL), 0)
 		guesses := map[string]int{}
 		for hour := 1; hour <= 30*24; hour++ {
 			for _, name := range []string{"ada", "nobody"} {
@@ -76,14 +76,14 @@ func TestOneAddressNeverKeepsTheOwnerOutAtAnother(t *testing.T) {
 }
 
 func TestThousandAddressesNeverKeepTheOwnerOutAtAKnownPlace(t *testing.T) {
-	s := start(t, behindProxy().With(rig.Env{"MFCHF_SESSION_LIFETIME": "800h"}))
+	s := start(t, behindProxy().With(harness.Env{"MFCHF_SESSION_LIFETIME": "800h"}))
 	p := s.Register(t, at(s.Client, 0), "ada", sandbox.HOTP)
 	device := remember(t, p)
-	browser := rig.NewBrowser(rig.Plain(t, s.Client.URL), nil)
+	browser := harness.NewBrowser(harness.Plain(t, s.Client.URL), nil)
 	p.Client = at(browser.Client, 0)
 	ok(t)(p.LogIn(t.Context()))
 
-	crowd, guesses := &strangers{client: rig.Plain(t, s.Client.URL)}, 0
+	crowd, guesses := &strangers{client: harness.Plain(t, s.Client.URL)}, 0
 	for n := range 4 * 30 { // the owner comes by each way in turn, mostly from a new address
 		if guesses += crowd.press(t, "ada"); guesses > 100+6*n/4 {
 			t.Fatalf("strangers had %d guesses in %d hours", guesses, 6*n)
@@ -115,7 +115,7 @@ func TestUnknownAddressesShare100GuessesAndRegainOneEveryFourHours(t *testing.T)
 	s := start(t, behindProxy())
 	p := s.User(t, "ada", sandbox.HOTP)
 	for _, name := range []string{"ada", "nobody"} {
-		crowd := &strangers{client: rig.Plain(t, s.Client.URL)}
+		crowd := &strangers{client: harness.Plain(t, s.Client.URL)}
 		for _, step := range []struct {
 			wait    time.Duration
 			guesses int
@@ -138,7 +138,7 @@ func TestUnknownAddressesShare100GuessesAndRegainOneEveryFourHours(t *testing.T)
 }
 
 func TestKnownBrowserPassesAFullAddressAndNoBackendGetsACookie(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
+	s := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
 	p := s.User(t, "ada", sandbox.YubiKey)
 	if cookie := ok(t)(p.LogIn(t.Context())).Header.Get("Set-Cookie"); cookie != "" {
 		t.Errorf("a backend was given %s", cookie)
@@ -176,7 +176,7 @@ func TestDisablingMakesAThiefsPlacesStrange(t *testing.T) {
 func TestFullBucketShowsAsLockedUntilItDrainsOrAResetIsUsed(t *testing.T) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
-		s := rig.Start(t, behindProxy().With(rig.Env{"MFCHF_DATABASE": newDatabase(t)}))
+		s := harness.Start(t, behindProxy().With(harness.Env{"MFCHF_DATABASE": newDatabase(t)}))
 		want := func(status string) {
 			t.Helper()
 			page, _, err := s.Accounts.Page(t.Context(), "", "", 1)

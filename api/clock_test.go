@@ -6,7 +6,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
@@ -15,7 +15,7 @@ func TestClockThatJumpsDoesNoLastingHarm(t *testing.T) {
 	t.Parallel()
 	for _, jump := range []time.Duration{day, -day} {
 		t.Run(jump.String(), func(t *testing.T) {
-			s := start(t, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "60", "MFCHF_LIMITS_SMS_PER_HOUR": "60"})
+			s := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "60", "MFCHF_LIMITS_SMS_PER_HOUR": "60"})
 			var people []*client.Person
 			for _, kind := range []sandbox.Kind{sandbox.HOTP, sandbox.YubiKey, sandbox.SMIME, sandbox.SMS} {
 				people = append(people, s.User(t, string(kind), kind))

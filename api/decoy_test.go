@@ -10,14 +10,14 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-func decoyFor(t *testing.T, s *rig.Service, factor string) string {
+func decoyFor(t *testing.T, s *harness.Service, factor string) string {
 	t.Helper()
 	for i := range 2000 {
-		if name := fmt.Sprint("nobody", i); string(testenv.Must(s.Accounts.Prompt(t.Context(), account.Client{}, name, "")).Method.Type()) == factor {
+		if name := fmt.Sprint("nobody", i); string(testenv.Must(s.Accounts.Prompt(t.Context(), account.Caller{}, name, "")).Method.Type()) == factor {
 			return name
 		}
 	}
@@ -26,8 +26,8 @@ func decoyFor(t *testing.T, s *rig.Service, factor string) string {
 }
 
 func TestDecoysFollowTheMixOfAccountsAndThenStay(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_SMTP_HOST": "", "MFCHF_RELAY_HOST": ""})
-	decoys := func(service *rig.Service) string {
+	s := start(t, harness.Env{"MFCHF_SMTP_HOST": "", "MFCHF_RELAY_HOST": ""})
+	decoys := func(service *harness.Service) string {
 		testenv.Check(t, service.Accounts.Sweep(t.Context()))
 		var factors [100]string
 		together(len(factors), func(i int) (a client.Answer, err error) {
@@ -47,7 +47,7 @@ func TestDecoysFollowTheMixOfAccountsAndThenStay(t *testing.T) {
 	for i := range 20 {
 		s.User(t, fmt.Sprint("late", i), sandbox.YubiKey)
 	}
-	if after := decoys(s.Start(t, s.Clock, rig.Env{"MFCHF_SMTP_HOST": "", "MFCHF_RELAY_HOST": ""})); after != before {
+	if after := decoys(s.Start(t, s.Clock, harness.Env{"MFCHF_SMTP_HOST": "", "MFCHF_RELAY_HOST": ""})); after != before {
 		t.Errorf("the decoys went from %s to %s", before, after)
 	}
 }
@@ -93,9 +93,9 @@ func TestEveryFailureCostsTheSameHashesAndTakesTheFloor(t *testing.T) {
 	// A lower bound, which no slow machine can break.
 	for range 30 {
 		began := time.Now()
-		testenv.Must(s.Accounts.Start(t.Context(), account.Client{}, "hotp6", ""))
+		testenv.Must(s.Accounts.Start(t.Context(), account.Caller{}, "hotp6", ""))
 		between := time.Now()
-		_, _ = s.Accounts.LogIn(t.Context(), account.Client{}, account.LoginRequest{Username: "hotp6", DeviceToken: "junk", Credentials: account.Credentials{Password: "p"}})
+		_, _ = s.Accounts.LogIn(t.Context(), account.Caller{}, account.LoginRequest{Username: "hotp6", DeviceToken: "junk", Credentials: account.Credentials{Password: "p"}})
 		if least := min(between.Sub(began), time.Since(between)); least < 4*time.Millisecond {
 			t.Fatalf("an answer took %v, which hides nothing", least)
 		}
@@ -104,20 +104,20 @@ func TestEveryFailureCostsTheSameHashesAndTakesTheFloor(t *testing.T) {
 
 func TestNarrowingTheMethodsChangesNoDecoyAndNoAccount(t *testing.T) {
 	t.Parallel()
-	decoys := func(s *rig.Service) (methods [200]account.Method) {
+	decoys := func(s *harness.Service) (methods [200]account.Method) {
 		testenv.Check(t, s.Accounts.Sweep(t.Context()))
 		for i := range methods {
-			methods[i] = testenv.Must(s.Accounts.Prompt(t.Context(), account.Client{}, fmt.Sprint("nobody", i), "")).Method
+			methods[i] = testenv.Must(s.Accounts.Prompt(t.Context(), account.Caller{}, fmt.Sprint("nobody", i), "")).Method
 		}
 		return methods
 	}
 	for _, accounts := range []int{1, 10} { // too few to count, and enough
-		s := rig.Start(t, nil)
+		s := harness.Start(t, nil)
 		var p *client.Person
 		for i := range accounts {
 			p = s.User(t, fmt.Sprint("user", i), sandbox.HOTP)
 		}
-		before, strict := decoys(s), s.Start(t, s.Clock, rig.Env{"MFCHF_METHODS": "hsha1"})
+		before, strict := decoys(s), s.Start(t, s.Clock, harness.Env{"MFCHF_METHODS": "hsha1"})
 		if after := decoys(strict); after != before {
 			t.Errorf("with %d accounts the decoys went from %s to %s", accounts, before, after)
 		}

@@ -7,7 +7,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -54,7 +54,7 @@ type deviceAnswer struct {
 }
 
 func (s *server) details(c echo.Context) error {
-	session := face.Current(c).Session
+	session := httpx.Current(c).Session
 	d, err := s.Accounts.Details(c.Request().Context(), session)
 	if err != nil {
 		return err

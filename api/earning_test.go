@@ -5,7 +5,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 )
 
 // These tests hold the rule that only proving a factor earns more guesses.
@@ -42,7 +42,7 @@ func TestLoginByDeviceMakesNoAddressKnown(t *testing.T) {
 	p := s.User(t, "ada", sandbox.HOTP)
 	device := remember(t, p)
 	exhaust(t, s)
-	p.Client = at(rig.Plain(t, s.Client.URL), 1)
+	p.Client = at(harness.Plain(t, s.Client.URL), 1)
 	ok(t)(fromDevice(t, p, device))
 	throttled(t)(guess(t, p.Client, "ada"))
 }
@@ -60,15 +60,15 @@ func TestOwnersRightCodeInASessionGivesACopyOfItNoMoreGuesses(t *testing.T) {
 }
 
 // browserAt returns a browser that the proxy says is at the nth address.
-func browserAt(t *testing.T, s *rig.Service, n int, cookies rig.Cookies) rig.Browser {
-	return rig.NewBrowser(at(rig.Plain(t, s.Client.URL), n), cookies)
+func browserAt(t *testing.T, s *harness.Service, n int, cookies harness.Cookies) harness.Browser {
+	return harness.NewBrowser(at(harness.Plain(t, s.Client.URL), n), cookies)
 }
 
 // logInOnPages logs in with the password and a code. Each pair is a further field and its value.
-func logInOnPages(t *testing.T, b rig.Browser, p *client.Person, pairs ...string) {
+func logInOnPages(t *testing.T, b harness.Browser, p *client.Person, pairs ...string) {
 	t.Helper()
 	fields := []string{"step", "finish", "username", p.Username, "password", p.Password, "code", fresh(t, p)}
-	if page := b.Submit(t, "/ui/login", rig.Form(append(fields, pairs...)...)); page.Text("whoami") != p.Username {
+	if page := b.Submit(t, "/ui/login", harness.Form(append(fields, pairs...)...)); page.Text("whoami") != p.Username {
 		t.Fatalf("%s is not logged in: %s", p.Username, page.Text("error"))
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/mfchf"
 )
@@ -18,29 +18,31 @@ import (
 
 func TestEnrolmentAndPageStateEndWithTheirSession(t *testing.T) {
 	t.Parallel()
-	type ending func(t *testing.T, s *rig.Service, p *client.Person, b rig.Browser)
+	type ending func(t *testing.T, s *harness.Service, p *client.Person, b harness.Browser)
 	endings := map[string]ending{
-		"the operator's logout": func(t *testing.T, s *rig.Service, _ *client.Person, _ rig.Browser) {
+		"the operator's logout": func(t *testing.T, s *harness.Service, _ *client.Person, _ harness.Browser) {
 			testenv.Check(t, s.Accounts.LogOutUser(t.Context(), "ada"))
 		},
-		"a logout from another session": func(t *testing.T, s *rig.Service, p *client.Person, _ rig.Browser) {
+		"a logout from another session": func(t *testing.T, s *harness.Service, p *client.Person, _ harness.Browser) {
 			ok(t)(s.Client.Bearing(p.SessionToken).Send(t.Context(), "DELETE", "/account/sessions", nil))
 		},
-		"50 newer sessions": func(t *testing.T, s *rig.Service, p *client.Person, _ rig.Browser) {
+		"50 newer sessions": func(t *testing.T, s *harness.Service, p *client.Person, _ harness.Browser) {
 			s.Clock.Sleep(time.Second)
 			for range 50 {
 				ok(t)(p.LogIn(t.Context()))
 			}
 		},
-		"its expiry": func(t *testing.T, s *rig.Service, _ *client.Person, _ rig.Browser) { s.Clock.Sleep(5 * time.Minute) },
+		"its expiry": func(t *testing.T, s *harness.Service, _ *client.Person, _ harness.Browser) {
+			s.Clock.Sleep(5 * time.Minute)
+		},
 	}
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
 		for name, end := range endings {
 			t.Run(name, func(t *testing.T) {
-				s := rig.Start(t, rig.Env{"MFCHF_DATABASE": newDatabase(t), "MFCHF_SESSION_LIFETIME": "5m"})
+				s := harness.Start(t, harness.Env{"MFCHF_DATABASE": newDatabase(t), "MFCHF_SESSION_LIFETIME": "5m"})
 				p, b := s.User(t, "ada", sandbox.HOTP), browserAt(t, s, 1, nil)
 				logInOnPages(t, b, p)
-				page := b.Submit(t, "/ui/account/factor", rig.Form("step", "finish", "password", p.Password, "code", fresh(t, p), "factor", "hotp6"))
+				page := b.Submit(t, "/ui/account/factor", harness.Form("step", "finish", "password", p.Password, "code", fresh(t, p), "factor", "hotp6"))
 				next := s.Person(s.Client, "ada", sandbox.HOTP)
 				code := testenv.Must(next.FirstCode(t.Context(), client.Answer{Secret: strings.ReplaceAll(page.Text("secret"), " ", "")}))
 
@@ -61,17 +63,17 @@ func TestSessionThatEndsDuringARequestChangesNothing(t *testing.T) {
 	session := testenv.Must(s.Accounts.Session(t.Context(), account.Secret(p.SessionToken)))
 	testenv.Check(t, s.Accounts.LogOutUser(t.Context(), "ada"))
 	given := account.Credentials{Password: account.Secret(p.Password), Witness: account.Witness{Witness: mfchf.Witness{Code: account.Secret(fresh(t, p))}}}
-	_, err := s.Accounts.ChangeFactor(t.Context(), account.Client{}, session, given, account.FactorRequest{Type: mfchf.TypeTOTP})
+	_, err := s.Accounts.ChangeFactor(t.Context(), account.Caller{}, session, given, account.FactorRequest{Type: mfchf.TypeTOTP})
 	if !account.Is(err, account.InvalidSession) {
 		t.Errorf("got %v", err)
 	}
 }
 
 // registerOnPages confirms a registration on the pages, and returns the form that did it.
-func registerOnPages(t *testing.T, b rig.Browser, p *client.Person) url.Values {
+func registerOnPages(t *testing.T, b harness.Browser, p *client.Person) url.Values {
 	t.Helper()
 	r := enroll(t, p, "")
-	form := rig.Form("step", "finish", "username", p.Username, "enrollment_id", r.EnrollmentID, "password", r.Password, "code", r.Code)
+	form := harness.Form("step", "finish", "username", p.Username, "enrollment_id", r.EnrollmentID, "password", r.Password, "code", r.Code)
 	if p.RecoveryCode = b.Submit(t, "/ui/enroll", form).Text("recovery-code"); p.RecoveryCode == "" {
 		t.Fatal("no recovery code was shown")
 	}
@@ -84,7 +86,7 @@ func TestRegistrationAndRecoveryEndTheSessionThatTheyReplace(t *testing.T) {
 	for _, replace := range []func(){
 		func() { registerOnPages(t, b, ben) },
 		func() {
-			b.Submit(t, "/ui/recover/password", rig.Form("step", "finish", "username", "ben", "recovery_code", ben.RecoveryCode, "code", fresh(t, ben), "new_password", newPassword))
+			b.Submit(t, "/ui/recover/password", harness.Form("step", "finish", "username", "ben", "recovery_code", ben.RecoveryCode, "code", fresh(t, ben), "new_password", newPassword))
 		},
 	} {
 		logInOnPages(t, b, ada)

@@ -9,7 +9,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -22,7 +22,7 @@ func methodFor(kind sandbox.Kind) string {
 }
 
 // addFactor returns the same person, holding a new factor.
-func addFactor(t *testing.T, s *rig.Service, p *client.Person, kind sandbox.Kind) *client.Person {
+func addFactor(t *testing.T, s *harness.Service, p *client.Person, kind sandbox.Kind) *client.Person {
 	t.Helper()
 	other, err := p.Add(t.Context(), s.Device(kind), methodFor(kind))
 	testenv.Check(t, err)
@@ -37,7 +37,7 @@ func details(t *testing.T, p *client.Person) client.Answer {
 func TestEachOfSeveralFactorsLogsInUntilItIsDeleted(t *testing.T) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
-		s := rig.Start(t, rig.Env{"MFCHF_DATABASE": newDatabase(t), "MFCHF_SECRET_KEY_FILES": rig.SecretKey(t)})
+		s := harness.Start(t, harness.Env{"MFCHF_DATABASE": newDatabase(t), "MFCHF_SECRET_KEY_FILES": harness.SecretKey(t)})
 		holders := []*client.Person{s.User(t, "ada", sandbox.HOTP)}
 		recoveryCode := holders[0].RecoveryCode
 		for _, kind := range []sandbox.Kind{sandbox.TOTP, sandbox.YubiKey, sandbox.SMIME, sandbox.SMS} {
@@ -84,7 +84,7 @@ func TestFactorOfTheSameMethodIsReplacedAndAChangeReplacesAll(t *testing.T) {
 		t.Errorf("the factors are %v", got)
 	}
 	wrong(t)(old.LogIn(t.Context()))
-	page := ok(t)(rig.Plain(t, s.Client.URL).Bearing(p.SessionToken).Get(t.Context(), "/ui/account")).Body
+	page := ok(t)(harness.Plain(t, s.Client.URL).Bearing(p.SessionToken).Get(t.Context(), "/ui/account")).Body
 	testenv.Contains(t, string(page), "the weakest: <b>Counter token</b>")
 
 	next := s.Device(sandbox.TOTP)
@@ -136,20 +136,20 @@ func TestMethodThatAnAccountLacksLooksAsOneThatItHas(t *testing.T) {
 
 func TestOnlyTheListedMethodsAreEnrolledOrFaked(t *testing.T) {
 	s := start(t, nil)
-	strict := s.Start(t, s.Clock, rig.Env{"MFCHF_METHODS": "hsha1"})
+	strict := s.Start(t, s.Clock, harness.Env{"MFCHF_METHODS": "hsha1"})
 	testenv.Contains(t, string(refused(t, 400, "invalid_request")(s.Person(strict.Client, "ben", sandbox.TOTP).Register(t.Context(), "")).Body), "it has hsha1")
 	for i := range 20 {
 		if a := ok(t)(strict.Client.Post(t.Context(), "/login/start", request{Username: fmt.Sprint("nobody", i)})); a.Factor != "hsha1" {
 			t.Fatalf("a decoy has %s", a.Factor)
 		}
 	}
-	if form := string(ok(t)(rig.Plain(t, strict.Client.URL).Get(t.Context(), "/ui/register")).Body); strings.Count(form, `type="radio"`) != 1 {
+	if form := string(ok(t)(harness.Plain(t, strict.Client.URL).Get(t.Context(), "/ui/register")).Body); strings.Count(form, `type="radio"`) != 1 {
 		t.Errorf("the form is %s", form)
 	}
 }
 
 func TestMethodThatAnAccountLacksIsHashedAtItsRecordsCosts(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_ARGON2_MEMORY_KIB": "32768", "MFCHF_ARGON2_PASSES": "8"})
+	s := start(t, harness.Env{"MFCHF_ARGON2_MEMORY_KIB": "32768", "MFCHF_ARGON2_PASSES": "8"})
 	s.User(t, "ada", sandbox.YubiKey)
 	cheaper := s.Start(t, s.Clock, nil)
 	for range 3 {

@@ -6,7 +6,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -17,9 +17,9 @@ type request = client.Request
 
 const newPassword = "an altogether new password"
 
-var ok, wrong, refused = rig.OK, rig.Wrong, rig.Refused
+var ok, wrong, refused = harness.OK, harness.Wrong, harness.Refused
 
-type userTest func(t *testing.T, s *rig.Service, p *client.Person)
+type userTest func(t *testing.T, s *harness.Service, p *client.Person)
 
 // eachKind runs a test with a user of each kind, each with a service of their own.
 func eachKind(t *testing.T, kinds []sandbox.Kind, test userTest) {
@@ -27,28 +27,28 @@ func eachKind(t *testing.T, kinds []sandbox.Kind, test userTest) {
 	for _, kind := range kinds {
 		t.Run(string(kind), func(t *testing.T) {
 			t.Parallel()
-			s := rig.Start(t, nil)
+			s := harness.Start(t, nil)
 			test(t, s, s.User(t, "ada", kind))
 		})
 	}
 }
 
 // eachFactorAndDatabase is for what depends on how a database locks.
-func eachFactorAndDatabase(t *testing.T, env rig.Env, test userTest) {
+func eachFactorAndDatabase(t *testing.T, env harness.Env, test userTest) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
 		for _, kind := range sandbox.Factors() {
 			t.Run(string(kind), func(t *testing.T) {
-				s := rig.Start(t, env.With(rig.Env{"MFCHF_DATABASE": newDatabase(t)}))
+				s := harness.Start(t, env.With(harness.Env{"MFCHF_DATABASE": newDatabase(t)}))
 				test(t, s, s.User(t, "ada", kind))
 			})
 		}
 	})
 }
 
-func start(t *testing.T, env rig.Env) *rig.Service {
+func start(t *testing.T, env harness.Env) *harness.Service {
 	t.Parallel()
-	return rig.Start(t, env)
+	return harness.Start(t, env)
 }
 
 func fresh(t *testing.T, p *client.Person) string {

@@ -11,7 +11,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -46,7 +46,7 @@ func TestBodyIsLimitedTo128KiB(t *testing.T) {
 	refused(t, 413, "too_large")(s.Client.Send(t.Context(), "POST", "/login/start", []byte(body(128<<10+1))))
 
 	unannounced := io.MultiReader(strings.NewReader(body(128<<10 + 1)))
-	response, err := rig.Plain(t, "").HTTP.Post(s.Client.URL+"/login/start", "application/json", unannounced)
+	response, err := harness.Plain(t, "").HTTP.Post(s.Client.URL+"/login/start", "application/json", unannounced)
 	testenv.Check(t, err)
 	if _ = response.Body.Close(); response.StatusCode != http.StatusRequestEntityTooLarge {
 		t.Errorf("a chunked body got %d", response.StatusCode)
@@ -58,7 +58,7 @@ func TestOtherRoutesAnswer(t *testing.T) {
 	for _, path := range []string{"/healthz", "/readyz", "/openapi.json"} {
 		ok(t)(s.Client.Get(t.Context(), path))
 	}
-	plain := rig.Plain(t, s.Client.URL)
+	plain := harness.Plain(t, s.Client.URL)
 	refused(t, 404, "not_found")(plain.Get(t.Context(), "/nothing"))
 	refused(t, 405, "method_not_allowed")(plain.Get(t.Context(), "/register"))
 	if a, _ := plain.Get(t.Context(), "/ui/demo"); a.Status != 404 {
@@ -78,9 +78,9 @@ func TestRequestsFromOtherSitesAreRefused(t *testing.T) {
 }
 
 // submit posts a form, and returns the answer with its page.
-func submit(t *testing.T, s *rig.Service, path string, form url.Values) (http.Header, string) {
+func submit(t *testing.T, s *harness.Service, path string, form url.Values) (http.Header, string) {
 	t.Helper()
-	response, err := rig.Plain(t, "").HTTP.PostForm(s.Client.URL+path, form)
+	response, err := harness.Plain(t, "").HTTP.PostForm(s.Client.URL+path, form)
 	testenv.Check(t, err)
 	defer func() { _ = response.Body.Close() }()
 	return response.Header, string(testenv.Must(io.ReadAll(response.Body)))
@@ -91,7 +91,7 @@ func loginForm(t *testing.T, p *client.Person, returnTo string) url.Values {
 }
 
 func TestLoginReturnsOnlyToAllowedAddresses(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_RETURN_ORIGINS": "https://App.example.com/,https://wiki.example"})
+	s := start(t, harness.Env{"MFCHF_RETURN_ORIGINS": "https://App.example.com/,https://wiki.example"})
 	p := s.User(t, "ada", sandbox.HOTP)
 	for address, allowed := range map[string]bool{
 		"/app?x=1": true, "https://app.example.com/a?b=c": true,
@@ -118,7 +118,7 @@ func TestEvery401SaysHowToAuthenticate(t *testing.T) {
 }
 
 func TestCookiesAreSafe(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_PUBLIC_URL": "https://login.example.com", "MFCHF_COOKIE_DOMAIN": "example.com"})
+	s := start(t, harness.Env{"MFCHF_PUBLIC_URL": "https://login.example.com", "MFCHF_COOKIE_DOMAIN": "example.com"})
 	header, _ := submit(t, s, "/ui/login", loginForm(t, s.User(t, "ada", sandbox.HOTP), ""))
 	cookies := header.Values("Set-Cookie")
 	testenv.Contains(t, cookies[0], "__Secure-mfchf_session=", "Domain=example.com", "HttpOnly; Secure; SameSite=Lax")
@@ -128,11 +128,11 @@ func TestCookiesAreSafe(t *testing.T) {
 
 func TestUsersTextStaysTextInPages(t *testing.T) {
 	const markup = `"><script>alert(1)</script>'--`
-	s := start(t, rig.Env{"MFCHF_ISSUER": markup})
+	s := start(t, harness.Env{"MFCHF_ISSUER": markup})
 	p := s.User(t, markup, sandbox.HOTP)
 	_, registration := submit(t, s, "/ui/register", url.Values{"username": {markup}, "factor": {"email"}, "email": {markup}, "invite": {markup}})
 	_, prompt := submit(t, s, "/ui/login", url.Values{"username": {markup}, "return_to": {"/" + markup}})
-	account := ok(t)(rig.Plain(t, s.Client.URL).Bearing(p.SessionToken).Get(t.Context(), "/ui/account")).Body
+	account := ok(t)(harness.Plain(t, s.Client.URL).Bearing(p.SessionToken).Get(t.Context(), "/ui/account")).Body
 	for _, page := range []string{registration, prompt, string(account)} {
 		if strings.Contains(page, "<script>") || strings.Count(html.UnescapeString(page), markup) < 3 {
 			t.Errorf("got %s", page)
@@ -141,7 +141,7 @@ func TestUsersTextStaysTextInPages(t *testing.T) {
 }
 
 func TestForwardAuthSendsStrangersToTheLoginPage(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_PUBLIC_URL": "https://login.example.com", "MFCHF_RETURN_ORIGINS": "https://app.example.com"})
+	s := start(t, harness.Env{"MFCHF_PUBLIC_URL": "https://login.example.com", "MFCHF_RETURN_ORIGINS": "https://app.example.com"})
 	for host, want := range map[string]string{"app.example.com": "?return_to=https%3A%2F%2Fapp.example.com%2Fa%3Fb", "evil.example": ""} {
 		proxy := s.Client.With("X-Forwarded-Proto", "https").With("X-Forwarded-Host", host).With("X-Forwarded-Uri", "/a?b")
 		if a := ok(t)(proxy.Get(t.Context(), "/session?redirect")); a.Status != 302 || a.Header.Get("Location") != "https://login.example.com/ui/login"+want {

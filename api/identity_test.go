@@ -6,7 +6,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -22,23 +22,23 @@ func (o operator) wantEmail(name, address string) {
 func TestAddressThatWasGivenUpGoesToNobodyElse(t *testing.T) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
-		for name, giveUp := range map[string]func(*rig.Service, operator, *client.Person){
-			"deleted by the operator": func(_ *rig.Service, o operator, _ *client.Person) { ok(o)(o.call("DELETE", "ada", "")) },
-			"deleted by its owner": func(_ *rig.Service, o operator, ada *client.Person) {
+		for name, giveUp := range map[string]func(*harness.Service, operator, *client.Person){
+			"deleted by the operator": func(_ *harness.Service, o operator, _ *client.Person) { ok(o)(o.call("DELETE", "ada", "")) },
+			"deleted by its owner": func(_ *harness.Service, o operator, ada *client.Person) {
 				ok(o)(ada.Prove(o.Context(), "/account/delete", request{}))
 			},
-			"deleted, and its name given out again": func(s *rig.Service, o operator, ada *client.Person) {
+			"deleted, and its name given out again": func(s *harness.Service, o operator, ada *client.Person) {
 				ok(o)(o.call("DELETE", "ada", ""))
 				ok(o)(ada.Register(o.Context(), o.invite("ada/invite", "")))
 				o.wantEmail("ada", "")
 			},
-			"another factor": func(s *rig.Service, o operator, ada *client.Person) {
+			"another factor": func(s *harness.Service, o operator, ada *client.Person) {
 				testenv.Must(ada.Add(o.Context(), s.Device(sandbox.Email), "email"))
 			},
-			"cleared by the operator": func(_ *rig.Service, o operator, _ *client.Person) { ok(o)(o.call("PATCH", "ada", `{"email": ""}`)) },
+			"cleared by the operator": func(_ *harness.Service, o operator, _ *client.Person) { ok(o)(o.call("PATCH", "ada", `{"email": ""}`)) },
 		} {
 			t.Run(name, func(t *testing.T) {
-				s := rig.Start(t, rig.Env{"MFCHF_DATABASE": newDatabase(t)})
+				s := harness.Start(t, harness.Env{"MFCHF_DATABASE": newDatabase(t)})
 				o, ada, bob := operatorOf(t, s), s.User(t, "ada", sandbox.Email), s.Person(s.Client, "bob", sandbox.Email)
 				bob.Device = ada.Device
 				ok(t)(bob.Register(t.Context(), ""))
@@ -70,7 +70,7 @@ func TestAccountGetsBackAnAddressThatItGaveUpUnlessAnOperatorClearedIt(t *testin
 }
 
 func TestInvitationReservesItsNameAndItsAddress(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_ADMIN_TOKEN": adminToken})
+	s := start(t, harness.Env{"MFCHF_ADMIN_TOKEN": adminToken})
 	o, squatter, reader := operatorOf(t, s), s.Person(s.Client, "ada", sandbox.HOTP), s.Person(s.Client, "bob", sandbox.Email)
 	begunEarlier := enroll(t, squatter, "")
 	link := o.invite("ada/invite", `{"email": "`+reader.Factor.Email+`"}`)
@@ -111,11 +111,11 @@ func TestResetLinkRestoresTheProfileOfAnAccountThatAThiefDeleted(t *testing.T) {
 func TestResetMendsADamagedProfile(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct{ key, damage string }{
-		{key: rig.SecretKey(t), damage: `profile = x'00'`},
-		{key: rig.SecretKey(t), damage: `profile_key_id = 'damaged'`},
+		{key: harness.SecretKey(t), damage: `profile = x'00'`},
+		{key: harness.SecretKey(t), damage: `profile_key_id = 'damaged'`},
 		{damage: `profile = CAST('{' AS BLOB)`},
 	} {
-		s := rig.Start(t, rig.Env{"MFCHF_SECRET_KEY_FILES": c.key})
+		s := harness.Start(t, harness.Env{"MFCHF_SECRET_KEY_FILES": c.key})
 		o, p := operatorOf(t, s), s.User(t, "ada", sandbox.HOTP)
 		ok(t)(o.call("PATCH", "ada", `{"email": "ada@example.org"}`))
 		testenv.Must(testenv.SQL(t, s.SQLite()).Exec(`UPDATE accounts SET ` + c.damage))

@@ -7,12 +7,12 @@ import (
 
 	"example.com/mfchf-gateway/internal/app"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 func TestRecordThatDoesNotDecryptStopsNobodyElse(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_SECRET_KEY_FILES": rig.SecretKey(t)})
+	s := start(t, harness.Env{"MFCHF_SECRET_KEY_FILES": harness.SecretKey(t)})
 	p := s.User(t, "ada", sandbox.Email)
 	code := fresh(t, p)
 	testenv.Must(testenv.SQL(t, s.SQLite()).Exec(`UPDATE record_pages SET data = x'00'`))
@@ -30,9 +30,9 @@ func TestRecordThatDoesNotDecryptStopsNobodyElse(t *testing.T) {
 }
 
 func TestServiceThatARotationLeftBehindIsNotReadyAndWritesNothingInTheClear(t *testing.T) {
-	s, key := start(t, nil), rig.SecretKey(t)
+	s, key := start(t, nil), harness.SecretKey(t)
 	s.User(t, "ada", sandbox.HOTP)
-	keyed := s.Start(t, s.Clock, rig.Env{"MFCHF_SECRET_KEY_FILES": key})
+	keyed := s.Start(t, s.Clock, harness.Env{"MFCHF_SECRET_KEY_FILES": key})
 	testenv.Eventually(t, "the start warns", func() bool { return strings.Contains(s.Log.String(), "run mfchf secret rotate") })
 
 	db := testenv.Must(app.OpenStore(t.Context(), keyed.Settings))

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -18,7 +18,7 @@ func TestUnlockTakesRowsInTheOrderOfAGuess(t *testing.T) {
 		{"failures WHERE count = 2", "failures WHERE count = 3"}, // a place's, and the strangers'
 	} {
 		database := postgres.NewDatabase(t)
-		s := rig.Start(t, behindProxy().With(rig.Env{"MFCHF_DATABASE": database, "MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"}))
+		s := harness.Start(t, behindProxy().With(harness.Env{"MFCHF_DATABASE": database, "MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"}))
 		p := s.User(t, "ada", sandbox.HOTP)
 		device := remember(t, p)
 		for range 5 { // past the address's budget, into the account's
@@ -45,7 +45,7 @@ func TestUnlockTakesRowsInTheOrderOfAGuess(t *testing.T) {
 }
 
 func TestFullAddressIsRefusedWithoutWaitingToWrite(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1"})
+	s := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1"})
 	wrong(t)(guess(t, s.Client, "nobody"))
 	writer := testenv.Must(testenv.SQL(t, s.SQLite()).Begin())
 	defer func() { testenv.Check(t, writer.Rollback()) }()

@@ -9,7 +9,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -22,8 +22,8 @@ type registerRequest struct {
 }
 
 func (s *server) register(c echo.Context, r registerRequest) error {
-	e, err := s.Accounts.Register(c.Request().Context(), s.Client(c),
-		account.Registration{Username: r.Username, Factor: r.Factor.FactorRequest, Invite: r.Invite, Bearer: face.Bearer(c)})
+	e, err := s.Accounts.Register(c.Request().Context(), s.Caller(c),
+		account.Registration{Username: r.Username, Factor: r.Factor.FactorRequest, Invite: r.Invite, Bearer: httpx.Bearer(c)})
 	return s.answerEnrollment(c, e, err)
 }
 
@@ -36,7 +36,7 @@ type confirmRequest struct {
 func (s *server) confirm(c echo.Context, r confirmRequest) error {
 	given := r.read()
 	given.Credential = r.Credential.Text
-	login, err := s.Accounts.Confirm(c.Request().Context(), s.Client(c), r.EnrollmentID, given)
+	login, err := s.Accounts.Confirm(c.Request().Context(), s.Caller(c), r.EnrollmentID, given)
 	return s.answerLogin(c, login, err)
 }
 
@@ -53,11 +53,11 @@ func (s *server) delivery(c echo.Context, r enrollmentRequest) error {
 }
 
 func (s *server) resend(c echo.Context, r enrollmentRequest) error {
-	wait, err := s.Accounts.Resend(c.Request().Context(), s.Client(c), r.EnrollmentID)
+	wait, err := s.Accounts.Resend(c.Request().Context(), s.Caller(c), r.EnrollmentID)
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, map[string]int{"resend_after": face.Seconds(wait)})
+	return c.JSON(http.StatusOK, map[string]int{"resend_after": httpx.Seconds(wait)})
 }
 
 type startRequest struct {
@@ -66,7 +66,7 @@ type startRequest struct {
 }
 
 func (s *server) start(c echo.Context, r startRequest) error {
-	p, err := s.Accounts.Start(c.Request().Context(), s.Client(c), r.Username, r.Method)
+	p, err := s.Accounts.Start(c.Request().Context(), s.Caller(c), r.Username, r.Method)
 	if err != nil {
 		return err
 	}
@@ -79,7 +79,7 @@ func (s *server) start(c echo.Context, r startRequest) error {
 		RequestOptions json.RawMessage `json:"request_options,omitempty"`
 	}{Factor: p.Method.Type(), Challenge: hex.EncodeToString(p.Challenge), AnchorAt: p.AnchorAt, RequestOptions: p.RequestOptions}
 	if answer.Factor == mfchf.TypeOOBA {
-		answer.ExpiresIn, answer.ResendAfter = new(face.Seconds(p.ExpiresIn)), new(face.Seconds(p.ResendAfter))
+		answer.ExpiresIn, answer.ResendAfter = new(httpx.Seconds(p.ExpiresIn)), new(httpx.Seconds(p.ResendAfter))
 	}
 	return c.JSON(http.StatusOK, answer)
 }
@@ -92,7 +92,7 @@ type finishRequest struct {
 }
 
 func (s *server) finish(c echo.Context, r finishRequest) error {
-	login, err := s.Accounts.LogIn(c.Request().Context(), s.Client(c), account.LoginRequest{
+	login, err := s.Accounts.LogIn(c.Request().Context(), s.Caller(c), account.LoginRequest{
 		Username: r.Username, Credentials: r.read(), DeviceToken: r.DeviceToken, RememberDevice: r.RememberDevice,
 	})
 	return s.answerLogin(c, login, err)
@@ -106,7 +106,7 @@ type recoverPasswordRequest struct {
 }
 
 func (s *server) recoverPassword(c echo.Context, r recoverPasswordRequest) error {
-	login, err := s.Accounts.RecoverPassword(c.Request().Context(), s.Client(c), r.Username, r.read(), r.RecoveryCode, r.NewPassword)
+	login, err := s.Accounts.RecoverPassword(c.Request().Context(), s.Caller(c), r.Username, r.read(), r.RecoveryCode, r.NewPassword)
 	return s.answerLogin(c, login, err)
 }
 
@@ -118,7 +118,7 @@ type recoverFactorRequest struct {
 }
 
 func (s *server) recoverFactor(c echo.Context, r recoverFactorRequest) error {
-	e, err := s.Accounts.RecoverFactor(c.Request().Context(), s.Client(c), r.Username, r.Password, r.RecoveryCode, r.Factor.FactorRequest)
+	e, err := s.Accounts.RecoverFactor(c.Request().Context(), s.Caller(c), r.Username, r.Password, r.RecoveryCode, r.Factor.FactorRequest)
 	return s.answerEnrollment(c, e, err)
 }
 

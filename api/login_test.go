@@ -11,12 +11,12 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 func TestLoginStartsASessionAndLogoutEndsIt(t *testing.T) {
-	eachKind(t, sandbox.Kinds(), func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachKind(t, sandbox.Kinds(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		id, first := p.UserID, p.SessionToken
 		for range 3 {
 			if login := ok(t)(p.LogIn(t.Context())); login.UserID != id || login.RecoveryCode != "" {
@@ -37,7 +37,7 @@ func TestLoginStartsASessionAndLogoutEndsIt(t *testing.T) {
 }
 
 func TestEveryFailureGetsOneAnswerAndSpendsNothing(t *testing.T) {
-	eachKind(t, sandbox.Factors(), func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		used := fresh(t, p)
 		ok(t)(finish(t, p, p.Password, used))
 		disabled := s.User(t, "off", sandbox.HOTP)
@@ -62,7 +62,7 @@ func TestEveryFailureGetsOneAnswerAndSpendsNothing(t *testing.T) {
 }
 
 func TestFiftyLoginsWithOneCodeSucceedOnce(t *testing.T) {
-	eachFactorAndDatabase(t, rig.Env{"MFCHF_ARGON2_MEMORY_KIB": "2048"}, func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachFactorAndDatabase(t, harness.Env{"MFCHF_ARGON2_MEMORY_KIB": "2048"}, func(t *testing.T, s *harness.Service, p *client.Person) {
 		r := request{Username: p.Username, Password: p.Password, Code: fresh(t, p)}
 		statuses := together(50, func(int) (client.Answer, error) { return s.Client.Post(t.Context(), "/login/finish", r) })
 		if statuses[200] != 1 || statuses[401]+statuses[429] != 49 || s.Rows(t, "sessions") != 2 {
@@ -87,7 +87,7 @@ func TestOathtoolsCodesLogIn(t *testing.T) {
 }
 
 func TestCodesAreTakenAsTyped(t *testing.T) {
-	eachKind(t, sandbox.Factors(), func(t *testing.T, _ *rig.Service, p *client.Person) {
+	eachKind(t, sandbox.Factors(), func(t *testing.T, _ *harness.Service, p *client.Person) {
 		for _, retype := range []func(string) string{
 			func(c string) string { return " " + c[:3] + " " + c[3:] + "\n" },
 			func(c string) string { return c[:3] + "-" + c[3:] },
@@ -140,7 +140,7 @@ func TestTokenThatRanAheadResynchronises(t *testing.T) {
 }
 
 func TestTOTPWorksAtTheAnchorAfter364Days(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_TOTP_DENSE_DAYS": "30", "MFCHF_TOTP_ANCHOR_DAYS": "365"})
+	s := start(t, harness.Env{"MFCHF_TOTP_DENSE_DAYS": "30", "MFCHF_TOTP_ANCHOR_DAYS": "365"})
 	p := s.User(t, "ada", sandbox.TOTP)
 	s.Clock.Sleep(29 * 24 * time.Hour)
 	ok(t)(p.LogIn(t.Context()))

@@ -6,22 +6,22 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 )
 
 // A thief has the password, and every cookie and token of one login on the pages.
 type thief struct {
 	t        *testing.T
-	service  *rig.Service
+	service  *harness.Service
 	password string
-	stolen   rig.Cookies
+	stolen   harness.Cookies
 	// addresses counts those that he has used. He has as many as he likes.
 	addresses int
 	// checked are the times of the guesses that the service checked.
 	checked []time.Time
 }
 
-func (th *thief) browser() rig.Browser {
+func (th *thief) browser() harness.Browser {
 	th.addresses++
 	return browserAt(th.t, th.service, 5000+th.addresses, th.stolen)
 }
@@ -47,7 +47,7 @@ func (th *thief) attack(most int) int {
 	// The device gives him a new session. He also tries the browser and the address that logged in.
 	b := th.browser()
 	delete(b.Cookies, "mfchf_session") // or this login would end the stolen one
-	b.Submit(th.t, "/ui/login", rig.Form("step", "finish", "username", "ada", "password", th.password, "trusted", "1"))
+	b.Submit(th.t, "/ui/login", harness.Form("step", "finish", "username", "ada", "password", th.password, "trusted", "1"))
 	byDevice := th.guess(b.Client, "/account/recovery-code", most)
 	if byCookie < most {
 		th.guess(b.Client, "/login/finish", most)
@@ -62,13 +62,13 @@ func (th *thief) attack(most int) int {
 // count up to its lock in the last 87 hours.
 func guessesInAMonth(t *testing.T, ownerLogsIn bool) int {
 	// With sessions this long, the stolen one lasts all month.
-	s := rig.Start(t, behindProxy().With(rig.Env{"MFCHF_SESSION_LIFETIME": "1y"}))
+	s := harness.Start(t, behindProxy().With(harness.Env{"MFCHF_SESSION_LIFETIME": "1y"}))
 	p := s.User(t, "ada", sandbox.HOTP)
 	robbed, other := browserAt(t, s, 1, nil), browserAt(t, s, 2, nil)
 	logInOnPages(t, other, p)
 	logInOnPages(t, robbed, p, "remember", "on")
 	th := &thief{t: t, service: s, password: p.Password, stolen: robbed.Cookies}
-	crowd := &strangers{client: rig.Plain(t, s.Client.URL)}
+	crowd := &strangers{client: harness.Plain(t, s.Client.URL)}
 
 	const guessesThatLapseInTime = 25
 	early, end := guessesThatLapseInTime, s.Clock.Now().Add(30*day)

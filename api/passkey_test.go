@@ -10,13 +10,13 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
 
-func withPasskey(t *testing.T) (*rig.Service, *client.Person) {
-	s := start(t, rig.Env{"MFCHF_PUBLIC_URL": rig.AtLocalhost})
+func withPasskey(t *testing.T) (*harness.Service, *client.Person) {
+	s := start(t, harness.Env{"MFCHF_PUBLIC_URL": harness.AtLocalhost})
 	return s, s.User(t, "ada", sandbox.Passkey)
 }
 
@@ -49,7 +49,7 @@ func TestPublicKeyThatWasSwappedInTheTableIsRefused(t *testing.T) {
 }
 
 func TestEnrolmentChecksTheCreationByItself(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_PUBLIC_URL": rig.AtLocalhost})
+	s := start(t, harness.Env{"MFCHF_PUBLIC_URL": harness.AtLocalhost})
 	p := s.Person(s.Client, "ada", sandbox.Passkey)
 	e, elsewhere := ok(t)(s.Client.Post(t.Context(), "/register", request{Username: "ada", Factor: p.Factor})), *p.Passkey
 	elsewhere.Origin = "https://elsewhere.example"
@@ -61,58 +61,58 @@ func TestEnrolmentChecksTheCreationByItself(t *testing.T) {
 
 func TestPasskeyFailsUnlessEveryPartIsRight(t *testing.T) {
 	t.Parallel()
-	for name, spoil := range map[string]func(*testing.T, *rig.Service, *client.Person) request{
-		"replayed": func(t *testing.T, _ *rig.Service, p *client.Person) request {
+	for name, spoil := range map[string]func(*testing.T, *harness.Service, *client.Person) request{
+		"replayed": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			r := asserted(t, p)
 			ok(t)(p.Post(t.Context(), "/login/finish", r))
 			return r
 		},
-		"tried before with a wrong password": func(t *testing.T, _ *rig.Service, p *client.Person) request {
+		"tried before with a wrong password": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			r := asserted(t, p)
 			guessed := r
 			guessed.Password = newPassword
 			wrong(t)(p.Post(t.Context(), "/login/finish", guessed))
 			return r
 		},
-		"stale": func(t *testing.T, s *rig.Service, p *client.Person) request {
+		"stale": func(t *testing.T, s *harness.Service, p *client.Person) request {
 			defer s.Clock.Sleep(time.Hour)
 			return asserted(t, p)
 		},
-		"another origin": func(t *testing.T, _ *rig.Service, p *client.Person) request {
+		"another origin": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			p.Passkey.Origin = "http://localhost:1"
 			return asserted(t, p)
 		},
-		"another account's passkey, with this one's secret": func(t *testing.T, s *rig.Service, p *client.Person) request {
+		"another account's passkey, with this one's secret": func(t *testing.T, s *harness.Service, p *client.Person) request {
 			other := s.User(t, "bob", sandbox.Passkey).Passkey
 			other.Seed, p.Passkey = p.Passkey.Seed, other
 			return asserted(t, p)
 		},
-		"this passkey's id and secret, signed by another key": func(t *testing.T, _ *rig.Service, p *client.Person) request {
+		"this passkey's id and secret, signed by another key": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			return impersonated(t, p)
 		},
-		"backed up, but not eligible for that": func(t *testing.T, _ *rig.Service, p *client.Person) request {
+		"backed up, but not eligible for that": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			p.Passkey.Flags = 0x10
 			return asserted(t, p)
 		},
-		"another name's challenge": func(t *testing.T, _ *rig.Service, p *client.Person) request {
+		"another name's challenge": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			p.Username = "bob"
 			r := asserted(t, p)
 			r.Username = "ada"
 			return r
 		},
-		"no user verification": func(t *testing.T, _ *rig.Service, p *client.Person) request {
+		"no user verification": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			p.Passkey.Unverified = true
 			return asserted(t, p)
 		},
-		"wrong PRF output": func(t *testing.T, _ *rig.Service, p *client.Person) request {
+		"wrong PRF output": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			p.Passkey.Seed = []byte("another seed")
 			return asserted(t, p)
 		},
-		"wrong password": func(t *testing.T, _ *rig.Service, p *client.Person) request {
+		"wrong password": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			p.Password = newPassword
 			return asserted(t, p)
 		},
-		"the PRF output as a code": func(t *testing.T, _ *rig.Service, p *client.Person) request {
+		"the PRF output as a code": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			r := asserted(t, p)
 			output := regexp.MustCompile(`"first": "(.+?)"`).FindSubmatch(r.Assertion)[1]
 			r.Code, r.Assertion = hex.EncodeToString(testenv.Must(base64.RawURLEncoding.DecodeString(string(output)))), nil
@@ -185,7 +185,7 @@ func TestAccountHasSeveralNamedPasskeys(t *testing.T) {
 }
 
 func TestEnrolmentRefusesAPasskeyThatCannotServe(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_PUBLIC_URL": rig.AtLocalhost})
+	s := start(t, harness.Env{"MFCHF_PUBLIC_URL": harness.AtLocalhost})
 	p := s.Person(s.Client, "ada", sandbox.Passkey)
 	good := *p.Passkey
 	p.Passkey.Seed = nil
@@ -204,9 +204,9 @@ func TestPasskeysAreNotOfferedWhereBrowsersRefuseThem(t *testing.T) {
 	for address, offered := range map[string]bool{
 		"": false, "https://192.0.2.1": false, "http://login.example.com": false, "https://login.example.com": true, "http://localhost:8080": true,
 	} {
-		s := rig.Start(t, rig.Env{"MFCHF_PUBLIC_URL": address})
+		s := harness.Start(t, harness.Env{"MFCHF_PUBLIC_URL": address})
 		_, err := s.Client.Post(t.Context(), "/register", request{Username: "ada", Factor: client.Factor{Type: "passkey"}})
-		page := ok(t)(rig.Plain(t, s.Client.URL).Get(t.Context(), "/ui/register")).Body
+		page := ok(t)(harness.Plain(t, s.Client.URL).Get(t.Context(), "/ui/register")).Body
 		if (err == nil) != offered || bytes.Contains(page, []byte(`value="passkey"`)) != offered {
 			t.Errorf("at %q: %v\n%s", address, err, page)
 		}

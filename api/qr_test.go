@@ -9,14 +9,14 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/internal/demo/client"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 func TestScannedQRCodeLogsIn(t *testing.T) {
 	t.Parallel()
 	for issuer, label := range map[string]string{"Café Noir: Staff": "/zoë", "Café Noir": "/Café Noir:zoë"} {
-		s := rig.Start(t, rig.Env{"MFCHF_ISSUER": issuer})
+		s := harness.Start(t, harness.Env{"MFCHF_ISSUER": issuer})
 		e := ok(t)(s.Client.Post(t.Context(), "/register", request{Username: "Zoë", Factor: client.Factor{Type: "totp6"}}))
 		picture := testenv.Must(base64.StdEncoding.DecodeString(strings.TrimPrefix(e.QR, "data:image/png;base64,")))
 		scanned := strings.TrimSpace(string(testenv.Run(t, nil, "zbarimg", "--quiet", "--raw", "--nodbus", testenv.File(t, "qr.png", picture))))
@@ -36,7 +36,7 @@ func TestScannedQRCodeLogsIn(t *testing.T) {
 }
 
 func TestLongestNameAndIssuerFitAQRCode(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_ISSUER": strings.Repeat("𠀀", 64)})
+	s := start(t, harness.Env{"MFCHF_ISSUER": strings.Repeat("𠀀", 64)})
 	e := ok(t)(s.Client.Post(t.Context(), "/register", request{Username: strings.Repeat("𠀀", 254), Factor: client.Factor{Type: "hotp6"}}))
 	testenv.Contains(t, e.QR, "data:image/png")
 }

@@ -10,7 +10,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -59,7 +59,7 @@ func TestAbandonedEnrolmentReservesNothing(t *testing.T) {
 }
 
 func TestWeakPasswordIsRefusedAndCostsNoTry(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_ISSUER": "Acme Widgets"})
+	s := start(t, harness.Env{"MFCHF_ISSUER": "Acme Widgets"})
 	p := s.Person(s.Client, "ada.lovelace", sandbox.HOTP)
 	r := enroll(t, p, "")
 	for password, cause := range map[string]string{
@@ -100,7 +100,7 @@ func TestBadFactorIsRefusedWithItsCause(t *testing.T) {
 }
 
 func TestMissingChannelNamesItsSetting(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_SMTP_HOST": "", "MFCHF_RELAY_HOST": ""})
+	s := start(t, harness.Env{"MFCHF_SMTP_HOST": "", "MFCHF_RELAY_HOST": ""})
 	for kind, setting := range map[sandbox.Kind]string{sandbox.SMIME: "smtp.host", sandbox.Email: "relay.host", sandbox.SMS: "relay.host"} {
 		testenv.Contains(t, string(refused(t, 400, "channel_unavailable")(s.Person(s.Client, "ada", kind).Register(t.Context(), "")).Body), setting)
 	}
@@ -118,8 +118,8 @@ func TestProgrammedYubiKeyKeepsItsKey(t *testing.T) {
 
 const adminToken = "an operator's long token"
 
-func inviteOnly() rig.Env {
-	return rig.Env{"MFCHF_REGISTRATION": "invite", "MFCHF_ADMIN_TOKEN": adminToken}
+func inviteOnly() harness.Env {
+	return harness.Env{"MFCHF_REGISTRATION": "invite", "MFCHF_ADMIN_TOKEN": adminToken}
 }
 
 func TestInviteWorksOnceForOneName(t *testing.T) {
@@ -148,7 +148,7 @@ func TestAdminTokenStandsInForAnInviteButNotForAReset(t *testing.T) {
 }
 
 func TestResetReplacesBothCredentialsAndKeepsTheID(t *testing.T) {
-	eachKind(t, sandbox.Factors(), func(t *testing.T, s *rig.Service, old *client.Person) {
+	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, old *client.Person) {
 		reset := string(testenv.Must(s.Accounts.Reset(t.Context(), "ada")).Token)
 		device := remember(t, old)
 		renewed := s.Person(s.Client, "ada", sandbox.YubiKey)
@@ -201,7 +201,7 @@ func TestOperatorTakesAStolenAccountBack(t *testing.T) {
 }
 
 func TestThiefCannotSpendTheBudgetsOfAResetLink(t *testing.T) {
-	s := start(t, behindProxy().With(rig.Env{
+	s := start(t, behindProxy().With(harness.Env{
 		"MFCHF_LIMITS_ENROLLMENTS_PER_ACCOUNT": "2", "MFCHF_LIMITS_ENROLLMENTS_PER_DESTINATION": "2", "MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5",
 	}))
 	thief, owner := s.Register(t, at(s.Client, 1), "ada", sandbox.HOTP), s.Person(s.Client, "ada", sandbox.Email)

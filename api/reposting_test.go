@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -24,7 +24,7 @@ func TestFormThatSetAPasswordSaysThatTheFirstOneStands(t *testing.T) {
 	postAgain("/ui/enroll", registerOnPages(t, b, p), "password")
 
 	for _, path := range []string{"/ui/account/password", "/ui/recover/password"} {
-		form := rig.Form("step", "finish", "username", "ada", "password", p.Password, "recovery_code", p.RecoveryCode, "code", fresh(t, p), "new_password", newPassword+path)
+		form := harness.Form("step", "finish", "username", "ada", "password", p.Password, "recovery_code", p.RecoveryCode, "code", fresh(t, p), "new_password", newPassword+path)
 		if first := b.Submit(t, path, form); strings.Contains(string(first.Body), notice) {
 			t.Errorf("%s gives the notice for a single post", path)
 		}
@@ -34,7 +34,7 @@ func TestFormThatSetAPasswordSaysThatTheFirstOneStands(t *testing.T) {
 
 func TestRegistrationThatIsPostedAgainTakesACorrectedKey(t *testing.T) {
 	s := start(t, nil)
-	b, form := browserAt(t, s, 1, nil), rig.Form("username", "ada", "factor", "hsha1")
+	b, form := browserAt(t, s, 1, nil), harness.Form("username", "ada", "factor", "hsha1")
 	var challenges []string
 	for _, key := range []string{"c41f9a037be258d06c35af814ef722b90d9663da", "c41f9a037be258d06c35af814ef722b90d9663db"} {
 		form.Set("key", key)
@@ -46,11 +46,11 @@ func TestRegistrationThatIsPostedAgainTakesACorrectedKey(t *testing.T) {
 }
 
 func TestAnotherSitesPostSetsNoCookie(t *testing.T) {
-	s := start(t, rig.Env{
+	s := start(t, harness.Env{
 		"MFCHF_PUBLIC_URL":   "http://localhost",
 		"MFCHF_OIDC_CLIENTS": `[{id: app, redirect_uris: ["https://app.example/back"]}]`,
 	})
-	otherSite := rig.Plain(t, s.Client.URL).With("Sec-Fetch-Site", "cross-site")
+	otherSite := harness.Plain(t, s.Client.URL).With("Sec-Fetch-Site", "cross-site")
 	for _, path := range []string{"/ui/login", "/ui/logout", "/ui/nothing", "/oidc/authorize", "/oidc/logout", "/login/finish"} {
 		if a, err := otherSite.PostForm(t.Context(), path, "flow=a&broken=%"); err == nil || a.Header.Get("Set-Cookie") != "" {
 			t.Errorf("%s answered %d, and set %q", path, a.Status, a.Header.Get("Set-Cookie"))

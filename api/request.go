@@ -12,7 +12,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -43,7 +43,7 @@ func route[Request any](handle func(echo.Context, Request) error) echo.HandlerFu
 	return func(c echo.Context) error {
 		body, err := io.ReadAll(c.Request().Body)
 		if err != nil {
-			return face.Unreadable(err)
+			return httpx.Unreadable(err)
 		}
 		r, err := parseRequest[Request](body)
 		if err != nil {

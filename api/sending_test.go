@@ -11,7 +11,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/mfchf"
 	"example.com/mfchf-gateway/testutil"
@@ -20,7 +20,7 @@ import (
 func mailed() []sandbox.Kind { return []sandbox.Kind{sandbox.SMIME, sandbox.Email, sandbox.SMS} }
 
 // ask starts a login, and returns the answer and the codes that then arrive.
-func ask(t *testing.T, s *rig.Service, p *client.Person) (a client.Answer, codes []string) {
+func ask(t *testing.T, s *harness.Service, p *client.Person) (a client.Answer, codes []string) {
 	t.Helper()
 	a = ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: p.Username}))
 	s.Delivered(t)
@@ -30,13 +30,13 @@ func ask(t *testing.T, s *rig.Service, p *client.Person) (a client.Answer, codes
 	return a, codes
 }
 
-func logged(t *testing.T, s *rig.Service, text string) {
+func logged(t *testing.T, s *harness.Service, text string) {
 	t.Helper()
 	testenv.Eventually(t, "the log says "+text, func() bool { return strings.Contains(s.Log.String(), text) })
 }
 
 func TestCodeIsResentWhileLiveAndThenReplaced(t *testing.T) {
-	eachKind(t, mailed(), func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachKind(t, mailed(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		_, first := ask(t, s, p)
 		s.Clock.Sleep(10 * time.Second)
 		if a, codes := ask(t, s, p); len(codes) != 0 || a.ExpiresIn != 590 || a.ResendAfter != 20 {
@@ -90,7 +90,7 @@ func TestOwnersAlwaysHaveALiveCodeThatWasSent(t *testing.T) {
 	for seed := range uint64(8) {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
 			dice := rand.New(rand.NewPCG(seed, 0))
-			s := start(t, rig.Env{
+			s := start(t, harness.Env{
 				"MFCHF_LIMITS_SENDS_PER_CODE": fmt.Sprint(1 + dice.IntN(5)), "MFCHF_LIMITS_SENDS_PER_DESTINATION": fmt.Sprint(1 + dice.IntN(10)),
 			})
 			owners, latest := []*client.Person{s.User(t, "ada", sandbox.Email)}, map[*client.Person]string{}
@@ -124,7 +124,7 @@ func TestOwnersAlwaysHaveALiveCodeThatWasSent(t *testing.T) {
 }
 
 func TestSuppressedSendUsesUpNoSendOfTheCode(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_LIMITS_SENDS_PER_DESTINATION": "1", "MFCHF_LIMITS_SENDS_PER_CODE": "2"})
+	s := start(t, harness.Env{"MFCHF_LIMITS_SENDS_PER_DESTINATION": "1", "MFCHF_LIMITS_SENDS_PER_CODE": "2"})
 	p, sent := s.User(t, "ada", sandbox.Email), 0
 	for range 19 {
 		_, codes := ask(t, s, p)
@@ -137,7 +137,7 @@ func TestSuppressedSendUsesUpNoSendOfTheCode(t *testing.T) {
 }
 
 func TestEnrolmentShowsItsDeliveryAndSendsAgain(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_LIMITS_SENDS_PER_CODE": "3"})
+	s := start(t, harness.Env{"MFCHF_LIMITS_SENDS_PER_CODE": "3"})
 	p := s.Person(s.Client, "ada", sandbox.Email)
 	s.Mail.Script(testutil.Fault{At: testutil.AtRcpt, Code: 451, Text: "later"}, testutil.Fault{At: testutil.AtRcpt, Code: 550, Text: "no"})
 	e := ok(t)(p.Post(t.Context(), "/register", request{Username: p.Username, Factor: p.Factor}))
@@ -178,7 +178,7 @@ func TestEnrolmentShowsItsDeliveryAndSendsAgain(t *testing.T) {
 }
 
 func TestSMSBudgetIsSharedAndRefills(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_LIMITS_SMS_PER_HOUR": "1", "MFCHF_LIMITS_ENROLLMENT_SMS_PER_HOUR": "2"})
+	s := start(t, harness.Env{"MFCHF_LIMITS_SMS_PER_HOUR": "1", "MFCHF_LIMITS_ENROLLMENT_SMS_PER_HOUR": "2"})
 	ada, ben, cyd := s.User(t, "ada", sandbox.SMS), s.User(t, "ben", sandbox.SMS), s.User(t, "cyd", sandbox.Email)
 	ok(t)(s.Client.Post(t.Context(), "/register", request{Username: "dee", Factor: s.Device(sandbox.SMS).Factor}))
 	logged(t, s, "limits.enrollment_sms_per_hour")
@@ -210,7 +210,7 @@ func TestEnrolmentsCannotFloodAMailboxOrSpendItsLoginCodes(t *testing.T) {
 }
 
 func TestGreylistedCodeIsRetried(t *testing.T) {
-	eachKind(t, mailed(), func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachKind(t, mailed(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		s.Mail.Script(testutil.Fault{At: testutil.AtRcpt, Code: 451, Text: "greylisted"})
 		ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: "ada"}))
 		logged(t, s, "delivery deferred")
@@ -220,7 +220,7 @@ func TestGreylistedCodeIsRetried(t *testing.T) {
 }
 
 func TestPermanentFailureStopsAndIsLoggedWithTheReply(t *testing.T) {
-	eachKind(t, mailed(), func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachKind(t, mailed(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		s.Mail.Script(testutil.Fault{At: testutil.AtRcpt, Code: 550, Text: "no such mailbox here"})
 		if _, codes := ask(t, s, p); len(codes) != 0 {
 			t.Errorf("got %v", codes)
@@ -232,7 +232,7 @@ func TestPermanentFailureStopsAndIsLoggedWithTheReply(t *testing.T) {
 }
 
 func TestRetriesStopWhenTheCodeExpires(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_OOBA_CODE_LIFETIME": "3s"})
+	s := start(t, harness.Env{"MFCHF_OOBA_CODE_LIFETIME": "3s"})
 	s.User(t, "ada", sandbox.SMIME)
 	s.Delivered(t)
 	s.Mail.Close()
@@ -245,7 +245,7 @@ func TestRetriesStopWhenTheCodeExpires(t *testing.T) {
 
 func TestHungRouteHoldsUpNeitherStartsNorOtherRoutes(t *testing.T) {
 	hung := testenv.Must(testutil.NewSink(testutil.SinkOptions{}))
-	s := start(t, rig.Env{"MFCHF_SMTP_PORT": fmt.Sprint(hung.Port()), "MFCHF_SMTP_TIMEOUT": "30s"})
+	s := start(t, harness.Env{"MFCHF_SMTP_PORT": fmt.Sprint(hung.Port()), "MFCHF_SMTP_TIMEOUT": "30s"})
 	t.Cleanup(hung.Close)
 	for i := range 20 {
 		hung.Script(testutil.Fault{At: testutil.AtHello, Hang: true})
@@ -270,7 +270,7 @@ func TestAccountHasABudgetOfEnrolmentCodes(t *testing.T) {
 }
 
 func TestStrangersLeaveSomeSMSForKnownPlaces(t *testing.T) {
-	s := start(t, behindProxy().With(rig.Env{"MFCHF_LIMITS_SMS_PER_HOUR": "5"}))
+	s := start(t, behindProxy().With(harness.Env{"MFCHF_LIMITS_SMS_PER_HOUR": "5"}))
 	var people []*client.Person
 	for i := range 6 {
 		people = append(people, s.User(t, fmt.Sprint("user", i), sandbox.SMS))
@@ -284,7 +284,7 @@ func TestStrangersLeaveSomeSMSForKnownPlaces(t *testing.T) {
 }
 
 func TestSendThatAStrangerIsRefusedCostsTheOwnerNothing(t *testing.T) {
-	s := start(t, behindProxy().With(rig.Env{"MFCHF_LIMITS_SMS_PER_HOUR": "5"}))
+	s := start(t, behindProxy().With(harness.Env{"MFCHF_LIMITS_SMS_PER_HOUR": "5"}))
 	begin := func(name string) client.Answer {
 		return ok(t)(at(s.Client, 1).Post(t.Context(), "/login/start", request{Username: name, Method: "sms"}))
 	}

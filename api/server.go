@@ -14,7 +14,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/internal/oidc"
 	"example.com/mfchf-gateway/internal/web"
 )
@@ -31,7 +31,7 @@ type Options struct {
 	CookieDomain   string
 	Demo           Demo
 	Support        string
-	Logo           face.Picture
+	Logo           httpx.Picture
 	DenseDays      int
 	// BaseURL begins the links that operators are given.
 	BaseURL string
@@ -46,13 +46,13 @@ type Demo interface {
 }
 
 type server struct {
-	*face.Site
+	*httpx.Site
 	baseURL string
 }
 
 // New returns the handler for every route.
 func New(o Options) (http.Handler, error) {
-	s := &server{&face.Site{
+	s := &server{&httpx.Site{
 		Accounts: o.Accounts, Log: o.Log, Issuer: o.Issuer, PublicURL: o.PublicURL, ReturnOrigins: o.ReturnOrigins,
 		TrustedProxies: o.TrustedProxies, CookieDomain: o.CookieDomain, Demo: o.Demo,
 		Support: o.Support, Logo: o.Logo, DenseDays: o.DenseDays,
@@ -115,7 +115,7 @@ func (s *server) ready(c echo.Context) error {
 	return healthy(c)
 }
 
-func (s *server) answerError(c echo.Context, err error, pages face.Pages) {
+func (s *server) answerError(c echo.Context, err error, pages httpx.Pages) {
 	if c.Response().Committed {
 		return
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 // session is also the forward-auth endpoint. A refusal names the login page in
@@ -18,7 +18,7 @@ func (s *server) session(c echo.Context) error {
 	in, err := s.FindSession(c)
 	header := c.Response().Header()
 	if account.Is(err, account.InvalidSession) {
-		login := s.PublicURL + face.WithReturn("/ui/login", s.ReturnAddress(forwardedURL(c.Request().Header)))
+		login := s.PublicURL + httpx.WithReturn("/ui/login", s.ReturnAddress(forwardedURL(c.Request().Header)))
 		if c.QueryParams().Has("redirect") {
 			return c.Redirect(http.StatusFound, login)
 		}
@@ -32,9 +32,9 @@ func (s *server) session(c echo.Context) error {
 	}
 	// These are sent even if empty, so that a proxy always overwrites a client's own.
 	for name, value := range map[string]string{"Remote-Email": in.Profile.Email, "Remote-Name": in.Profile.Name, "Remote-Groups": strings.Join(in.Profile.Groups, ",")} {
-		header.Set(name, strings.ReplaceAll(face.PercentEncode(value, "%"), "%20", " "))
+		header.Set(name, strings.ReplaceAll(httpx.PercentEncode(value, "%"), "%20", " "))
 	}
-	header.Set("Remote-User", face.PercentEncode(in.Username, "%")) // or two names could give one header
+	header.Set("Remote-User", httpx.PercentEncode(in.Username, "%")) // or two names could give one header
 	header.Set("Remote-User-Id", in.UserID)
 	return c.JSON(http.StatusOK, describeSession(in.Session))
 }

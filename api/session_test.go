@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 )
 
 func TestPeopleSeeAndEndTheirSessions(t *testing.T) {
@@ -56,7 +56,7 @@ func TestEitherOfTwoCookiesOfOneNameIsTheSession(t *testing.T) {
 }
 
 func TestPagesAnswerHEAD(t *testing.T) {
-	c := rig.Plain(t, start(t, nil).Client.URL)
+	c := harness.Plain(t, start(t, nil).Client.URL)
 	for _, path := range []string{"/", "/ui/", "/ui/login", "/ui/register", "/ui/recover/factor", "/ui/account"} {
 		if head, get := ok(t)(c.Send(t.Context(), "HEAD", path, nil)), ok(t)(c.Get(t.Context(), path)); head.Status != get.Status {
 			t.Errorf("%s answers HEAD with %d, and GET with %d", path, head.Status, get.Status)
@@ -65,7 +65,7 @@ func TestPagesAnswerHEAD(t *testing.T) {
 }
 
 func TestForwardAuthGivesTheAppsHostNoHSTS(t *testing.T) {
-	c := rig.Plain(t, start(t, rig.Env{"MFCHF_PUBLIC_URL": "https://login.example.com"}).Client.URL)
+	c := harness.Plain(t, start(t, harness.Env{"MFCHF_PUBLIC_URL": "https://login.example.com"}).Client.URL)
 	for path, want := range map[string]bool{"/session?redirect": false, "/ui/login": true} {
 		if got := ok(t)(c.Get(t.Context(), path)).Header.Get("Strict-Transport-Security"); (got != "") != want {
 			t.Errorf("%s has HSTS %q", path, got)

@@ -10,7 +10,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -37,7 +37,7 @@ func TestOneAccountsLoginsCannotUseUpEveryonesTexts(t *testing.T) {
 }
 
 func TestStrangersCannotUseUpAnAccountsTexts(t *testing.T) {
-	s := start(t, behindProxy().With(rig.Env{
+	s := start(t, behindProxy().With(harness.Env{
 		"MFCHF_LIMITS_SMS_PER_HOUR": "60", "MFCHF_LIMITS_SENDS_PER_CODE": "0", "MFCHF_LIMITS_SENDS_PER_DESTINATION": "0",
 	}))
 	p, stranger := s.User(t, "ada", sandbox.SMS), at(s.Client, 1)
@@ -63,7 +63,7 @@ func TestStrangersCannotUseUpAnAccountsTexts(t *testing.T) {
 }
 
 func TestOneAccountCannotUseUpEveryonesEnrolmentTexts(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_LIMITS_ENROLLMENT_SMS_PER_HOUR": "12"})
+	s := start(t, harness.Env{"MFCHF_LIMITS_ENROLLMENT_SMS_PER_HOUR": "12"})
 	p := s.User(t, "ada", sandbox.HOTP)
 	for range 5 {
 		ok(t)(p.Prove(t.Context(), "/account/factors", request{Factor: s.Device(sandbox.SMS).Factor}))
@@ -80,9 +80,9 @@ func TestFloodOfUnknownNamesStaysWithinItsCeiling(t *testing.T) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
 		ceiling := *floodCeiling
-		s := rig.Start(t, behindProxy().With(rig.Env{"MFCHF_DATABASE": newDatabase(t), "MFCHF_LIMITS_UNKNOWN_NAME_ROWS": fmt.Sprint(ceiling)}))
+		s := harness.Start(t, behindProxy().With(harness.Env{"MFCHF_DATABASE": newDatabase(t), "MFCHF_LIMITS_UNKNOWN_NAME_ROWS": fmt.Sprint(ceiling)}))
 		rows := func() int { return s.Rows(t, "failures") + s.Rows(t, "counters") + s.Rows(t, "flows") }
-		flooder := at(rig.Plain(t, s.Client.URL), 1)
+		flooder := at(harness.Plain(t, s.Client.URL), 1)
 		useUpFreeGuesses := func(name string) {
 			for range 6 {
 				wrong(t)(guess(t, flooder, name))
@@ -128,7 +128,7 @@ func nameUnknown(t *testing.T, c client.Client, n int) (err error) {
 	case 2:
 		_, err = c.Post(t.Context(), "/login/start", request{Username: r.Username, Method: "passkey"})
 	default:
-		_, err = c.PostForm(t.Context(), "/ui/login", rig.Form("username", r.Username, "method", "totp6").Encode())
+		_, err = c.PostForm(t.Context(), "/ui/login", harness.Form("username", r.Username, "method", "totp6").Encode())
 	}
 	return err
 }
@@ -142,7 +142,7 @@ func TestPageStoresOnlyTheFieldsThatItUsesAndNoMoreThanWasPosted(t *testing.T) {
 				form.Set(field, strings.Repeat(character, 1200))
 			}
 			testenv.Must(testenv.SQL(t, s.SQLite()).Exec(`DELETE FROM flows`))
-			rig.NewBrowser(rig.Plain(t, s.Client.URL), nil).Submit(t, path, form)
+			harness.NewBrowser(harness.Plain(t, s.Client.URL), nil).Submit(t, path, form)
 			if most := 1000 + 1100*fieldsUsed; s.Rows(t, fmt.Sprint("flows WHERE length(sealed) <= ", most)) != 1 {
 				t.Errorf("%s stored more than %d bytes for a post of %q", path, most, character)
 			}

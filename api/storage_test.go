@@ -12,7 +12,7 @@ import (
 	"example.com/mfchf-gateway/gateway"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/mfchf"
 	"example.com/mfchf-gateway/testutil"
@@ -24,7 +24,7 @@ func TestNoSecretIsStoredOrLogged(t *testing.T) {
 	for _, kind := range sandbox.Kinds() {
 		p := s.Person(s.Client, string(kind), kind)
 		invite := string(testenv.Must(s.Accounts.Invite(t.Context(), p.Username)).Token)
-		ok(t)(rig.Plain(t, s.Client.URL).Get(t.Context(), "/ui/register?invite="+invite))
+		ok(t)(harness.Plain(t, s.Client.URL).Get(t.Context(), "/ui/register?invite="+invite))
 		ok(t)(p.Register(t.Context(), invite))
 		ok(t)(fromDevice(t, p, remember(t, p)))
 		ok(t)(p.Prove(t.Context(), "/account/password", request{NewPassword: "second " + p.Password}))
@@ -67,17 +67,17 @@ func TestSearchFindsAPlantedSecretInEachForm(t *testing.T) {
 	} {
 		db := testenv.SQL(t, s.SQLite())
 		testenv.Must(db.Exec(`INSERT INTO settings (name, value) VALUES ('planted', $1)`, planted))
-		if len(s.Secrets.In(rig.Stored(t, s.SQLite()))) == 0 {
+		if len(s.Secrets.In(harness.Stored(t, s.SQLite()))) == 0 {
 			t.Errorf("%q was not found", planted)
 		}
 		testenv.Must(db.Exec(`PRAGMA secure_delete = ON; DELETE FROM settings WHERE name = 'planted'`))
 		testenv.Eventually(t, "the secret is gone", func() bool {
-			return s.Accounts.Sweep(t.Context()) == nil && len(s.Secrets.In(rig.Stored(t, s.SQLite()))) == 0
+			return s.Accounts.Sweep(t.Context()) == nil && len(s.Secrets.In(harness.Stored(t, s.SQLite()))) == 0
 		})
 	}
 }
 
-func record(t *testing.T, s *rig.Service, p *client.Person) (data []byte) {
+func record(t *testing.T, s *harness.Service, p *client.Person) (data []byte) {
 	rows := testenv.Must(testenv.SQL(t, s.SQLite()).Query(`SELECT data FROM record_pages WHERE account_id = $1 ORDER BY page`, p.UserID))
 	defer func() { _ = rows.Close() }()
 	for rows.Next() {
@@ -90,7 +90,7 @@ func record(t *testing.T, s *rig.Service, p *client.Person) (data []byte) {
 }
 
 func TestErasedOffsetsLeaveTheDisk(t *testing.T) {
-	eachKind(t, sandbox.Factors(), func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		before := record(t, s, p)
 		s.Clock.Sleep(time.Hour)
 		ok(t)(p.LogIn(t.Context()))
@@ -103,7 +103,7 @@ func TestErasedOffsetsLeaveTheDisk(t *testing.T) {
 			}
 		}
 		onDisk := func() (n int) {
-			stored := rig.Stored(t, s.SQLite())
+			stored := harness.Stored(t, s.SQLite())
 			for _, piece := range erased {
 				n += bytes.Count(stored, piece)
 			}
@@ -153,7 +153,7 @@ func TestChangedCostsApplyAtTheNextLogin(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.TOTP)
 	before := record(t, s, p)
-	p.Client = s.World.Start(t, s.Clock, rig.Env{"MFCHF_ARGON2_MEMORY_KIB": "64", "MFCHF_TOTP_ANCHOR_DAYS": "4"}).Client
+	p.Client = s.World.Start(t, s.Clock, harness.Env{"MFCHF_ARGON2_MEMORY_KIB": "64", "MFCHF_TOTP_ANCHOR_DAYS": "4"}).Client
 	ok(t)(p.LogIn(t.Context()))
 	if after := record(t, s, p); !bytes.Contains(after, []byte{0, 0, 0, 64, 0, 0, 0, 1}) || len(after) <= len(before) {
 		t.Errorf("the record begins %x, and has %d bytes after %d", after[:14], len(after), len(before))

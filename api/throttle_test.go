@@ -13,7 +13,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/mfchf"
 )
@@ -31,7 +31,7 @@ func retryAfter(a client.Answer) time.Duration {
 }
 
 func TestParallelGuessesGainNothingAndLockNoOtherWayIn(t *testing.T) {
-	eachFactorAndDatabase(t, rig.Env{"MFCHF_ARGON2_QUEUE": "200"}, func(t *testing.T, s *rig.Service, p *client.Person) {
+	eachFactorAndDatabase(t, harness.Env{"MFCHF_ARGON2_QUEUE": "200"}, func(t *testing.T, s *harness.Service, p *client.Person) {
 		device := remember(t, p)
 		if got := together(200, func(int) (client.Answer, error) { return guess(t, s.Client, "ada") }); got[401] != 6 || got[429] != 194 {
 			t.Fatalf("statuses %v", got)
@@ -55,7 +55,7 @@ func TestParallelGuessesGainNothingAndLockNoOtherWayIn(t *testing.T) {
 }
 
 // lock guesses until the address is refused for more than a day, and returns the delays on the way.
-func lock(t *testing.T, s *rig.Service, c client.Client, username string) (delays []time.Duration) {
+func lock(t *testing.T, s *harness.Service, c client.Client, username string) (delays []time.Duration) {
 	for failures := 1; ; failures++ {
 		if wrong(t)(guess(t, c, username)); failures > 5 {
 			delay := retryAfter(throttled(t)(guess(t, c, username)))
@@ -129,7 +129,7 @@ func TestGenuineTokenAndRecoveryCodeHaveThrottlesOfTheirOwn(t *testing.T) {
 }
 
 func TestBusyAnswerIsNotAFailure(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_ARGON2_WORKERS": "1", "MFCHF_ARGON2_QUEUE": "1", "MFCHF_ARGON2_MEMORY_KIB": "32768"})
+	s := start(t, harness.Env{"MFCHF_ARGON2_WORKERS": "1", "MFCHF_ARGON2_QUEUE": "1", "MFCHF_ARGON2_MEMORY_KIB": "32768"})
 	got := together(40, func(int) (client.Answer, error) {
 		a, err := guess(t, s.Client, "ada")
 		if a.Status == 503 && (client.Code(err) != "busy" || retryAfter(a) == 0) {
@@ -155,7 +155,7 @@ func TestAddressLimitFollowsOnlyTrustedProxies(t *testing.T) {
 		{"127.0.0.1", "2001:db8::1", "2001:db8::ffff:2", true},
 		{"127.0.0.1", "2001:db8::1", "2001:db8:0:1::1", false},
 	} {
-		s := rig.Start(t, rig.Env{"MFCHF_TRUSTED_PROXIES": c.proxies, "MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "2"})
+		s := harness.Start(t, harness.Env{"MFCHF_TRUSTED_PROXIES": c.proxies, "MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "2"})
 		from := func(address string) (client.Answer, error) {
 			return s.Client.With("X-Forwarded-For", address).Post(t.Context(), "/login/start", request{Username: "ada"})
 		}
@@ -171,7 +171,7 @@ func TestAddressLimitFollowsOnlyTrustedProxies(t *testing.T) {
 }
 
 func TestJunkCountsAgainstTheAddressButLocksNoGenuineToken(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
+	s := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
 	p := s.User(t, "ada", sandbox.HOTP)
 	device := remember(t, p)
 	s.Clock.Sleep(time.Minute)
@@ -186,7 +186,7 @@ func TestJunkCountsAgainstTheAddressButLocksNoGenuineToken(t *testing.T) {
 }
 
 func TestRefusedGuessesAreChargedToTheAddress(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "20"})
+	s := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "20"})
 	for range 20 {
 		_, _ = guess(t, s.Client, "nobody")
 	}
@@ -194,8 +194,8 @@ func TestRefusedGuessesAreChargedToTheAddress(t *testing.T) {
 }
 
 func TestAddressOverItsLimitTakesNoSeatInTheQueue(t *testing.T) {
-	s := start(t, behindProxy().With(rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "30", "MFCHF_ARGON2_WORKERS": "1", "MFCHF_ARGON2_QUEUE": "1"}))
-	p, flooder := s.User(t, "ada", sandbox.HOTP), at(rig.Plain(t, s.Client.URL), 1)
+	s := start(t, behindProxy().With(harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "30", "MFCHF_ARGON2_WORKERS": "1", "MFCHF_ARGON2_QUEUE": "1"}))
+	p, flooder := s.User(t, "ada", sandbox.HOTP), at(harness.Plain(t, s.Client.URL), 1)
 	for range 30 {
 		_, _ = guess(t, flooder, "nobody")
 	}
@@ -222,7 +222,7 @@ func TestAddressOverItsLimitTakesNoSeatInTheQueue(t *testing.T) {
 }
 
 func TestGuessStaysCountedIfItsSenderHangsUp(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_ARGON2_MEMORY_KIB": "65536"})
+	s := start(t, harness.Env{"MFCHF_ARGON2_MEMORY_KIB": "65536"})
 	name := decoyFor(t, s, "hotp6")
 	ctx, hangUp := context.WithCancel(t.Context())
 	go func() {
@@ -232,7 +232,7 @@ func TestGuessStaysCountedIfItsSenderHangsUp(t *testing.T) {
 		hangUp()
 	}()
 	given := account.Credentials{Password: "a wrong guess", Witness: account.Witness{Witness: mfchf.Witness{Code: "123456"}}}
-	_, err := s.Accounts.LogIn(ctx, account.Client{}, account.LoginRequest{Username: name, Credentials: given})
+	_, err := s.Accounts.LogIn(ctx, account.Caller{}, account.LoginRequest{Username: name, Credentials: given})
 	if !account.Is(err, account.InvalidCredentials) || s.Rows(t, "failures WHERE count = 1") != 2 {
 		t.Errorf("got %v, or the guess was taken back", err)
 	}
@@ -248,7 +248,7 @@ func TestMistakeInANewFactorIsNoFailure(t *testing.T) {
 }
 
 func TestExpiredRowsOfEveryKindAreSwept(t *testing.T) {
-	s := start(t, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1000"})
+	s := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1000"})
 	remember(t, s.User(t, "ada", sandbox.SMIME))
 	testenv.Must(s.Accounts.Invite(t.Context(), "ben"))
 	enroll(t, s.Person(s.Client, "cyd", sandbox.HOTP), "")

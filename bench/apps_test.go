@@ -9,20 +9,20 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 // BenchmarkOpenID times what an app adds to a login: the request, the code's trade and userinfo.
 func BenchmarkOpenID(b *testing.B) {
-	s := newService(b, rig.Env{
+	s := newService(b, harness.Env{
 		"MFCHF_ARGON2_WORKERS": "1", "MFCHF_PUBLIC_URL": "http://login.example",
 		"MFCHF_OIDC_CLIENTS": `[{id: wiki, secret: a-secret-of-the-app, redirect_uris: ["https://wiki.example/back"]}]`,
 	})
-	app := rig.App{ID: "wiki", Secret: "a-secret-of-the-app", RedirectURI: "https://wiki.example/back", Provider: s.Client}
+	app := harness.App{ID: "wiki", Secret: "a-secret-of-the-app", RedirectURI: "https://wiki.example/back", Provider: s.Client}
 	var whole, flows, refreshes, hashes samples
 	for _, p := range s.people(b, 101, sandbox.HOTP) {
-		var tokens rig.Tokens
+		var tokens harness.Tokens
 		time.Sleep(5 * time.Millisecond)
 		whole.time(func() {
 			ok(b)(p.Client.Post(b.Context(), "/login/finish", client.Request{Username: p.Username, Password: p.Password, Code: p.Token.Press()}))

@@ -9,14 +9,14 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 // BenchmarkUnknownUser compares real names with unknown ones that have the same
 // factor, where every start sends a code and every password is wrong.
 func BenchmarkUnknownUser(b *testing.B) {
-	s := newSite(b, rig.Env{"MFCHF_OOBA_RESEND_AFTER": "0s", "MFCHF_LIMITS_SENDS_PER_CODE": "0", "MFCHF_LIMITS_SENDS_PER_DESTINATION": "0"})
+	s := newSite(b, harness.Env{"MFCHF_OOBA_RESEND_AFTER": "0s", "MFCHF_LIMITS_SENDS_PER_CODE": "0", "MFCHF_LIMITS_SENDS_PER_DESTINATION": "0"})
 	first, people := s.serve(b), map[sandbox.Kind][]*client.Person{}
 	for i := range 8 {
 		for _, kind := range sandbox.Factors() {
@@ -43,7 +43,7 @@ func BenchmarkUnknownUser(b *testing.B) {
 					for range 5 {
 						starts[n%2].time(func() { ok(b)(c.Post(b.Context(), "/login/start", r)) })
 					}
-					finishes[n%2].time(func() { rig.Wrong(b)(c.Post(b.Context(), "/login/finish", r)) })
+					finishes[n%2].time(func() { harness.Wrong(b)(c.Post(b.Context(), "/login/finish", r)) })
 				}
 			}
 			report(b, map[string]float64{
@@ -96,7 +96,7 @@ func BenchmarkBursts(b *testing.B) {
 
 // BenchmarkMissingMethod compares an account that has a method with one that lacks it.
 func BenchmarkMissingMethod(b *testing.B) {
-	s := newService(b, rig.Env{"MFCHF_ARGON2_WORKERS": "1"})
+	s := newService(b, harness.Env{"MFCHF_ARGON2_WORKERS": "1"})
 	for _, kind := range []sandbox.Kind{sandbox.TOTP, sandbox.YubiKey, sandbox.Email} {
 		b.Run(string(kind), func(b *testing.B) {
 			names := [2]string{"has-" + string(kind), "lacks-" + string(kind)}
@@ -109,7 +109,7 @@ func BenchmarkMissingMethod(b *testing.B) {
 				for range 5 { // a start ends on a tick of the timer, so a few samples make a coarse median
 					starts[n%2].time(func() { ok(b)(s.Client.Post(b.Context(), "/login/start", r)) })
 				}
-				finishes[n%2].time(func() { rig.Wrong(b)(s.Client.Post(b.Context(), "/login/finish", r)) })
+				finishes[n%2].time(func() { harness.Wrong(b)(s.Client.Post(b.Context(), "/login/finish", r)) })
 			}
 			report(b, map[string]float64{"start-has÷lacks": starts[0].median() / starts[1].median(), "finish-has÷lacks": finishes[0].median() / finishes[1].median()})
 		})
@@ -119,7 +119,7 @@ func BenchmarkMissingMethod(b *testing.B) {
 // BenchmarkStartThatSends compares a start for an account that has e-mail and the largest kind
 // of record, under the key at rest, with one for an unknown name. Each start is due to send.
 func BenchmarkStartThatSends(b *testing.B) {
-	s := newService(b, rig.Env{"MFCHF_SECRET_KEY_FILES": rig.SecretKey(b)})
+	s := newService(b, harness.Env{"MFCHF_SECRET_KEY_FILES": harness.SecretKey(b)})
 	s.extend(b, s.User(b, "real", sandbox.TOTP), sandbox.Email)
 	var starts [2]samples
 	for n := range 2 * 101 {

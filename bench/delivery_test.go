@@ -11,7 +11,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -22,9 +22,9 @@ func BenchmarkDelivery(b *testing.B) {
 			s := newSite(b, cheapest())
 			mail := testenv.NewProxy(b, s.Mail.Port())
 			testenv.Output(b, nil, s.binary.Command(s.World, nil, "dkim", "keygen", "dkim.key"))
-			smtp := rig.Env{"MFCHF_SMTP_PORT": fmt.Sprint(mail.Port), "MFCHF_DKIM_DOMAIN": "example.com", "MFCHF_DKIM_SELECTOR": "s", "MFCHF_DKIM_KEY_FILE": "dkim.key"}
-			relay := rig.Listen(b, s.binary.Command(s.World, smtp.With(rig.Env{"MFCHF_LISTEN": "127.0.0.1:0"}), "relay", "serve", "--config", "relay.yaml"))
-			s.env = s.env.With(smtp).With(rig.Env{"MFCHF_RELAY_PORT": strings.TrimPrefix(relay.Address, "127.0.0.1:")})
+			smtp := harness.Env{"MFCHF_SMTP_PORT": fmt.Sprint(mail.Port), "MFCHF_DKIM_DOMAIN": "example.com", "MFCHF_DKIM_SELECTOR": "s", "MFCHF_DKIM_KEY_FILE": "dkim.key"}
+			relay := harness.Listen(b, s.binary.Command(s.World, smtp.With(harness.Env{"MFCHF_LISTEN": "127.0.0.1:0"}), "relay", "serve", "--config", "relay.yaml"))
+			s.env = s.env.With(smtp).With(harness.Env{"MFCHF_RELAY_PORT": strings.TrimPrefix(relay.Address, "127.0.0.1:")})
 			server := s.serve(b)
 			people := register(b, s.World, server.Client, 3000, kind)
 

@@ -11,7 +11,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
@@ -23,7 +23,7 @@ func BenchmarkFlood(b *testing.B) {
 	s := newSite(b, nil)
 	testenv.Output(b, nil, s.binary.Command(s.World, cheapest(), "import", exportFile(b, logins, "hotp")))
 	server := s.serve(b)
-	watcher := rig.Plain(b, server.Client.URL).Bearing(s.Register(b, server.Client, "watcher", sandbox.HOTP).SessionToken)
+	watcher := harness.Plain(b, server.Client.URL).Bearing(s.Register(b, server.Client, "watcher", sandbox.HOTP).SessionToken)
 
 	// Bare connections leave the processors to the service.
 	code, connections := (&testutil.Token{Key: []byte(exportedKey)}).Press(), make([]net.Conn, logins)

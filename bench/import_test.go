@@ -14,13 +14,15 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"example.com/mfchf-gateway/internal/argon2"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 const exportedPassword, exportedKey = "an old password", "a key of twenty byte"
 
-func cheapest() rig.Env { return rig.Env{"MFCHF_ARGON2_MEMORY_KIB": "8", "MFCHF_ARGON2_PASSES": "1"} }
+func cheapest() harness.Env {
+	return harness.Env{"MFCHF_ARGON2_MEMORY_KIB": "8", "MFCHF_ARGON2_PASSES": "1"}
+}
 
 // exportFile writes accounts whose factor is "hotp" or "totp".
 func exportFile(b *testing.B, rows int, factor string) string {
@@ -33,7 +35,7 @@ func exportFile(b *testing.B, rows int, factor string) string {
 }
 
 func (s site) importCommand(b *testing.B, file string) *exec.Cmd {
-	return s.binary.Command(s.World, s.env.With(rig.Env{"MFCHF_DATABASE": filepath.Join(b.TempDir(), "mfchf.db")}), "import", file)
+	return s.binary.Command(s.World, s.env.With(harness.Env{"MFCHF_DATABASE": filepath.Join(b.TempDir(), "mfchf.db")}), "import", file)
 }
 
 // BenchmarkImportRate compares the whole command with the hashes and HMACs that it cannot avoid.

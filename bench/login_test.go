@@ -11,7 +11,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/mfchf"
 	"example.com/mfchf-gateway/testutil"
@@ -19,12 +19,12 @@ import (
 
 // A service runs in this process, so that logins and bare hashes share their
 // memory. On a virtual machine one 64 MiB can be a quarter slower than another.
-type service struct{ *rig.Service }
+type service struct{ *harness.Service }
 
-func newService(b *testing.B, env rig.Env) service {
-	defaults := rig.Env{"MFCHF_ARGON2_MEMORY_KIB": "65536", "MFCHF_ARGON2_PASSES": "3", "MFCHF_TOTP_DENSE_DAYS": "30", "MFCHF_TOTP_ANCHOR_DAYS": "365"}
-	s := rig.Start(b, defaults.With(limits()).With(env))
-	s.Client = rig.Plain(b, s.Client.URL)
+func newService(b *testing.B, env harness.Env) service {
+	defaults := harness.Env{"MFCHF_ARGON2_MEMORY_KIB": "65536", "MFCHF_ARGON2_PASSES": "3", "MFCHF_TOTP_DENSE_DAYS": "30", "MFCHF_TOTP_ANCHOR_DAYS": "365"}
+	s := harness.Start(b, defaults.With(limits()).With(env))
+	s.Client = harness.Plain(b, s.Client.URL)
 	return service{s}
 }
 
@@ -73,7 +73,7 @@ func (r race) report(b *testing.B) {
 }
 
 func BenchmarkLogin(b *testing.B) {
-	s := newService(b, rig.Env{"MFCHF_ARGON2_WORKERS": "1", "MFCHF_PUBLIC_URL": rig.AtLocalhost})
+	s := newService(b, harness.Env{"MFCHF_ARGON2_WORKERS": "1", "MFCHF_PUBLIC_URL": harness.AtLocalhost})
 	for _, kind := range append(sandbox.Kinds(), sandbox.Passkey) {
 		b.Run(string(kind), func(b *testing.B) { s.reportLogins(b, s.people(b, 101, kind)) })
 	}
@@ -84,7 +84,7 @@ func BenchmarkSignedMail(b *testing.B) {
 	for name, key := range map[string]crypto.Signer{"RSA-2048": nil, "P-256": testenv.Must(ecdsa.GenerateKey(elliptic.P256(), nil))} {
 		b.Run(name, func(b *testing.B) {
 			signer := testutil.NewCA().Mailbox("login@example.com", key)
-			s := newService(b, rig.Env{
+			s := newService(b, harness.Env{
 				"MFCHF_ARGON2_WORKERS":              "1",
 				"MFCHF_SMIME_SIGN_CERTIFICATE_FILE": testenv.File(b, "sign.crt", signer.CertificatePEM()),
 				"MFCHF_SMIME_SIGN_KEY_FILE":         testenv.File(b, "sign.key", signer.KeyPEM()),
@@ -98,7 +98,7 @@ func BenchmarkSignedMail(b *testing.B) {
 func BenchmarkSeveralFactors(b *testing.B) {
 	for name, kinds := range map[string][]sandbox.Kind{"three": {sandbox.YubiKey, sandbox.Email}, "with-totp": {sandbox.YubiKey, sandbox.Email, sandbox.TOTP}} {
 		b.Run(name, func(b *testing.B) {
-			s := newService(b, rig.Env{"MFCHF_ARGON2_WORKERS": "1", "MFCHF_SECRET_KEY_FILES": rig.SecretKey(b)})
+			s := newService(b, harness.Env{"MFCHF_ARGON2_WORKERS": "1", "MFCHF_SECRET_KEY_FILES": harness.SecretKey(b)})
 			people := s.people(b, 15, sandbox.HOTP)
 			for _, p := range people {
 				s.extend(b, p, kinds...)
@@ -138,7 +138,7 @@ func BenchmarkAllCores(b *testing.B) {
 
 // BenchmarkMillionAccounts gives each login in bare hashes, since the two sizes cannot alternate.
 func BenchmarkMillionAccounts(b *testing.B) {
-	s := newService(b, rig.Env{"MFCHF_ARGON2_WORKERS": "1"})
+	s := newService(b, harness.Env{"MFCHF_ARGON2_WORKERS": "1"})
 	people, db := s.people(b, 101, sandbox.HOTP), testenv.SQL(b, s.SQLite())
 	loginAmong := func(accounts int) float64 {
 		// The others have random names and ids, and copies of one record.
@@ -161,7 +161,7 @@ func BenchmarkMillionAccounts(b *testing.B) {
 // BenchmarkTOTPWrites counts what the process writes for a login with four factors, up to 20 hours
 // after the last, and then for copying that from SQLite's log to the database.
 func BenchmarkTOTPWrites(b *testing.B) {
-	s := newService(b, cheapest().With(rig.Env{"MFCHF_SECRET_KEY_FILES": rig.SecretKey(b)}))
+	s := newService(b, cheapest().With(harness.Env{"MFCHF_SECRET_KEY_FILES": harness.SecretKey(b)}))
 	s.people(b, 500, sandbox.HOTP)
 	p := s.User(b, "ada", sandbox.TOTP)
 	s.extend(b, p, sandbox.HOTP, sandbox.YubiKey, sandbox.Email)

@@ -22,7 +22,7 @@ import (
 	"example.com/mfchf-gateway/internal/argon2"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -31,7 +31,7 @@ var (
 	leastCost   = argon2.Cost{MemoryKiB: 8, Passes: 1, Lanes: 1}
 	cores       = runtime.GOMAXPROCS(0)
 	pool        = argon2.NewPool(cores)
-	ok          = rig.OK
+	ok          = harness.OK
 )
 
 func bareHash(p *argon2.Pool, cost argon2.Cost) {
@@ -40,25 +40,25 @@ func bareHash(p *argon2.Pool, cost argon2.Cost) {
 
 // A site is the built binary in a world of its own.
 type site struct {
-	rig.World
-	binary rig.Binary
-	env    rig.Env
+	harness.World
+	binary harness.Binary
+	env    harness.Env
 }
 
 // limits are on, as in production, but out of reach.
-func limits() rig.Env {
-	return rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1000000", "MFCHF_LIMITS_ENROLLMENT_SMS_PER_HOUR": "1000000"}
+func limits() harness.Env {
+	return harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1000000", "MFCHF_LIMITS_ENROLLMENT_SMS_PER_HOUR": "1000000"}
 }
 
-func newSite(b *testing.B, env rig.Env) site {
-	binary := testenv.Must(rig.Build())
+func newSite(b *testing.B, env harness.Env) site {
+	binary := testenv.Must(harness.Build())
 	b.Cleanup(binary.Remove)
-	return site{rig.NewWorld(b, client.WallClock{}), binary, limits().With(env)}
+	return site{harness.NewWorld(b, client.WallClock{}), binary, limits().With(env)}
 }
 
-func (s site) serve(b *testing.B) rig.Server { return s.binary.Serve(b, s.World, s.env) }
+func (s site) serve(b *testing.B) harness.Server { return s.binary.Serve(b, s.World, s.env) }
 
-func register(b *testing.B, w rig.World, c client.Client, n int, kind sandbox.Kind) (people []*client.Person) {
+func register(b *testing.B, w harness.World, c client.Client, n int, kind sandbox.Kind) (people []*client.Person) {
 	for i := range n {
 		people = append(people, w.Register(b, c, fmt.Sprint(kind, "-", i), kind))
 	}

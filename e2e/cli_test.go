@@ -9,7 +9,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -35,7 +35,7 @@ func TestWalkThroughRuns(t *testing.T) {
 	address := freeAddress()
 	script := "trap 'kill $(jobs -p)' ERR\n" + strings.ReplaceAll(documented(t, "docs/api.md", "sh"), "127.0.0.1:8080", address) + "wait; cat mfchf.log"
 	shell := exec.Command(testenv.Program(t, "bash"), "-euo", "pipefail", "-c", script)
-	shell.Dir, shell.Env = t.TempDir(), rig.Env{"PATH": withBinary(os.Getenv("PATH")), "MFCHF_LISTEN": address}.Environ()
+	shell.Dir, shell.Env = t.TempDir(), harness.Env{"PATH": withBinary(os.Getenv("PATH")), "MFCHF_LISTEN": address}.Environ()
 	testenv.Contains(t, string(testenv.Output(t, nil, shell)), `{"factor":"hotp6"}`, `"username":"ada","expires_at"`,
 		`"event":"registered"`, `"method":"code","result":"success"`, `"method":"device","result":"success"`, `"event":"password_recovered"`, `"event":"logout"`)
 }

@@ -11,7 +11,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -36,7 +36,7 @@ type member struct {
 	accepted string // the code that logged in, if one did
 }
 
-func startCrowd(t *testing.T, w rig.World, a, b client.Client) *crowd {
+func startCrowd(t *testing.T, w harness.World, a, b client.Client) *crowd {
 	c := &crowd{t: t, servers: [2]client.Client{a, b}}
 	var stopped atomic.Bool
 	var people sync.WaitGroup

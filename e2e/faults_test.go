@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"example.com/mfchf-gateway/internal/demo/client"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -23,8 +23,8 @@ func cut(p *testenv.Proxy, link testenv.Link) fault {
 }
 
 // killable starts a server, and returns its client and the fault that kills it.
-func killable(t *testing.T, w rig.World, env rig.Env) (client.Client, fault) {
-	env = env.With(rig.Env{"MFCHF_LISTEN": freeAddress()})
+func killable(t *testing.T, w harness.World, env harness.Env) (client.Client, fault) {
+	env = env.With(harness.Env{"MFCHF_LISTEN": freeAddress()})
 	s := binary.Serve(t, w, env)
 	return s.Client, func() func() {
 		_ = s.Stop(os.Kill)
@@ -33,10 +33,10 @@ func killable(t *testing.T, w rig.World, env rig.Env) (client.Client, fault) {
 }
 
 // crowdedWorld has a mail server that can be cut off, and sends a code at every start.
-func crowdedWorld(t *testing.T) (rig.World, rig.Env, fault) {
+func crowdedWorld(t *testing.T) (harness.World, harness.Env, fault) {
 	w, env := newWorld(t)
 	mail := testenv.NewProxy(t, w.Mail.Port())
-	return w, env.With(rig.Env{"MFCHF_SMTP_PORT": fmt.Sprint(mail.Port), "MFCHF_OOBA_RESEND_AFTER": "0s"}), cut(mail, testenv.Down)
+	return w, env.With(harness.Env{"MFCHF_SMTP_PORT": fmt.Sprint(mail.Port), "MFCHF_OOBA_RESEND_AFTER": "0s"}), cut(mail, testenv.Down)
 }
 
 func endure(t *testing.T, c *crowd, faults ...fault) {
@@ -109,7 +109,7 @@ func TestBackupTakenUnderLoadRestores(t *testing.T) {
 	if n := testenv.Rows(t, backup, "pragma_integrity_check WHERE integrity_check = 'ok'"); n != 1 {
 		t.Fatal("the backup is damaged")
 	}
-	restored := binary.Serve(t, w, env.With(rig.Env{"MFCHF_DATABASE": backup}))
+	restored := binary.Serve(t, w, env.With(harness.Env{"MFCHF_DATABASE": backup}))
 	for _, m := range before {
 		m.logsIn(t, restored.Client)
 	}

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -25,16 +25,16 @@ var oldSecret = base32.StdEncoding.EncodeToString([]byte(oldKey))
 
 // A migration is a service, and beside it the files of an old system.
 type migration struct {
-	*rig.Service
+	*harness.Service
 	t   *testing.T
-	env rig.Env
+	env harness.Env
 }
 
 // startMigration has a Python script make the old system's files. Debian packages
 // none of Keycloak, Authelia and Gitea, so those scripts follow their sources.
 func startMigration(t *testing.T, modules, script string) migration {
 	t.Parallel()
-	m := migration{rig.Start(t, nil), t, rig.Cheap()}
+	m := migration{harness.Start(t, nil), t, harness.Cheap()}
 	testenv.Python(t, modules, nil, "import base64, hashlib, json, os, sqlite3, sys, "+modules+`
 os.chdir(sys.argv[1])
 password, key, secret, salt = sys.argv[2].encode(), sys.argv[3], sys.argv[4], os.urandom(16)
@@ -169,7 +169,7 @@ func TestRecipeForASQLTable(t *testing.T) {
 sqlite3.connect("old.db").executescript(f"""CREATE TABLE users (login, pw, otp, mail);
     INSERT INTO users VALUES ('ada', '{argon2.PasswordHasher(1, 64, 1).hash(password)}', '{secret}', NULL)""")`)
 	postgres := testenv.StartPostgres(t)
-	m.env = m.env.With(rig.Env{"PGHOST": "127.0.0.1", "PGPORT": fmt.Sprint(postgres.Port), "PGUSER": "postgres"})
+	m.env = m.env.With(harness.Env{"PGHOST": "127.0.0.1", "PGPORT": fmt.Sprint(postgres.Port), "PGUSER": "postgres"})
 	hash := strings.TrimSpace(string(oldHashers(t)["bcrypt"](oldPassword)))
 	testenv.Run(t, fmt.Appendf(nil, "CREATE DATABASE olddb;\n\\c olddb\nCREATE TABLE users AS SELECT 'ben' login, '%s' pw, '%s' otp, NULL mail;", hash, oldSecret),
 		"psql", postgres.NewDatabase(t))

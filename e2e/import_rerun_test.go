@@ -9,17 +9,17 @@ import (
 	"testing"
 
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 func TestMendedImportLetsInThoseItHadLockedOut(t *testing.T) {
 	t.Parallel()
-	m := migration{t: t, Service: rig.Start(t, nil)}
+	m := migration{t: t, Service: harness.Start(t, nil)}
 	hash := strings.TrimSpace(string(testenv.Run(t, []byte(oldPassword), "openssl", "passwd", "-6", "-stdin")))
 	run := func(algorithm string, flags ...string) string {
 		m.save("users.csv", "username,password_hash,totp_secret,algorithm\nada,"+hash+","+oldSecret+","+algorithm)
-		return mfchf(t, m.World, rig.Cheap(), append([]string{"import", "users.csv"}, flags...)...)
+		return mfchf(t, m.World, harness.Cheap(), append([]string{"import", "users.csv"}, flags...)...)
 	}
 	run("SHA512")
 	m.wantShutOut("ada")
@@ -35,10 +35,10 @@ func TestMendedImportLetsInThoseItHadLockedOut(t *testing.T) {
 
 func TestInvitedUserRegistersWithTheLinkOfTheFirstRun(t *testing.T) {
 	t.Parallel()
-	m := migration{t: t, Service: rig.Start(t, nil)}
+	m := migration{t: t, Service: harness.Start(t, nil)}
 	m.save("users.csv", "username,password_hash\nZoë,\n")
 	run := func(links string) string {
-		return mfchf(t, m.World, rig.Cheap(), "import", "users.csv", "--invites", links)
+		return mfchf(t, m.World, harness.Cheap(), "import", "users.csv", "--invites", links)
 	}
 	testenv.Contains(t, run("links.csv"), "Invited 1 ")
 	testenv.Contains(t, run("other.csv"), "already invited 1,")

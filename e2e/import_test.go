@@ -14,7 +14,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -51,7 +51,7 @@ func oldDigest(hash string) []string {
 
 func TestImportedAccountsKeepTheirPasswordsAndFactors(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, nil)
+	s := harness.Start(t, nil)
 	rows := [][]string{{"username", "password_hash", "totp_secret", "hotp_secret", "hotp_counter", "hmac_key", "email", "certificate", "phone", "carrier"}}
 	var people []*client.Person
 	for name, hasher := range oldHashers(t) {
@@ -77,7 +77,7 @@ func TestImportedAccountsKeepTheirPasswordsAndFactors(t *testing.T) {
 		t.Fatalf("the search finds only %d secrets in the file itself", len(found))
 	}
 
-	command := binary.Command(s.World, rig.Cheap(), "import", "-")
+	command := binary.Command(s.World, harness.Cheap(), "import", "-")
 	command.Stdin = &file
 	out, err := command.CombinedOutput()
 	if testenv.Contains(t, string(out), fmt.Sprintf("Imported %d,", len(people))); err != nil || s.Mail.Connections()+s.Rows(t, "outbox") > 0 {

@@ -9,15 +9,15 @@ import (
 	"testing"
 
 	"example.com/mfchf-gateway/internal/demo/client"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-var binary rig.Binary
+var binary harness.Binary
 
 func TestMain(m *testing.M) {
 	var err error
-	if binary, err = rig.Build(); err != nil {
+	if binary, err = harness.Build(); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
@@ -29,17 +29,17 @@ func TestMain(m *testing.M) {
 
 type request = client.Request
 
-var ok, wrong, refused = rig.OK, rig.Wrong, rig.Refused
+var ok, wrong, refused = harness.OK, harness.Wrong, harness.Refused
 
 // newWorld returns a world, and settings under which a server keeps its port when it is started again.
-func newWorld(t *testing.T) (rig.World, rig.Env) {
-	return rig.NewWorld(t, client.WallClock{}), rig.Cheap().With(rig.Env{"MFCHF_LISTEN": freeAddress()})
+func newWorld(t *testing.T) (harness.World, harness.Env) {
+	return harness.NewWorld(t, client.WallClock{}), harness.Cheap().With(harness.Env{"MFCHF_LISTEN": freeAddress()})
 }
 
 func freeAddress() string { return fmt.Sprint("127.0.0.1:", testenv.FreePort()) }
 
 // mfchf runs a command that must succeed, and returns what it prints.
-func mfchf(t *testing.T, w rig.World, env rig.Env, args ...string) string {
+func mfchf(t *testing.T, w harness.World, env harness.Env, args ...string) string {
 	t.Helper()
 	return strings.TrimSpace(string(testenv.Output(t, nil, binary.Command(w, env, args...))))
 }

@@ -14,7 +14,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -62,7 +62,7 @@ func TestApacheLogsInRefreshesAndLogsOutAcrossARestart(t *testing.T) {
 	t.Parallel()
 	w, env := newWorld(t)
 	address, issuer := freeAddress(), "http://"+strings.Replace(env["MFCHF_LISTEN"], "127.0.0.1", "localhost", 1)
-	env = env.With(rig.Env{"MFCHF_PUBLIC_URL": issuer, "MFCHF_OIDC_CLIENTS": fmt.Sprintf(
+	env = env.With(harness.Env{"MFCHF_PUBLIC_URL": issuer, "MFCHF_OIDC_CLIENTS": fmt.Sprintf(
 		`[{id: apache, name: The Intranet, secret_file: %q, redirect_uris: ["http://%s/private/callback"], post_logout_redirect_uris: ["http://%[2]s/"], groups: [staff]}]`,
 		testenv.File(t, "apache.secret", []byte(apacheSecret+"\n")), address)})
 	s := binary.Serve(t, w, env)
@@ -87,7 +87,7 @@ func TestApacheLogsInRefreshesAndLogsOutAcrossARestart(t *testing.T) {
 	b.open("/private/page")
 	token := b.awaitText("user=ada")
 	token = strings.TrimSpace(token[strings.LastIndexByte(token, '=')+1:])
-	userinfo := rig.Plain(t, s.Client.URL).Bearing(token)
+	userinfo := harness.Plain(t, s.Client.URL).Bearing(token)
 	ok(t)(userinfo.Get(t.Context(), "/oidc/userinfo"))
 
 	b.open("/private/callback?logout=http://" + address + "/")

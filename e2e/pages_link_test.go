@@ -17,14 +17,14 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 // A link is the network between browsers and a service at localhost. It can be slow, it
 // remembers the last post, and it notes the secrets that pass.
 type link struct {
-	*rig.Service
+	*harness.Service
 	URL string
 
 	mu    sync.Mutex
@@ -48,18 +48,18 @@ type stall struct {
 // anApp turns OpenID on, for its logout page. It is never visited.
 const anApp = `oidc: {clients: [{id: phone, redirect_uris: ["http://127.0.0.1/back"]}]}`
 
-func newLink(t *testing.T, env rig.Env) *link {
+func newLink(t *testing.T, env harness.Env) *link {
 	testenv.Program(t, "chromium")
 	proxy := new(httputil.ReverseProxy)
 	front := httptest.NewUnstartedServer(proxy)
 	l := &link{URL: fmt.Sprint("http://localhost:", front.Listener.Addr().(*net.TCPAddr).Port)}
-	clock := rig.NewClock(time.Now())
-	w := rig.NewWorld(t, clock)
+	clock := harness.NewClock(time.Now())
+	w := harness.NewWorld(t, clock)
 	testenv.Check(t, os.WriteFile(w.Config, append(testenv.Must(os.ReadFile(w.Config)), anApp...), 0o600))
-	l.Service = w.Start(t, clock, env.With(rig.Env{"MFCHF_PUBLIC_URL": l.URL}))
+	l.Service = w.Start(t, clock, env.With(harness.Env{"MFCHF_PUBLIC_URL": l.URL}))
 	service := testenv.Must(url.Parse(l.Client.URL))
 	*proxy = httputil.ReverseProxy{
-		Transport:      rig.Plain(t, "").HTTP.Transport,
+		Transport:      harness.Plain(t, "").HTTP.Transport,
 		Rewrite:        func(r *httputil.ProxyRequest) { l.noteRequest(r.Out); r.SetURL(service) },
 		ModifyResponse: l.passAnswer,
 		// A second click ends the first one's request.

@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"example.com/mfchf-gateway/internal/demo/client"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -27,8 +27,8 @@ type reader struct {
 	at   *url.URL
 }
 
-func newReader(t *testing.T, s *rig.Service) *reader {
-	return &reader{t: t, site: s.Client.URL, http: &http.Client{Transport: rig.Plain(t, "").HTTP.Transport, Jar: testenv.Must(cookiejar.New(nil))}}
+func newReader(t *testing.T, s *harness.Service) *reader {
+	return &reader{t: t, site: s.Client.URL, http: &http.Client{Transport: harness.Plain(t, "").HTTP.Transport, Jar: testenv.Must(cookiejar.New(nil))}}
 }
 
 func (r *reader) send(method string, p post) *reader {

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -43,7 +43,7 @@ func TestLoginArrivesAtAnAppThatRedirectsToAThirdOrigin(t *testing.T) {
 	defer third.Close()
 	app := httptest.NewServer(http.RedirectHandler(third.URL, http.StatusFound))
 	defer app.Close()
-	l := newLink(t, rig.Env{"MFCHF_RETURN_ORIGINS": app.URL})
+	l := newLink(t, harness.Env{"MFCHF_RETURN_ORIGINS": app.URL})
 	p := l.User(t, "ada", sandbox.HOTP)
 	for _, b := range []browser{newBrowser(t, l.URL), newBrowser(t, l.URL).withoutScript()} {
 		b.open("/ui/login?return_to=" + url.QueryEscape(app.URL+"/private"))

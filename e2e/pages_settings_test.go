@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -16,7 +16,7 @@ func TestSomeoneWithoutARecoveryCodeIsToldWhomToAsk(t *testing.T) {
 		"help@example.org":         `Ask <a href="mailto:help@example.org">help@example.org</a>`,
 		"https://example.org/help": `Ask <a href="https://example.org/help">`,
 	} {
-		r := newReader(t, rig.Start(t, rig.Env{"MFCHF_SUPPORT": support}))
+		r := newReader(t, harness.Start(t, harness.Env{"MFCHF_SUPPORT": support}))
 		for _, path := range []string{"/ui/recover/password", "/ui/recover/factor"} {
 			r.open(path).has("No recovery code? " + want)
 		}
@@ -29,10 +29,10 @@ func TestSomeoneWithoutARecoveryCodeIsToldWhomToAsk(t *testing.T) {
 func TestLogoAndOtherFilesAreCachedAndLoggedOnlyForDebugging(t *testing.T) {
 	t.Parallel()
 	const logo = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 9 9"><circle r="9"/></svg>`
-	s := rig.Start(t, rig.Env{"MFCHF_LOGO_FILE": testenv.File(t, "logo.svg", []byte(logo))})
+	s := harness.Start(t, harness.Env{"MFCHF_LOGO_FILE": testenv.File(t, "logo.svg", []byte(logo))})
 	page := newReader(t, s).open("/ui/login").page
 	for name, mediaType := range map[string]string{"logo": "image/svg+xml", "style.css": "text/css", "script.js": "text/javascript"} {
-		file := ok(t)(rig.Plain(t, s.Client.URL).Get(t.Context(), regexp.MustCompile(`/ui/`+name+`\?v=\w+`).FindString(page)))
+		file := ok(t)(harness.Plain(t, s.Client.URL).Get(t.Context(), regexp.MustCompile(`/ui/`+name+`\?v=\w+`).FindString(page)))
 		testenv.Contains(t, file.Header.Get("Content-Type"), mediaType)
 		testenv.Contains(t, file.Header.Get("Cache-Control"), "immutable")
 		if name == "logo" && string(file.Body) != logo {

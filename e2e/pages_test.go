@@ -15,7 +15,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -93,7 +93,7 @@ func TestAccountsWholeLifeInABrowser(t *testing.T) {
 	for _, kind := range []sandbox.Kind{sandbox.SMIME, sandbox.SMS} {
 		t.Run(string(kind), func(t *testing.T) {
 			t.Parallel()
-			s := rig.Start(t, nil)
+			s := harness.Start(t, nil)
 			v := visitor{newBrowser(t, s.Client.URL), s.Person(s.Client, "ada", kind)}
 			v.open("/")
 			v.see("login", "Log in")
@@ -137,7 +137,7 @@ func TestAccountsWholeLifeInABrowser(t *testing.T) {
 
 func TestAccountPageInABrowser(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, rig.Env{"MFCHF_REGISTRATION": "invite"})
+	s := harness.Start(t, harness.Env{"MFCHF_REGISTRATION": "invite"})
 	v := visitor{newBrowser(t, s.Client.URL), s.Person(s.Client, "ada", sandbox.HOTP)}
 	v.open("/ui/register")
 	v.see("uninvited", "by invitation")
@@ -195,11 +195,11 @@ func TestAccountPageInABrowser(t *testing.T) {
 
 func TestImportedUserIsShownTheAnchorAndARecoveryCode(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, nil)
+	s := harness.Start(t, nil)
 	v := visitor{newBrowser(t, s.Client.URL), s.Person(s.Client, "ada", sandbox.TOTP)}
 	v.Token.Key = []byte("Secret key")
 	file := fmt.Appendf(nil, "username,password_hash,totp_secret\nada,%s,KNSWG4TFOQQGWZLZ", testenv.Must(bcrypt.GenerateFromPassword([]byte(v.Password), bcrypt.MinCost)))
-	mfchf(t, s.World, rig.Cheap(), "import", testenv.File(t, "users.csv", file))
+	mfchf(t, s.World, harness.Cheap(), "import", testenv.File(t, "users.csv", file))
 	mark := s.Clock.Now().Add(60 * time.Hour).Truncate(5 * time.Minute)
 	s.Clock.Sleep(mark.Sub(s.Clock.Now()) - 2*time.Minute)
 
@@ -225,7 +225,7 @@ func TestDemoVisitorNeedsNothingInstalled(t *testing.T) {
 	testenv.Start(t, binary.Command(w, nil, "demo", "--listen", address), os.Interrupt, func(p *testenv.Process) bool {
 		return strings.Contains(p.Output.String(), "Try it yourself")
 	})
-	b, c := newBrowser(t, "http://"+strings.Replace(address, "127.0.0.1", "localhost", 1)), rig.Plain(t, "http://"+address)
+	b, c := newBrowser(t, "http://"+strings.Replace(address, "127.0.0.1", "localhost", 1)), harness.Plain(t, "http://"+address)
 	certificate := string(ok(t)(c.Get(t.Context(), "/ui/demo?certificate")).Body)
 	for i, f := range []client.Factor{{Type: "totp6"}, {Type: "hotp6"}, {Type: "hsha1"}, {Email: "you@example.org", Certificate: certificate}, {Phone: "2025550199"}} {
 		v := visitor{b, &client.Person{Username: fmt.Sprint("visitor", i), Device: client.Device{Factor: f}}}

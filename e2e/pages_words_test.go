@@ -9,20 +9,20 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 func TestRefusedFactorIsExplainedAndItsFieldMarked(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, nil)
-	noRelay := rig.Start(t, rig.Env{"MFCHF_RELAY_HOST": "", "MFCHF_RELAY_PUBLIC_KEY": "", "MFCHF_RELAY_USERNAME": "", "MFCHF_RELAY_PASSWORD": ""})
-	widerThanRelay := rig.Start(t, rig.Env{"MFCHF_SMS_ALLOWED_REGIONS": "US,GB"})
+	s := harness.Start(t, nil)
+	noRelay := harness.Start(t, harness.Env{"MFCHF_RELAY_HOST": "", "MFCHF_RELAY_PUBLIC_KEY": "", "MFCHF_RELAY_USERNAME": "", "MFCHF_RELAY_PASSWORD": ""})
+	widerThanRelay := harness.Start(t, harness.Env{"MFCHF_SMS_ALLOWED_REGIONS": "US,GB"})
 	phone := func(number, carrier string) []string {
 		return []string{"factor", "sms", "phone", number, "carrier", carrier}
 	}
 	for _, c := range []struct {
-		service     *rig.Service
+		service     *harness.Service
 		fields      []string
 		field, says string
 	}{
@@ -46,7 +46,7 @@ func TestRefusedFactorIsExplainedAndItsFieldMarked(t *testing.T) {
 
 func TestLoginPagesSayWhatIsTrue(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, nil)
+	s := harness.Start(t, nil)
 	r, p := newReader(t, s), s.User(t, "ada", sandbox.Email)
 	r.name("adda").has("Not your usual method?", "Check your username")
 	r.name("ada").submit("/ui/login", "username", "ada", "step", "resend").has("only a moment ago").lacks("on its way")
@@ -62,7 +62,7 @@ func TestLoginPagesSayWhatIsTrue(t *testing.T) {
 
 func TestWaitIsGivenInWords(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, nil)
+	s := harness.Start(t, nil)
 	r, seen := newReader(t, s).name("ada"), ""
 	for range 40 {
 		r.submit("/ui/login", "step", "finish", "username", "ada", "password", "not the password", "code", "123456")
@@ -76,7 +76,7 @@ func TestWaitIsGivenInWords(t *testing.T) {
 
 func TestAccountPageSaysHowEachSessionBeganAndWhatAChangeDoes(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, nil)
+	s := harness.Start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
 	testenv.Must(p.Add(t.Context(), s.Device(sandbox.SMS), "sms"))
 	r := newReader(t, s).logIn(p, "remember", "on")
@@ -90,7 +90,7 @@ func TestAccountPageSaysHowEachSessionBeganAndWhatAChangeDoes(t *testing.T) {
 
 func TestResetLinkIsNotCalledANewAccount(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, nil)
+	s := harness.Start(t, nil)
 	s.User(t, "ada", sandbox.HOTP)
 	link := "/ui/register?username=ada&invite=" + string(testenv.Must(s.Accounts.Reset(t.Context(), "ada")).Token)
 	r := newReader(t, s).open(link).has("<h1>Set up your account again").lacks("Create your account")
@@ -100,7 +100,7 @@ func TestResetLinkIsNotCalledANewAccount(t *testing.T) {
 
 func TestRecoveryCodeThatNobodySawIsOfferedAgainUntilOneIsSaved(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, nil)
+	s := harness.Start(t, nil)
 	p := s.Person(s.Client, "ada", sandbox.HOTP)
 	r := newReader(t, s).open("/ui/register").submit("/ui/register", "username", "ada", "factor", "hotp6")
 	code := testenv.Must(p.FirstCode(t.Context(), client.Answer{Secret: strings.ReplaceAll(r.content("secret"), " ", "")}))
@@ -116,7 +116,7 @@ func TestRecoveryCodeThatNobodySawIsOfferedAgainUntilOneIsSaved(t *testing.T) {
 
 func TestBackDoesNotShowARecoveryCodeThatWasReplaced(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, nil)
+	s := harness.Start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
 	r := newReader(t, s).logIn(p)
 	replace := func() {
@@ -132,7 +132,7 @@ func TestBackDoesNotShowARecoveryCodeThatWasReplaced(t *testing.T) {
 
 func TestCodeThatAnotherBrowserReplacedIsNeitherShownNorSaved(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, nil)
+	s := harness.Start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
 	here, there := newReader(t, s).logIn(p), newReader(t, s).logIn(p)
 	for _, r := range []*reader{here, there} {
@@ -146,7 +146,7 @@ func TestCodeThatAnotherBrowserReplacedIsNeitherShownNorSaved(t *testing.T) {
 
 func TestRecoveryCodeThatIsLostAtAFullAddressIsOfferedAgain(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
+	s := harness.Start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
 	p := s.User(t, "ada", sandbox.HOTP)
 	r := newReader(t, s).open("/ui/recover/password").submit("/ui/recover/password", "username", "ada")
 	for range 5 {
@@ -162,7 +162,7 @@ func TestRecoveryCodeThatIsLostAtAFullAddressIsOfferedAgain(t *testing.T) {
 
 func TestRepeatedPostGetsASessionOnlyAtOnce(t *testing.T) {
 	t.Parallel()
-	s := rig.Start(t, nil)
+	s := harness.Start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
 	r := newReader(t, s).name("ada")
 	login := r.form("/ui/login", "step", "finish", "username", "ada", "password", p.Password, "code", p.Token.Press())

@@ -12,7 +12,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
@@ -23,12 +23,12 @@ func TestMailGoesThroughPostfix(t *testing.T) {
 	ca := testutil.NewCA()
 	server := startPostfix(t, ca.Loopback())
 	record := mfchf(t, w, nil, "dkim", "keygen", "dkim.key")
-	env = env.With(rig.Env{
+	env = env.With(harness.Env{
 		"MFCHF_SMTP_PORT": server.port, "MFCHF_SMTP_TLS": "starttls", "MFCHF_SMTP_CA_FILE": testenv.File(t, "ca.pem", ca.CertificatePEM()),
 		"MFCHF_SMTP_USERNAME": "login@example.com", "MFCHF_SMTP_PASSWORD": postfixPassword,
 		"MFCHF_DKIM_DOMAIN": "example.com", "MFCHF_DKIM_SELECTOR": "s1", "MFCHF_DKIM_KEY_FILE": "dkim.key",
 	})
-	out, _ := binary.Command(w, env.With(rig.Env{"MFCHF_SMTP_PASSWORD": "wrong"}), "check").Output()
+	out, _ := binary.Command(w, env.With(harness.Env{"MFCHF_SMTP_PASSWORD": "wrong"}), "check").Output()
 	testenv.Contains(t, string(out), "FAIL  smtp", "smtp.password", "535")
 
 	p := w.Person(binary.Serve(t, w, env).Client, "ada", sandbox.SMIME)

@@ -10,7 +10,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -57,13 +57,13 @@ func TestThreeReplicasStartAndServeThroughPgBouncer(t *testing.T) {
 	t.Parallel()
 	w, _ := newWorld(t)
 	pg := testenv.StartPostgres(t)
-	env := rig.Cheap().With(rig.Env{"MFCHF_DATABASE": strings.Replace(pg.NewDatabase(t), fmt.Sprint(":", pg.Port), fmt.Sprint(":", pg.PgBouncer()), 1)})
+	env := harness.Cheap().With(harness.Env{"MFCHF_DATABASE": strings.Replace(pg.NewDatabase(t), fmt.Sprint(":", pg.Port), fmt.Sprint(":", pg.PgBouncer()), 1)})
 	mfchf(t, w, env, "check")
 	var replicas []client.Client
 	for range 3 { // all at once, so that they race to migrate
 		address := freeAddress()
-		testenv.Start(t, binary.Command(w, env.With(rig.Env{"MFCHF_LISTEN": address}), "serve"), os.Kill, func(*testenv.Process) bool { return true })
-		replicas = append(replicas, rig.Plain(t, "http://"+address))
+		testenv.Start(t, binary.Command(w, env.With(harness.Env{"MFCHF_LISTEN": address}), "serve"), os.Kill, func(*testenv.Process) bool { return true })
+		replicas = append(replicas, harness.Plain(t, "http://"+address))
 	}
 	for _, c := range replicas {
 		eventuallyAnswers(t, c, "/readyz", 200)

@@ -16,7 +16,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
@@ -65,7 +65,7 @@ func TestSESEndingIdleConnectionsCostsNoBackoff(t *testing.T) {
 
 func TestSlowAnswerIsAwaited(t *testing.T) {
 	eachSender(t, func(_ *testing.T, p *pair, kind sandbox.Kind) {
-		p.both(rig.Env{"MFCHF_SMTP_TIMEOUT": "1s", "MFCHF_RELAY_TIMEOUT": "1s"}).start()
+		p.both(harness.Env{"MFCHF_SMTP_TIMEOUT": "1s", "MFCHF_RELAY_TIMEOUT": "1s"}).start()
 		p.Mail.Script(testutil.Fault{At: testutil.AtData, Delay: 2500 * time.Millisecond, Keep: true})
 		p.burst(1, kind)
 		p.wantMails(p.Mail, 1, 0)
@@ -146,7 +146,7 @@ func microsoft(t *testing.T, p *pair, refresh, expiresIn string) (*testutil.Sink
 	sink := testenv.Must(testutil.NewSink(testutil.SinkOptions{Username: "login@example.com", OAuth: true, MaxSessions: 3, Strict: true}))
 	t.Cleanup(sink.Close)
 	server := newTokenServer(t, sink, refresh, expiresIn)
-	p.both(rig.Env{
+	p.both(harness.Env{
 		"MFCHF_SMTP_PORT": fmt.Sprint(sink.Port()), "MFCHF_SMTP_USERNAME": "login@example.com", "MFCHF_SMTP_CONNECTIONS": "3",
 		"MFCHF_SMTP_OAUTH_TOKEN_URL": server.URL, "MFCHF_SMTP_OAUTH_CLIENT_ID": "our-app", "MFCHF_SMTP_OAUTH_CLIENT_SECRET": clientSecret,
 		"MFCHF_SMTP_OAUTH_SCOPE": "mail", "MFCHF_SMTP_OAUTH_REFRESH_TOKEN": refresh,
@@ -199,11 +199,11 @@ func TestExpiredTokenIsRenewedByTheLatestRefreshToken(t *testing.T) {
 
 func TestRefusedLoginNamesItsCauseAndNoSecret(t *testing.T) {
 	t.Parallel()
-	password := rig.Env{"MFCHF_SMTP_PASSWORD": "a retired password"}
+	password := harness.Env{"MFCHF_SMTP_PASSWORD": "a retired password"}
 	for _, name := range []string{"TOKEN_URL", "CLIENT_ID", "CLIENT_SECRET", "SCOPE"} {
 		password["MFCHF_SMTP_OAUTH_"+name] = ""
 	}
-	for cause, env := range map[string]rig.Env{
+	for cause, env := range map[string]harness.Env{
 		`our-app\" with 401 invalid_client AADSTS7000215`: {"MFCHF_SMTP_OAUTH_CLIENT_SECRET": "a mistaken secret"},
 		"may send as smtp.username":                       {"MFCHF_SMTP_USERNAME": "other@example.com"},
 		"use smtp.oauth":                                  password,
@@ -213,7 +213,7 @@ func TestRefusedLoginNamesItsCauseAndNoSecret(t *testing.T) {
 		p.both(env).start()
 		p.burst(1, sandbox.SMIME)
 		p.burst(1, sandbox.Email)
-		for _, s := range []rig.Server{p.service, p.relay} {
+		for _, s := range []harness.Server{p.service, p.relay} {
 			testenv.Eventually(t, "the log says "+cause, func() bool { return strings.Contains(s.Output.String(), cause) })
 		}
 		p.wantNoneLogged(append(server.tokens(), clientSecret, "a mistaken secret", "a retired password")...)
@@ -239,12 +239,12 @@ func TestTwilioGetsOneTextHoweverSlowAndTwoIfItNeverAnswers(t *testing.T) {
 		fmt.Fprintf(w, `{"sid": %q, "status": "queued"}`, sid)
 	}))
 	t.Cleanup(twilio.Close)
-	p := newPair(t).both(rig.Env{
+	p := newPair(t).both(harness.Env{
 		"MFCHF_TWILIO_ACCOUNT_SID": "AC1", "MFCHF_TWILIO_API_KEY_SID": "SK1", "MFCHF_TWILIO_API_KEY_SECRET": "key secret",
 		"MFCHF_TWILIO_FROM": "+12025550100", "MFCHF_TWILIO_BASE_URL": twilio.URL, "MFCHF_TWILIO_DISCARD_CONTENT": "true", "MFCHF_RELAY_TIMEOUT": "1s",
 	})
 	testenv.Contains(t, mfchf(t, p.World, p.relayEnv, "relay", "check"), "ok    twilio")
-	out, _ := binary.Command(p.World, p.relayEnv.With(rig.Env{"MFCHF_TWILIO_API_KEY_SECRET": "wrong"}), "relay", "check").Output()
+	out, _ := binary.Command(p.World, p.relayEnv.With(harness.Env{"MFCHF_TWILIO_API_KEY_SECRET": "wrong"}), "relay", "check").Output()
 	testenv.Contains(t, string(out), "FAIL  twilio")
 
 	p.start()

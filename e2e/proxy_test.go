@@ -17,7 +17,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -68,12 +68,12 @@ func TestDocumentedProxiesGuardAnApp(t *testing.T) {
 			t.Cleanup(app.Close)
 			w, env := newWorld(t)
 			address := freeAddress()
-			s := binary.Serve(t, w, env.With(rig.Env{"MFCHF_PUBLIC_URL": "http://" + env["MFCHF_LISTEN"], "MFCHF_RETURN_ORIGINS": "http://" + address}))
+			s := binary.Serve(t, w, env.With(harness.Env{"MFCHF_PUBLIC_URL": "http://" + env["MFCHF_LISTEN"], "MFCHF_RETURN_ORIGINS": "http://" + address}))
 			site := strings.NewReplacer("127.0.0.1:8080/session", s.Address+"/session?group=staff", "/session?redirect", "/session?redirect&group=staff",
 				"127.0.0.1:8080", s.Address, "127.0.0.1:3000", app.Listener.Addr().String()).Replace(documented(t, "docs/forward-auth.md", language))
 			testenv.Start(t, command(t, address, site), syscall.SIGTERM, testenv.At(address))
 
-			g := guarded{rig.Plain(t, "http://"+address), w.Register(t, s.Client, "Zoë", sandbox.HOTP)}
+			g := guarded{harness.Plain(t, "http://"+address), w.Register(t, s.Client, "Zoë", sandbox.HOTP)}
 			if a, _ := g.With("Cookie", g.cookie()).Get(t.Context(), "/private?group=&group=none"); a.Status != http.StatusForbidden {
 				t.Errorf("someone outside the group got %d", a.Status)
 			}
@@ -154,7 +154,7 @@ func TestNginxStaysShutWithAGroupOnTheWrongLine(t *testing.T) {
 	site := strings.NewReplacer("auth_request /_session;", "auth_request /_session?group=staff;",
 		"127.0.0.1:8080", freeAddress(), "127.0.0.1:3000", app.Listener.Addr().String()).Replace(documented(t, "docs/forward-auth.md", "nginx"))
 	testenv.Start(t, nginx(t, address, site), syscall.SIGTERM, testenv.At(address))
-	if a, _ := rig.Plain(t, "http://"+address).Get(t.Context(), "/private"); a.Status != http.StatusInternalServerError {
+	if a, _ := harness.Plain(t, "http://"+address).Get(t.Context(), "/private"); a.Status != http.StatusInternalServerError {
 		t.Errorf("a stranger got %d", a.Status)
 	}
 }

@@ -9,27 +9,27 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
 
 // A pair is the service and its relay, each a process of its own.
 type pair struct {
-	rig.World
+	harness.World
 	t              *testing.T
-	env, relayEnv  rig.Env
-	service, relay rig.Server
+	env, relayEnv  harness.Env
+	service, relay harness.Server
 }
 
 func newPair(t *testing.T) *pair {
 	w, env := newWorld(t)
-	p := &pair{World: w, t: t, env: env, relayEnv: rig.Env{"MFCHF_CONFIG": filepath.Join(w.Folder, "relay.yaml"), "MFCHF_LISTEN": freeAddress()}}
+	p := &pair{World: w, t: t, env: env, relayEnv: harness.Env{"MFCHF_CONFIG": filepath.Join(w.Folder, "relay.yaml"), "MFCHF_LISTEN": freeAddress()}}
 	env["MFCHF_RELAY_PORT"] = strings.TrimPrefix(p.relayEnv["MFCHF_LISTEN"], "127.0.0.1:")
 	return p
 }
 
-func (p *pair) both(env rig.Env) *pair {
+func (p *pair) both(env harness.Env) *pair {
 	p.env, p.relayEnv = p.env.With(env), p.relayEnv.With(env)
 	return p
 }
@@ -42,7 +42,7 @@ func (p *pair) start() {
 
 func (p *pair) startRelay() {
 	p.stop(p.relay)
-	p.relay = rig.Listen(p.t, binary.Command(p.World, p.relayEnv, "relay", "serve"))
+	p.relay = harness.Listen(p.t, binary.Command(p.World, p.relayEnv, "relay", "serve"))
 }
 
 func (p *pair) startService() {
@@ -50,7 +50,7 @@ func (p *pair) startService() {
 	p.service = binary.Serve(p.t, p.World, p.env)
 }
 
-func (p *pair) stop(s rig.Server) {
+func (p *pair) stop(s harness.Server) {
 	if s.Process != nil {
 		p.settle()
 		_ = s.Stop(os.Kill)
@@ -162,7 +162,7 @@ func TestEnrolmentTheListTheFormAndCheckFollowTheRelay(t *testing.T) {
 	p.env["MFCHF_CARRIERS_FILE"], p.relayEnv["MFCHF_CARRIERS_FILE"] = carriers("ours"), carriers("theirs")
 	p.env["MFCHF_SMS_ALLOWED_REGIONS"] = "US,GB"
 	p.start()
-	c := rig.Plain(t, p.service.Client.URL)
+	c := harness.Plain(t, p.service.Client.URL)
 	enrol := func(phone, carrier string) (client.Answer, error) {
 		return c.Post(t.Context(), "/register", request{Username: "ada", Factor: client.Factor{Type: "ooba6", Phone: phone, Carrier: carrier}})
 	}
@@ -190,7 +190,7 @@ func TestRelayThatMakesNoReportIsTakenToDoEverything(t *testing.T) {
 	p := newPair(t)
 	old := testenv.Must(testutil.NewSink(testutil.SinkOptions{}))
 	t.Cleanup(old.Close)
-	p.env = p.env.With(rig.Env{"MFCHF_RELAY_PORT": fmt.Sprint(old.Port()), "MFCHF_RELAY_USERNAME": "", "MFCHF_RELAY_PASSWORD": ""})
+	p.env = p.env.With(harness.Env{"MFCHF_RELAY_PORT": fmt.Sprint(old.Port()), "MFCHF_RELAY_USERNAME": "", "MFCHF_RELAY_PASSWORD": ""})
 	p.startService()
 	ok(t)(p.service.Client.Post(t.Context(), "/register", request{Username: "ada", Factor: client.Factor{Type: "ooba6", Phone: "202-555-0143"}}))
 	p.check(true, "older release")

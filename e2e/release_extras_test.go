@@ -7,7 +7,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
@@ -21,24 +21,24 @@ type releaseExtras struct {
 	Ada struct {
 		Password, RecoveryCode, OpenPage string
 		Token                            testutil.Token
-		Cookies                          rig.Cookies
-		AppTokens                        rig.Tokens
+		Cookies                          harness.Cookies
+		AppTokens                        harness.Tokens
 	}
 	// InviteWithProfile is for "cyd", and ResetLink for "dee".
 	InviteWithProfile, ResetLink string
 }
 
 // releaseSettings are those under which a database is stored, and later opened.
-func releaseSettings() rig.Env {
-	return rig.Env{
+func releaseSettings() harness.Env {
+	return harness.Env{
 		"MFCHF_PUBLIC_URL":      "http://localhost",
 		"MFCHF_TRUSTED_PROXIES": "127.0.0.1",
 		"MFCHF_OIDC_CLIENTS":    `[{id: wiki, secret: "a throwaway secret for the wiki", redirect_uris: ["https://wiki.example/back"]}]`,
 	}
 }
 
-func releaseApp(c client.Client) rig.App {
-	return rig.App{ID: "wiki", Secret: "a throwaway secret for the wiki", RedirectURI: "https://wiki.example/back", Provider: c}
+func releaseApp(c client.Client) harness.App {
+	return harness.App{ID: "wiki", Secret: "a throwaway secret for the wiki", RedirectURI: "https://wiki.example/back", Provider: c}
 }
 
 func (s releasedService) addExtras(t *testing.T) *releaseExtras {
@@ -49,10 +49,10 @@ func (s releasedService) addExtras(t *testing.T) *releaseExtras {
 	}
 
 	ada := s.Person(s.Client, "ada", sandbox.HOTP)
-	browser := rig.NewBrowser(s.Client, nil)
+	browser := harness.NewBrowser(s.Client, nil)
 	enrollment := ok(t)(ada.Post(t.Context(), "/register", request{Username: "ada", Factor: ada.Factor}))
 	code := testenv.Must(ada.FirstCode(t.Context(), enrollment))
-	page := browser.Submit(t, "/ui/enroll", rig.Form("enrollment_id", enrollment.EnrollmentID, "password", ada.Password, "code", code))
+	page := browser.Submit(t, "/ui/enroll", harness.Form("enrollment_id", enrollment.EnrollmentID, "password", ada.Password, "code", code))
 	ada.SessionToken = browser.Session()
 	s.run(t, "user", "set", "ada", "--email", "ada@example.org", "--name", "Ada King", "--groups", "staff")
 	x.Ada.Password, x.Ada.Token, x.Ada.Cookies = ada.Password, ada.Token, browser.Cookies
@@ -66,7 +66,7 @@ func (s releasedService) addExtras(t *testing.T) *releaseExtras {
 	return x
 }
 
-func (x releaseExtras) check(t *testing.T, s *rig.Service) {
+func (x releaseExtras) check(t *testing.T, s *harness.Service) {
 	for _, login := range x.PasskeyLogins {
 		ok(t)(s.Client.Post(t.Context(), "/login/finish", login))
 	}
@@ -81,12 +81,12 @@ func (x releaseExtras) check(t *testing.T, s *rig.Service) {
 		user := ok(t)(s.Client.Bearing(x.OperatorToken).Get(t.Context(), "/admin/users/"+name))
 		testenv.Contains(t, string(user.Body), profile)
 	}
-	x.checkAda(t, rig.Plain(t, s.Client.URL))
+	x.checkAda(t, harness.Plain(t, s.Client.URL))
 }
 
 func (x releaseExtras) checkAda(t *testing.T, c client.Client) {
 	from := func(n int) client.Client { return c.With("X-Forwarded-For", fmt.Sprint("198.18.0.", n)) }
-	browser := rig.NewBrowser(from(200), x.Ada.Cookies)
+	browser := harness.NewBrowser(from(200), x.Ada.Cookies)
 	if shown := browser.Open(t, x.Ada.OpenPage).Text("recovery-code"); shown == "" || shown != x.Ada.RecoveryCode {
 		t.Errorf("the open page shows the recovery code %q", shown)
 	}
@@ -98,7 +98,7 @@ func (x releaseExtras) checkAda(t *testing.T, c client.Client) {
 		wrong(t)(from(n).Post(t.Context(), "/login/finish", guess))
 	}
 	refused(t, 429, "throttled")(from(200).Post(t.Context(), "/login/finish", guess))
-	page := browser.Submit(t, "/ui/login", rig.Form("step", "finish", "username", "ada", "password", x.Ada.Password, "code", x.Ada.Token.Press()))
+	page := browser.Submit(t, "/ui/login", harness.Form("step", "finish", "username", "ada", "password", x.Ada.Password, "code", x.Ada.Token.Press()))
 	if browser.Session() == x.Ada.Cookies["mfchf_session"] {
 		t.Fatalf("the known browser did not log in: %s", page.Text("error"))
 	}

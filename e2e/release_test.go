@@ -15,7 +15,7 @@ import (
 	"example.com/mfchf-gateway/internal/app"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
@@ -69,15 +69,15 @@ func TestReleasedDatabasesOpenWhole(t *testing.T) {
 }
 
 func (r release) open(t *testing.T, database string, deviceFirst bool) {
-	clock := rig.NewClock(r.Time)
-	w := rig.NewWorld(t, clock)
+	clock := harness.NewClock(r.Time)
+	w := harness.NewWorld(t, clock)
 	key := testenv.File(t, "relay.key", []byte(r.RelayKey))
-	relay := rig.Listen(t, binary.Command(w, rig.Env{"MFCHF_LISTEN": "127.0.0.1:0", "MFCHF_KEY_FILES": key}, "relay", "serve", "--config", "relay.yaml"))
+	relay := harness.Listen(t, binary.Command(w, harness.Env{"MFCHF_LISTEN": "127.0.0.1:0", "MFCHF_KEY_FILES": key}, "relay", "serve", "--config", "relay.yaml"))
 	var secretKey string
 	if r.SecretKey != "" {
 		secretKey = testenv.File(t, "secret.key", []byte(r.SecretKey))
 	}
-	s := w.Start(t, clock, releaseSettings().With(rig.Env{
+	s := w.Start(t, clock, releaseSettings().With(harness.Env{
 		"MFCHF_SECRET_KEY_FILES": secretKey,
 		"MFCHF_DATABASE":         database, "MFCHF_RELAY_PORT": strings.TrimPrefix(relay.Address, "127.0.0.1:"),
 		"MFCHF_RELAY_PUBLIC_KEY": testenv.Must(app.ReadRelayKey(key)).Public().String(),
@@ -132,7 +132,7 @@ func (r release) open(t *testing.T, database string, deviceFirst bool) {
 	ok(t)(w.Person(s.Client, "invited", sandbox.HOTP).Register(t.Context(), r.Invite))
 }
 
-func (r release) inbox(w rig.World, u releaseUser) func(context.Context) (string, error) {
+func (r release) inbox(w harness.World, u releaseUser) func(context.Context) (string, error) {
 	var owner []testutil.Identity
 	if pair, err := tls.X509KeyPair([]byte(u.Factor.Certificate), []byte(r.MailboxKey)); err == nil {
 		owner = append(owner, testutil.Identity{Certificate: pair.Leaf, Key: pair.PrivateKey.(crypto.Signer)})

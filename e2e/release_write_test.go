@@ -17,7 +17,7 @@ import (
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
 	"example.com/mfchf-gateway/internal/store"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
@@ -35,17 +35,17 @@ func TestAddRelease(t *testing.T) {
 	}
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
 		database := newDatabase(t)
-		r := fillDatabase(t, rig.Binary(*releaseBinary), database)
+		r := fillDatabase(t, harness.Binary(*releaseBinary), database)
 		r.save(t, database, filepath.Join("testdata/releases", *releaseName, filepath.Base(t.Name())))
 	})
 }
 
 // A releasedService is a released binary that serves a database.
 type releasedService struct {
-	rig.World
-	rig.Server
-	binary rig.Binary
-	env    rig.Env
+	harness.World
+	harness.Server
+	binary harness.Binary
+	env    harness.Env
 }
 
 // run runs one of the binary's commands, and returns what it prints.
@@ -62,9 +62,9 @@ func (s releasedService) link(t *testing.T, args ...string) string {
 }
 
 // fillDatabase has a binary fill a database with every kind of row.
-func fillDatabase(t *testing.T, released rig.Binary, database string) release {
-	s := releasedService{World: rig.NewWorld(t, client.WallClock{}), binary: released}
-	s.env = rig.Cheap().With(releaseSettings()).With(rig.Env{"MFCHF_DATABASE": database, "MFCHF_SECRET_KEY_FILES": rig.SecretKey(t)})
+func fillDatabase(t *testing.T, released harness.Binary, database string) release {
+	s := releasedService{World: harness.NewWorld(t, client.WallClock{}), binary: released}
+	s.env = harness.Cheap().With(releaseSettings()).With(harness.Env{"MFCHF_DATABASE": database, "MFCHF_SECRET_KEY_FILES": harness.SecretKey(t)})
 	s.Server = released.Serve(t, s.World, s.env)
 	r := release{
 		RelayKey:   string(testenv.Must(os.ReadFile(filepath.Join(s.Folder, "relay.key")))),

@@ -7,7 +7,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -32,7 +32,7 @@ func TestTwoReplicasActAsOne(t *testing.T) {
 	t.Parallel()
 	w, _ := newWorld(t)
 	database := testenv.StartPostgres(t).NewDatabase(t)
-	env := rig.Cheap().With(rig.Env{"MFCHF_DATABASE": database, "MFCHF_ARGON2_MEMORY_KIB": "8192"})
+	env := harness.Cheap().With(harness.Env{"MFCHF_DATABASE": database, "MFCHF_ARGON2_MEMORY_KIB": "8192"})
 	a, b := binary.Serve(t, w, env).Client, binary.Serve(t, w, env).Client
 	replicas := []client.Client{a, b}
 

@@ -15,14 +15,14 @@ import (
 	"example.com/mfchf-gateway/internal/demo/sandbox"
 	"example.com/mfchf-gateway/internal/secret"
 	"example.com/mfchf-gateway/internal/store"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
 
 // populate makes accounts of every kind, with a code of each mailed one left in the
 // outbox. It returns them, and what a key at rest must hide.
-func populate(t *testing.T, w rig.World, c client.Client, mail *testenv.Proxy, database string) (people []*client.Person, hidden [][]byte) {
+func populate(t *testing.T, w harness.World, c client.Client, mail *testenv.Proxy, database string) (people []*client.Person, hidden [][]byte) {
 	for _, kind := range sandbox.Kinds() {
 		p := w.Register(t, c, string(kind), kind)
 		ok(t)(p.LogIn(t.Context()))
@@ -52,14 +52,14 @@ func populate(t *testing.T, w rig.World, c client.Client, mail *testenv.Proxy, d
 }
 
 // exposed counts what is in the database's files and in a backup.
-func exposed(t *testing.T, w rig.World, env rig.Env, hidden [][]byte) (n int) {
+func exposed(t *testing.T, w harness.World, env harness.Env, hidden [][]byte) (n int) {
 	var stored []byte
 	if database := env["MFCHF_DATABASE"]; store.IsPostgres(database) {
 		stored = testenv.Run(t, nil, "pg_dump", database)
 	} else {
 		backup := filepath.Join(t.TempDir(), "backup")
 		mfchf(t, w, env, "backup", backup)
-		stored = append(rig.Stored(t, database), rig.Stored(t, backup)...)
+		stored = append(harness.Stored(t, database), harness.Stored(t, backup)...)
 	}
 	for _, piece := range hidden {
 		if bytes.Contains(stored, piece) || bytes.Contains(stored, hex.AppendEncode(nil, piece)) {
@@ -98,7 +98,7 @@ func TestKeyAtRestHidesOffsetsAddressesAndPhones(t *testing.T) {
 			}
 			_ = s.Stop(os.Interrupt)
 			mail.Set(testenv.Up)
-			binary.Serve(t, w, env.With(rig.Env{"MFCHF_SECRET_KEY_FILES": "second.key"}))
+			binary.Serve(t, w, env.With(harness.Env{"MFCHF_SECRET_KEY_FILES": "second.key"}))
 			for _, p := range people {
 				code := p.Code
 				if p.Inbox != nil { // the one that waited in the outbox
@@ -116,12 +116,12 @@ func TestMissingOrWrongKeyStopsStartUpAndChangesNothing(t *testing.T) {
 	for _, name := range []string{"right.key", "wrong.key"} {
 		mfchf(t, w, env, "secret", "keygen", name)
 	}
-	mfchf(t, w, env.With(rig.Env{"MFCHF_SECRET_KEY_FILES": "right.key"}), "user", "invite", "ada")
-	before := rig.Stored(t, w.SQLite())
+	mfchf(t, w, env.With(harness.Env{"MFCHF_SECRET_KEY_FILES": "right.key"}), "user", "invite", "ada")
+	before := harness.Stored(t, w.SQLite())
 	for files, cause := range map[string]string{"": "once in right.key", "wrong.key": "has wrong.key", "gone.key": "gone.key", "relay.key": "secret keygen"} {
 		for _, command := range []string{"serve", "check", "secret rotate"} {
-			out, err := binary.Command(w, env.With(rig.Env{"MFCHF_SECRET_KEY_FILES": files}), strings.Fields(command)...).CombinedOutput()
-			if testenv.Contains(t, string(out), cause); err == nil || !bytes.Equal(rig.Stored(t, w.SQLite()), before) {
+			out, err := binary.Command(w, env.With(harness.Env{"MFCHF_SECRET_KEY_FILES": files}), strings.Fields(command)...).CombinedOutput()
+			if testenv.Contains(t, string(out), cause); err == nil || !bytes.Equal(harness.Stored(t, w.SQLite()), before) {
 				t.Errorf("%s with %q ended with %v, or changed the database", command, files, err)
 			}
 		}
@@ -140,7 +140,7 @@ func TestRotationThatIsKilledLosesNothing(t *testing.T) {
 	for _, name := range []string{"old.key", "new.key"} {
 		mfchf(t, w, env, "secret", "keygen", name)
 	}
-	mfchf(t, w, env.With(rig.Env{"MFCHF_SECRET_KEY_FILES": "old.key"}), "import", testenv.File(t, "users.csv", []byte(file)))
+	mfchf(t, w, env.With(harness.Env{"MFCHF_SECRET_KEY_FILES": "old.key"}), "import", testenv.File(t, "users.csv", []byte(file)))
 	env["MFCHF_SECRET_KEY_FILES"] = "new.key,old.key"
 	s := binary.Serve(t, w, env)
 	logIn := func(every, press int) {
@@ -168,6 +168,6 @@ func TestRotationThatIsKilledLosesNothing(t *testing.T) {
 
 	mfchf(t, w, env, "secret", "rotate")
 	_ = s.Stop(os.Kill)
-	s = binary.Serve(t, w, env.With(rig.Env{"MFCHF_SECRET_KEY_FILES": "new.key"}))
+	s = binary.Serve(t, w, env.With(harness.Env{"MFCHF_SECRET_KEY_FILES": "new.key"}))
 	logIn(1, 1)
 }

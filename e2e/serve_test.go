@@ -16,7 +16,7 @@ import (
 	"testing"
 
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
@@ -24,7 +24,7 @@ import (
 func TestServeNeedsNoSettings(t *testing.T) {
 	t.Parallel()
 	w, _ := newWorld(t)
-	none := rig.Env{"MFCHF_CONFIG": ""}
+	none := harness.Env{"MFCHF_CONFIG": ""}
 	s := binary.Serve(t, w, none)
 	p := w.Person(s.Client, "ada", sandbox.TOTP)
 	refused(t, 403, "invite_required")(p.Register(t.Context(), ""))
@@ -104,11 +104,11 @@ func TestServiceSpeaksTLSAndReportsMetrics(t *testing.T) {
 	w, env := newWorld(t)
 	ca := testutil.NewCA()
 	identity := ca.Loopback()
-	env = env.With(rig.Env{
+	env = env.With(harness.Env{
 		"MFCHF_TLS_CERTIFICATE_FILE": testenv.File(t, "crt", identity.CertificatePEM()), "MFCHF_TLS_KEY_FILE": testenv.File(t, "key", identity.KeyPEM()),
 		"MFCHF_METRICS_LISTEN": freeAddress(),
 	})
-	c := rig.Plain(t, "https://"+binary.Serve(t, w, env).Address)
+	c := harness.Plain(t, "https://"+binary.Serve(t, w, env).Address)
 	c.HTTP.Transport.(*http.Transport).TLSClientConfig = &tls.Config{RootCAs: ca.Pool()}
 	mfchf(t, w, env, "health")
 
@@ -121,7 +121,7 @@ func TestServiceSpeaksTLSAndReportsMetrics(t *testing.T) {
 
 	var metrics string
 	testenv.Eventually(t, "a delivery is deferred", func() bool {
-		metrics = string(ok(t)(rig.Plain(t, "http://"+env["MFCHF_METRICS_LISTEN"]).Get(t.Context(), "/metrics")).Body)
+		metrics = string(ok(t)(harness.Plain(t, "http://"+env["MFCHF_METRICS_LISTEN"]).Get(t.Context(), "/metrics")).Body)
 		return strings.Contains(metrics, `mfchf_deliveries_total{result="deferred",route="relay_sms"}`)
 	})
 	testenv.Contains(t, metrics, `mfchf_logins_total{factor="ooba6",result="success"} 1`, `mfchf_logins_total{factor="ooba6",result="invalid_credentials"} 1`,
@@ -133,9 +133,9 @@ func TestNewerDatabaseIsRefusedUntouched(t *testing.T) {
 	w, env := newWorld(t)
 	mfchf(t, w, env, "user", "invite", "ada")
 	testenv.Must(testenv.SQL(t, w.SQLite()).Exec(`INSERT INTO goose_db_version (version_id, is_applied) VALUES (99, true)`))
-	before := rig.Stored(t, w.SQLite())
+	before := harness.Stored(t, w.SQLite())
 	out, err := binary.Command(w, env, "serve").CombinedOutput()
-	if testenv.Contains(t, string(out), "version 99, from a newer release"); err == nil || !bytes.Equal(rig.Stored(t, w.SQLite()), before) {
+	if testenv.Contains(t, string(out), "version 99, from a newer release"); err == nil || !bytes.Equal(harness.Stored(t, w.SQLite()), before) {
 		t.Errorf("it ended with %v, or the file has changed", err)
 	}
 }
@@ -147,7 +147,7 @@ func TestFullDiskGives503AndThenRecovers(t *testing.T) {
 	testenv.Run(t, nil, "mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", disk)
 	t.Cleanup(func() { testenv.Run(t, nil, "umount", "--lazy", disk) })
 	w, env := newWorld(t)
-	s := binary.Serve(t, w, env.With(rig.Env{"MFCHF_DATABASE": filepath.Join(disk, "mfchf.db")}))
+	s := binary.Serve(t, w, env.With(harness.Env{"MFCHF_DATABASE": filepath.Join(disk, "mfchf.db")}))
 	p := w.Register(t, s.Client, "ada", sandbox.HOTP)
 
 	ballast := filepath.Join(disk, "ballast")

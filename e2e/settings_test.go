@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -17,7 +17,7 @@ func TestFileNamedAfterAConnectionStringStaysInUse(t *testing.T) {
 	_, port, _ := strings.Cut(freeAddress(), ":")
 	database := "host=127.0.0.1 port=" + port + " password=hunter2"
 	testenv.Check(t, os.Rename(filepath.Join(w.Folder, "mfchf.db"), filepath.Join(w.Folder, database)))
-	env = env.With(rig.Env{"MFCHF_DATABASE": database})
+	env = env.With(harness.Env{"MFCHF_DATABASE": database})
 
 	server := binary.Serve(t, w, env)
 	mfchf(t, w, env, "backup", "copy.db")

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 type listCommand struct {
@@ -37,7 +37,7 @@ func printLines(out io.Writer, users iter.Seq2[account.User, error]) error {
 	lines := json.NewEncoder(out)
 	for u, err := range users {
 		if err == nil {
-			err = lines.Encode(face.DescribeUser(u))
+			err = lines.Encode(httpx.DescribeUser(u))
 		}
 		if err != nil {
 			return err
@@ -71,5 +71,5 @@ func showUser(ctx context.Context, accounts *account.Service, username string) e
 	out := json.NewEncoder(os.Stdout)
 	out.SetIndent("", "  ")
 	out.SetEscapeHTML(false)
-	return out.Encode(face.DescribeUser(u))
+	return out.Encode(httpx.DescribeUser(u))
 }

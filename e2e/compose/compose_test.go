@@ -19,7 +19,7 @@ import (
 	"testing"
 
 	"example.com/mfchf-gateway/internal/demo/client"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/testutil"
 )
@@ -27,7 +27,7 @@ import (
 type project struct {
 	t    *testing.T
 	base []string
-	env  rig.Env
+	env  harness.Env
 	// folder is a copy of the checkout, which a test may edit.
 	folder string
 }
@@ -40,7 +40,7 @@ func up(t *testing.T, file string) project {
 		t.Skip("building the image takes minutes; set CI=true")
 	}
 	t.Parallel()
-	p := project{t: t, env: rig.Env{"GO_IMAGE": "mfchf-stand-in/go", "MAILHOG_IMAGE": "mfchf-stand-in/mailhog", "POSTGRES_IMAGE": "mfchf-stand-in/postgres"}}
+	p := project{t: t, env: harness.Env{"GO_IMAGE": "mfchf-stand-in/go", "MAILHOG_IMAGE": "mfchf-stand-in/mailhog", "POSTGRES_IMAGE": "mfchf-stand-in/postgres"}}
 	docker := testenv.Program(t, "docker")
 	for _, image := range p.env {
 		if exec.Command(docker, "image", "inspect", image).Run() != nil {
@@ -104,7 +104,7 @@ func (p project) inspect(service, format string) string {
 
 // reach waits until something answers at a published port.
 func (p project) reach(port string) client.Client {
-	c := rig.Plain(p.t, "http://127.0.0.1:"+p.env[port])
+	c := harness.Plain(p.t, "http://127.0.0.1:"+p.env[port])
 	testenv.Eventually(p.t, port+" answers", func() bool {
 		_, err := c.Get(p.t.Context(), "/readyz")
 		return err == nil
@@ -117,11 +117,11 @@ func (p project) take(ctx context.Context, to string) []byte {
 	mailpit, search := p.reach("MAILHOG_PORT"), "/api/v1/search?query="+url.QueryEscape("to:"+to)
 	var found struct{ Messages []struct{ ID string } }
 	testenv.Eventually(p.t, "mail reaches "+to, func() bool {
-		testenv.Check(p.t, json.Unmarshal(rig.OK(p.t)(mailpit.Get(ctx, search)).Body, &found))
+		testenv.Check(p.t, json.Unmarshal(harness.OK(p.t)(mailpit.Get(ctx, search)).Body, &found))
 		return len(found.Messages) > 0
 	})
-	defer func() { rig.OK(p.t)(mailpit.Send(ctx, "DELETE", search, nil)) }()
-	return rig.OK(p.t)(mailpit.Get(ctx, "/api/v1/message/"+found.Messages[0].ID+"/raw")).Body
+	defer func() { harness.OK(p.t)(mailpit.Send(ctx, "DELETE", search, nil)) }()
+	return harness.OK(p.t)(mailpit.Get(ctx, "/api/v1/message/"+found.Messages[0].ID+"/raw")).Body
 }
 
 // people registers one person by S/MIME e-mail, with the manual's openssl commands, and one by SMS.
@@ -147,8 +147,8 @@ func (p project) people(service client.Client) []*client.Person {
 		}},
 	} {
 		person := &client.Person{Client: service, Username: name, Password: "correct horse battery", Device: device}
-		rig.OK(p.t)(person.Register(p.t.Context(), ""))
-		rig.OK(p.t)(person.LogIn(p.t.Context()))
+		harness.OK(p.t)(person.Register(p.t.Context(), ""))
+		harness.OK(p.t)(person.LogIn(p.t.Context()))
 		people = append(people, person)
 	}
 	return people
@@ -179,8 +179,8 @@ func (p project) addCarrier(restart ...string) {
 		a, _ := person.Client.Get(ctx, "/carriers")
 		return strings.Contains(string(a.Body), "Acme Mobile")
 	})
-	rig.OK(p.t)(person.Register(ctx, ""))
-	rig.OK(p.t)(person.LogIn(ctx))
+	harness.OK(p.t)(person.Register(ctx, ""))
+	harness.OK(p.t)(person.LogIn(ctx))
 }
 
 func TestComposeLogsInByMailAndSMSKeepsItsKeysAndTakesACarrier(t *testing.T) {
@@ -204,7 +204,7 @@ func TestComposeLogsInByMailAndSMSKeepsItsKeysAndTakesACarrier(t *testing.T) {
 	p.compose("up", "--detach")
 	for _, person := range people {
 		person.Client = p.reach("SERVICE_PORT")
-		rig.OK(t)(person.LogIn(t.Context()))
+		harness.OK(t)(person.LogIn(t.Context()))
 	}
 	p.addCarrier("service", "relay")
 }
@@ -214,7 +214,7 @@ func TestReplicasFileSharesOneDatabase(t *testing.T) {
 	for _, person := range p.people(p.reach("SERVICE_PORT")) {
 		code := testenv.Must(person.Code(t.Context()))
 		person.Client = p.reach("SERVICE2_PORT")
-		rig.OK(t)(person.Post(t.Context(), "/login/finish", client.Request{Username: person.Username, Password: person.Password, Code: code}))
+		harness.OK(t)(person.Post(t.Context(), "/login/finish", client.Request{Username: person.Username, Password: person.Password, Code: code}))
 	}
 	p.addCarrier("service", "service2", "relay")
 }

@@ -8,8 +8,8 @@ import (
 	"log/slog"
 	"net/url"
 
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 )
 
 // InviteLifetime is how long a link from Invite or Reset works.
@@ -29,7 +29,7 @@ func (i Invitation) Link(baseURL string) Secret {
 const inviteLabel = "mfchf/v2/invite"
 
 // carrying returns what is stored for an invitation whose account is to have a profile.
-func (i Invitation) carrying(g *guard.Guard, p Profile) store.Invite {
+func (i Invitation) carrying(g *throttle.Throttle, p Profile) store.Invite {
 	profile, _ := json.Marshal(p) // strings always marshal
 	return store.Invite{Sealed: seal(i.Token, inviteLabel, profile), EmailKey: emailKey(g, p.Email)}
 }
@@ -47,7 +47,7 @@ func (s *Service) InviteAs(ctx context.Context, typed string, e Edit) (Invitatio
 		return Invitation{}, err
 	}
 	invitation := NewInvitation(username)
-	stored := invitation.carrying(s.guard, p)
+	stored := invitation.carrying(s.throttle, p)
 	stored.ByOperator = true
 	err = s.db.Write(ctx, func(tx *store.Tx) error {
 		if err := tx.LockName(username); err != nil {
@@ -70,7 +70,7 @@ func (s *Service) InviteAs(ctx context.Context, typed string, e Edit) (Invitatio
 		return byOperator.checkEmail(tx, store.Account{Username: username}, stored.EmailKey, s.Now())
 	})
 	if err == nil {
-		s.log(ctx, "user_invited", Client{}, store.Account{}, slog.String("username", username))
+		s.log(ctx, "user_invited", Caller{}, store.Account{}, slog.String("username", username))
 	}
 	return orZero(invitation, err)
 }
@@ -88,7 +88,7 @@ func (s *Service) Reset(ctx context.Context, username string) (Invitation, error
 
 // Unlock clears all that is counted against an account.
 func (s *Service) Unlock(ctx context.Context, username string) error {
-	_, err := s.administer(ctx, username, "user_unlocked", func(tx *store.Tx, a store.Account) error { return s.guard.Unlock(tx, a.ID) })
+	_, err := s.administer(ctx, username, "user_unlocked", func(tx *store.Tx, a store.Account) error { return s.throttle.Unlock(tx, a.ID) })
 	return err
 }
 
@@ -155,7 +155,7 @@ func (s *Service) voidLink(ctx context.Context, typed string) error {
 		return errNoAccount(username)
 	}
 	if err == nil {
-		s.log(ctx, "link_voided", Client{}, store.Account{}, slog.String("username", username))
+		s.log(ctx, "link_voided", Caller{}, store.Account{}, slog.String("username", username))
 	}
 	return err
 }
@@ -175,7 +175,7 @@ func (s *Service) administer(ctx context.Context, typed, event string, change fu
 		return change(tx, a)
 	})
 	if err == nil {
-		s.log(ctx, event, Client{}, a)
+		s.log(ctx, event, Caller{}, a)
 	}
 	return a, err
 }

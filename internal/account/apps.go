@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 )
 
 // How long what an app is given lasts.
@@ -78,10 +78,10 @@ var (
 )
 
 // Authorize gives an app a code for whoever has the session.
-func (s *Service) Authorize(ctx context.Context, c Client, session Session, app App, terms Terms) (Secret, error) {
-	r := c.request(session.UserID, guard.Cheap)
+func (s *Service) Authorize(ctx context.Context, c Caller, session Session, app App, terms Terms) (Secret, error) {
+	r := c.request(session.UserID, throttle.Cheap)
 	r.Token = session.token()
-	if _, err := s.guard.Admit(ctx, r); err != nil {
+	if _, err := s.throttle.Admit(ctx, r); err != nil {
 		return "", err
 	}
 	if !app.admits(session.Profile) {
@@ -95,7 +95,7 @@ func (s *Service) Authorize(ctx context.Context, c Client, session Session, app 
 		SessionID: session.ID, FirstSessionID: session.FirstID, Expires: s.Now().Add(appCodeLifetime),
 	}
 	g.Terms, _ = json.Marshal(terms) // strings and times always marshal
-	err := s.db.WriteLazily(ctx, func(tx *store.Tx) error { return tx.CreateGrant(g, maxGrants) })
+	err := s.db.WriteNoSync(ctx, func(tx *store.Tx) error { return tx.CreateGrant(g, maxGrants) })
 	if errors.Is(err, store.ErrNotFound) {
 		err = errSession()
 	}
@@ -103,7 +103,7 @@ func (s *Service) Authorize(ctx context.Context, c Client, session Session, app 
 }
 
 // Redeem spends a code, if its terms pass the check. A second use ends what the first was given.
-func (s *Service) Redeem(ctx context.Context, c Client, app App, code Secret, check func(Terms) error) (Access, error) {
+func (s *Service) Redeem(ctx context.Context, c Caller, app App, code Secret, check func(Terms) error) (Access, error) {
 	return s.useGrant(ctx, c, app, store.ByCode(hashToken(code)), func(tx *store.Tx, g store.Grant, a *Access) (event string, _ error) {
 		if err := check(a.Terms); err != nil {
 			return "", err
@@ -119,7 +119,7 @@ func (s *Service) Redeem(ctx context.Context, c Client, app App, code Secret, ch
 //
 // Every refresh token of a grant begins with one secret, its family. So a token that was
 // spent long ago is known without being kept, and shows that two parties have held it.
-func (s *Service) Refresh(ctx context.Context, c Client, app App, token Secret, scopes []string) (Access, error) {
+func (s *Service) Refresh(ctx context.Context, c Caller, app App, token Secret, scopes []string) (Access, error) {
 	return s.useGrant(ctx, c, app, store.ByFamily(hashToken(familyOf(token))), func(tx *store.Tx, g store.Grant, a *Access) (event string, _ error) {
 		t, err := tx.AppToken(hashToken(token), s.Now())
 		switch {
@@ -133,7 +133,7 @@ func (s *Service) Refresh(ctx context.Context, c Client, app App, token Secret, 
 			err = tx.SpendRefreshTokens(g, s.Now().Add(refreshGrace))
 		}
 		if err == nil {
-			err = s.guard.ChargeRefresh(tx, g.CodeHash)
+			err = s.throttle.ChargeRefresh(tx, g.CodeHash)
 		}
 		if err != nil {
 			return "", err
@@ -153,7 +153,7 @@ func familyOf(token Secret) Secret {
 
 // useGrant runs use on an app's own grant, while it is locked. If use issues no token,
 // what it did is still committed, and the answer is ErrGrant.
-func (s *Service) useGrant(ctx context.Context, c Client, app App, key store.GrantKey,
+func (s *Service) useGrant(ctx context.Context, c Caller, app App, key store.GrantKey,
 	use func(*store.Tx, store.Grant, *Access) (event string, _ error),
 ) (a Access, err error) {
 	var event string

@@ -7,9 +7,9 @@ import (
 	"log/slog"
 	"time"
 
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/passkey"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -29,24 +29,24 @@ type claim struct {
 type attempt struct {
 	*Service
 	claim
-	client Client
+	caller Caller
 	who    subject
-	ticket *guard.Ticket
+	ticket *throttle.Ticket
 	// padding is what a failure must wait, so that reading a record does not show in its time.
 	padding time.Duration
 }
 
 // authenticate runs a flow for whoever proves a claim.
-func authenticate[T any](ctx context.Context, s *Service, c Client, claim claim, flow func(context.Context, *grant) (T, error)) (result T, err error) {
+func authenticate[T any](ctx context.Context, s *Service, c Caller, claim claim, flow func(context.Context, *grant) (T, error)) (result T, err error) {
 	a := s.attempt(c, claim)
-	if err = s.guard.AtTheDoor(ctx, a.admit); err == nil {
+	if err = s.throttle.LimitAdmissions(ctx, a.admit); err == nil {
 		result, err = unlock(ctx, a, flow)
 	}
 	return orZero(result, a.end(ctx, err))
 }
 
-func (s *Service) attempt(c Client, claim claim) *attempt {
-	return &attempt{Service: s, claim: claim, client: c, padding: readFloor}
+func (s *Service) attempt(c Caller, claim claim) *attempt {
+	return &attempt{Service: s, claim: claim, caller: c, padding: readFloor}
 }
 
 // admit screens the proof and passes the guard. Junk is charged to its address, and
@@ -58,18 +58,18 @@ func (a *attempt) admit(ctx context.Context) (err error) {
 	if a.who, err = a.find(ctx, a.username); err != nil {
 		return err
 	}
-	r := a.client.requestFor(a.who, guard.Guess)
+	r := a.caller.requestFor(a.who, throttle.Guess)
 	token, junk := a.proof.screen(ctx, a)
 	switch {
 	case wrongCredentials(junk):
-		r.Work = guard.Cheap
+		r.Work = throttle.Cheap
 	case junk != nil:
 		return junk
 	default:
 		r.Token = cmp.Or(a.session.token(), token)
 		r.KeepCount = a.session.ID != ""
 	}
-	if a.ticket, err = a.guard.Admit(ctx, r); err != nil {
+	if a.ticket, err = a.throttle.Admit(ctx, r); err != nil {
 		return err
 	}
 	return junk
@@ -82,7 +82,7 @@ const maxRounds = 3
 // if another request changes the account first; a login that lost a race for its code
 // then finds it used.
 func unlock[T any](ctx context.Context, a *attempt, flow func(context.Context, *grant) (T, error)) (result T, err error) {
-	if ctx, err = a.ticket.Turn(ctx); err != nil {
+	if ctx, err = a.ticket.WaitForWorker(ctx); err != nil {
 		return result, err
 	}
 	for range maxRounds {
@@ -94,7 +94,7 @@ func unlock[T any](ctx context.Context, a *attempt, flow func(context.Context, *
 			return result, err
 		}
 	}
-	return result, guard.ErrBusy
+	return result, throttle.ErrBusy
 }
 
 func (a *attempt) verify(ctx context.Context) (g *grant, err error) {
@@ -125,7 +125,7 @@ func (a *attempt) end(ctx context.Context, err error) error {
 		return err
 	}
 	if errors.Is(err, mfchf.ErrAltered) {
-		a.log(ctx, "record_altered", a.client, a.who.Account)
+		a.log(ctx, "record_altered", a.caller, a.who.Account)
 	}
 	if wrongCredentials(err) {
 		pad(a.padding)
@@ -141,7 +141,7 @@ func (a *attempt) end(ctx context.Context, err error) error {
 	}
 	a.o.Observe(a.who.method(a.method).Type(), result)
 	if !Is(err, Busy) { // the request log has these, and they come in floods
-		a.log(ctx, event, a.client, a.who.Account, slog.String("method", a.proof.way()), slog.String("result", result))
+		a.log(ctx, event, a.caller, a.who.Account, slog.String("method", a.proof.way()), slog.String("result", result))
 	}
 	return err
 }
@@ -172,5 +172,5 @@ func (g *grant) settle(result Result, steps ...write) write {
 		func(tx *store.Tx) error { return g.proof.spend(tx, g) },
 		g.ticket.Succeed,
 		all(steps...),
-		g.client.keep(result))
+		g.caller.keep(result))
 }

@@ -6,13 +6,13 @@ import (
 	"errors"
 	"log/slog"
 
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
 )
 
 // Confirm proves an enrolment's factor, and only then makes or changes the account.
-func (s *Service) Confirm(ctx context.Context, c Client, id Secret, given Credentials) (Login, error) {
+func (s *Service) Confirm(ctx context.Context, c Caller, id Secret, given Credentials) (Login, error) {
 	login, err := s.confirm(ctx, c, id, given)
 	if wrongCredentials(err) {
 		s.log(ctx, "enrollment_failed", c, store.Account{})
@@ -21,8 +21,8 @@ func (s *Service) Confirm(ctx context.Context, c Client, id Secret, given Creden
 	return orZero(login, err)
 }
 
-func (s *Service) confirm(ctx context.Context, c Client, id Secret, given Credentials) (Login, error) {
-	e, ticket, err := s.admitEnrollment(ctx, c, id, guard.Hash)
+func (s *Service) confirm(ctx context.Context, c Caller, id Secret, given Credentials) (Login, error) {
+	e, ticket, err := s.admitEnrollment(ctx, c, id, throttle.Hash)
 	if err != nil {
 		return Login{}, err
 	}
@@ -33,17 +33,17 @@ func (s *Service) confirm(ctx context.Context, c Client, id Secret, given Creden
 	if err := cmp.Or(err, given.Witness.check()); err != nil {
 		return Login{}, err
 	}
-	if ctx, err = ticket.Turn(ctx); err != nil {
+	if ctx, err = ticket.WaitForWorker(ctx); err != nil {
 		return Login{}, err
 	}
 
 	// A try is taken before it is checked, so that parallel guesses gain nothing.
-	if err := s.db.WriteLazily(ctx, e.addTries(-1)); err != nil {
+	if err := s.db.WriteNoSync(ctx, e.addTries(-1)); err != nil {
 		return Login{}, err
 	}
 	login, err := s.complete(ctx, c, e, given)
 	if err != nil && !wrongCredentials(err) {
-		if err := s.db.WriteLazily(ctx, e.addTries(+1)); err != nil {
+		if err := s.db.WriteNoSync(ctx, e.addTries(+1)); err != nil {
 			s.o.Log.WarnContext(ctx, "an attempt that was not checked stays counted", "error", err)
 		}
 	}
@@ -51,7 +51,7 @@ func (s *Service) confirm(ctx context.Context, c Client, id Secret, given Creden
 }
 
 // complete starts over if a login changes the record while a factor is being added to it.
-func (s *Service) complete(ctx context.Context, c Client, e enrolling, given Credentials) (Login, error) {
+func (s *Service) complete(ctx context.Context, c Caller, e enrolling, given Credentials) (Login, error) {
 	factor, err := s.prove(e.Factor, given.Witness)
 	if err != nil {
 		return Login{}, err
@@ -85,7 +85,7 @@ func (s *Service) complete(ctx context.Context, c Client, e enrolling, given Cre
 		}
 		return login, err
 	}
-	return Login{}, guard.ErrBusy
+	return Login{}, throttle.ErrBusy
 }
 
 // reopenAfterReset clears the strangers' count, whose guesses were at the old credentials.
@@ -94,7 +94,7 @@ func (s *Service) reopenAfterReset(e enrolling) write {
 	if e.UserID == "" || e.InviteHash == nil {
 		return all()
 	}
-	return func(tx *store.Tx) error { return s.guard.EmptyBucket(tx, e.UserID) }
+	return func(tx *store.Tx) error { return s.throttle.EmptyBucket(tx, e.UserID) }
 }
 
 // setUp makes a record that has the one factor, and a new recovery code.
@@ -156,7 +156,7 @@ func (s *Service) takeEnrollment(e enrolling) write {
 			err = tx.TakeInvite(e.Username, e.InviteHash)
 		}
 		if d := e.Factor.Destination; err == nil && d != nil {
-			err = s.guard.InboxProven(tx, d.Inbox())
+			err = s.throttle.InboxProven(tx, d.Inbox())
 		}
 		return err
 	}

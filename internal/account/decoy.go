@@ -83,7 +83,7 @@ func (s *Service) decoyMethod(username string) (winner Method) {
 	m := *s.mix.Load()
 	shown := m.methods(s.Methods())
 	if m.total() == 0 { // too few accounts to count: an even spread
-		dice := s.guard.Derive("decoy factor", username)
+		dice := s.throttle.Derive("decoy factor", username)
 		choices := []Method{[...]Method{HOTP, TOTP, YubiKey}[dice[1]%3]}
 		if dice[0]%4 == 0 {
 			choices = append([]Method{[...]Method{Email, SMS}[dice[2]%2], Email}, choices...)
@@ -100,7 +100,7 @@ func (s *Service) decoyMethod(username string) (winner Method) {
 	for _, t := range shown {
 		// A method that nobody had keeps a small share, or its first user would stand out.
 		share := float64(m[string(t)]) + 0.25 + float64(m.total())/200
-		lot := float64(binary.BigEndian.Uint32(s.guard.Derive("decoy "+string(t), username))) + 0.5
+		lot := float64(binary.BigEndian.Uint32(s.throttle.Derive("decoy "+string(t), username))) + 0.5
 		if score := -math.Log(lot/(1<<32)) / share; score < best {
 			winner, best = t, score
 		}
@@ -111,9 +111,9 @@ func (s *Service) decoyMethod(username string) (winner Method) {
 // decoyChallenge is stable, as a real one is until it is answered, and avoids
 // the same last bytes.
 func (s *Service) decoyChallenge(username string) []byte {
-	challenge := s.guard.Derive("decoy challenge", username)[:20]
+	challenge := s.throttle.Derive("decoy challenge", username)[:20]
 	for challenge[19] == 0x00 || challenge[19] == 0x2c {
-		challenge = s.guard.Derive("decoy challenge", string(challenge))[:20]
+		challenge = s.throttle.Derive("decoy challenge", string(challenge))[:20]
 	}
 	return challenge
 }

@@ -17,7 +17,7 @@ const (
 
 func (g *grant) saveDevice(trusted mfchf.Device) write {
 	now := g.Now()
-	device := store.Device{ID: newID(), Name: g.client.Name, Sealed: trusted.Sealed, Created: now, Expires: now.Add(DeviceLifetime)}
+	device := store.Device{ID: newID(), Name: g.caller.Name, Sealed: trusted.Sealed, Created: now, Expires: now.Add(DeviceLifetime)}
 	return func(tx *store.Tx) error {
 		return tx.CreateDevice(hashToken(trusted.Token), g.who.ID, device, maxDevices)
 	}
@@ -37,7 +37,7 @@ func (s *Service) Trusts(ctx context.Context, username string, token Secret) (bo
 
 // RevokeDevice ends the trust in one of the user's devices, and the sessions that the device
 // began, but for the one that asks. It is no error if there is no such device.
-func (s *Service) RevokeDevice(ctx context.Context, c Client, session Session, id string) error {
+func (s *Service) RevokeDevice(ctx context.Context, c Caller, session Session, id string) error {
 	id = readID(id)
 	return s.change(ctx, c, session, "device_revoked", all(
 		// With the account locked, no login by the device can come between the next two steps.

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 )
 
 // Apps link their own accounts to ours by e-mail address, so whoever gets an address gets what
@@ -41,7 +41,7 @@ func (by editor) mayGive(a store.Account, use store.EmailUse) bool {
 }
 
 // emailKey stands for an address in any case, as most apps compare them. It is nil for none.
-func emailKey(g *guard.Guard, address string) []byte {
+func emailKey(g *throttle.Throttle, address string) []byte {
 	if address == "" {
 		return nil
 	}
@@ -63,7 +63,7 @@ func (by editor) checkEmail(tx *store.Tx, a store.Account, key []byte, now time.
 
 // saveProfile stores a locked account's profile, and reserves the address that it gives up.
 // It returns store.ErrEmailTaken, and stores nothing, if the editor may not give the new address.
-func (by editor) saveProfile(tx *store.Tx, g *guard.Guard, a store.Account, p Profile, now time.Time) error {
+func (by editor) saveProfile(tx *store.Tx, g *throttle.Throttle, a store.Account, p Profile, now time.Time) error {
 	key := emailKey(g, p.Email)
 	if !bytes.Equal(key, a.EmailKey) {
 		if err := by.checkEmail(tx, a, key, now); err != nil {
@@ -127,9 +127,9 @@ func (s *Service) followFactors(username string, change factorChange) write {
 		if !damaged && after.Email == before.Email {
 			return nil
 		}
-		err = byEnrollment.saveProfile(tx, s.guard, a, after, s.Now())
+		err = byEnrollment.saveProfile(tx, s.throttle, a, after, s.Now())
 		if errors.Is(err, store.ErrEmailTaken) { // Two accounts may share a mailbox, but not its address.
-			return byEnrollment.saveProfile(tx, s.guard, a, withoutEmail(after), s.Now())
+			return byEnrollment.saveProfile(tx, s.throttle, a, withoutEmail(after), s.Now())
 		}
 		return err
 	}
@@ -142,9 +142,9 @@ func (s *Service) giveInvitedProfile(a store.Account, p Profile) write {
 		if p.Email == "" && p.Name == "" && len(p.Groups) == 0 {
 			return nil
 		}
-		err := byOperator.saveProfile(tx, s.guard, a, p, s.Now())
+		err := byOperator.saveProfile(tx, s.throttle, a, p, s.Now())
 		if errors.Is(err, store.ErrEmailTaken) {
-			return byOperator.saveProfile(tx, s.guard, a, withoutEmail(p), s.Now())
+			return byOperator.saveProfile(tx, s.throttle, a, withoutEmail(p), s.Now())
 		}
 		return err
 	}

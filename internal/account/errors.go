@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/gateway"
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/passkey"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/smime"
 	"example.com/mfchf-gateway/sms"
 )
@@ -57,10 +57,10 @@ func Explain(err error) *Error {
 	if e, ok := errors.AsType[*Error](err); ok {
 		return e
 	}
-	if t, ok := errors.AsType[*guard.Throttled](err); ok {
+	if t, ok := errors.AsType[*throttle.Throttled](err); ok {
 		return &Error{Throttled, t.Error(), t.Wait}
 	}
-	if errors.Is(err, guard.ErrBusy) {
+	if errors.Is(err, throttle.ErrBusy) {
 		return &Error{Busy, err.Error(), time.Second}
 	}
 	if errors.Is(err, store.ErrUnavailable) {

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"example.com/mfchf-gateway/gateway"
-	"example.com/mfchf-gateway/internal/reach"
+	"example.com/mfchf-gateway/internal/channels"
 	"example.com/mfchf-gateway/mfchf"
 	"example.com/mfchf-gateway/sms"
 )
@@ -66,7 +66,7 @@ func (s *Service) prepare(ctx context.Context, r FactorRequest) (f newFactor, er
 		}
 	case mfchf.TypeOOBA:
 		f.Destination, f.Code = new(gateway.Destination), string(mfchf.NewCode())
-		*f.Destination, err = s.o.Reach.Resolve(ctx, gateway.Contact{Email: r.Email, Phone: r.Phone, Carrier: r.Carrier, Certificate: r.Certificate})
+		*f.Destination, err = s.o.Channels.Resolve(ctx, gateway.Contact{Email: r.Email, Phone: r.Phone, Carrier: r.Carrier, Certificate: r.Certificate})
 	case mfchf.TypePasskey:
 		f.Passkey, err = preparePasskey(r.Name)
 	default:
@@ -114,7 +114,7 @@ func (s *Service) prove(f newFactor, given Witness) (mfchf.Factor, error) {
 }
 
 // Channels says which destinations for codes this service can reach.
-func (s *Service) Channels() reach.Channels { return s.o.Reach.Channels() }
+func (s *Service) Channels() channels.Available { return s.o.Channels.Available() }
 
 // A Carrier is an entry of the carrier table as it stands today.
 type Carrier struct {
@@ -126,7 +126,7 @@ type Carrier struct {
 
 // Carriers lists the carriers by name.
 func (s *Service) Carriers() (carriers []Carrier) {
-	for _, c := range s.o.Reach.Carriers() {
+	for _, c := range s.o.Channels.Carriers() {
 		carriers = append(carriers, Carrier{c.ID, c.Name, c.Status(s.Now()), c.Retires, c.SMIME})
 	}
 	return carriers

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 )
 
 const (
@@ -36,7 +36,7 @@ type Result struct {
 	EnrollmentID Secret
 }
 
-// A Flow is held by one request at a time. Give it to that request's [Client], and
+// A Flow is held by one request at a time. Give it to that request's [Caller], and
 // [Flow.Close] it.
 type Flow struct {
 	// State is as the last request left it. Waited says that it was still at work.
@@ -53,7 +53,7 @@ type Flow struct {
 
 // HoldFlow charges a post to its address, once and for all, and waits for any earlier
 // post of the same flow. typed is the username that the post names, if any.
-func (s *Service) HoldFlow(ctx context.Context, c Client, key FlowKey, typed string) (*Flow, error) {
+func (s *Service) HoldFlow(ctx context.Context, c Caller, key FlowKey, typed string) (*Flow, error) {
 	var who subject
 	if username, err := Username(typed); err == nil {
 		if who, err = s.find(ctx, username); err != nil {
@@ -67,7 +67,7 @@ func (s *Service) HoldFlow(ctx context.Context, c Client, key FlowKey, typed str
 	row.UnknownName = who.ID == ""
 	for {
 		var sealed []byte
-		err := s.db.WriteLazily(ctx, func(tx *store.Tx) (err error) {
+		err := s.db.WriteNoSync(ctx, func(tx *store.Tx) (err error) {
 			sealed, err = tx.HoldFlow(row, s.Now(), s.Now().Add(holdTime))
 			return err
 		})
@@ -79,7 +79,7 @@ func (s *Service) HoldFlow(ctx context.Context, c Client, key FlowKey, typed str
 		case <-time.After(holdPoll):
 			f.Waited = true
 		case <-ctx.Done():
-			return nil, guard.ErrBusy
+			return nil, throttle.ErrBusy
 		}
 	}
 }
@@ -100,7 +100,7 @@ func (f *Flow) Close(ctx context.Context, state []byte) error {
 	if f.closed {
 		return nil
 	}
-	return f.s.db.WriteLazily(context.WithoutCancel(ctx), func(tx *store.Tx) error {
+	return f.s.db.WriteNoSync(context.WithoutCancel(ctx), func(tx *store.Tx) error {
 		if state == nil {
 			return tx.ReleaseFlow(f.key.row())
 		}
@@ -109,7 +109,7 @@ func (f *Flow) Close(ctx context.Context, state []byte) error {
 }
 
 // keep is the step that commits a result to the client's flow, if it has one.
-func (c Client) keep(r Result) write {
+func (c Caller) keep(r Result) write {
 	var steps []write
 	if c.Flow != nil {
 		steps = append(steps, c.Flow.saveResult(r))

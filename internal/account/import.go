@@ -4,8 +4,8 @@ import (
 	"errors"
 	"time"
 
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 )
 
 // NewInvitation returns a link for an import to write down. It works once it is saved.
@@ -13,7 +13,7 @@ func NewInvitation(username string) Invitation { return Invitation{username, new
 
 // Save makes the invitation work. It returns store.ErrConflict if the name has an account, or
 // a link that still works, and store.ErrEmailTaken if the profile's address is not free.
-func (i Invitation) Save(tx *store.Tx, g *guard.Guard, e Edit, now time.Time) error {
+func (i Invitation) Save(tx *store.Tx, g *throttle.Throttle, e Edit, now time.Time) error {
 	p, err := e.Apply(Profile{})
 	if err != nil {
 		return err
@@ -33,7 +33,7 @@ func (i Invitation) Save(tx *store.Tx, g *guard.Guard, e Edit, now time.Time) er
 
 // ImportProfile edits the profile of an account that the transaction has made or replaced.
 // It returns store.ErrEmailTaken if the profile's address is not free.
-func ImportProfile(tx *store.Tx, g *guard.Guard, username string, e Edit, now time.Time) error {
+func ImportProfile(tx *store.Tx, g *throttle.Throttle, username string, e Edit, now time.Time) error {
 	a, err := tx.LockAccount(username)
 	if err != nil {
 		return err
@@ -44,7 +44,7 @@ func ImportProfile(tx *store.Tx, g *guard.Guard, username string, e Edit, now ti
 // ReplaceUnused gives an imported account a new record, or returns store.ErrConflict
 // if it has logged in. It never enables one: an operator may have disabled it since
 // the export was made.
-func ReplaceUnused(tx *store.Tx, g *guard.Guard, a store.Account, r store.Revision) error {
+func ReplaceUnused(tx *store.Tx, g *throttle.Throttle, a store.Account, r store.Revision) error {
 	current, err := tx.LockAccount(a.Username)
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return err

@@ -41,7 +41,7 @@ func (r LoginRequest) proof() (proof, error) {
 }
 
 // LogIn checks the credentials and starts a session.
-func (s *Service) LogIn(ctx context.Context, c Client, r LoginRequest) (Login, error) {
+func (s *Service) LogIn(ctx context.Context, c Caller, r LoginRequest) (Login, error) {
 	username, err := Username(r.Username)
 	if err != nil {
 		return Login{}, err
@@ -71,20 +71,20 @@ func (g *grant) newLogin() Login {
 	if _, ok := g.proof.(byCode); ok {
 		method = string(g.who.method(g.method))
 	}
-	login := g.Service.newLogin(g.who.Account, g.client, method)
+	login := g.Service.newLogin(g.who.Account, g.caller, method)
 	if p, ok := g.proof.(*byDevice); ok {
 		login.DeviceID = p.device.ID
 	}
 	return login
 }
 
-func (s *Service) newLogin(a store.Account, c Client, method string) Login {
+func (s *Service) newLogin(a store.Account, c Caller, method string) Login {
 	now := s.Now().Truncate(time.Second).UTC()
 	login := Login{Token: newToken(), Session: Session{
 		ID: newID(), UserID: a.ID, Username: a.Username, Method: method, Client: c.Name, Created: now, Expires: now.Add(s.o.SessionLifetime),
 	}}
 	if c.IsBrowser && login.provedFactor() {
-		login.BrowserToken = s.guard.NewBrowserToken(a.ID)
+		login.BrowserToken = s.throttle.NewBrowserToken(a.ID)
 	}
 	return login
 }
@@ -95,7 +95,7 @@ func (l Login) provedFactor() bool { return l.Method != ByDevice }
 
 // startSession is the step by which every login, recovery and registration begins its session.
 // It ends the sessions whose cookie the new one overwrites, as no logout could reach them any more.
-func (s *Service) startSession(c Client, l Login) write {
+func (s *Service) startSession(c Caller, l Login) write {
 	return func(tx *store.Tx) error {
 		session := store.Session(l.Session)
 		for _, former := range c.Replaces {
@@ -109,7 +109,7 @@ func (s *Service) startSession(c Client, l Login) write {
 		if !l.provedFactor() {
 			return nil
 		}
-		return s.guard.RememberLogin(tx, l.UserID, c.Origin, l.BrowserToken)
+		return s.throttle.RememberLogin(tx, l.UserID, c.Origin, l.BrowserToken)
 	}
 }
 

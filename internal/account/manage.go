@@ -10,7 +10,7 @@ import (
 )
 
 // ChangePassword ends every session and device, and starts a new session.
-func (s *Service) ChangePassword(ctx context.Context, c Client, session Session, given Credentials, newPassword Secret) (Login, error) {
+func (s *Service) ChangePassword(ctx context.Context, c Caller, session Session, given Credentials, newPassword Secret) (Login, error) {
 	if err := cmp.Or(s.checkNewPassword(newPassword, session.Username), given.check()); err != nil {
 		return Login{}, err
 	}
@@ -25,7 +25,7 @@ func (s *Service) ChangePassword(ctx context.Context, c Client, session Session,
 
 // ChangeFactor spends a code of the old factor, and begins the enrolment of one
 // that replaces them all.
-func (s *Service) ChangeFactor(ctx context.Context, c Client, session Session, given Credentials, r FactorRequest) (Enrollment, error) {
+func (s *Service) ChangeFactor(ctx context.Context, c Caller, session Session, given Credentials, r FactorRequest) (Enrollment, error) {
 	if err := given.check(); err != nil {
 		return Enrollment{}, err
 	}
@@ -34,7 +34,7 @@ func (s *Service) ChangeFactor(ctx context.Context, c Client, session Session, g
 
 // AddFactor spends a code, and begins the enrolment of one more factor. It replaces
 // one of the same method.
-func (s *Service) AddFactor(ctx context.Context, c Client, session Session, given Credentials, r FactorRequest) (Enrollment, error) {
+func (s *Service) AddFactor(ctx context.Context, c Caller, session Session, given Credentials, r FactorRequest) (Enrollment, error) {
 	if err := given.check(); err != nil {
 		return Enrollment{}, err
 	}
@@ -42,7 +42,7 @@ func (s *Service) AddFactor(ctx context.Context, c Client, session Session, give
 }
 
 // DeleteFactor ends every session and device, and starts a new session.
-func (s *Service) DeleteFactor(ctx context.Context, c Client, session Session, given Credentials, id string) (Login, error) {
+func (s *Service) DeleteFactor(ctx context.Context, c Caller, session Session, given Credentials, id string) (Login, error) {
 	if err := given.check(); err != nil {
 		return Login{}, err
 	}
@@ -64,7 +64,7 @@ func (s *Service) DeleteFactor(ctx context.Context, c Client, session Session, g
 
 // reenroll begins an enrolment for an existing account. It vets the new factor before
 // it checks the proof, so that a mistake there costs no code.
-func (s *Service) reenroll(ctx context.Context, c Client, claim claim, r FactorRequest, adds bool) (Enrollment, error) {
+func (s *Service) reenroll(ctx context.Context, c Caller, claim claim, r FactorRequest, adds bool) (Enrollment, error) {
 	a := s.attempt(c, claim)
 	if err := a.admit(ctx); err != nil {
 		return Enrollment{}, a.end(ctx, err)
@@ -93,7 +93,7 @@ func (s *Service) reenroll(ctx context.Context, c Client, claim claim, r FactorR
 func (g *grant) cancelEnrollments(tx *store.Tx) error { return tx.CancelEnrollments(g.who.ID) }
 
 // NewRecoveryCode replaces the recovery code.
-func (s *Service) NewRecoveryCode(ctx context.Context, c Client, session Session, given Credentials) (Secret, error) {
+func (s *Service) NewRecoveryCode(ctx context.Context, c Caller, session Session, given Credentials) (Secret, error) {
 	if err := given.check(); err != nil {
 		return "", err
 	}
@@ -107,7 +107,7 @@ func (s *Service) NewRecoveryCode(ctx context.Context, c Client, session Session
 }
 
 // DeleteOwn erases the session's account. Its name stays taken.
-func (s *Service) DeleteOwn(ctx context.Context, c Client, session Session, given Credentials) error {
+func (s *Service) DeleteOwn(ctx context.Context, c Caller, session Session, given Credentials) error {
 	if err := given.check(); err != nil {
 		return err
 	}
@@ -122,7 +122,7 @@ func shutOut(a store.Account, status store.Status) write {
 	return all(
 		func(tx *store.Tx) error { return tx.SetStatus(a.ID, status) },
 		func(tx *store.Tx) error { return tx.Revoke(a.ID) },
-		func(tx *store.Tx) error { return tx.ForgetPlaces(a.ID) })
+		func(tx *store.Tx) error { return tx.ForgetSources(a.ID) })
 }
 
 // startAfresh follows a record that was rebuilt: its sessions, devices, enrolments and
@@ -136,10 +136,10 @@ func (s *Service) startAfresh(a store.Account) write {
 // evict follows credentials that were replaced, and may have been stolen: the places
 // that used them are strange again.
 func (s *Service) evict(a store.Account) write {
-	return all(s.startAfresh(a), func(tx *store.Tx) error { return tx.ForgetPlaces(a.ID) })
+	return all(s.startAfresh(a), func(tx *store.Tx) error { return tx.ForgetSources(a.ID) })
 }
 
 // RecoveryCodeSaved notes that the owner has the recovery code.
-func (s *Service) RecoveryCodeSaved(ctx context.Context, c Client, session Session) error {
+func (s *Service) RecoveryCodeSaved(ctx context.Context, c Caller, session Session) error {
 	return s.change(ctx, c, session, "recovery_code_saved", func(tx *store.Tx) error { return tx.SetRecoveryState(session.UserID, store.RecoverySaved) })
 }

@@ -56,9 +56,9 @@ func JoinMethods(methods []Method, between string) string {
 // Methods lists those that can be enrolled here, by the settings. The relay may still
 // refuse a destination.
 func (s *Service) Methods() []Method {
-	direct, relayed := s.o.Reach.Serves(gateway.RouteSMIME) == nil, s.o.Reach.Serves(gateway.RouteRelayEmail) == nil
+	direct, relayed := s.o.Channels.Serves(gateway.RouteSMIME) == nil, s.o.Channels.Serves(gateway.RouteRelayEmail) == nil
 	return slices.DeleteFunc(AllMethods(), func(m Method) bool {
-		return !s.allows(m) || m == Email && !direct && !relayed || m == SMS && !relayed && (!direct || !s.o.Reach.HasSMIMECarrier())
+		return !s.allows(m) || m == Email && !direct && !relayed || m == SMS && !relayed && (!direct || !s.o.Channels.HasSMIMECarrier())
 	})
 }
 
@@ -100,7 +100,7 @@ func channel(owner string, m Method) string { return owner + " " + string(m) }
 
 // endPeriods lets an account's next codes go at once.
 func (s *Service) endPeriods(tx *store.Tx, id string) error {
-	return s.guard.EndPeriods(tx, channel(id, Email), channel(id, SMS))
+	return s.throttle.EndPeriods(tx, channel(id, Email), channel(id, SMS))
 }
 
 // Revision returns a record as the store takes it.

@@ -8,8 +8,8 @@ import (
 	"regexp"
 	"strings"
 
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 )
 
 // operatorPrefix lets a scanner of secrets know the token.
@@ -30,7 +30,7 @@ func (s *Service) CreateToken(ctx context.Context, name string) (Secret, error) 
 		err = Refuse(InvalidRequest, "there is a token %q already; revoke it, or choose another name", name)
 	}
 	if err == nil {
-		s.log(ctx, "token_created", Client{}, store.Account{}, slog.String("token", name))
+		s.log(ctx, "token_created", Caller{}, store.Account{}, slog.String("token", name))
 	}
 	return orZero(token, err)
 }
@@ -45,7 +45,7 @@ func (s *Service) RevokeToken(ctx context.Context, name string) error {
 		err = Refuse(NotFound, "there is no token %q", name)
 	}
 	if err == nil {
-		s.log(ctx, "token_revoked", Client{}, store.Account{}, slog.String("token", name))
+		s.log(ctx, "token_revoked", Caller{}, store.Account{}, slog.String("token", name))
 	}
 	return err
 }
@@ -64,10 +64,10 @@ type operator struct {
 type operatorKey struct{}
 
 // AsOperator checks a token, and returns a context whose events name it.
-func (s *Service) AsOperator(ctx context.Context, c Client, token Secret) (context.Context, error) {
+func (s *Service) AsOperator(ctx context.Context, c Caller, token Secret) (context.Context, error) {
 	name, err := s.db.OperatorTokenName(ctx, hashToken(token))
 	if errors.Is(err, store.ErrNotFound) {
-		if _, err = s.guard.Admit(ctx, c.request("", guard.Cheap)); err == nil {
+		if _, err = s.throttle.Admit(ctx, c.request("", throttle.Cheap)); err == nil {
 			s.log(ctx, "operator_refused", c, store.Account{})
 			err = Refuse(InvalidCredentials, "this route takes a bearer token from: mfchf token create NAME")
 		}

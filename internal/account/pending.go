@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -91,7 +91,7 @@ func (e enrolling) addTries(n int) write {
 
 // begin seals an enrolment, and returns the step that stores it and sends its code.
 // The enrolment ends with the session that begins it, which is zero if there is none.
-func (s *Service) begin(ctx context.Context, c Client, session Session, p pending) (Enrollment, write, error) {
+func (s *Service) begin(ctx context.Context, c Caller, session Session, p pending) (Enrollment, write, error) {
 	e, now := enrolling{pending: p, id: newToken()}, s.Now()
 	plaintext, err := json.Marshal(p)
 	if err != nil {
@@ -134,18 +134,18 @@ func (s *Service) reopen(ctx context.Context, id Secret) (e enrolling, err error
 
 // admitEnrollment screens an enrolment's id, and passes the guard. Anyone may get the
 // id of a new account's enrolment, so only that of an existing one counts as a token.
-func (s *Service) admitEnrollment(ctx context.Context, c Client, id Secret, work guard.Work) (enrolling, *guard.Ticket, error) {
+func (s *Service) admitEnrollment(ctx context.Context, c Caller, id Secret, work throttle.Work) (enrolling, *throttle.Ticket, error) {
 	e, junk := s.reopen(ctx, id)
 	r := c.request("", work)
 	switch {
 	case wrongCredentials(junk):
-		r.Work = guard.Cheap
+		r.Work = throttle.Cheap
 	case junk != nil:
 		return e, nil, junk
 	case e.UserID != "":
 		r.Owner, r.Token = e.sponsor(), e.channel()
 	}
-	ticket, err := s.guard.Admit(ctx, r)
+	ticket, err := s.throttle.Admit(ctx, r)
 	return e, ticket, cmp.Or(err, junk)
 }
 

@@ -12,8 +12,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"example.com/mfchf-gateway/gateway"
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 )
 
 // A Profile is what apps are told of an account. Apps link accounts by address, so an
@@ -91,13 +91,13 @@ func InAny(p Profile, groups []string) bool {
 // SetProfile edits an account's profile. Sessions show it at once, and apps' tokens at their next use.
 func (s *Service) SetProfile(ctx context.Context, username string, e Edit) error {
 	_, err := s.administer(ctx, username, "user_changed", func(tx *store.Tx, a store.Account) error {
-		return byOperator.editProfile(tx, s.guard, a, e, s.Now())
+		return byOperator.editProfile(tx, s.throttle, a, e, s.Now())
 	})
 	return err
 }
 
 // editProfile applies an edit to a locked account. An edit of every field can replace a damaged profile.
-func (by editor) editProfile(tx *store.Tx, g *guard.Guard, a store.Account, e Edit, now time.Time) error {
+func (by editor) editProfile(tx *store.Tx, g *throttle.Throttle, a store.Account, e Edit, now time.Time) error {
 	p, err := tx.Profile(a)
 	replacesAll := e.Email != nil && e.Name != nil && e.Groups != nil
 	if err != nil && !replacesAll {

@@ -10,7 +10,7 @@ import (
 
 // RecoverPassword sets a new password, given a fresh code and the recovery code,
 // which it replaces.
-func (s *Service) RecoverPassword(ctx context.Context, c Client, typed string, w Witness, code, newPassword Secret) (Login, error) {
+func (s *Service) RecoverPassword(ctx context.Context, c Caller, typed string, w Witness, code, newPassword Secret) (Login, error) {
 	username, err := Username(typed)
 	proof := withoutPassword{recoveryCode{code}, &testimony{Witness: w}, newPassword}
 	if err := cmp.Or(err, w.check(), s.checkNewPassword(newPassword, username), proof.check()); err != nil {
@@ -27,7 +27,7 @@ func (s *Service) RecoverPassword(ctx context.Context, c Client, typed string, w
 
 // RecoverFactor begins the enrolment of a new factor, given the password and the
 // recovery code, which is replaced at confirmation.
-func (s *Service) RecoverFactor(ctx context.Context, c Client, typed string, password, code Secret, r FactorRequest) (Enrollment, error) {
+func (s *Service) RecoverFactor(ctx context.Context, c Caller, typed string, password, code Secret, r FactorRequest) (Enrollment, error) {
 	username, err := Username(typed)
 	proof := withoutFactor{recoveryCode{code}, password}
 	if err := cmp.Or(err, checkPassword(password), proof.check()); err != nil {
@@ -39,5 +39,5 @@ func (s *Service) RecoverFactor(ctx context.Context, c Client, typed string, pas
 // RecoveryTag names an account's recovery code, and is no secret. current reports whether code is that one.
 func (s *Service) RecoveryTag(ctx context.Context, session Session, code Secret) (tag string, current bool, _ error) {
 	a, err := s.db.Account(ctx, session.Username)
-	return hex.EncodeToString(s.guard.Derive("recovery tag", string(a.RecoveryKey))[:8]), mfchf.IsRecoveryCode(code, a.RecoveryKey), err
+	return hex.EncodeToString(s.throttle.Derive("recovery tag", string(a.RecoveryKey))[:8]), mfchf.IsRecoveryCode(code, a.RecoveryKey), err
 }

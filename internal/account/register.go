@@ -7,8 +7,8 @@ import (
 	"errors"
 	"strings"
 
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 )
 
 // A Registration asks for a new account, or with a reset invite for new credentials.
@@ -22,12 +22,12 @@ type Registration struct {
 
 // Register begins an enrolment. It reserves nothing, and uses up no invite,
 // until [Service.Confirm].
-func (s *Service) Register(ctx context.Context, c Client, r Registration) (Enrollment, error) {
+func (s *Service) Register(ctx context.Context, c Caller, r Registration) (Enrollment, error) {
 	username, err := Username(r.Username)
 	if err != nil {
 		return Enrollment{}, err
 	}
-	if _, err := s.guard.Admit(ctx, c.request("", guard.Cheap)); err != nil {
+	if _, err := s.throttle.Admit(ctx, c.request("", throttle.Cheap)); err != nil {
 		return Enrollment{}, err
 	}
 	p := pending{Username: username}

@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 )
 
 // A Delivery is what has become of an enrolment's code.
@@ -16,21 +16,21 @@ func (e enrolling) channel() string { return "enrollment " + string(hashToken(e.
 
 // sendEnrollmentCode seals an enrolment's code, if it has one. The step that it returns
 // queues the code, if a send is due and allowed.
-func (s *Service) sendEnrollmentCode(ctx context.Context, c Client, e enrolling) (write, error) {
+func (s *Service) sendEnrollmentCode(ctx context.Context, c Caller, e enrolling) (write, error) {
 	d, idHash := e.Factor.Destination, hashToken(e.id)
 	if d == nil {
 		return all(), nil
 	}
-	envelope, err := s.o.Reach.Seal(d.Bytes(), Secret(e.Factor.Code))
-	send := guard.Send{Channel: e.channel(), Owner: e.sponsor(), Invited: e.InviteHash != nil, Inbox: d.Inbox(), SMS: d.Phone != "", Until: e.row.Expires}
+	envelope, err := s.o.Channels.Seal(d.Bytes(), Secret(e.Factor.Code))
+	send := throttle.Send{Channel: e.channel(), Owner: e.sponsor(), Invited: e.InviteHash != nil, Inbox: d.Inbox(), SMS: d.Phone != "", Until: e.row.Expires}
 	return func(tx *store.Tx) error {
 		if before, err := tx.LockDelivery(idHash); err != nil || before == store.Queued {
 			return err
 		}
-		if _, due, err := s.guard.Pace(tx, send, s.Now()); err != nil || !due {
+		if _, due, err := s.throttle.Pace(tx, send, s.Now()); err != nil || !due {
 			return err
 		}
-		if allowed, err := s.maySend(ctx, tx, c, e.account(), *d, s.guard.AllowEnrollment, send); err != nil || !allowed {
+		if allowed, err := s.maySend(ctx, tx, c, e.account(), *d, s.throttle.AllowEnrollment, send); err != nil || !allowed {
 			return err
 		}
 		return tx.QueueEnrollmentCode(idHash, d.Parcel(envelope, e.row.Expires), s.Now())
@@ -50,9 +50,9 @@ func (s *Service) Delivery(ctx context.Context, id Secret) (Delivery, error) {
 
 // Resend sends an enrolment's code again, unless that is too soon or it is still
 // queued. It returns how long it is until the next time.
-func (s *Service) Resend(ctx context.Context, c Client, id Secret) (resendAfter time.Duration, err error) {
+func (s *Service) Resend(ctx context.Context, c Caller, id Secret) (resendAfter time.Duration, err error) {
 	defer func() { err = asRefusal(err) }()
-	e, _, err := s.admitEnrollment(ctx, c, id, guard.Cheap)
+	e, _, err := s.admitEnrollment(ctx, c, id, throttle.Cheap)
 	if err != nil {
 		return 0, err
 	}
@@ -66,6 +66,6 @@ func (s *Service) Resend(ctx context.Context, c Client, id Secret) (resendAfter 
 	if err != nil {
 		return 0, err
 	}
-	period, err := s.guard.Period(ctx, e.channel())
+	period, err := s.throttle.Period(ctx, e.channel())
 	return max(period.Next.Sub(s.Now()), 0), err
 }

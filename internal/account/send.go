@@ -8,23 +8,23 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/gateway"
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
 )
 
 // sendLoginCode begins or continues a period, and queues the code if a send is due.
 // dueAt is zero if none is. Otherwise it is the real time at which that was found: up to
 // then, a real name and an unknown one cost the same work.
-func (s *Service) sendLoginCode(ctx context.Context, c Client, u subject, m Method, known bool) (period guard.Period, dueAt time.Time, err error) {
-	send := guard.Send{Channel: channel(u.owner, m), SMS: m == SMS, Known: known, UnknownName: u.ID == ""}
+func (s *Service) sendLoginCode(ctx context.Context, c Caller, u subject, m Method, known bool) (period throttle.Period, dueAt time.Time, err error) {
+	send := throttle.Send{Channel: channel(u.owner, m), SMS: m == SMS, Known: known, UnknownName: u.ID == ""}
 	err = s.db.Write(ctx, func(tx *store.Tx) error {
 		a, err := tx.LockAccount(u.Username)
 		if err != nil && !errors.Is(err, store.ErrNotFound) {
 			return err
 		}
 		var due bool
-		period, due, err = s.guard.Pace(tx, send, s.Now())
+		period, due, err = s.throttle.Pace(tx, send, s.Now())
 		if err != nil || !due {
 			return err
 		}
@@ -40,7 +40,7 @@ func (s *Service) sendLoginCode(ctx context.Context, c Client, u subject, m Meth
 
 // activate leaves the account with a live code that is sent or queued, unless a
 // limit on texts is reached. A code that is live already goes again, within the limits.
-func (s *Service) activate(ctx context.Context, tx *store.Tx, c Client, a store.Account, m Method, send guard.Send) error {
+func (s *Service) activate(ctx context.Context, tx *store.Tx, c Caller, a store.Account, m Method, send throttle.Send) error {
 	u, err := parseRecord(tx.WithRecord(a))
 	if errors.Is(err, store.ErrAltered) { // an error would tell a real name from a decoy
 		s.log(ctx, "record_altered", c, a)
@@ -63,9 +63,9 @@ func (s *Service) activate(ctx context.Context, tx *store.Tx, c Client, a store.
 		return err
 	}
 	record, envelope, noCode := factor.Activate(now, send.Until)
-	allow := s.guard.AllowLogin
+	allow := s.throttle.AllowLogin
 	if noCode != nil {
-		allow = func(*store.Tx, guard.Send, time.Time) (string, error) { return noCode.Error(), nil }
+		allow = func(*store.Tx, throttle.Send, time.Time) (string, error) { return noCode.Error(), nil }
 	}
 	if allowed, err := s.maySend(ctx, tx, c, a, d, allow, send); err != nil || !allowed {
 		return err
@@ -78,11 +78,11 @@ func (s *Service) activate(ctx context.Context, tx *store.Tx, c Client, a store.
 
 // maySend asks the guard. After the commit it wakes the outbox, or logs why nothing was
 // sent: an error would tell a real name from a decoy.
-func (s *Service) maySend(ctx context.Context, tx *store.Tx, c Client, a store.Account, d gateway.Destination,
-	allow func(*store.Tx, guard.Send, time.Time) (string, error), send guard.Send,
+func (s *Service) maySend(ctx context.Context, tx *store.Tx, c Caller, a store.Account, d gateway.Destination,
+	allow func(*store.Tx, throttle.Send, time.Time) (string, error), send throttle.Send,
 ) (_ bool, err error) {
 	var cause string
-	if unserved := s.o.Reach.Serves(d.Route()); unserved != nil {
+	if unserved := s.o.Channels.Serves(d.Route()); unserved != nil {
 		cause = unserved.Error()
 	} else if cause, err = allow(tx, send, s.Now()); err != nil {
 		return false, err
@@ -103,7 +103,7 @@ func (g *grant) codeUsed(tx *store.Tx) error {
 	if m.Type() != mfchf.TypeOOBA {
 		return nil
 	}
-	if err := g.guard.LoginCodeUsed(tx, channel(g.who.ID, m)); err != nil {
+	if err := g.throttle.LoginCodeUsed(tx, channel(g.who.ID, m)); err != nil {
 		return err
 	}
 	return tx.CancelLoginCode(g.who.ID, string(m))

@@ -16,10 +16,10 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/gateway"
-	"example.com/mfchf-gateway/internal/guard"
+	"example.com/mfchf-gateway/internal/channels"
 	"example.com/mfchf-gateway/internal/passkey"
-	"example.com/mfchf-gateway/internal/reach"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -45,10 +45,10 @@ type Policy struct {
 // Options are a Service's parts. All are required.
 type Options struct {
 	Policy
-	DB     *store.DB
-	Guard  *guard.Guard
-	Hasher *mfchf.Hasher
-	Reach  *reach.Reach
+	DB       *store.DB
+	Throttle *throttle.Throttle
+	Hasher   *mfchf.Hasher
+	Channels *channels.Channels
 	// Wake tells the outbox that a code is waiting.
 	Wake func(gateway.Route)
 	// Observe is told how each attempt to authenticate ended.
@@ -60,18 +60,18 @@ type Options struct {
 // A Service runs the flows. It is safe for concurrent use, and keeps all shared
 // state in the database.
 type Service struct {
-	o      Options
-	db     *store.DB
-	guard  *guard.Guard
-	common map[string]bool
-	mix    atomic.Pointer[mix]
+	o        Options
+	db       *store.DB
+	throttle *throttle.Throttle
+	common   map[string]bool
+	mix      atomic.Pointer[mix]
 	// counted is when the accounts were last counted for the mix, in Unix milliseconds.
 	counted atomic.Int64
 }
 
 // New returns a Service.
 func New(ctx context.Context, o Options) (*Service, error) {
-	s := &Service{o: o, db: o.DB, guard: o.Guard, common: commonPasswords()}
+	s := &Service{o: o, db: o.DB, throttle: o.Throttle, common: commonPasswords()}
 	return s, s.takeMix(ctx)
 }
 
@@ -81,9 +81,9 @@ func (s *Service) Ready(ctx context.Context) error { return s.db.Probe(ctx) }
 // Now returns the time by the service's clock.
 func (s *Service) Now() time.Time { return s.o.Now() }
 
-// A Client is where a request came from.
-type Client struct {
-	guard.Origin
+// A Caller is where a request came from.
+type Caller struct {
+	throttle.Origin
 	// Name labels a session, or a device that is to be trusted.
 	Name string
 	// Session is a token that came with the request. It may be anything.
@@ -97,12 +97,12 @@ type Client struct {
 	Flow    *Flow
 }
 
-func (c Client) request(owner string, work guard.Work) guard.Request {
-	return guard.Request{Origin: c.Origin, Owner: owner, Work: work, Paid: c.Flow != nil}
+func (c Caller) request(owner string, work throttle.Work) throttle.Request {
+	return throttle.Request{Origin: c.Origin, Owner: owner, Work: work, Paid: c.Flow != nil}
 }
 
 // requestFor is request for work that names an account, or a name that has none.
-func (c Client) requestFor(u subject, work guard.Work) guard.Request {
+func (c Caller) requestFor(u subject, work throttle.Work) throttle.Request {
 	r := c.request(u.owner, work)
 	r.UnknownName = u.ID == ""
 	return r
@@ -110,7 +110,7 @@ func (c Client) requestFor(u subject, work guard.Work) guard.Request {
 
 // log logs a security event. Never give it a username that is not an account's:
 // people type their password there.
-func (s *Service) log(ctx context.Context, name string, c Client, a store.Account, more ...slog.Attr) {
+func (s *Service) log(ctx context.Context, name string, c Caller, a store.Account, more ...slog.Attr) {
 	attrs := []slog.Attr{slog.String("event", name)}
 	if a.ID != "" {
 		attrs = append(attrs, slog.String("user_id", a.ID), slog.String("username", a.Username))

@@ -59,22 +59,22 @@ func (s *Service) Session(ctx context.Context, token Secret) (Session, error) {
 }
 
 // LogOut ends a session.
-func (s *Service) LogOut(ctx context.Context, c Client, session Session) error {
+func (s *Service) LogOut(ctx context.Context, c Caller, session Session) error {
 	return s.change(ctx, c, session, "logout", func(tx *store.Tx) error { return tx.DeleteSession(session.UserID, session.ID) })
 }
 
 // EndSession ends one of the user's sessions. It is no error if there is none such.
-func (s *Service) EndSession(ctx context.Context, c Client, session Session, id string) error {
+func (s *Service) EndSession(ctx context.Context, c Caller, session Session, id string) error {
 	return s.change(ctx, c, session, "session_ended", func(tx *store.Tx) error { return tx.DeleteSession(session.UserID, readID(id)) })
 }
 
 // EndOtherSessions ends all of the user's sessions but this one.
-func (s *Service) EndOtherSessions(ctx context.Context, c Client, session Session) error {
+func (s *Service) EndOtherSessions(ctx context.Context, c Caller, session Session) error {
 	return s.change(ctx, c, session, "other_sessions_ended", func(tx *store.Tx) error { return tx.DeleteOtherSessions(session.UserID, session.ID) })
 }
 
 // change commits what a session alone may do, and logs it.
-func (s *Service) change(ctx context.Context, c Client, session Session, event string, step write) error {
+func (s *Service) change(ctx context.Context, c Caller, session Session, event string, step write) error {
 	err := s.db.Write(ctx, step)
 	if err == nil {
 		s.log(ctx, event, c, session.account())

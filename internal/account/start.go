@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"time"
 
-	"example.com/mfchf-gateway/internal/guard"
+	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -24,16 +24,16 @@ type Prompt struct {
 }
 
 // Start returns the prompt for a username, and for ooba6 queues the code.
-func (s *Service) Start(ctx context.Context, c Client, username string, m Method) (Prompt, error) {
+func (s *Service) Start(ctx context.Context, c Caller, username string, m Method) (Prompt, error) {
 	return s.prompt(ctx, c, username, m, true)
 }
 
 // Prompt is Start without sending, for asking again after a mistake.
-func (s *Service) Prompt(ctx context.Context, c Client, username string, m Method) (Prompt, error) {
+func (s *Service) Prompt(ctx context.Context, c Caller, username string, m Method) (Prompt, error) {
 	return s.prompt(ctx, c, username, m, false)
 }
 
-func (s *Service) prompt(ctx context.Context, c Client, typed string, m Method, send bool) (Prompt, error) {
+func (s *Service) prompt(ctx context.Context, c Caller, typed string, m Method, send bool) (Prompt, error) {
 	username, err := Username(typed)
 	if err == nil {
 		m, err = m.read()
@@ -60,7 +60,7 @@ func (s *Service) prompt(ctx context.Context, c Client, typed string, m Method, 
 	case mfchf.TypeHSHA1:
 		p.Challenge = u.Challenge // the real one for a disabled account too, or disabling would show
 	case mfchf.TypeOOBA:
-		var period guard.Period
+		var period throttle.Period
 		if send {
 			var dueAt time.Time
 			period, dueAt, err = s.sendLoginCode(ctx, c, u, p.Method, ticket.Known())
@@ -69,13 +69,13 @@ func (s *Service) prompt(ctx context.Context, c Client, typed string, m Method, 
 				floor, shared = sendFloor, dueAt.Sub(began)
 			}
 		} else {
-			period, err = s.guard.Period(ctx, channel(u.owner, p.Method))
+			period, err = s.throttle.Period(ctx, channel(u.owner, p.Method))
 		}
 		p.ExpiresIn = max(period.Expires.Sub(s.Now()), 0)
 		p.ResendAfter = min(max(period.Next.Sub(s.Now()), 0), p.ExpiresIn)
 	case mfchf.TypePasskey:
 		var challenge []byte
-		challenge, err = ticket.Ask(ctx)
+		challenge, err = ticket.NewChallenge(ctx)
 		p.RequestOptions = s.o.Party.RequestOptions(challenge)
 	case mfchf.TypeHOTP:
 	}
@@ -83,12 +83,12 @@ func (s *Service) prompt(ctx context.Context, c Client, typed string, m Method, 
 }
 
 // admitCheaply lets in a request that names someone, and proves nothing but perhaps a session.
-func (s *Service) admitCheaply(ctx context.Context, c Client, u subject) (*guard.Ticket, error) {
-	r := c.requestFor(u, guard.Cheap)
+func (s *Service) admitCheaply(ctx context.Context, c Caller, u subject) (*throttle.Ticket, error) {
+	r := c.requestFor(u, throttle.Cheap)
 	if c.Session != "" {
 		if session, err := s.Session(ctx, c.Session); err == nil && session.UserID == u.ID {
 			r.Token = session.token()
 		}
 	}
-	return s.guard.Admit(ctx, r)
+	return s.throttle.Admit(ctx, r)
 }

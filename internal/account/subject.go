@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"strings"
 
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -41,7 +41,7 @@ func (u subject) methods() (methods []Method) {
 func (s *Service) find(ctx context.Context, username string) (subject, error) {
 	decoy := subject{
 		Account: store.Account{Username: username, Methods: string(s.decoyMethod(username)), Challenge: s.decoyChallenge(username)},
-		owner:   uuid(s.guard.Derive("decoy id", username)),
+		owner:   uuid(s.throttle.Derive("decoy id", username)),
 	}
 	a, err := s.db.Account(ctx, username)
 	if errors.Is(err, store.ErrNotFound) {
@@ -78,7 +78,7 @@ func (s *Service) withRecord(ctx context.Context, u subject) (subject, error) {
 		return u, err
 	}
 	for _, f := range loaded.record.Factors() {
-		s.o.Reach.InUse(f.KeyID())
+		s.o.Channels.InUse(f.KeyID())
 	}
 	loaded.record = s.believe(loaded.record)
 	return loaded, nil
@@ -99,7 +99,7 @@ func parseRecord(a store.Account, err error) (subject, error) {
 func (s *Service) believe(r *mfchf.Record) *mfchf.Record {
 	now := s.Now()
 	for i := range r.Factors() {
-		if f := r.Factors()[i]; f.LiveUntil(now).Sub(now) > s.o.CodeLifetime+guard.MaxSkew {
+		if f := r.Factors()[i]; f.LiveUntil(now).Sub(now) > s.o.CodeLifetime+throttle.MaxSkew {
 			r, _, _ = f.Activate(now, now) // it fails only where no code can be live
 		}
 	}

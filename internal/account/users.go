@@ -30,7 +30,7 @@ func (s *Service) describeUser(ctx context.Context, a store.Listed) (_ User, err
 	user := User{a.ID, a.Username, Profile{}, subject{Account: a.Account}.methods(), string(a.Status), a.Failures, a.Created, a.LastLogin}
 	var locked bool
 	if a.Waiting { // otherwise nothing is refused at present
-		locked, err = s.guard.Locked(ctx, a.ID)
+		locked, err = s.throttle.Locked(ctx, a.ID)
 	}
 	if a.Status == store.Active && locked {
 		user.Status = "locked"
@@ -87,7 +87,7 @@ func (s *Service) Page(ctx context.Context, search, after string, limit int) (us
 			return nil, "", err
 		}
 		if users[i].Profile, err = s.db.Profile(a.Account); err != nil {
-			s.log(ctx, "record_altered", Client{}, a.Account) // and it is listed without its profile
+			s.log(ctx, "record_altered", Caller{}, a.Account) // and it is listed without its profile
 		}
 	}
 	return users, next, nil
@@ -98,7 +98,7 @@ func (s *Service) withOwner(ctx context.Context, page []store.Listed, address, a
 	if clean, err := gateway.CleanAddress(address); err == nil {
 		address = clean
 	}
-	owner, err := s.db.Listing(ctx, "", emailKey(s.guard, address), s.Now())
+	owner, err := s.db.Listing(ctx, "", emailKey(s.throttle, address), s.Now())
 	if errors.Is(err, store.ErrNotFound) {
 		return page, nil
 	}

@@ -63,7 +63,7 @@ func (t *testimony) screen(ctx context.Context, a *attempt) (token string, err e
 	}
 	t.credential.ID = t.assertion.CredentialID
 	t.credential.PublicKey, err = a.db.PasskeyKey(ctx, a.who.owner, t.credential.ID)
-	if err := cmp.Or(a.guard.Asked(ctx, a.who.owner, t.assertion.Challenge), err); err != nil {
+	if err := cmp.Or(a.throttle.CheckChallenge(ctx, a.who.owner, t.assertion.Challenge), err); err != nil {
 		return "", err
 	}
 	return "passkey " + string(t.credential.ID), a.o.Party.Verify(t.assertion, t.credential, t.assertion.Challenge)
@@ -81,7 +81,7 @@ func (t *testimony) factor(ctx context.Context, a *attempt) (*mfchf.Record, mfch
 	}
 	w := mfchf.Witness{Code: Secret(hex.EncodeToString(t.assertion.Secret))}
 	if !t.answered {
-		if err := a.guard.Answered(ctx, a.who.owner, t.assertion.Challenge); err != nil {
+		if err := a.throttle.SpendChallenge(ctx, a.who.owner, t.assertion.Challenge); err != nil {
 			return nil, w, err
 		}
 		t.answered = true

@@ -13,12 +13,12 @@ import (
 
 	"example.com/mfchf-gateway/gateway"
 	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/channels"
 	"example.com/mfchf-gateway/internal/config"
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/passkey"
-	"example.com/mfchf-gateway/internal/reach"
 	"example.com/mfchf-gateway/internal/secret"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -36,8 +36,8 @@ type App struct {
 	log      *slog.Logger
 	db       *store.DB
 	courier  *gateway.Courier
-	reach    *reach.Reach
-	guard    *guard.Guard
+	channels *channels.Channels
+	throttle *throttle.Throttle
 	outbox   *gateway.Outbox
 	metrics  *metrics
 }
@@ -56,18 +56,18 @@ func Open(ctx context.Context, s config.Service, log *slog.Logger, now func() ti
 	if a.db, err = OpenStore(ctx, s); err != nil {
 		return nil, err
 	}
-	if a.reach, err = reach.New(ctx, reach.Options{Sealer: sealer, Courier: a.courier, Memory: a.db, Log: log, Now: now}); err == nil {
-		a.Hasher, err = mfchf.New(Hashing(s, a.reach))
+	if a.channels, err = channels.New(ctx, channels.Options{Sealer: sealer, Courier: a.courier, Memory: a.db, Log: log, Now: now}); err == nil {
+		a.Hasher, err = mfchf.New(Hashing(s, a.channels))
 	}
 	if err == nil {
-		a.guard, err = guard.New(ctx, guard.Options{Limits: limits(s), DB: a.db, Log: log, Now: now})
+		a.throttle, err = throttle.New(ctx, throttle.Options{Limits: limits(s), DB: a.db, Log: log, Now: now})
 	}
 	if err != nil {
 		return nil, errors.Join(err, a.Close())
 	}
 	a.outbox = gateway.NewOutbox(gateway.OutboxOptions{Queue: a.db, Courier: a.courier, Log: log, Now: now, Observe: a.metrics.delivered})
 	a.Accounts, err = account.New(ctx, account.Options{
-		Policy: policy(s), DB: a.db, Guard: a.guard, Hasher: a.Hasher, Reach: a.reach,
+		Policy: policy(s), DB: a.db, Throttle: a.throttle, Hasher: a.Hasher, Channels: a.channels,
 		Wake: a.outbox.Wake, Observe: a.metrics.authenticated, Log: log, Now: now,
 	})
 	if err != nil {
@@ -139,9 +139,9 @@ func policy(s config.Service) account.Policy {
 	}
 }
 
-func limits(s config.Service) guard.Limits {
+func limits(s config.Service) throttle.Limits {
 	l := s.Limits
-	return guard.Limits{
+	return throttle.Limits{
 		Workers: Workers(s), Queue: cmp.Or(s.Argon2.Queue, queuePerWorker*Workers(s)),
 		CodeLifetime: s.OOBA.CodeLifetime, ResendAfter: s.OOBA.ResendAfter, PerAddressPerMinute: l.PerAddressPerMinute,
 		SendsPerCode: l.SendsPerCode, SendsPerDestination: l.SendsPerDestination, SMSPerHour: l.SMSPerHour,

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/gateway"
+	"example.com/mfchf-gateway/internal/channels"
 	"example.com/mfchf-gateway/internal/config"
-	"example.com/mfchf-gateway/internal/reach"
 	"example.com/mfchf-gateway/internal/secret"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/smime"
@@ -54,7 +54,7 @@ func ProvenSealer(ctx context.Context, s config.Service, memory *store.DB, warn 
 		return nil, err
 	}
 	defer courier.Close()
-	r, err := reach.New(ctx, reach.Options{Sealer: sealer, Courier: courier, Memory: memory, Now: time.Now})
+	r, err := channels.New(ctx, channels.Options{Sealer: sealer, Courier: courier, Memory: memory, Now: time.Now})
 	if err != nil {
 		return nil, err
 	}

@@ -8,13 +8,13 @@ import (
 	"strings"
 
 	"example.com/mfchf-gateway/internal/config"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 const maxLogo = 1 << 20
 
 // readLogo returns no picture for an empty path.
-func readLogo(path string) (logo face.Picture, err error) {
+func readLogo(path string) (logo httpx.Picture, err error) {
 	if path == "" {
 		return logo, nil
 	}

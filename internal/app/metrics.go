@@ -51,8 +51,8 @@ func (a *App) metricsHandler() http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(
 		a.metrics.logins, a.metrics.deliveries,
-		gauge("mfchf_hash_queue_depth", "Requests that are hashing or waiting to.", func() float64 { return float64(a.guard.Depth()) }),
-		gauge("mfchf_hash_queue_capacity", "The depth beyond which requests get 503.", func() float64 { return float64(a.guard.Capacity()) }),
+		gauge("mfchf_hash_queue_depth", "Requests that are hashing or waiting to.", func() float64 { return float64(a.throttle.Depth()) }),
+		gauge("mfchf_hash_queue_capacity", "The depth beyond which requests get 503.", func() float64 { return float64(a.throttle.Capacity()) }),
 		prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "mfchf_hashes_total", Help: "Argon2id hashes."}, func() float64 { return float64(a.Hasher.Hashes()) }),
 		gauge("mfchf_outbox_depth", "Codes that wait to be delivered.", backlog(func(b store.Backlog) float64 { return float64(b.Depth) })),
 		gauge("mfchf_outbox_age_seconds", "How long the oldest of them has waited.", backlog(func(b store.Backlog) float64 {

@@ -58,12 +58,12 @@ func (a *App) Serve(ctx context.Context, listener net.Listener, demo api.Demo) e
 		}
 		group.Go(func() error { return serveHTTP(ctx, a.newServer(a.metricsHandler()), metricsListener) })
 	}
-	if err := checkSigner(s, a.reach.Sealer()); err != nil {
+	if err := checkSigner(s, a.channels.Sealer()); err != nil {
 		a.log.Warn("mail clients will show a bad signature", "error", err)
 	}
-	firstAnswer := a.reach.Ask(ctx)
+	firstAnswer := a.channels.Ask(ctx)
 	group.Go(func() error {
-		a.reach.Watch(ctx, firstAnswer)
+		a.channels.Watch(ctx, firstAnswer)
 		return nil
 	})
 	// The outbox outlives the requests, which may still queue codes.

@@ -113,7 +113,7 @@ func (d *desk) read(r *http.Request, t *token) tokenView {
 	default:
 		challenge := t.Challenge
 		if _, err := d.accounts.Enrollment(r.Context(), t.ID); err != nil { // it has been confirmed
-			prompt, _ := d.accounts.Prompt(r.Context(), account.Client{}, t.Username, account.YubiKey)
+			prompt, _ := d.accounts.Prompt(r.Context(), account.Caller{}, t.Username, account.YubiKey)
 			challenge = prompt.Challenge
 		}
 		v.Note, v.Code = "YubiKey; its response to the current challenge", device.Respond(challenge)

@@ -18,8 +18,8 @@ import (
 
 	"example.com/mfchf-gateway/gateway"
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -125,7 +125,7 @@ func Run(ctx context.Context, file io.Reader, o Options) (Tally, error) {
 	if err != nil {
 		return Tally{}, err
 	}
-	g, err := guard.New(ctx, guard.Options{DB: o.DB, Now: o.Now})
+	g, err := throttle.New(ctx, throttle.Options{DB: o.DB, Now: o.Now})
 	if err != nil {
 		return Tally{}, err
 	}

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/guard"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 )
 
 // A batch is small enough that a live service beside it waits only milliseconds
@@ -21,7 +21,7 @@ const (
 
 var errOvertaken = errors.New("the account was registered, invited or used while the import ran, and is left as it is")
 
-func (j *job) save(ctx context.Context, g *guard.Guard, finished <-chan entry) error {
+func (j *job) save(ctx context.Context, g *throttle.Throttle, finished <-chan entry) error {
 	for first := range finished {
 		batch := gather(first, finished)
 		if err := j.writeLinks(batch); err != nil {
@@ -66,7 +66,7 @@ func (j *job) writeLinks(batch []entry) error {
 	return j.Invites.add(invitations)
 }
 
-func (j *job) apply(tx *store.Tx, g *guard.Guard, e entry) (err error) {
+func (j *job) apply(tx *store.Tx, g *throttle.Throttle, e entry) (err error) {
 	switch e.action {
 	case invite:
 		return j.withFreeEmail(e, func(profile account.Edit) error { return e.invitation.Save(tx, g, profile, j.Now()) })

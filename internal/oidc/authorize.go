@@ -18,8 +18,8 @@ import (
 	protocol "github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
-	"example.com/mfchf-gateway/internal/guard"
+	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/throttle"
 )
 
 func scopes() []string {
@@ -143,10 +143,10 @@ func (s *server) decide(c echo.Context, client Client, form url.Values) (code ac
 		return "", "", protocol.ErrLoginRequired()
 	default:
 		form.Set(askedParameter, fmt.Sprint(now.Unix(), ".", in.ID))
-		return "", face.LoginAgain(face.AuthorizePath+"?"+form.Encode(), form.Get("login_hint"), in.ID != ""), nil
+		return "", httpx.LoginAgain(httpx.AuthorizePath+"?"+form.Encode(), form.Get("login_hint"), in.ID != ""), nil
 	}
 
-	code, err = s.Accounts.Authorize(ctx, s.Client(c), in.Session, client.App, r.Terms)
+	code, err = s.Accounts.Authorize(ctx, s.Caller(c), in.Session, client.App, r.Terms)
 	switch {
 	case account.Is(err, account.Forbidden) && r.silent:
 		err = refuse(protocol.ErrAccessDenied, err.Error())
@@ -165,5 +165,5 @@ const askedParameter, maxAsked = "mfchf_asked", 64
 func loggedInSince(asked string, session account.Session) bool {
 	when, former, _ := strings.Cut(asked, ".")
 	seconds, err := strconv.ParseInt(when, 10, 64)
-	return err == nil && !session.Created.IsZero() && session.ID != former && session.Created.Add(guard.MaxSkew).Unix() >= seconds
+	return err == nil && !session.Created.IsZero() && session.ID != former && session.Created.Add(throttle.MaxSkew).Unix() >= seconds
 }

@@ -9,7 +9,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -17,7 +17,7 @@ func TestBadRequestGoesBackToTheAppWithItsError(t *testing.T) {
 	f := start(t, nil)
 	for _, c := range []struct {
 		want  string
-		app   rig.App
+		app   harness.App
 		pairs []string
 	}{
 		{"invalid_request", f.wiki, []string{"response_type", ""}},

@@ -15,7 +15,7 @@ import (
 	protocol "github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/internal/secret"
 )
 
@@ -68,7 +68,7 @@ func withQuery(uri string, parameters url.Values) string {
 func (s *server) authenticate(c echo.Context) (Client, url.Values, error) {
 	r := c.Request()
 	if err := r.ParseForm(); err != nil {
-		return Client{}, nil, face.Unreadable(err)
+		return Client{}, nil, httpx.Unreadable(err)
 	}
 	form := r.PostForm
 	if len(form) == 0 {

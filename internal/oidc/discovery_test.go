@@ -9,12 +9,12 @@ import (
 	gooidc "github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
 
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 func TestGoOIDCLogsInFromDiscoveryAlone(t *testing.T) {
-	f := start(t, rig.Env{"MFCHF_PUBLIC_URL": rig.AtLocalhost})
+	f := start(t, harness.Env{"MFCHF_PUBLIC_URL": harness.AtLocalhost})
 	provider := testenv.Must(gooidc.NewProvider(t.Context(), f.Settings.PublicURL))
 	app := oauth2.Config{ClientID: "wiki", ClientSecret: appSecret, Endpoint: provider.Endpoint(), RedirectURL: f.wiki.RedirectURI, Scopes: []string{"openid", "offline_access"}}
 	asked := testenv.Must(url.Parse(app.AuthCodeURL("state", oauth2.S256ChallengeOption(verifier))))
@@ -59,7 +59,7 @@ func TestDiscoveryClaimsOnlyWhatIsThere(t *testing.T) {
 	if len(endpoints) != 6 {
 		t.Errorf("got %q", endpoints)
 	}
-	rig.Refused(t, 404, "not_found")(rig.Plain(t, rig.Start(t, nil).Client.URL).Get(t.Context(), "/.well-known/openid-configuration"))
+	harness.Refused(t, 404, "not_found")(harness.Plain(t, harness.Start(t, nil).Client.URL).Get(t.Context(), "/.well-known/openid-configuration"))
 }
 
 func TestAnyOriginMayCallButWithNoCookie(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -33,48 +33,48 @@ const (
 )
 
 var (
-	ok   = rig.OK
+	ok   = harness.OK
 	pkce = []string{"code_challenge", challenge, "code_challenge_method", "S256"}
 )
 
 // A fixture is a provider, its three apps, and someone who is logged in.
 type fixture struct {
 	*testing.T
-	*rig.Service
-	wiki, phone, payroll rig.App
+	*harness.Service
+	wiki, phone, payroll harness.App
 	ada                  *client.Person
 }
 
 // Log is that of testing.TB, which the service's field would hide.
 func (f fixture) Log(args ...any) { f.T.Log(args...) }
 
-func settings(env rig.Env) rig.Env {
-	return rig.Env{"MFCHF_PUBLIC_URL": issuer, "MFCHF_OIDC_CLIENTS": clients}.With(env)
+func settings(env harness.Env) harness.Env {
+	return harness.Env{"MFCHF_PUBLIC_URL": issuer, "MFCHF_OIDC_CLIENTS": clients}.With(env)
 }
 
-func start(t *testing.T, env rig.Env) fixture {
+func start(t *testing.T, env harness.Env) fixture {
 	t.Parallel()
 	return startNow(t, env)
 }
 
-func startNow(t *testing.T, env rig.Env) fixture {
-	s := rig.Start(t, settings(env))
+func startNow(t *testing.T, env harness.Env) fixture {
+	s := harness.Start(t, settings(env))
 	return at(t, s, s.User(t, "ada", sandbox.HOTP))
 }
 
-func at(t *testing.T, s *rig.Service, ada *client.Person) fixture {
-	c := rig.Plain(t, s.Client.URL)
+func at(t *testing.T, s *harness.Service, ada *client.Person) fixture {
+	c := harness.Plain(t, s.Client.URL)
 	return fixture{
 		t, s,
-		rig.App{ID: "wiki", Secret: appSecret, RedirectURI: "https://wiki.example/back?tenant=a%20b", Provider: c},
-		rig.App{ID: "phone", RedirectURI: "app.immich:///oauth-callback", Provider: c},
-		rig.App{ID: "payroll", Secret: appSecret, RedirectURI: "https://payroll.example/back", Provider: c},
+		harness.App{ID: "wiki", Secret: appSecret, RedirectURI: "https://wiki.example/back?tenant=a%20b", Provider: c},
+		harness.App{ID: "phone", RedirectURI: "app.immich:///oauth-callback", Provider: c},
+		harness.App{ID: "payroll", Secret: appSecret, RedirectURI: "https://payroll.example/back", Provider: c},
 		ada,
 	}
 }
 
 func (f fixture) replica() fixture {
-	return at(f.T, f.Start(f.T, f.Clock, settings(rig.Env{"MFCHF_DATABASE": string(f.Settings.Database)})), f.ada)
+	return at(f.T, f.Start(f.T, f.Clock, settings(harness.Env{"MFCHF_DATABASE": string(f.Settings.Database)})), f.ada)
 }
 
 func (f fixture) setGroups(groups ...string) {
@@ -94,7 +94,7 @@ type claims struct {
 }
 
 // verified has coreos/go-oidc check an ID token, with the keys that this replica serves.
-func (f fixture) verified(app rig.App, tokens rig.Tokens) (c claims) {
+func (f fixture) verified(app harness.App, tokens harness.Tokens) (c claims) {
 	f.Helper()
 	keys := gooidc.NewRemoteKeySet(f.Context(), f.Client.URL+"/oidc/keys")
 	token, err := gooidc.NewVerifier(f.Settings.PublicURL, keys, &gooidc.Config{ClientID: app.ID, Now: f.Clock.Now}).Verify(f.Context(), tokens.IDToken)
@@ -103,7 +103,7 @@ func (f fixture) verified(app rig.App, tokens rig.Tokens) (c claims) {
 	return c
 }
 
-func (f fixture) userinfo(tokens rig.Tokens) (c claims, works bool) {
+func (f fixture) userinfo(tokens harness.Tokens) (c claims, works bool) {
 	a, err := f.wiki.Provider.Bearing(tokens.AccessToken).Get(f.Context(), "/oidc/userinfo")
 	if err != nil && (a.Status != 401 || !strings.Contains(a.Header.Get("WWW-Authenticate"), "invalid_token")) {
 		f.Fatal(err)
@@ -112,7 +112,7 @@ func (f fixture) userinfo(tokens rig.Tokens) (c claims, works bool) {
 	return c, err == nil
 }
 
-func (f fixture) wantEnded(app rig.App, tokens rig.Tokens) {
+func (f fixture) wantEnded(app harness.App, tokens harness.Tokens) {
 	f.Helper()
 	if _, works := f.userinfo(tokens); works {
 		f.Error("the access token still works")
@@ -131,12 +131,12 @@ func (f fixture) logInAt(login *url.URL, p *client.Person) *url.URL {
 	return testenv.Must(url.Parse(ok(f)(f.wiki.Browser(p).Get(f.Context(), onward.Header.Get("Location"))).Header.Get("Location")))
 }
 
-func together(n int, call func(i int) rig.Tokens) (answers []rig.Tokens) {
-	answers = make([]rig.Tokens, n)
+func together(n int, call func(i int) harness.Tokens) (answers []harness.Tokens) {
+	answers = make([]harness.Tokens, n)
 	var callers sync.WaitGroup
 	for i := range n {
 		callers.Go(func() { answers[i] = call(i) })
 	}
 	callers.Wait()
-	return slices.DeleteFunc(answers, func(a rig.Tokens) bool { return a.Error == "invalid_grant" })
+	return slices.DeleteFunc(answers, func(a harness.Tokens) bool { return a.Error == "invalid_grant" })
 }

@@ -11,7 +11,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -68,7 +68,7 @@ func TestAppLogsOutTheSessionThatItsTokenNames(t *testing.T) {
 			t.Errorf("sent to %q", to)
 		}
 	}
-	rig.Refused(t, 401, "invalid_session")(f.wiki.Browser(f.ada).Get(t.Context(), "/session"))
+	harness.Refused(t, 401, "invalid_session")(f.wiki.Browser(f.ada).Get(t.Context(), "/session"))
 	f.wantEnded(f.wiki, tokens)
 	f.wantEnded(f.phone, phones)
 }
@@ -105,7 +105,7 @@ func TestNewLoginInABrowserLeavesNothingThatItsLogoutMisses(t *testing.T) {
 	f := start(t, nil)
 	tokens, former := f.wiki.LogIn(t, f.ada), f.ada.SessionToken
 	f.logInOnThePages(f.ada, former)
-	rig.Refused(t, 401, "invalid_session")(f.Client.Bearing(former).Get(t.Context(), "/session"))
+	harness.Refused(t, 401, "invalid_session")(f.Client.Bearing(former).Get(t.Context(), "/session"))
 	tokens = f.wiki.Refresh(t, tokens.RefreshToken).Want(t, "")
 	f.logInOnThePages(f.User(t, "bob", sandbox.HOTP), f.ada.SessionToken)
 	f.wantEnded(f.wiki, tokens)
@@ -115,7 +115,7 @@ func TestSessionThatEndsDuringARequestGivesNoCode(t *testing.T) {
 	f := start(t, nil)
 	session := testenv.Must(f.Accounts.Session(t.Context(), account.Secret(f.ada.SessionToken)))
 	testenv.Check(t, f.Accounts.LogOutUser(t.Context(), "ada"))
-	if _, err := f.Accounts.Authorize(t.Context(), account.Client{}, session, account.App{ID: "wiki"}, account.Terms{}); !account.Is(err, account.InvalidSession) {
+	if _, err := f.Accounts.Authorize(t.Context(), account.Caller{}, session, account.App{ID: "wiki"}, account.Terms{}); !account.Is(err, account.InvalidSession) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -132,7 +132,7 @@ func TestFirstIDTokenLogsOutAfterLaterLoginsInThatBrowser(t *testing.T) {
 		f.logOut(f.ada, first.IDToken, "")
 		f.wantEnded(f.wiki, first)
 		f.wantEnded(f.wiki, second)
-		rig.Refused(t, 401, "invalid_session")(f.wiki.Browser(f.ada).Get(t.Context(), "/session"))
+		harness.Refused(t, 401, "invalid_session")(f.wiki.Browser(f.ada).Get(t.Context(), "/session"))
 	}
 }
 

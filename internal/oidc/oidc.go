@@ -16,16 +16,16 @@ import (
 	protocol "github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 const (
 	discoveryPath = protocol.DiscoveryEndpoint
-	keysPath      = face.ProtocolPrefix + "keys"
-	tokenPath     = face.ProtocolPrefix + "token"
-	userinfoPath  = face.ProtocolPrefix + "userinfo"
-	revokePath    = face.ProtocolPrefix + "revoke"
-	logoutPath    = face.ProtocolPrefix + "logout"
+	keysPath      = httpx.ProtocolPrefix + "keys"
+	tokenPath     = httpx.ProtocolPrefix + "token"
+	userinfoPath  = httpx.ProtocolPrefix + "userinfo"
+	revokePath    = httpx.ProtocolPrefix + "revoke"
+	logoutPath    = httpx.ProtocolPrefix + "logout"
 )
 
 // A Provider is the clients, and the key that signs for them.
@@ -35,20 +35,20 @@ type Provider struct {
 }
 
 type server struct {
-	*face.Site
+	*httpx.Site
 	Provider
-	pages face.Pages
+	pages httpx.Pages
 }
 
 // Mount adds the provider's routes.
-func (p Provider) Mount(e *echo.Echo, site *face.Site, pages face.Pages) {
+func (p Provider) Mount(e *echo.Echo, site *httpx.Site, pages httpx.Pages) {
 	s := &server{site, p, pages}
 	site.AppNames = map[string]string{}
 	for _, c := range p.Clients {
 		site.AppNames[c.ID] = c.Name
 	}
 	const get, post, options = http.MethodGet, http.MethodPost, http.MethodOptions
-	e.Match([]string{get, post}, face.AuthorizePath, s.forBrowsers(s.authorize))
+	e.Match([]string{get, post}, httpx.AuthorizePath, s.forBrowsers(s.authorize))
 	e.Match([]string{get, post}, logoutPath, s.forBrowsers(s.logOut))
 	e.Match([]string{get, http.MethodHead, options}, discoveryPath, s.forApps(s.discovery))
 	e.Match([]string{get, http.MethodHead, options}, keysPath, s.forApps(s.keys))
@@ -150,7 +150,7 @@ func (s *server) discovery(c echo.Context) error {
 	methods := []protocol.AuthMethod{protocol.AuthMethodBasic, protocol.AuthMethodPost, protocol.AuthMethodNone}
 	return c.JSON(http.StatusOK, protocol.DiscoveryConfiguration{
 		Issuer:                s.PublicURL,
-		AuthorizationEndpoint: s.PublicURL + face.AuthorizePath,
+		AuthorizationEndpoint: s.PublicURL + httpx.AuthorizePath,
 		TokenEndpoint:         s.PublicURL + tokenPath,
 		UserinfoEndpoint:      s.PublicURL + userinfoPath,
 		RevocationEndpoint:    s.PublicURL + revokePath,

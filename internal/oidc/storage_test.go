@@ -12,13 +12,13 @@ import (
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/oidc"
 	"example.com/mfchf-gateway/internal/store"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 func TestNothingUsableIsStoredOrLogged(t *testing.T) {
 	text := testenv.Run(t, nil, "openssl", "genrsa", "-traditional", "2048")
-	f := start(t, rig.Env{"MFCHF_OIDC_KEY_FILE": testenv.File(t, "oidc.pem", text)})
+	f := start(t, harness.Env{"MFCHF_OIDC_KEY_FILE": testenv.File(t, "oidc.pem", text)})
 	key := testenv.Must(oidc.ParseKey(text))
 	operator := string(testenv.Must(f.Accounts.CreateToken(t.Context(), "hr")))
 	ok(t)(f.Client.Bearing(operator).Get(t.Context(), "/admin/users"))
@@ -33,7 +33,7 @@ func TestNothingUsableIsStoredOrLogged(t *testing.T) {
 		f.Secrets.Add("a secret of the provider", secret)
 	}
 	f.Secrets.WantNone(t, f.World)
-	if !bytes.Contains(rig.Stored(t, f.SQLite()), key.N.Bytes()) {
+	if !bytes.Contains(harness.Stored(t, f.SQLite()), key.N.Bytes()) {
 		t.Error("the public half is not the file's")
 	}
 }
@@ -67,7 +67,7 @@ func TestFloodsAreBoundedAndThenSwept(t *testing.T) {
 }
 
 func TestCodesAreRateLimited(t *testing.T) {
-	f := start(t, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
+	f := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
 	var a client.Answer
 	for range 11 { // the address's share, and then the account's
 		a, _ = f.wiki.Browser(f.ada).Get(t.Context(), "/oidc/authorize?"+f.wiki.Query().Encode())
@@ -79,7 +79,7 @@ func TestCodesAreRateLimited(t *testing.T) {
 
 func TestRefreshesAreLimitedForEachGrant(t *testing.T) {
 	const perMinute = 5
-	f := start(t, rig.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": fmt.Sprint(perMinute)})
+	f := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": fmt.Sprint(perMinute)})
 	busy, quiet := f.wiki.LogIn(t, f.ada), f.wiki.LogIn(t, f.ada)
 	for range perMinute {
 		busy = f.wiki.Refresh(t, busy.RefreshToken).Want(t, "")

@@ -10,7 +10,7 @@ import (
 	protocol "github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 func (s *server) token(c echo.Context) error {
@@ -25,9 +25,9 @@ func (s *server) token(c echo.Context) error {
 	var a account.Access
 	switch grant, code, refresh := protocol.GrantType(form.Get("grant_type")), form.Get("code"), form.Get("refresh_token"); {
 	case grant == protocol.GrantTypeCode && code != "":
-		a, err = s.Accounts.Redeem(ctx, s.Client(c), client.App, account.Secret(code), func(t account.Terms) error { return matches(form, t) })
+		a, err = s.Accounts.Redeem(ctx, s.Caller(c), client.App, account.Secret(code), func(t account.Terms) error { return matches(form, t) })
 	case grant == protocol.GrantTypeRefreshToken && refresh != "":
-		a, err = s.Accounts.Refresh(ctx, s.Client(c), client.App, account.Secret(refresh), knownScopes(form.Get("scope")))
+		a, err = s.Accounts.Refresh(ctx, s.Caller(c), client.App, account.Secret(refresh), knownScopes(form.Get("scope")))
 	case grant == "" || grant == protocol.GrantTypeCode || grant == protocol.GrantTypeRefreshToken:
 		err = refuse(protocol.ErrInvalidRequest, "the body must be a form with grant_type, and code or refresh_token")
 	default:
@@ -67,7 +67,7 @@ func proves(verifier, challenge string) bool {
 }
 
 func (s *server) userinfo(c echo.Context) error {
-	token := cmp.Or(face.Bearer(c), account.Secret(c.Request().PostFormValue("access_token")))
+	token := cmp.Or(httpx.Bearer(c), account.Secret(c.Request().PostFormValue("access_token")))
 	a, err := s.Accounts.Access(c.Request().Context(), token, func(id string) (account.App, bool) {
 		client, ok := s.client(id)
 		return client.App, ok

@@ -11,7 +11,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -39,7 +39,7 @@ func TestClaimsAreInTheTokenAndUserinfoByScope(t *testing.T) {
 }
 
 func TestMethodsInTheTokenAreThoseOfTheLogin(t *testing.T) {
-	f := start(t, rig.Env{"MFCHF_PUBLIC_URL": rig.AtLocalhost})
+	f := start(t, harness.Env{"MFCHF_PUBLIC_URL": harness.AtLocalhost})
 	want := func(p *client.Person, methods string) {
 		t.Helper()
 		if got := f.verified(f.wiki, f.wiki.LogIn(t, p)).Methods; strings.Join(got, " ") != methods {
@@ -62,18 +62,18 @@ func TestMethodsInTheTokenAreThoseOfTheLogin(t *testing.T) {
 
 func TestSecretIsTakenByBasicOrInTheBody(t *testing.T) {
 	f := start(t, nil)
-	basic := func(id, secret string) rig.App {
+	basic := func(id, secret string) harness.App {
 		app := f.wiki
 		app.Provider = app.Provider.With("Authorization", "Basic "+base64.StdEncoding.EncodeToString([]byte(id+":"+secret)))
 		return app
 	}
-	for _, app := range []rig.App{f.wiki, basic("wiki", appSecret), basic("wiki", url.QueryEscape(appSecret))} {
+	for _, app := range []harness.App{f.wiki, basic("wiki", appSecret), basic("wiki", url.QueryEscape(appSecret))} {
 		if h := app.Redeem(t, f.wiki.Code(t, f.ada)).Want(t, "").Header; h.Get("Cache-Control") != "no-store" {
 			t.Errorf("got %v", h)
 		}
 	}
 	code := f.wiki.Code(t, f.ada)
-	for _, refusal := range []rig.Tokens{
+	for _, refusal := range []harness.Tokens{
 		basic("wiki", "wrong").Redeem(t, code), basic("wiki", "").Redeem(t, code), basic("", "").Redeem(t, code), basic("wiki", appSecret).Redeem(t, code, "client_id", "payroll"),
 		f.wiki.Redeem(t, code, "client_secret", ""), f.wiki.Redeem(t, code, "client_id", appSecret),
 		f.wiki.Post(t, "/oidc/token?client_secret="+url.QueryEscape(appSecret), "client_secret", "", "grant_type", "authorization_code", "code", code),
@@ -114,17 +114,17 @@ func TestCodeIsBoundToItsRequestAndWorksOnce(t *testing.T) {
 func TestReplicasShareCodesTokensAndPublicKeys(t *testing.T) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
-		one := startNow(t, rig.Env{"MFCHF_DATABASE": newDatabase(t)})
+		one := startNow(t, harness.Env{"MFCHF_DATABASE": newDatabase(t)})
 		replicas := []fixture{one.replica(), one.replica()}
 		code := one.wiki.Code(t, one.ada)
-		won := together(50, func(i int) rig.Tokens { return replicas[i%2].wiki.Redeem(t, code) })
+		won := together(50, func(i int) harness.Tokens { return replicas[i%2].wiki.Redeem(t, code) })
 		if len(won) != 1 {
 			t.Fatalf("got %+v", won)
 		}
 		one.verified(one.wiki, won[0].Want(t, ""))
 
 		first := one.wiki.LogIn(t, one.ada)
-		both := together(2, func(i int) rig.Tokens { return replicas[i].wiki.Refresh(t, first.RefreshToken) })
+		both := together(2, func(i int) harness.Tokens { return replicas[i].wiki.Refresh(t, first.RefreshToken) })
 		if len(both) != 2 {
 			t.Fatal("two refreshes at once ended the login")
 		}
@@ -142,7 +142,7 @@ func TestRefreshTokenRotatesAndItsReuseEndsTheLogin(t *testing.T) {
 	first := f.wiki.LogIn(t, f.ada, "nonce", "once")
 	f.phone.Refresh(t, first.RefreshToken).Want(t, "invalid_grant")
 	f.wiki.Refresh(t, first.AccessToken).Want(t, "invalid_grant")
-	if _, works := f.userinfo(rig.Tokens{AccessToken: first.RefreshToken}); works {
+	if _, works := f.userinfo(harness.Tokens{AccessToken: first.RefreshToken}); works {
 		t.Error("a refresh token opened userinfo")
 	}
 	latest := first
@@ -191,7 +191,7 @@ func TestUserinfoTakesAPost(t *testing.T) {
 	f.wiki.Post(t, "/oidc/userinfo", "access_token", token).Want(t, "")
 	f.wiki.Post(t, "/oidc/userinfo?access_token="+token).Want(t, "invalid_token")
 	testenv.Contains(t, string(ok(t)(f.wiki.Provider.Bearing(token).Send(t.Context(), "POST", "/oidc/userinfo", nil)).Body), f.ada.UserID)
-	rig.Refused(t, 401, "invalid_session")(f.Client.Bearing(token).Get(t.Context(), "/session"))
+	harness.Refused(t, 401, "invalid_session")(f.Client.Bearing(token).Get(t.Context(), "/session"))
 }
 
 func TestAppRevokesItsOwnTokens(t *testing.T) {
@@ -249,13 +249,13 @@ func TestJunkWaitsForNoWriter(t *testing.T) {
 func TestTokensAreVoidAtAProviderThatLostTheirClientOrIssuer(t *testing.T) {
 	f := start(t, nil)
 	tokens := f.wiki.LogIn(t, f.ada)
-	changed := func(env rig.Env) fixture {
-		return at(t, f.Start(t, f.Clock, settings(env.With(rig.Env{"MFCHF_DATABASE": string(f.Settings.Database)}))), f.ada)
+	changed := func(env harness.Env) fixture {
+		return at(t, f.Start(t, f.Clock, settings(env.With(harness.Env{"MFCHF_DATABASE": string(f.Settings.Database)}))), f.ada)
 	}
-	if _, works := changed(rig.Env{"MFCHF_OIDC_CLIENTS": strings.Replace(clients, "id: wiki", "id: other", 1)}).userinfo(tokens); works {
+	if _, works := changed(harness.Env{"MFCHF_OIDC_CLIENTS": strings.Replace(clients, "id: wiki", "id: other", 1)}).userinfo(tokens); works {
 		t.Error("the token of a removed client still works")
 	}
-	back := changed(rig.Env{"MFCHF_PUBLIC_URL": "http://other.example"}).wiki.Ask(t, f.ada, "prompt", "none", "id_token_hint", tokens.IDToken)
+	back := changed(harness.Env{"MFCHF_PUBLIC_URL": "http://other.example"}).wiki.Ask(t, f.ada, "prompt", "none", "id_token_hint", tokens.IDToken)
 	if back.Query().Get("error") != "login_required" {
 		t.Errorf("another issuer's hint led to %s", back)
 	}

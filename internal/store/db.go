@@ -110,9 +110,9 @@ func (db *DB) Write(ctx context.Context, work func(*Tx) error) error {
 	return db.write(ctx, true, work)
 }
 
-// WriteLazily is Write for bookkeeping. It survives a crash of the process, but
+// WriteNoSync is Write for bookkeeping. It survives a crash of the process, but
 // a power cut may undo it.
-func (db *DB) WriteLazily(ctx context.Context, work func(*Tx) error) error {
+func (db *DB) WriteNoSync(ctx context.Context, work func(*Tx) error) error {
 	return db.write(ctx, false, work)
 }
 

@@ -88,22 +88,22 @@ func (tx *Tx) ClearOtherFailures(owner string, kept []byte) error {
 	return tx.exec(`DELETE FROM failures WHERE owner = $1 AND key <> $2`, owner, kept)
 }
 
-// A Place is an address or a browser, under a key that only its account has for it.
-type Place struct {
+// A Source is an address or a browser, under a key that only its account has for it.
+type Source struct {
 	Key     []byte
 	Browser bool
 }
 
-// KnowsPlace reports whether a place has logged in lately.
-func (db *DB) KnowsPlace(ctx context.Context, key []byte, now time.Time) (bool, error) {
+// IsKnownSource reports whether a place has logged in lately.
+func (db *DB) IsKnownSource(ctx context.Context, key []byte, now time.Time) (bool, error) {
 	return read(ctx, db, func(c conn) (bool, error) {
 		return one(c, column[bool], `SELECT COUNT(*) > 0 FROM places WHERE key = $1 AND expires_at > $2`, key, now.UnixMilli())
 	})
 }
 
-// RememberPlace notes a login. Beyond the given number of its kind, the places that
+// RememberSource notes a login. Beyond the given number of its kind, the places that
 // logged in longest ago are forgotten.
-func (tx *Tx) RememberPlace(accountID string, p Place, expires time.Time, most int) error {
+func (tx *Tx) RememberSource(accountID string, p Source, expires time.Time, most int) error {
 	renewed, err := tx.count(`UPDATE places SET expires_at = $1 WHERE key = $2`, expires.UnixMilli(), p.Key)
 	if err != nil || renewed > 0 {
 		return err
@@ -116,15 +116,15 @@ func (tx *Tx) RememberPlace(accountID string, p Place, expires time.Time, most i
 	return tx.exec(`INSERT INTO places (key, account_id, browser, expires_at) VALUES ($1, $2, $3, $4)`, p.Key, accountID, p.Browser, expires.UnixMilli())
 }
 
-// ForgetPlace makes one place unknown again, and drops its count.
-func (tx *Tx) ForgetPlace(key []byte) error {
+// ForgetSource makes one place unknown again, and drops its count.
+func (tx *Tx) ForgetSource(key []byte) error {
 	if err := tx.exec(`DELETE FROM places WHERE key = $1`, key); err != nil {
 		return err
 	}
 	return tx.ClearFailures(key)
 }
 
-// ForgetPlaces makes every place strange to an account.
-func (tx *Tx) ForgetPlaces(accountID string) error {
+// ForgetSources makes every place strange to an account.
+func (tx *Tx) ForgetSources(accountID string) error {
 	return tx.exec(`DELETE FROM places WHERE account_id = $1`, accountID)
 }

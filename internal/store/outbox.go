@@ -92,7 +92,7 @@ const farAhead = 30 * time.Second
 
 // Claim implements [gateway.Queue]. A lease is no more than a later due time.
 func (db *DB) Claim(ctx context.Context, route gateway.Route, now, leaseEnd time.Time) (job gateway.Job, found bool, err error) {
-	err = db.WriteLazily(ctx, func(tx *Tx) (err error) {
+	err = db.WriteNoSync(ctx, func(tx *Tx) (err error) {
 		// No lease or backoff is this long, so a clock that ran ahead set it.
 		err = tx.exec(`UPDATE outbox SET due_at = $2 WHERE route = $1 AND due_at > $3`, string(route), now.UnixMilli(), leaseEnd.Add(farAhead).UnixMilli())
 		for err == nil && !found {
@@ -115,14 +115,14 @@ func (db *DB) Claim(ctx context.Context, route gateway.Route, now, leaseEnd time
 
 // Retry implements [gateway.Queue]. It leaves a job alone that another worker has claimed since.
 func (db *DB) Retry(ctx context.Context, job gateway.Job, at time.Time) error {
-	return db.WriteLazily(ctx, func(tx *Tx) error {
+	return db.WriteNoSync(ctx, func(tx *Tx) error {
 		return tx.exec(`UPDATE outbox SET due_at = $1, unanswered = $4 WHERE id = $2 AND attempts = $3`, at.UnixMilli(), job.ID, job.Attempt, job.Unanswered)
 	})
 }
 
 // Finish implements [gateway.Queue].
 func (db *DB) Finish(ctx context.Context, job gateway.Job) error {
-	return db.WriteLazily(ctx, func(tx *Tx) error {
+	return db.WriteNoSync(ctx, func(tx *Tx) error {
 		err := tx.exec(`UPDATE enrollments SET undelivered = undelivered AND $1 WHERE id_hash = (SELECT enrollment_id FROM outbox WHERE id = $2)`,
 			!job.Delivered && !job.Unanswered, job.ID)
 		if err != nil {

@@ -101,7 +101,7 @@ func (db *DB) eraseDeletedProfiles(ctx context.Context) error {
 		return err
 	}
 	for _, id := range ids {
-		if err := db.WriteLazily(ctx, func(tx *Tx) error { return tx.EraseDeletedProfile(id) }); err != nil {
+		if err := db.WriteNoSync(ctx, func(tx *Tx) error { return tx.EraseDeletedProfile(id) }); err != nil {
 			return err
 		}
 	}

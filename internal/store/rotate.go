@@ -87,7 +87,7 @@ func (db *DB) rotateAccount(ctx context.Context, s staleness) error {
 	}
 	// SQLite's writers do not queue, so the service needs gaps in which to get its turn.
 	defer func(began time.Time) { time.Sleep(min(time.Since(began), 100*time.Millisecond)) }(time.Now())
-	err := db.WriteLazily(ctx, func(tx *Tx) error {
+	err := db.WriteNoSync(ctx, func(tx *Tx) error {
 		a, err := tx.LockAccount(s.username)
 		if err != nil {
 			return err
@@ -113,7 +113,7 @@ func (db *DB) rotateAccount(ctx context.Context, s staleness) error {
 
 func (db *DB) rotateOutbox(ctx context.Context) error {
 	for more := true; more; {
-		err := db.WriteLazily(ctx, func(tx *Tx) error {
+		err := db.WriteNoSync(ctx, func(tx *Tx) error {
 			jobs, err := list(tx.conn, scanJob, `SELECT `+jobColumns+` FROM outbox WHERE key_id IS DISTINCT FROM $1 LIMIT $2`, db.keys.current(), rotateBatch)
 			more = len(jobs) > 0
 			for _, job := range jobs {

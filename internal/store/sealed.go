@@ -73,7 +73,7 @@ func (db *DB) rotateSealedTables(ctx context.Context) error {
 	}
 	for _, table := range []sealedTable{flowsTable, enrollmentsTable} {
 		for rotated := rotateBatch; rotated > 0; {
-			err := db.WriteLazily(ctx, func(tx *Tx) (err error) {
+			err := db.WriteNoSync(ctx, func(tx *Tx) (err error) {
 				rotated, err = tx.rotateSealedRows(table)
 				return err
 			})

@@ -53,7 +53,7 @@ func (tx *Tx) set(name Setting, value []byte) error {
 // Probe writes a few bytes, since a database on a full disk still reads. It also fails
 // if the database has come to need a key that this process lacks, or a newer release.
 func (db *DB) Probe(ctx context.Context) error {
-	return db.WriteLazily(ctx, func(tx *Tx) error {
+	return db.WriteNoSync(ctx, func(tx *Tx) error {
 		if err := tx.checkKeys(); err != nil {
 			return err
 		}

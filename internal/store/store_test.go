@@ -157,7 +157,7 @@ func count(key string, expires time.Time) func(*Tx) error {
 
 func counterLosesNoUpdate(f fixture) {
 	later := now.Add(time.Minute)
-	f.race(func(db *DB) error { return db.WriteLazily(f.Context(), count("key", later)) })
+	f.race(func(db *DB) error { return db.WriteNoSync(f.Context(), count("key", later)) })
 	for at, want := range map[time.Time]int64{now: 20, later: 0} {
 		if got := testenv.Must(f.db.Counter(f.Context(), []byte("key"), at)); got.Count != want {
 			f.Errorf("at %v the count is %d", at, got.Count)

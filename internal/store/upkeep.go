@@ -17,7 +17,7 @@ func (db *DB) Sweep(ctx context.Context, now time.Time) error {
 		query := `DELETE FROM ` + table + ` WHERE ` + key + ` IN
 			(SELECT ` + key + ` FROM ` + table + ` WHERE expires_at <= $1 LIMIT $2` + db.engine.locking(" FOR UPDATE SKIP LOCKED") + `)`
 		for deleted := int64(sweepBatch); deleted == sweepBatch; {
-			err := db.WriteLazily(ctx, func(tx *Tx) (err error) {
+			err := db.WriteNoSync(ctx, func(tx *Tx) (err error) {
 				deleted, err = tx.count(query, now.UnixMilli(), sweepBatch)
 				return err
 			})
@@ -56,7 +56,7 @@ func (db *DB) trimUnknownNames(ctx context.Context, table string, share int) err
 		if excess <= 0 {
 			return nil
 		}
-		err = db.WriteLazily(ctx, func(tx *Tx) error { return tx.exec(deleteOldest, min(excess, sweepBatch)) })
+		err = db.WriteNoSync(ctx, func(tx *Tx) error { return tx.exec(deleteOldest, min(excess, sweepBatch)) })
 		if err != nil || excess <= sweepBatch {
 			return err
 		}

@@ -6,7 +6,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 type accountView struct {
@@ -26,7 +26,7 @@ func (accountView) Way(s account.Session) string {
 }
 
 func (s *server) accountPage(c echo.Context) error {
-	session := face.Current(c).Session
+	session := httpx.Current(c).Session
 	details, err := s.Accounts.Details(c.Request().Context(), session)
 	if err != nil {
 		return err
@@ -42,15 +42,15 @@ func (s *server) accountPage(c echo.Context) error {
 // These need no flow, as doing them twice is the same as doing them once.
 
 func (s *server) forgetDevice(c echo.Context) error {
-	return report(c, "device", s.Accounts.RevokeDevice(c.Request().Context(), s.Client(c), face.Current(c).Session, c.Param("id")))
+	return report(c, "device", s.Accounts.RevokeDevice(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, c.Param("id")))
 }
 
 func (s *server) endSession(c echo.Context) error {
-	return report(c, "session", s.Accounts.EndSession(c.Request().Context(), s.Client(c), face.Current(c).Session, c.Param("id")))
+	return report(c, "session", s.Accounts.EndSession(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, c.Param("id")))
 }
 
 func (s *server) endOtherSessions(c echo.Context) error {
-	return report(c, "sessions", s.Accounts.EndOtherSessions(c.Request().Context(), s.Client(c), face.Current(c).Session))
+	return report(c, "sessions", s.Accounts.EndOtherSessions(c.Request().Context(), s.Caller(c), httpx.Current(c).Session))
 }
 
 func report(c echo.Context, done string, err error) error {

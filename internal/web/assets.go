@@ -10,7 +10,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 //go:embed static
@@ -19,13 +19,13 @@ var static embed.FS
 // mountAssets serves the files that pages load. It returns their links by name, each of
 // which changes with its content, so that browsers can keep it.
 func (s *server) mountAssets(e *echo.Echo) (map[string]string, error) {
-	assets := map[string]face.Picture{}
+	assets := map[string]httpx.Picture{}
 	for name, mediaType := range map[string]string{"style.css": "text/css; charset=utf-8", "script.js": "text/javascript; charset=utf-8", "icon.svg": "image/svg+xml"} {
 		content, err := static.ReadFile("static/" + name)
 		if err != nil {
 			return nil, err
 		}
-		assets[name] = face.Picture{Type: mediaType, Content: content}
+		assets[name] = httpx.Picture{Type: mediaType, Content: content}
 	}
 	if assets["logo"] = s.Logo; s.Logo.Content == nil {
 		assets["logo"] = assets["icon.svg"]
@@ -45,7 +45,7 @@ func (s *server) mountAssets(e *echo.Echo) (map[string]string, error) {
 			}
 			http.ServeContent(c.Response(), c.Request(), "", time.Time{}, bytes.NewReader(a.Content))
 			return nil
-		}, face.Quietly)
+		}, httpx.Quietly)
 	}
 	return links, nil
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -81,13 +81,13 @@ func (s *server) post(handle func(echo.Context, form) step) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		f, err := s.readForm(c)
 		if err != nil {
-			return face.Unreadable(err)
+			return httpx.Unreadable(err)
 		}
 		if f.factor.Type == mfchf.TypePasskey && strings.TrimSpace(f.factor.Name) == "" { // or the account's page could not tell two apart
-			f.factor.Name = s.Client(c).Name + s.Accounts.Now().UTC().Format(", 2 January 2006")
+			f.factor.Name = s.Caller(c).Name + s.Accounts.Now().UTC().Format(", 2 January 2006")
 		}
 		// A second click ends the first one's connection, and then waits for its work.
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(c.Request().Context()), face.RequestTimeout)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(c.Request().Context()), httpx.RequestTimeout)
 		defer cancel()
 		c.SetRequest(c.Request().WithContext(ctx))
 
@@ -108,7 +108,7 @@ func (s *server) post(handle func(echo.Context, form) step) echo.HandlerFunc {
 		if st.Page == donePage && !st.Result.hasPage() && !heedsFormAction(c, st.Result.Next) {
 			return c.Redirect(http.StatusSeeOther, st.Result.Next)
 		}
-		return c.Redirect(http.StatusSeeOther, face.WithReturn(cmp.Or(st.Task, registerPath)+"?flow="+url.QueryEscape(f.flow), st.Form.ReturnTo))
+		return c.Redirect(http.StatusSeeOther, httpx.WithReturn(cmp.Or(st.Task, registerPath)+"?flow="+url.QueryEscape(f.flow), st.Form.ReturnTo))
 	}
 }
 
@@ -119,9 +119,9 @@ func (s *server) hold(c echo.Context, f form) (*account.Flow, error) {
 	if f.flow == "" {
 		return nil, nil
 	}
-	face.FromOurForm(c)
+	httpx.FromOurForm(c)
 	key := account.FlowKey{Cookie: s.FlowCookie(c).Ensure(c), Nonce: account.Secret(f.flow)}
-	flow, err := s.Accounts.HoldFlow(c.Request().Context(), s.Client(c), key, f.Username)
+	flow, err := s.Accounts.HoldFlow(c.Request().Context(), s.Caller(c), key, f.Username)
 	if account.Is(err, account.Throttled) {
 		return nil, nil
 	}
@@ -147,7 +147,7 @@ func (s *server) advance(c echo.Context, f form, flow *account.Flow, handle func
 		return st
 	}
 	flow.StateAfter = func(r account.Result) []byte { return stamp(s.after(c, f, r)).encode() }
-	face.InFlow(c, flow)
+	httpx.InFlow(c, flow)
 	st := stamp(handle(c, f))
 	return st, st.encode()
 }
@@ -176,7 +176,7 @@ func (s *server) page(open func(echo.Context, form) error) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		f, err := s.readForm(c)
 		if err != nil {
-			return face.Unreadable(err)
+			return httpx.Unreadable(err)
 		}
 		if f.flow == "" {
 			return open(c, f)
@@ -193,6 +193,6 @@ func (s *server) page(open func(echo.Context, form) error) echo.HandlerFunc {
 			return s.show(c, step{Page: messagePage, Title: "Cookies are needed", Notice: "Allow cookies for this site, and begin again."}, "")
 		}
 		// It has ended, or it is another browser's.
-		return c.Redirect(http.StatusSeeOther, face.WithReturn("/ui/", f.ReturnTo))
+		return c.Redirect(http.StatusSeeOther, httpx.WithReturn("/ui/", f.ReturnTo))
 	}
 }

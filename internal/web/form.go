@@ -12,7 +12,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -100,7 +100,7 @@ func (s *server) readForm(c echo.Context) (f form, err error) {
 	if err := r.ParseForm(); err != nil && r.Method == http.MethodPost { // a link may have a stray semicolon
 		return f, err
 	}
-	if err := r.ParseMultipartForm(face.MaxBody); err != nil && !errors.Is(err, http.ErrNotMultipart) {
+	if err := r.ParseMultipartForm(httpx.MaxBody); err != nil && !errors.Is(err, http.ErrNotMultipart) {
 		return f, err
 	}
 	cut := func(text string) string { return text[:min(len(text), maxShown)] }

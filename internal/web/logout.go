@@ -5,12 +5,12 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
-// ConfirmLogout implements [face.Pages].
+// ConfirmLogout implements [httpx.Pages].
 func (s *server) ConfirmLogout(c echo.Context, returnTo string) error {
-	return s.render(c, "logout", view{step: step{Title: "Log out?", Form: shownFields{Username: face.Current(c).Username, ReturnTo: returnTo}}})
+	return s.render(c, "logout", view{step: step{Title: "Log out?", Form: shownFields{Username: httpx.Current(c).Username, ReturnTo: returnTo}}})
 }
 
 func (s *server) logOut(c echo.Context) error {

@@ -9,7 +9,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -41,7 +41,7 @@ func (s *server) openRegistration(c echo.Context, f form) error {
 }
 
 func (s *server) submitRegistration(c echo.Context, f form) step {
-	e, err := s.Accounts.Register(c.Request().Context(), s.Client(c),
+	e, err := s.Accounts.Register(c.Request().Context(), s.Caller(c),
 		account.Registration{Username: f.Username, Factor: f.factor, Invite: account.Secret(f.Invite)})
 	if err != nil {
 		return s.chooseAgain(c, f, err)
@@ -64,10 +64,10 @@ func (s *server) submitEnrollment(c echo.Context, f form) step {
 	switch f.action {
 	case statusAction:
 	case resendAction:
-		st.Prompt.ResendAfter, err = s.Accounts.Resend(ctx, s.Client(c), f.enrollmentID)
+		st.Prompt.ResendAfter, err = s.Accounts.Resend(ctx, s.Caller(c), f.enrollmentID)
 	default:
 		var login account.Login
-		if login, err = s.Accounts.Confirm(ctx, s.Client(c), f.enrollmentID, f.credentials); err == nil {
+		if login, err = s.Accounts.Confirm(ctx, s.Caller(c), f.enrollmentID, f.credentials); err == nil {
 			return s.after(c, f, account.Result{Login: login})
 		}
 	}
@@ -81,7 +81,7 @@ func (s *server) submitEnrollment(c echo.Context, f form) step {
 }
 
 type enrollmentView struct {
-	face.Enrollment
+	httpx.Enrollment
 	Factor           mfchf.Type
 	Username, SentTo string
 	Delivery         account.Delivery

@@ -9,7 +9,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 // A result is the end of a flow, as far as the browser has yet to get it.
@@ -38,7 +38,7 @@ func (s *server) after(c echo.Context, f form, r account.Result) step {
 	st := step{Page: enrollPage, Task: t.Path, Form: f.shownFields, EnrollmentID: string(r.EnrollmentID), At: s.Accounts.Now()}
 	if r.EnrollmentID == "" {
 		st.Page, st.Result = donePage, result{
-			Username: cmp.Or(r.Username, f.Username), SessionToken: string(cmp.Or(r.Token, face.Current(c).Token)), DeviceToken: string(r.DeviceToken),
+			Username: cmp.Or(r.Username, f.Username), SessionToken: string(cmp.Or(r.Token, httpx.Current(c).Token)), DeviceToken: string(r.DeviceToken),
 			Expires: r.Expires, RecoveryCode: string(r.RecoveryCode), Unsaved: r.RecoveryUnsaved, Deleted: r.UserID == "",
 			BrowserToken: string(r.BrowserToken), SetPassword: t.NewPassword || t.Path == "",
 			Next: cmp.Or(f.ReturnTo, accountPath+t.done),
@@ -126,7 +126,7 @@ func (s *server) recoveryCodeSaved(c echo.Context) error {
 		return err
 	}
 	// The flow knows whose code it showed, even in a browser that was not given the session.
-	session := face.SignedIn{}
+	session := httpx.SignedIn{}
 	if st, ok := decode(state); ok {
 		session.Session, err = s.Accounts.Session(ctx, account.Secret(st.Result.SessionToken))
 	} else {
@@ -137,7 +137,7 @@ func (s *server) recoveryCodeSaved(c echo.Context) error {
 		tag, _, err = s.Accounts.RecoveryTag(ctx, session.Session, "")
 	}
 	if err == nil && cmp.Or(c.FormValue("tag"), tag) == tag { // a tab that was left open may show an earlier code
-		err = s.Accounts.RecoveryCodeSaved(ctx, s.Client(c), session.Session)
+		err = s.Accounts.RecoveryCodeSaved(ctx, s.Caller(c), session.Session)
 	}
 	if err == nil && state != nil {
 		err = s.Accounts.EndFlow(ctx, key)
@@ -153,5 +153,5 @@ func onward(next string) string {
 	if next == "" || strings.HasPrefix(next, "/ui/") {
 		return cmp.Or(next, accountPath)
 	}
-	return face.WithReturn(loginPath, next)
+	return httpx.WithReturn(loginPath, next)
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 // A task is a page that takes credentials. They all go the same way: ask who it
@@ -40,8 +40,8 @@ func (t task) open(c echo.Context, f form) error {
 	if t.SignedIn {
 		return c.Redirect(http.StatusSeeOther, accountPath)
 	}
-	if in, err := t.FindSession(c); err == nil && t.Path == loginPath && !c.QueryParams().Has(face.Again) {
-		if in.Token != face.Bearer(c) { // set again, in case cookie_domain has changed
+	if in, err := t.FindSession(c); err == nil && t.Path == loginPath && !c.QueryParams().Has(httpx.Again) {
+		if in.Token != httpx.Bearer(c) { // set again, in case cookie_domain has changed
 			t.SessionCookie(c).Set(c, in.Token, in.Expires.Sub(t.Accounts.Now()))
 		}
 		return t.goOn(c, cmp.Or(f.ReturnTo, accountPath))
@@ -108,7 +108,7 @@ func (t task) prompt(c echo.Context, f form, send bool) (_ account.Prompt, trust
 	if send {
 		prompt = t.Accounts.Start
 	}
-	p, err := prompt(ctx, t.Client(c), username, f.credentials.Method)
+	p, err := prompt(ctx, t.Caller(c), username, f.credentials.Method)
 	return p, false, err
 }
 
@@ -124,7 +124,7 @@ func (s *server) showPrompt(c echo.Context, v view) (err error) {
 		}
 	}
 	if v.Doing.SignedIn && v.Form.FactorID != "" {
-		details, err := s.Accounts.Details(c.Request().Context(), face.Current(c).Session)
+		details, err := s.Accounts.Details(c.Request().Context(), httpx.Current(c).Session)
 		if err != nil {
 			return err
 		}

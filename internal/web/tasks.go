@@ -4,7 +4,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 func (s *server) allTasks() []task {
@@ -58,39 +58,39 @@ func (s *server) logIn(c echo.Context, f form) (account.Result, error) {
 	if username, err := account.Username(f.Username); err == nil && f.Trusted {
 		r.DeviceToken = s.DeviceCookie(c, username).Read(c)
 	}
-	return loggedIn(s.Accounts.LogIn(c.Request().Context(), s.Client(c), r))
+	return loggedIn(s.Accounts.LogIn(c.Request().Context(), s.Caller(c), r))
 }
 
 func (s *server) recoverPassword(c echo.Context, f form) (account.Result, error) {
-	return loggedIn(s.Accounts.RecoverPassword(c.Request().Context(), s.Client(c), f.Username, f.credentials.Witness, f.recoveryCode, f.newPassword))
+	return loggedIn(s.Accounts.RecoverPassword(c.Request().Context(), s.Caller(c), f.Username, f.credentials.Witness, f.recoveryCode, f.newPassword))
 }
 
 func (s *server) recoverFactor(c echo.Context, f form) (account.Result, error) {
-	return enrolling(s.Accounts.RecoverFactor(c.Request().Context(), s.Client(c), f.Username, f.credentials.Password, f.recoveryCode, f.factor))
+	return enrolling(s.Accounts.RecoverFactor(c.Request().Context(), s.Caller(c), f.Username, f.credentials.Password, f.recoveryCode, f.factor))
 }
 
 func (s *server) changePassword(c echo.Context, f form) (account.Result, error) {
-	return loggedIn(s.Accounts.ChangePassword(c.Request().Context(), s.Client(c), face.Current(c).Session, f.credentials, f.newPassword))
+	return loggedIn(s.Accounts.ChangePassword(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, f.credentials, f.newPassword))
 }
 
 func (s *server) addFactor(c echo.Context, f form) (account.Result, error) {
-	return enrolling(s.Accounts.AddFactor(c.Request().Context(), s.Client(c), face.Current(c).Session, f.credentials, f.factor))
+	return enrolling(s.Accounts.AddFactor(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, f.credentials, f.factor))
 }
 
 func (s *server) deleteFactor(c echo.Context, f form) (account.Result, error) {
-	return loggedIn(s.Accounts.DeleteFactor(c.Request().Context(), s.Client(c), face.Current(c).Session, f.credentials, f.FactorID))
+	return loggedIn(s.Accounts.DeleteFactor(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, f.credentials, f.FactorID))
 }
 
 func (s *server) changeFactor(c echo.Context, f form) (account.Result, error) {
-	return enrolling(s.Accounts.ChangeFactor(c.Request().Context(), s.Client(c), face.Current(c).Session, f.credentials, f.factor))
+	return enrolling(s.Accounts.ChangeFactor(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, f.credentials, f.factor))
 }
 
 func (s *server) newRecoveryCode(c echo.Context, f form) (account.Result, error) {
-	session := face.Current(c).Session
-	code, err := s.Accounts.NewRecoveryCode(c.Request().Context(), s.Client(c), session, f.credentials)
+	session := httpx.Current(c).Session
+	code, err := s.Accounts.NewRecoveryCode(c.Request().Context(), s.Caller(c), session, f.credentials)
 	return loggedIn(account.Login{Session: session, RecoveryCode: code}, err)
 }
 
 func (s *server) deleteAccount(c echo.Context, f form) (account.Result, error) {
-	return account.Result{}, s.Accounts.DeleteOwn(c.Request().Context(), s.Client(c), face.Current(c).Session, f.credentials)
+	return account.Result{}, s.Accounts.DeleteOwn(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, f.credentials)
 }

@@ -15,8 +15,8 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
-	"example.com/mfchf-gateway/internal/reach"
+	"example.com/mfchf-gateway/internal/channels"
+	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -32,8 +32,8 @@ func parsePages(links map[string]string) (pages, error) {
 		"nonce":   rand.Text,
 		"onward":  onward,
 		"date":    func(t time.Time) string { return t.UTC().Format("2 January 2006") },
-		"seconds": face.Seconds,
-		"minutes": func(d time.Duration) int { return (face.Seconds(d) + 59) / 60 },
+		"seconds": httpx.Seconds,
+		"minutes": func(d time.Duration) int { return (httpx.Seconds(d) + 59) / 60 },
 	}
 	all := pages{}
 	for _, name := range []string{whoPage, provePage, registerPage, enrollPage, messagePage, "recovery-code", "unsaved", "onward", "logout", "account"} {
@@ -65,7 +65,7 @@ type view struct {
 	// Removing names the factor that the form would remove.
 	Removing string
 	Now      time.Time
-	site     *face.Site
+	site     *httpx.Site
 }
 
 // show shows a step.
@@ -99,15 +99,15 @@ func (s *server) render(c echo.Context, name string, v view) error {
 
 // The rest is for the templates.
 
-func (v view) Issuer() string              { return v.site.Issuer }
-func (v view) OwnLogo() bool               { return v.site.Logo.Content != nil }
-func (v view) Demo() bool                  { return v.site.Demo != nil }
-func (v view) DenseDays() int              { return v.site.DenseDays }
-func (v view) OpenRegistration() bool      { return v.site.Accounts.OpenRegistration() }
-func (v view) Channels() reach.Channels    { return v.site.Accounts.Channels() }
-func (v view) Carriers() []account.Carrier { return v.site.Accounts.Carriers() }
-func (v view) Anchor() time.Time           { return mfchf.NextAnchor(v.Now).UTC() }
-func (v view) Wrong(field string) bool     { return slices.Contains(v.Faulty, field) }
+func (v view) Issuer() string               { return v.site.Issuer }
+func (v view) OwnLogo() bool                { return v.site.Logo.Content != nil }
+func (v view) Demo() bool                   { return v.site.Demo != nil }
+func (v view) DenseDays() int               { return v.site.DenseDays }
+func (v view) OpenRegistration() bool       { return v.site.Accounts.OpenRegistration() }
+func (v view) Channels() channels.Available { return v.site.Accounts.Channels() }
+func (v view) Carriers() []account.Carrier  { return v.site.Accounts.Carriers() }
+func (v view) Anchor() time.Time            { return mfchf.NextAnchor(v.Now).UTC() }
+func (v view) Wrong(field string) bool      { return slices.Contains(v.Faulty, field) }
 
 // App is the one that asked for this login, or empty.
 func (v view) App() string { return v.site.AskingApp(v.Form.ReturnTo) }
@@ -116,7 +116,7 @@ func (v view) App() string { return v.site.AskingApp(v.Form.ReturnTo) }
 func (v view) Left(d time.Duration) time.Duration { return min(max(d-v.Now.Sub(v.At), 0), d) }
 
 // Link is a page of ours that keeps the return address.
-func (v view) Link(path string) string { return face.WithReturn(path, v.Form.ReturnTo) }
+func (v view) Link(path string) string { return httpx.WithReturn(path, v.Form.ReturnTo) }
 
 // LinkAs is Link with the username filled in.
 func (v view) LinkAs(path string) string {

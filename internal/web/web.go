@@ -11,7 +11,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/face"
+	"example.com/mfchf-gateway/internal/httpx"
 )
 
 const (
@@ -22,13 +22,13 @@ const (
 )
 
 type server struct {
-	*face.Site
+	*httpx.Site
 	pages pages
 	tasks map[string]task // by path
 }
 
 // Mount adds the pages' routes. It returns the pages that other faces show.
-func Mount(e *echo.Echo, site *face.Site) (face.Pages, error) {
+func Mount(e *echo.Echo, site *httpx.Site) (httpx.Pages, error) {
 	s := &server{Site: site, tasks: map[string]task{}}
 	links, err := s.mountAssets(e)
 	if err == nil {
@@ -67,7 +67,7 @@ func Mount(e *echo.Echo, site *face.Site) (face.Pages, error) {
 	return s, nil
 }
 
-// Refusal implements [face.Pages].
+// Refusal implements [httpx.Pages].
 func (s *server) Refusal(c echo.Context, err error) error {
 	if account.Is(err, account.InvalidSession) {
 		return c.Redirect(http.StatusSeeOther, loginPath)
@@ -79,7 +79,7 @@ func (s *server) Refusal(c echo.Context, err error) error {
 func (s *server) home(c echo.Context) error {
 	returnTo := s.ReturnAddress(c.QueryParam("return_to"))
 	if _, err := s.FindSession(c); err != nil || returnTo != "" {
-		return c.Redirect(http.StatusSeeOther, face.WithReturn(loginPath, returnTo))
+		return c.Redirect(http.StatusSeeOther, httpx.WithReturn(loginPath, returnTo))
 	}
 	return c.Redirect(http.StatusSeeOther, accountPath)
 }

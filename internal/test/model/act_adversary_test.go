@@ -75,34 +75,55 @@ func (w *world) guessInSession() bool {
 	return true
 }
 
-// guessAroundALogin steals a login, and guesses with it before and after something that might
-// clear his counts or make him known: his own login by device, or the owner's use of a factor.
-func (w *world) guessAroundALogin() bool {
-	owner, found := w.ownerInSession()
-	if !found || len(w.liveSessions(owner.session.account)) >= fewSessions {
-		return false
-	}
+// guessAround steals a login, and guesses with it before and after each of the events. None of
+// them may clear the thief's counts, or make him known.
+func (w *world) guessAround(owner *agent, events ...func(thief *agent)) {
 	thief, acct := w.copyOf(owner), owner.session.account
 	w.note("%s, from %s", acct.name, thief.name)
 	atLogin := func() source { return w.sourceOfLogin(thief, acct) }
 	inSession := func() source { return sourceOfSession(thief.session) }
 	sessionRoute := route{"/account/recovery-code", "/ui/account/recovery-code"}
-	w.attempt(thief, atLogin(), false, loginRoute, w.wrongCode(acct))
-	w.attempt(thief, inSession(), false, sessionRoute, w.wrongCode(acct))
-
-	switch {
-	case w.trusted(thief.devices[acct]) && w.oneIn(2):
-		w.useDevice(thief, acct, acct.password)
-	case w.oneIn(2):
-		w.replaceRecoveryCodeFrom(owner)
-	default:
-		w.logIn(owner, acct, acct.factors[0], false)
+	for _, event := range events {
+		w.attempt(thief, atLogin(), false, loginRoute, w.wrongCode(acct))
+		w.attempt(thief, inSession(), false, sessionRoute, w.wrongCode(acct))
+		event(thief)
 	}
-
 	w.guessUntilThrottled(thief, acct, atLogin, loginRoute)
 	if w.live(thief.session) {
 		w.guessUntilThrottled(thief, acct, inSession, sessionRoute)
 	}
+}
+
+// ownerToRob picks an agent that is logged in to an account with room for more sessions.
+func (w *world) ownerToRob() (*agent, bool) {
+	a, found := w.ownerInSession()
+	return a, found && len(w.liveSessions(a.session.account)) < fewSessions
+}
+
+func (w *world) guessAroundDeviceLogins() bool {
+	owner, found := w.ownerToRob()
+	if !found || !w.trusted(owner.devices[owner.session.account]) {
+		return false
+	}
+	acct := owner.session.account
+	logIn := func(thief *agent) { w.useDevice(thief, acct, acct.password) }
+	w.guessAround(owner, logIn, logIn)
+	return true
+}
+
+func (w *world) guessAroundOwnersCode() bool {
+	owner, found := w.ownerToRob()
+	if !found {
+		return false
+	}
+	acct := owner.session.account
+	w.guessAround(owner, func(*agent) {
+		if w.oneIn(2) {
+			w.replaceRecoveryCodeFrom(owner)
+		} else {
+			w.logIn(owner, acct, acct.factors[0], false)
+		}
+	})
 	return true
 }
 

@@ -13,7 +13,7 @@ import (
 	"example.com/mfchf-gateway/internal/app"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
 	"example.com/mfchf-gateway/internal/importer"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -54,7 +54,7 @@ func (w *world) importAccount(p *person, mayCreate bool) {
 	if !mayCreate {
 		return
 	}
-	acct.id = rig.OK(w.t)(w.operator.Get(w.t.Context(), "/admin/users/"+p.name)).UserID
+	acct.id = harness.OK(w.t)(w.operator.Get(w.t.Context(), "/admin/users/"+p.name)).UserID
 	if w.freeFor(acct, email) {
 		acct.email = email
 	}

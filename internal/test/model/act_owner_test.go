@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"example.com/mfchf-gateway/internal/demo/client"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 )
 
 // These actions need a factor or the recovery code, so only owners take them.
@@ -127,7 +127,7 @@ func (w *world) removeFactor() bool {
 	}
 	acct := a.session.account
 	i := w.dice.IntN(len(acct.factors))
-	id := rig.OK(w.t)(w.plain.Bearing(a.session.token).Get(w.t.Context(), "/account")).Factors[i].ID
+	id := harness.OK(w.t)(w.plain.Bearing(a.session.token).Get(w.t.Context(), "/account")).Factors[i].ID
 	got, done := w.proveInSession(a, route{"/account/factors/" + id + "/delete", "/ui/account/factors/delete"}, asItIs, "factor_id", id)
 	if done {
 		w.endEverything(acct)

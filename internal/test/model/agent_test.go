@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"example.com/mfchf-gateway/internal/demo/client"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 )
 
 // An agent is a browser, which uses the pages, or a program, which uses the API.
@@ -16,7 +16,7 @@ type agent struct {
 	name, address string
 	client        client.Client
 	// browser is nil for a program.
-	browser *rig.Browser
+	browser *harness.Browser
 
 	// session is the agent's latest, which may have ended. It is nil if there is none.
 	session *session
@@ -37,7 +37,7 @@ func (w *world) newProgram(address string) *agent {
 
 func (w *world) newBrowser(address string) *agent {
 	a := w.newProgram(address)
-	browser := rig.NewBrowser(a.client, nil)
+	browser := harness.NewBrowser(a.client, nil)
 	a.name, a.client, a.browser = "the browser at "+address, browser.Client, &browser
 	return a
 }
@@ -126,7 +126,7 @@ func (w *world) submit(a *agent, path string, r client.Request, fields []string)
 		factor = "sms"
 	}
 	before := maps.Clone(a.browser.Cookies)
-	page := a.browser.Submit(w.t, path, rig.Form(append([]string{
+	page := a.browser.Submit(w.t, path, harness.Form(append([]string{
 		"step", "finish", "username", r.Username, "password", r.Password, "new_password", r.NewPassword,
 		"method", r.Method, "code", r.Code, "assertion", string(r.Assertion), "credential", string(r.Credential),
 		"recovery_code", r.RecoveryCode, "invite", r.Invite, "enrollment_id", r.EnrollmentID,
@@ -150,7 +150,7 @@ func (w *world) submit(a *agent, path string, r client.Request, fields []string)
 	return got
 }
 
-func outcomeOnPage(page rig.Page) outcome {
+func outcomeOnPage(page harness.Page) outcome {
 	text := page.Text("error")
 	for _, known := range []struct {
 		words   string

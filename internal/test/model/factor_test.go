@@ -7,7 +7,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -67,7 +67,7 @@ func (w *world) prove(a *agent, acct *account) (proof, bool) {
 func (w *world) proveWith(a *agent, acct *account, f *factor) (proof, bool) {
 	w.note("%s by %s, from %s", acct.name, f.Method, a.name)
 	p := proof{Request: client.Request{Username: acct.name, Password: acct.password, Method: f.Method}, factor: f}
-	start := func() client.Answer { return rig.OK(w.t)(a.client.Post(w.t.Context(), "/login/start", p.Request)) }
+	start := func() client.Answer { return harness.OK(w.t)(a.client.Post(w.t.Context(), "/login/start", p.Request)) }
 	switch f.Method {
 	case "hotp6":
 		unpressed := f.Token // The token counts on only when its code is taken, so that it never drifts.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -143,7 +143,7 @@ func (w *world) checkIdentities() {
 		Groups   []string
 	}
 	var list struct{ Users []identity }
-	testenv.Check(w.t, json.Unmarshal(rig.OK(w.t)(w.operator.Get(w.t.Context(), "/admin/users?limit=1000")).Body, &list))
+	testenv.Check(w.t, json.Unmarshal(harness.OK(w.t)(w.operator.Get(w.t.Context(), "/admin/users?limit=1000")).Body, &list))
 	for _, p := range w.people {
 		var got, want identity
 		if i := slices.IndexFunc(list.Users, func(u identity) bool { return u.Username == p.name }); i >= 0 {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/internal/demo/client"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 )
 
 // Rule 2: what ends takes its descendants with it.
@@ -44,7 +44,7 @@ type grant struct {
 	// session follows the browser's logins.
 	session *session
 	// first are the tokens that the login gave, and latest those of the last refresh.
-	first, latest rig.Tokens
+	first, latest harness.Tokens
 	loggedIn      time.Time
 	refreshed     time.Time
 	ended         bool
@@ -53,7 +53,7 @@ type grant struct {
 // An openPage shows a recovery code or a new factor's key, to whoever has its address and these cookies.
 type openPage struct {
 	address string
-	cookies rig.Cookies
+	cookies harness.Cookies
 	session *session
 }
 
@@ -86,7 +86,7 @@ func (w *world) startSession(a *agent, acct *account, got reply, by *device) {
 		w.leaveOpen(a, got)
 	}
 
-	details := rig.OK(w.t)(w.plain.Bearing(s.token).Get(w.t.Context(), "/account"))
+	details := harness.OK(w.t)(w.plain.Bearing(s.token).Get(w.t.Context(), "/account"))
 	for _, listed := range details.Sessions {
 		if listed.Current {
 			s.id = listed.ID
@@ -188,7 +188,7 @@ func (w *world) checkDescendants() {
 		}
 	}
 	for _, p := range where(w.pages, func(p *openPage) bool { return !w.live(p.session) }) {
-		page := rig.NewBrowser(w.plain, p.cookies).Open(w.t, p.address)
+		page := harness.NewBrowser(w.plain, p.cookies).Open(w.t, p.address)
 		works("the page of a session", false, page.Text("recovery-code")+page.Text("secret") != "")
 	}
 

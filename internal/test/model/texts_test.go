@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/internal/demo/client"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -33,7 +33,7 @@ func (w *world) readMail() (codes []string) {
 // It reports whether the owner then has a live code.
 func (w *world) askForCode(a *agent, acct *account, f *factor) bool {
 	w.t.Helper()
-	prompt := rig.OK(w.t)(a.client.Post(w.t.Context(), "/login/start", client.Request{Username: acct.name, Method: f.Method}))
+	prompt := harness.OK(w.t)(a.client.Post(w.t.Context(), "/login/start", client.Request{Username: acct.name, Method: f.Method}))
 	for _, code := range w.readMail() {
 		f.liveCode, f.liveUntil = code, w.now().Add(time.Duration(prompt.ExpiresIn)*time.Second)
 		if f.Method == "sms" {

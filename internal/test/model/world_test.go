@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/internal/demo/client"
-	"example.com/mfchf-gateway/internal/test/rig"
+	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
@@ -27,10 +27,10 @@ const (
 type world struct {
 	t       *testing.T
 	dice    *rand.Rand
-	service *rig.Service
+	service *harness.Service
 	// plain has no address, cookie or token of its own.
 	plain, operator client.Client
-	app             rig.App
+	app             harness.App
 	// story says what has happened, a line for each turn.
 	story []string
 
@@ -52,7 +52,7 @@ type world struct {
 }
 
 func newWorld(t *testing.T, seed uint64) *world {
-	service := rig.Start(t, rig.Env{
+	service := harness.Start(t, harness.Env{
 		"MFCHF_PUBLIC_URL":                         "http://localhost",
 		"MFCHF_TRUSTED_PROXIES":                    "127.0.0.1",
 		"MFCHF_ADMIN_TOKEN":                        adminToken,
@@ -67,12 +67,12 @@ func newWorld(t *testing.T, seed uint64) *world {
 		t:            t,
 		dice:         rand.New(rand.NewPCG(seed, 0)),
 		service:      service,
-		plain:        rig.Plain(t, service.Client.URL),
+		plain:        harness.Plain(t, service.Client.URL),
 		mailboxes:    []string{"one@example.org", "two@example.org"},
 		formerEmails: map[string]string{},
 	}
 	w.operator = w.plain.Bearing(string(testenv.Must(service.Accounts.CreateToken(t.Context(), "model"))))
-	w.app = rig.App{ID: "wiki", Secret: appSecret, RedirectURI: "https://wiki.example/back", Provider: w.plain}
+	w.app = harness.App{ID: "wiki", Secret: appSecret, RedirectURI: "https://wiki.example/back", Provider: w.plain}
 	for range 3 {
 		w.people = append(w.people, w.newPerson())
 	}

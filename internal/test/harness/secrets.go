@@ -1,0 +1,133 @@
+package harness
+
+import (
+	"bytes"
+	"encoding/base32"
+	"encoding/base64"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"sync"
+	"testing"
+
+	"example.com/mfchf-gateway/internal/test/testenv"
+)
+
+// Secrets is a set of values that must not be stored or logged.
+type Secrets struct {
+	mu    sync.Mutex
+	kinds map[string]string // by value
+}
+
+// Add notes a secret, and the bytes that it stands for if it is an encoding.
+func (s *Secrets) Add(kind, value string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.kinds == nil {
+		s.kinds = map[string]string{}
+	}
+	s.kinds[value] = kind
+	bare := strings.ReplaceAll(value, "-", "")
+	for _, attempt := range []func() ([]byte, error){
+		func() ([]byte, error) { return hex.DecodeString(value) },
+		func() ([]byte, error) { return base32.StdEncoding.DecodeString(bare) },
+		func() ([]byte, error) { return base64.RawURLEncoding.DecodeString(value) },
+		func() ([]byte, error) { return base64.RawStdEncoding.DecodeString(strings.TrimRight(value, "=")) },
+	} {
+		if raw, err := attempt(); err == nil && len(raw) >= 10 { // shorter ones occur by chance
+			s.kinds[string(raw)] = kind
+		}
+	}
+}
+
+var prfOutput = regexp.MustCompile(`"results": ?\{"first": ?"(.+?)"`)
+
+// collect notes the secrets in a JSON request or answer.
+func (s *Secrets) collect(body []byte) {
+	var fields map[string]json.RawMessage
+	if json.Unmarshal(body, &fields) != nil || fields["detail"] != nil { // a problem's code is no secret
+		return
+	}
+	if output := prfOutput.FindSubmatch(body); output != nil {
+		s.Add("prf", string(output[1]))
+	}
+	for _, name := range []string{
+		"password", "new_password", "code", "next_code", "secret", "key", "enrollment_id", "session_token", "device_token", "recovery_code", "invite",
+	} {
+		if value := ""; json.Unmarshal(fields[name], &value) == nil && value != "" {
+			s.Add(name, value)
+		}
+	}
+}
+
+// Has reports whether a secret of the given kind was noted.
+func (s *Secrets) Has(kind string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, k := range s.kinds {
+		if k == kind {
+			return true
+		}
+	}
+	return false
+}
+
+// In describes each secret that data holds: raw, or in hex, base32 or base64.
+func (s *Secrets) In(data []byte) (found []string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for value, kind := range s.kinds {
+		for _, form := range forms([]byte(value)) {
+			if holds(data, form) {
+				found = append(found, fmt.Sprintf("%s as %q", kind, form))
+			}
+		}
+	}
+	return found
+}
+
+func forms(raw []byte) []string {
+	// Only whole characters, since the last may depend on what follows.
+	b32, whole := base32.StdEncoding.EncodeToString(raw)[:len(raw)*8/5], len(raw)*8/6
+	return []string{
+		string(raw), hex.EncodeToString(raw), strings.ToUpper(hex.EncodeToString(raw)), b32, strings.ToLower(b32),
+		base64.StdEncoding.EncodeToString(raw)[:whole], base64.URLEncoding.EncodeToString(raw)[:whole],
+	}
+}
+
+// holds does not take six digits inside a user id or a time for a code.
+func holds(data []byte, form string) bool {
+	if found := bytes.Contains(data, []byte(form)); !found || len(form) > 6 {
+		return found
+	}
+	return bytes.Contains(idsAndTimes.ReplaceAll(data, nil), []byte(form))
+}
+
+var idsAndTimes = regexp.MustCompile(`[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|:\d\d\.\d+`)
+
+// Stored returns the bytes of a SQLite database and its side files.
+func Stored(t testing.TB, database string) (all []byte) {
+	t.Helper()
+	for _, path := range testenv.Must(filepath.Glob(database + "*")) {
+		// Not read here: closing a file drops the locks that this process holds on it.
+		all = append(all, testenv.Run(t, nil, "cat", path)...)
+	}
+	if len(all) == 0 {
+		t.Fatalf("%s is empty or missing", database)
+	}
+	return all
+}
+
+// WantNone fails the test if a secret is in the world's database or in a log.
+func (s *Secrets) WantNone(t testing.TB, w World, logs ...string) {
+	t.Helper()
+	for _, found := range s.In(Stored(t, w.SQLite())) {
+		t.Error("the database holds", found)
+	}
+	for _, found := range s.In([]byte(w.Log.String() + strings.Join(logs, "\n"))) {
+		t.Error("the log holds", found)
+	}
+}
