@@ -13,6 +13,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 func (s *server) mountAdmin(e *echo.Echo) {
@@ -56,16 +57,16 @@ func onUser(act func(context.Context, string) error) echo.HandlerFunc {
 func (s *server) listUsers(c echo.Context) error {
 	for name := range c.QueryParams() { // a filter that we ignored would list everyone
 		if name != "q" && name != "cursor" && name != "limit" {
-			return account.Refuse(account.InvalidRequest, "only q, cursor and limit are taken, not %.40q", name)
+			return refusal.New(refusal.BadRequest, "only q, cursor and limit are taken, not %.40q", name)
 		}
 	}
 	limit, err := strconv.Atoi(cmp.Or(c.QueryParam("limit"), "100"))
 	if err != nil || limit < 1 || limit > account.MaxPage {
-		return account.Refuse(account.InvalidRequest, "limit must be from 1 to %d", account.MaxPage)
+		return refusal.New(refusal.BadRequest, "limit must be from 1 to %d", account.MaxPage)
 	}
 	after, err := base64.RawURLEncoding.DecodeString(c.QueryParam("cursor"))
 	if err != nil {
-		return account.Refuse(account.InvalidRequest, "cursor must be the next_cursor of an earlier page")
+		return refusal.New(refusal.BadRequest, "cursor must be the next_cursor of an earlier page")
 	}
 	users, next, err := s.Accounts.Page(c.Request().Context(), c.QueryParam("q"), string(after), limit)
 	if err != nil {
@@ -110,10 +111,10 @@ func (e *edit) UnmarshalJSON(data []byte) error {
 			e.Groups = new([]string)
 			err = json.Unmarshal(value, e.Groups)
 		default:
-			return account.Refuse(account.InvalidRequest, "only email, name and groups can be set, not %.40q", name)
+			return refusal.New(refusal.BadRequest, "only email, name and groups can be set, not %.40q", name)
 		}
 		if err != nil {
-			return account.Refuse(account.InvalidRequest, "email and name must be strings, and groups a list of strings")
+			return refusal.New(refusal.BadRequest, "email and name must be strings, and groups a list of strings")
 		}
 	}
 	return nil

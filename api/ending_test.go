@@ -9,6 +9,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/mfchf"
@@ -64,7 +65,7 @@ func TestSessionThatEndsDuringARequestChangesNothing(t *testing.T) {
 	testenv.Check(t, s.Accounts.LogOutUser(t.Context(), "ada"))
 	given := account.Credentials{Password: account.Secret(p.Password), Witness: account.Witness{Witness: mfchf.Witness{Code: account.Secret(fresh(t, p))}}}
 	_, err := s.Accounts.ChangeFactor(t.Context(), account.Caller{}, session, given, account.FactorRequest{Type: mfchf.TypeTOTP})
-	if !account.Is(err, account.InvalidSession) {
+	if !refusal.Is(err, refusal.InvalidSession) {
 		t.Errorf("got %v", err)
 	}
 }

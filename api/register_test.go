@@ -10,6 +10,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
@@ -239,7 +240,7 @@ func TestOperatorVoidsTheLinkOfANameWithNoAccount(t *testing.T) {
 			testenv.Check(t, void(t.Context(), p.Username))
 			wrong(t)(confirm(t, p, begun))
 			refused(t, 403, "invite_required")(p.Register(t.Context(), string(link.Token)))
-			if err := void(t.Context(), p.Username); !account.Is(err, account.NotFound) {
+			if err := void(t.Context(), p.Username); !refusal.Is(err, refusal.NotFound) {
 				t.Errorf("%s, with no link left: %v", name, err)
 			}
 		}

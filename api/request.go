@@ -13,6 +13,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -57,14 +58,14 @@ func route[Request any](handle func(echo.Context, Request) error) echo.HandlerFu
 func parseRequest[Request any](body []byte) (r Request, err error) {
 	// encoding/json would turn each bad byte into U+FFFD, and two passwords into one.
 	if !utf8.Valid(body) {
-		return r, account.Refuse(account.InvalidRequest, "the body is not UTF-8")
+		return r, refusal.New(refusal.BadRequest, "the body is not UTF-8")
 	}
 	err = json.Unmarshal(bytes.TrimPrefix(body, []byte("\ufeff")), &r)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
-		return r, account.Refuse(account.InvalidRequest, "%s must be a %s", wrong.Field[strings.LastIndexByte(wrong.Field, '.')+1:], wrong.Type.Kind())
+		return r, refusal.New(refusal.BadRequest, "%s must be a %s", wrong.Field[strings.LastIndexByte(wrong.Field, '.')+1:], wrong.Type.Kind())
 	}
-	if err != nil && account.Explain(err) == nil {
-		err = account.Refuse(account.InvalidRequest, "the body must be one JSON object")
+	if err != nil && refusal.Of(err) == nil {
+		err = refusal.New(refusal.BadRequest, "the body must be one JSON object")
 	}
 	return r, err
 }
@@ -78,7 +79,7 @@ func (c *code) UnmarshalJSON(data []byte) error {
 	if number := wholeNumber.FindSubmatch(data); number != nil {
 		c.Text = account.Secret(strings.Repeat("0", max(6-len(number[1]), 0)) + string(number[1]))
 	} else if json.Unmarshal(data, &c.Text) != nil {
-		return account.Refuse(account.InvalidRequest, "code and next_code must be strings or whole numbers")
+		return refusal.New(refusal.BadRequest, "code and next_code must be strings or whole numbers").In(refusal.CodeField)
 	}
 	return nil
 }
@@ -100,7 +101,7 @@ type factor struct{ account.FactorRequest }
 func (f *factor) UnmarshalJSON(data []byte) error {
 	var fields map[string]string
 	if json.Unmarshal(data, &fields) != nil {
-		return account.Refuse(account.InvalidRequest, `factor must be an object of strings, like {"type":"totp6"}`)
+		return refusal.New(refusal.BadRequest, `factor must be an object of strings, like {"type":"totp6"}`).In(refusal.FactorField)
 	}
 	for name, value := range fields {
 		switch name {
@@ -119,7 +120,7 @@ func (f *factor) UnmarshalJSON(data []byte) error {
 		case "certificate":
 			f.Certificate = []byte(value)
 		default:
-			return account.Refuse(account.InvalidRequest, "factor has no field %.40q", name)
+			return refusal.New(refusal.BadRequest, "factor has no field %.40q", name).In(refusal.FactorField)
 		}
 	}
 	return nil

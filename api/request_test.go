@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 func FuzzParseRequest(f *testing.F) {
@@ -12,7 +13,7 @@ func FuzzParseRequest(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body string) {
 		_, _ = parseRequest[factorRequest]([]byte(body))
 		r, err := parseRequest[finishRequest]([]byte(body))
-		if err != nil && !account.Is(err, account.InvalidRequest) {
+		if err != nil && !refusal.Is(err, refusal.InvalidRequest) {
 			t.Fatalf("not a refusal: %v", err)
 		}
 		if name, err := account.Username(r.Username); err == nil {

@@ -122,7 +122,7 @@ func (s *server) answerError(c echo.Context, err error, pages httpx.Pages) {
 	if strings.HasPrefix(c.Request().URL.Path, "/ui/") {
 		err = pages.Refusal(c, err)
 	} else {
-		p := s.Explain(c, err)
+		p := httpx.ProblemFor(s.Explain(c, err))
 		c.Response().Header().Set("Content-Type", "application/problem+json")
 		err = c.JSON(p.Status, p)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 // session is also the forward-auth endpoint. A refusal names the login page in
@@ -17,7 +18,7 @@ import (
 func (s *server) session(c echo.Context) error {
 	in, err := s.FindSession(c)
 	header := c.Response().Header()
-	if account.Is(err, account.InvalidSession) {
+	if refusal.Is(err, refusal.InvalidSession) {
 		login := s.PublicURL + httpx.WithReturn("/ui/login", s.ReturnAddress(forwardedURL(c.Request().Header)))
 		if c.QueryParams().Has("redirect") {
 			return c.Redirect(http.StatusFound, login)
@@ -49,9 +50,9 @@ func requireGroup(rawQuery string, p account.Profile) error {
 	case account.InAny(p, groups):
 		return nil
 	case query.Has("group"):
-		return account.Refuse(account.Forbidden, "you are in none of the groups that may use this app")
+		return refusal.New(refusal.OutsideProxyGroups, "you are in none of the groups that may use this app")
 	case groupParameter.MatchString(rawQuery):
-		return account.Refuse(account.Forbidden, "the proxy names this app's groups wrongly; its operator should write them as /session?group=a&group=b")
+		return refusal.New(refusal.OutsideProxyGroups, "the proxy names this app's groups wrongly; its operator should write them as /session?group=a&group=b")
 	}
 	return nil
 }

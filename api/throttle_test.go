@@ -13,6 +13,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/mfchf"
@@ -233,7 +234,7 @@ func TestGuessStaysCountedIfItsSenderHangsUp(t *testing.T) {
 	}()
 	given := account.Credentials{Password: "a wrong guess", Witness: account.Witness{Witness: mfchf.Witness{Code: "123456"}}}
 	_, err := s.Accounts.LogIn(ctx, account.Caller{}, account.LoginRequest{Username: name, Credentials: given})
-	if !account.Is(err, account.InvalidCredentials) || s.Rows(t, "failures WHERE count = 1") != 2 {
+	if !refusal.Is(err, refusal.InvalidCredentials) || s.Rows(t, "failures WHERE count = 1") != 2 {
 		t.Errorf("got %v, or the guess was taken back", err)
 	}
 }

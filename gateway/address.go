@@ -2,13 +2,14 @@ package gateway
 
 import (
 	"errors"
-	"fmt"
 	"net/mail"
 	"regexp"
 	"strings"
 	"unicode"
 
 	"golang.org/x/net/idna"
+
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 // ErrAddress is matched by every refusal of an e-mail address.
@@ -26,7 +27,9 @@ var plainLocalPart = regexp.MustCompile("^[\\w#$&'*+/=?^`{|}~.-]+$")
 // parseAddress reads one address, with or without a name, and returns it in
 // ASCII, fit for both an SMTP command and a header.
 func parseAddress(typed string) (*mail.Address, error) {
-	refuse := func(cause string) (*mail.Address, error) { return nil, fmt.Errorf("%w: %s", ErrAddress, cause) }
+	refuse := func(cause string) (*mail.Address, error) {
+		return nil, refusal.New(refusal.BadEmail, "%w: %s", ErrAddress, cause).In(refusal.EmailField)
+	}
 	typed = strings.TrimPrefix(strings.TrimSpace(typed), "mailto:")
 	if len(typed) > 4*maxAddress {
 		return refuse("it is too long")

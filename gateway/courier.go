@@ -3,7 +3,6 @@ package gateway
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/emersion/go-smtp"
@@ -39,11 +38,11 @@ type Courier struct {
 func (c *Courier) Serves(route Route) error {
 	switch {
 	case route == RouteSMIME && c.Direct == nil:
-		return fmt.Errorf("%w: encrypted mail needs the setting smtp.host", ErrUnavailable)
+		return unavailable("encrypted mail needs the setting smtp.host")
 	case route != RouteSMIME && c.Relay == nil && c.Direct == nil:
-		return fmt.Errorf("%w: set smtp.host for mail to a certificate, or relay.host and relay.public_key for SMS and plain e-mail", ErrUnavailable)
+		return unavailable("set smtp.host for mail to a certificate, or relay.host and relay.public_key for SMS and plain e-mail")
 	case route != RouteSMIME && c.Relay == nil:
-		return fmt.Errorf("%w: SMS, and e-mail without a certificate, need the settings relay.host and relay.public_key", ErrUnavailable)
+		return unavailable("SMS, and e-mail without a certificate, need the settings relay.host and relay.public_key")
 	}
 	return nil
 }

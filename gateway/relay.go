@@ -10,11 +10,11 @@ import (
 	"log/slog"
 	"net/mail"
 	"regexp"
-	"strings"
 	"time"
 
 	"github.com/emersion/go-message"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/sms"
 )
 
@@ -143,8 +143,12 @@ func (r *Relay) forward(ctx context.Context, o order, id string, validity time.D
 	if o.Carrier != "" {
 		_, mailbox, err := gatewayFor(r.Carriers, o.Carrier, number, r.Now())
 		switch {
+		case errors.Is(err, sms.ErrCarrierRetired):
+			// The error's own text goes on with advice for someone who is enrolling.
+			nameAndDate := refusal.Of(err).Values
+			why = fmt.Sprintf("%v: %s closed its e-mail gateway (%s)", sms.ErrCarrierRetired, nameAndDate[0], nameAndDate[1])
 		case err != nil:
-			why, _, _ = strings.Cut(err.Error(), ";") // the rest is advice for a user
+			why = err.Error()
 		case r.Mailer == nil:
 			why = "there is no smtp.host for the carrier's gateway"
 		default:

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/sms"
 )
 
@@ -127,16 +128,17 @@ func (r *Report) Serves(carrier string) bool {
 func (r *Report) Reaches(d Destination, now time.Time) error {
 	if d.Phone == "" {
 		if !r.Mail {
-			return fmt.Errorf("%w: the relay has no smtp.host, so e-mail needs a certificate", ErrUnavailable)
+			return unavailable("the relay has no smtp.host, so e-mail needs a certificate")
 		}
 		return nil
 	}
 	if _, err := (sms.Policy{AllowedRegions: r.Regions}).Parse(d.Phone); err != nil {
-		return fmt.Errorf("%w: the relay sends only to numbers in %s (its sms.allowed_regions)", ErrUnavailable, strings.Join(r.Regions, ", "))
+		return refusal.New(refusal.OutsideRelayRegions, "%w: the relay sends only to numbers in %s (its sms.allowed_regions)",
+			ErrUnavailable, strings.Join(r.Regions, ", ")).In(refusal.PhoneField)
 	}
 	open := func(c sms.Carrier) bool { return strings.EqualFold(c.ID, d.Carrier) && c.Status(now) != sms.Retired }
 	if !r.Provider && (!r.Mail || !slices.ContainsFunc(r.Carriers, open)) {
-		return fmt.Errorf("%w: the relay has no SMS provider, so a phone needs one of the listed carriers", ErrUnavailable)
+		return unavailable("the relay has no SMS provider, so a phone needs one of the listed carriers")
 	}
 	return nil
 }
@@ -147,7 +149,7 @@ func (r *Report) admits(d Destination, now time.Time) error {
 	case r == nil || d.Route() == RouteSMIME:
 		return nil
 	case d.Carrier != "" && !r.Serves(d.Carrier):
-		return fmt.Errorf("%w: %q is not among the relay's carriers", sms.ErrUnknownCarrier, d.Carrier)
+		return refusal.New(refusal.CarrierNotListed, "%w: %q is not among the relay's carriers", sms.ErrUnknownCarrier, d.Carrier).In(refusal.CarrierField)
 	}
 	return r.Reaches(d, now)
 }

@@ -4,10 +4,10 @@ import (
 	"crypto/sha256"
 	"crypto/x509"
 	"errors"
-	"fmt"
 	"strings"
 	"time"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/smime"
 	"example.com/mfchf-gateway/sms"
 )
@@ -15,6 +15,11 @@ import (
 // ErrUnavailable means that the settings for a route are missing. The error's
 // text names them.
 var ErrUnavailable = errors.New("channel unavailable")
+
+// unavailable returns a refusal that matches [ErrUnavailable]. cause names the missing setting.
+func unavailable(cause string) error {
+	return refusal.New(refusal.ChannelNotSetUp, "%w: %s", ErrUnavailable, cause)
+}
 
 // A Sealer vets destinations and seals codes to them. It implements mfchf.Sealer.
 type Sealer struct {
@@ -63,9 +68,9 @@ func (s *Sealer) resolveAddress(c Contact, now time.Time) (Destination, error) {
 	hasPhone, hasCarrier := strings.TrimSpace(c.Phone) != "", strings.TrimSpace(c.Carrier) != ""
 	switch hasEmail := strings.TrimSpace(c.Email) != ""; {
 	case hasEmail == hasPhone:
-		return Destination{}, fmt.Errorf("%w: give either email or phone", ErrAddress)
+		return Destination{}, refusal.New(refusal.NoDestination, "%w: give either email or phone", ErrAddress).In(refusal.FactorField)
 	case hasEmail && hasCarrier:
-		return Destination{}, fmt.Errorf("%w: carrier goes with phone, not with email", ErrAddress)
+		return Destination{}, refusal.New(refusal.BadRequest, "%w: carrier goes with phone, not with email", ErrAddress).In(refusal.CarrierField)
 	case hasEmail:
 		a, err := parseAddress(c.Email)
 		if err != nil {
@@ -73,7 +78,7 @@ func (s *Sealer) resolveAddress(c Contact, now time.Time) (Destination, error) {
 		}
 		return Destination{Email: a.Address}, nil
 	case s.Carriers == nil:
-		return Destination{}, fmt.Errorf("%w: the Sealer has no table of carriers", ErrUnavailable)
+		return Destination{}, unavailable("the Sealer has no table of carriers")
 	}
 
 	number, err := s.Numbers.Parse(c.Phone)
@@ -157,7 +162,7 @@ func (s *Sealer) KeyID(destination []byte) ([]byte, error) {
 func (s *Sealer) sealable(destination []byte) (Destination, error) {
 	d, err := ParseDestination(destination)
 	if err == nil && d.Route() != RouteSMIME && s.Relay == nil {
-		err = fmt.Errorf("%w: codes without a certificate need relay.public_key, and a relay that has shown that it holds that key", ErrUnavailable)
+		err = unavailable("codes without a certificate need relay.public_key, and a relay that has shown that it holds that key")
 	}
 	return d, err
 }

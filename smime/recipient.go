@@ -15,19 +15,19 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 // ErrCertificate is matched by every refusal of a certificate. The error's text
 // names the cause, in words meant for the person who uploaded it.
 var ErrCertificate = errors.New("certificate refused")
 
-// A refusal is the cause for which a certificate is refused.
-type refusal string
-
-func (r refusal) Error() string { return ErrCertificate.Error() + ": " + string(r) }
-func (r refusal) Unwrap() error { return ErrCertificate }
-
-func refuse(format string, args ...any) error { return refusal(fmt.Sprintf(format, args...)) }
+// refuse returns the refusal of a certificate. The formatted cause is the refusal's only value.
+func refuse(format string, args ...any) error {
+	cause := fmt.Sprintf(format, args...)
+	return refusal.New(refusal.BadCertificate, "%w: %s", ErrCertificate, cause).In(refusal.CertificateField)
+}
 
 const (
 	minRSABits = 2048
@@ -178,7 +178,9 @@ func checkIssuer(c *x509.Certificate, chain []*x509.Certificate, roots *x509.Cer
 		KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageEmailProtection},
 	})
 	if err != nil {
-		return refuse("its issuer %q is not trusted here (smime.ca_file), or the upload lacks an intermediate certificate: %v", c.Issuer.String(), err)
+		return refusal.New(refusal.UntrustedIssuer,
+			"%w: its issuer %q is not trusted here (smime.ca_file), or the upload lacks an intermediate certificate: %s",
+			ErrCertificate, c.Issuer.String(), err.Error()).In(refusal.CertificateField)
 	}
 	return nil
 }

@@ -18,6 +18,8 @@ import (
 	"time"
 
 	"go.mozilla.org/pkcs7"
+
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 // A Signer signs entities before they are sealed.
@@ -70,8 +72,8 @@ func (s *Signer) Check(from string, now time.Time) error {
 
 	var causes []string
 	for _, fault := range faults {
-		if cause, ok := errors.AsType[refusal](fault); ok {
-			causes = append(causes, string(cause))
+		if unfit := refusal.Of(fault); unfit != nil {
+			causes = append(causes, unfit.Values[0])
 		}
 	}
 	if causes == nil {
@@ -91,8 +93,8 @@ func (s *Signer) checkIssuers(now time.Time) error {
 			if !bytes.Equal(candidate.RawSubject, c.RawIssuer) {
 				continue
 			}
-			if cause, ok := errors.AsType[refusal](cmp.Or(checkDates(candidate, now), checkPurpose(candidate))); ok {
-				fault = refuse("its chain holds %q, and %s", candidate.Subject.String(), string(cause))
+			if unfit := refusal.Of(cmp.Or(checkDates(candidate, now), checkPurpose(candidate))); unfit != nil {
+				fault = refuse("its chain holds %q, and %s", candidate.Subject.String(), unfit.Values[0])
 			} else if issuer == nil || bytes.Equal(candidate.RawSubject, candidate.RawIssuer) {
 				issuer = candidate
 			}

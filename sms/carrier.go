@@ -11,6 +11,8 @@ import (
 	"unicode"
 
 	"golang.org/x/text/unicode/norm"
+
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 // Refusals of a carrier.
@@ -101,7 +103,7 @@ func (c Carrier) Status(now time.Time) Status {
 // Mailbox returns the address at which the gateway takes messages for n.
 func (c Carrier) Mailbox(n Number) (string, error) {
 	if c.countryCode != 0 && c.countryCode != n.countryCode {
-		return "", fmt.Errorf("%w: %s serves only numbers that begin with +%d", ErrNumber, c.Name, c.countryCode)
+		return "", refuseNumber(fmt.Sprintf("%s serves only numbers that begin with +%d", c.Name, c.countryCode))
 	}
 	return strings.NewReplacer("{national}", n.national, "{digits}", n.E164()[1:], "{e164}", n.E164()).Replace(c.Address), nil
 }
@@ -152,14 +154,14 @@ func (t *Table) Find(id string, now time.Time) (Carrier, error) {
 	found := t.matching(fold(id))
 	switch {
 	case len(found) == 0:
-		return Carrier{}, fmt.Errorf("%w: %.40q is not in the list of carriers", ErrUnknownCarrier, id)
+		return Carrier{}, refusal.New(refusal.CarrierNotListed, "%w: %.40q is not in the list of carriers", ErrUnknownCarrier, id).In(refusal.CarrierField)
 	case len(found) > 1:
-		return Carrier{}, fmt.Errorf("%w: several carriers are called %.40q; give an id, such as %s or %s", ErrUnknownCarrier, id, found[0].ID, found[1].ID)
+		return Carrier{}, refusal.New(refusal.CarrierNotListed, "%w: several carriers are called %.40q; give an id, such as %s or %s", ErrUnknownCarrier, id, found[0].ID, found[1].ID).In(refusal.CarrierField)
 	}
 	c := found[0]
 	if c.Status(now) == Retired {
-		return Carrier{}, fmt.Errorf("%w: %s closed its e-mail gateway (%s); leave the carrier out to use the SMS provider, or choose another factor",
-			ErrCarrierRetired, c.Name, cmp.Or(c.Retires, "date unknown"))
+		return Carrier{}, refusal.New(refusal.CarrierClosed, "%w: %s closed its e-mail gateway (%s); leave the carrier out to use the SMS provider, or choose another factor",
+			ErrCarrierRetired, c.Name, cmp.Or(c.Retires, "date unknown")).In(refusal.CarrierField)
 	}
 	return c, nil
 }

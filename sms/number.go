@@ -13,6 +13,8 @@ import (
 	"golang.org/x/text/language"
 	"golang.org/x/text/language/display"
 	"golang.org/x/text/unicode/norm"
+
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 // ErrNumber is matched by every refusal of a phone number.
@@ -52,7 +54,7 @@ func (n Number) E164() string { return fmt.Sprintf("+%d%s", n.countryCode, n.nat
 // Parse reads a number as people type it, and refuses one that the policy does
 // not allow or whose owner is paid for messages.
 func (p Policy) Parse(typed string) (Number, error) {
-	refuse := func(cause string) (Number, error) { return Number{}, fmt.Errorf("%w: %s", ErrNumber, cause) }
+	refuse := func(cause string) (Number, error) { return Number{}, refuseNumber(cause) }
 	if len(typed) > maxTyped {
 		return refuse("it is too long")
 	}
@@ -72,7 +74,7 @@ func (p Policy) Parse(typed string) (Number, error) {
 	}
 	region := phonenumbers.GetRegionCodeForNumber(parsed)
 	if !slices.ContainsFunc(p.AllowedRegions, func(allowed string) bool { return strings.EqualFold(allowed, region) }) {
-		return refuse(p.whyNotAllowed(region, int(parsed.GetCountryCode())))
+		return Number{}, p.refuseRegion(region, int(parsed.GetCountryCode()))
 	}
 	if kind := phonenumbers.GetNumberType(parsed); kind == phonenumbers.PREMIUM_RATE || kind == phonenumbers.SHARED_COST {
 		return refuse("it is a premium-rate number")
@@ -80,9 +82,14 @@ func (p Policy) Parse(typed string) (Number, error) {
 	return Number{int(parsed.GetCountryCode()), phonenumbers.GetNationalSignificantNumber(parsed)}, nil
 }
 
-func (p Policy) whyNotAllowed(region string, countryCode int) string {
+func refuseNumber(cause string) error {
+	return refusal.New(refusal.BadPhone, "%w: %s", ErrNumber, cause).In(refusal.PhoneField)
+}
+
+func (p Policy) refuseRegion(region string, countryCode int) error {
 	if region == phonenumbers.REGION_CODE_FOR_NON_GEO_ENTITY {
-		return fmt.Sprintf("+%d belongs to no country, and texts go only to sms.allowed_regions", countryCode)
+		return refusal.New(refusal.PhoneInNoRegion, "%w: +%d belongs to no country, and texts go only to sms.allowed_regions",
+			ErrNumber, countryCode).In(refusal.PhoneField)
 	}
 	place := region
 	if r, err := language.ParseRegion(region); err == nil {
@@ -91,6 +98,7 @@ func (p Policy) whyNotAllowed(region string, countryCode int) string {
 	if phonenumbers.GetRegionCodeForCountryCode(countryCode) != region {
 		place += fmt.Sprintf(", which shares +%d but counts as a region of its own", countryCode)
 	}
-	return fmt.Sprintf("it is a number in %s, and this service sends no texts there: %s is not among sms.allowed_regions (%s)",
-		place, region, strings.Join(p.AllowedRegions, ", "))
+	return refusal.New(refusal.PhoneInOtherRegion,
+		"%w: it is a number in %s, and this service sends no texts there: %s is not among sms.allowed_regions (%s)",
+		ErrNumber, place, region, strings.Join(p.AllowedRegions, ", ")).In(refusal.PhoneField)
 }

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/url"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 )
@@ -58,7 +59,7 @@ func (s *Service) InviteAs(ctx context.Context, typed string, e Edit) (Invitatio
 			return err
 		}
 		if a.ID != "" && a.Status != store.Deleted {
-			return Refuse(UsernameTaken, "%q already has an account; to replace its password and factor, use reset", username)
+			return refusal.New(refusal.UsernameInUse, "%q already has an account; to replace its password and factor, use reset", username).In(refusal.UsernameField)
 		}
 		if err := tx.PutInvite(username, hashToken(invitation.Token), stored, s.Now().Add(InviteLifetime)); err != nil {
 			return err
@@ -127,7 +128,7 @@ func (s *Service) bar(ctx context.Context, username, event string, status store.
 		}
 		return shutOut(a, status)(tx)
 	})
-	if Is(err, NotFound) {
+	if refusal.Is(err, refusal.NotFound) {
 		return s.voidLink(ctx, username)
 	}
 	return err

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 )
@@ -86,7 +87,7 @@ func (s *Service) Authorize(ctx context.Context, c Caller, session Session, app 
 	}
 	if !app.admits(session.Profile) {
 		s.log(ctx, "app_refused", c, session.account(), slog.String("app", app.ID))
-		return "", Refuse(Forbidden, "you are in none of the groups that may use this app")
+		return "", refusal.New(refusal.OutsideAppGroups, "you are in none of the groups that may use this app")
 	}
 	code := newToken()
 	terms.Method, terms.LoggedIn = session.Method, session.Created
@@ -97,7 +98,7 @@ func (s *Service) Authorize(ctx context.Context, c Caller, session Session, app 
 	g.Terms, _ = json.Marshal(terms) // strings and times always marshal
 	err := s.db.WriteNoSync(ctx, func(tx *store.Tx) error { return tx.CreateGrant(g, maxGrants) })
 	if errors.Is(err, store.ErrNotFound) {
-		err = errSession()
+		err = ErrNoSession()
 	}
 	return orZero(code, err)
 }

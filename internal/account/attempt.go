@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/internal/passkey"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
@@ -108,8 +109,8 @@ func (a *attempt) verify(ctx context.Context) (g *grant, err error) {
 		return nil, err
 	}
 	a.padding = padding(readFloor, shared, time.Since(began))
-	unlocked, refusal := a.proof.verify(ctx, a)
-	if err := cmp.Or(err, refusal); err != nil {
+	unlocked, verifyErr := a.proof.verify(ctx, a)
+	if err := cmp.Or(err, verifyErr); err != nil {
 		return nil, err
 	}
 	g = &grant{a, unlocked}
@@ -121,7 +122,7 @@ func (a *attempt) end(ctx context.Context, err error) error {
 	if a.ticket != nil {
 		a.ticket.Close(ctx, wrongCredentials(err))
 	}
-	if a.ticket == nil && (Is(err, InvalidRequest) || Is(err, PasskeyUnsupported)) { // it was no attempt
+	if a.ticket == nil && (refusal.Is(err, refusal.InvalidRequest) || refusal.Is(err, refusal.PasskeyUnsupported)) { // it was no attempt
 		return err
 	}
 	if errors.Is(err, mfchf.ErrAltered) {
@@ -135,12 +136,12 @@ func (a *attempt) end(ctx context.Context, err error) error {
 	event, result := a.event, "success"
 	if err != nil {
 		event, result = "authentication_failed", "error"
-		if e := Explain(err); e != nil {
-			result = string(e.Code)
+		if e := refusal.Of(err); e != nil {
+			result = string(e.Code())
 		}
 	}
 	a.o.Observe(a.who.method(a.method).Type(), result)
-	if !Is(err, Busy) { // the request log has these, and they come in floods
+	if !refusal.Is(err, refusal.Busy) { // the request log has these, and they come in floods
 		a.log(ctx, event, a.caller, a.who.Account, slog.String("method", a.proof.way()), slog.String("result", result))
 	}
 	return err

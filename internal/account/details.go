@@ -48,7 +48,7 @@ type Device struct {
 func (s *Service) Details(ctx context.Context, session Session) (details Details, err error) {
 	u, err := s.load(ctx, session.Username)
 	if err != nil || u.record == nil {
-		return Details{}, cmp.Or(err, errSession())
+		return Details{}, cmp.Or(err, ErrNoSession())
 	}
 	details.RecoveryCodeSaved = u.Recovery == store.RecoverySaved
 	for _, f := range u.record.Factors() {

@@ -10,6 +10,7 @@ import (
 
 	"example.com/mfchf-gateway/gateway"
 	"example.com/mfchf-gateway/internal/channels"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/mfchf"
 	"example.com/mfchf-gateway/sms"
 )
@@ -49,7 +50,7 @@ const maxName = 64
 func preparePasskey(typed string) (*newPasskey, error) {
 	name := norm.NFC.String(strings.Join(strings.Fields(typed), " "))
 	if utf8.RuneCountInString(name) > maxName || !utf8.ValidString(name) || strings.ContainsFunc(name, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Bidi_Control) }) {
-		return nil, Refuse(InvalidRequest, "a passkey's name has at most %d characters, and no control characters", maxName)
+		return nil, refusal.New(refusal.BadPasskeyName, "a passkey's name has at most %d characters, and no control characters", maxName).In(refusal.NameField)
 	}
 	return &newPasskey{name, randomBytes(32), randomBytes(32), randomBytes(32)}, nil
 }
@@ -70,18 +71,18 @@ func (s *Service) prepare(ctx context.Context, r FactorRequest) (f newFactor, er
 	case mfchf.TypePasskey:
 		f.Passkey, err = preparePasskey(r.Name)
 	default:
-		return f, Refuse(InvalidRequest, "factor.type must be hotp6, totp6, ooba6, hsha1 or passkey")
+		return f, refusal.New(refusal.FactorNotOffered, "factor.type must be hotp6, totp6, ooba6, hsha1 or passkey").In(refusal.FactorField)
 	}
 	// Ignoring these would let someone believe that a key or an address is in use.
 	switch hasContact := r.Email+r.Phone+r.Carrier != "" || len(r.Certificate) > 0; {
 	case r.Key != "" && f.Type != mfchf.TypeHSHA1:
-		return f, Refuse(InvalidRequest, "factor.key goes only with hsha1")
+		return f, refusal.New(refusal.BadRequest, "factor.key goes only with hsha1").In(refusal.KeyField)
 	case r.Name != "" && f.Type != mfchf.TypePasskey:
-		return f, Refuse(InvalidRequest, "factor.name goes only with passkey")
+		return f, refusal.New(refusal.BadRequest, "factor.name goes only with passkey").In(refusal.NameField)
 	case hasContact && f.Type != mfchf.TypeOOBA:
-		return f, Refuse(InvalidRequest, "an address, a phone or a certificate goes only with ooba6")
+		return f, refusal.New(refusal.BadRequest, "an address, a phone or a certificate goes only with ooba6").In(refusal.FactorField)
 	case !s.allows(f.method()) && err == nil:
-		return f, Refuse(InvalidRequest, "this service does not offer %s; it has %s", f.method(), JoinMethods(s.Methods(), ", "))
+		return f, refusal.New(refusal.FactorNotOffered, "this service does not offer %s; it has %s", f.method(), JoinMethods(s.Methods(), ", ")).In(refusal.FactorField)
 	}
 	return f, err
 }

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/unicode/bidi"
 	"golang.org/x/text/unicode/norm"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -27,9 +28,9 @@ const (
 func Username(typed string) (string, error) {
 	typed = strings.TrimFunc(typed, func(r rune) bool { return unicode.In(r, unicode.White_Space, unicode.Cf) })
 	if typed == "" {
-		return "", Refuse(InvalidRequest, "username is missing")
+		return "", refusal.New(refusal.UsernameMissing, "username is missing").In(refusal.UsernameField)
 	}
-	tooLong := Refuse(InvalidRequest, "the username is longer than %d characters", maxUsername)
+	tooLong := refusal.New(refusal.UsernameTooLong, "the username is longer than %d characters", maxUsername).In(refusal.UsernameField)
 	if len(typed) > 16*maxUsername {
 		return "", tooLong
 	}
@@ -37,7 +38,7 @@ func Username(typed string) (string, error) {
 	name, err := usernameProfile(typed).String(strings.ReplaceAll(typed, "ς", "σ"))
 	switch {
 	case err != nil:
-		return "", Refuse(InvalidRequest, "a username may hold letters, digits and ASCII punctuation, but no spaces or other symbols")
+		return "", refusal.New(refusal.UsernameCharacters, "a username may hold letters, digits and ASCII punctuation, but no spaces or other symbols").In(refusal.UsernameField)
 	case utf8.RuneCountInString(name) > maxUsername:
 		return "", tooLong
 	}
@@ -50,9 +51,9 @@ func length(password Secret) int { return utf8.RuneCountInString(norm.NFC.String
 func checkPassword(password Secret) error {
 	switch n := length(password); {
 	case n == 0:
-		return Refuse(InvalidRequest, "password is missing")
+		return refusal.New(refusal.PasswordMissing, "password is missing").In(refusal.PasswordField)
 	case n > mfchf.MaxPasswordLength:
-		return Refuse(InvalidRequest, "the password is longer than %d characters", mfchf.MaxPasswordLength)
+		return refusal.New(refusal.PasswordTooLong, "the password is longer than %d characters", mfchf.MaxPasswordLength).In(refusal.PasswordField)
 	}
 	return nil
 }
@@ -60,15 +61,15 @@ func checkPassword(password Secret) error {
 // checkNewPassword follows NIST SP 800-63B: length and a blocklist, no composition rules.
 func (s *Service) checkNewPassword(password Secret, username string) error {
 	if n := length(password); n < minPassword || n > mfchf.MaxPasswordLength {
-		return Refuse(WeakPassword, "a password must have %d to %d characters", minPassword, mfchf.MaxPasswordLength)
+		return refusal.New(refusal.NewPasswordLength, "a password must have %d to %d characters", minPassword, mfchf.MaxPasswordLength).In(refusal.NewPasswordField)
 	}
 	switch folded := fold(string(password)); {
 	case folded == fold(username):
-		return Refuse(WeakPassword, "the password must not be the username")
+		return refusal.New(refusal.PasswordIsUsername, "the password must not be the username").In(refusal.NewPasswordField)
 	case folded == fold(s.o.Issuer):
-		return Refuse(WeakPassword, "the password must not be the name of this service")
+		return refusal.New(refusal.PasswordIsIssuer, "the password must not be the name of this service").In(refusal.NewPasswordField)
 	case s.common[folded]:
-		return Refuse(WeakPassword, "this password is among the most common ones; choose another")
+		return refusal.New(refusal.PasswordIsCommon, "this password is among the most common ones; choose another").In(refusal.NewPasswordField)
 	}
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 )
 
@@ -33,9 +34,9 @@ func (r LoginRequest) proof() (proof, error) {
 	case r.DeviceToken == "":
 		return r.Credentials.proof(), r.check()
 	case r.Code != "" || r.Next != "" || r.Assertion != "":
-		return nil, Refuse(InvalidRequest, "give either code or device_token, not both")
+		return nil, refusal.New(refusal.BadRequest, "give either code or device_token, not both").In(refusal.CodeField)
 	case r.RememberDevice:
-		return nil, Refuse(InvalidRequest, "remember_device needs a code, so that a device cannot renew itself")
+		return nil, refusal.New(refusal.BadRequest, "remember_device needs a code, so that a device cannot renew itself").In(refusal.CodeField)
 	}
 	return &byDevice{password: r.Password, token: r.DeviceToken}, checkPassword(r.Password)
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/mfchf"
 )
@@ -49,9 +50,9 @@ func (s *Service) DeleteFactor(ctx context.Context, c Caller, session Session, g
 	return authenticate(ctx, s, c, session.claim(given, "factor_deleted"), func(ctx context.Context, g *grant) (Login, error) {
 		switch factors := g.Record().Factors(); {
 		case !slices.ContainsFunc(factors, func(f *mfchf.Record) bool { return f.FactorID() == readID(id) }):
-			return Login{}, Refuse(NotFound, "the account has no such factor")
+			return Login{}, refusal.New(refusal.NoSuchFactor, "the account has no such factor").In(refusal.FactorField)
 		case len(factors) == 1:
-			return Login{}, Refuse(InvalidRequest, "the last factor cannot be deleted; add another first")
+			return Login{}, refusal.New(refusal.LastFactor, "the last factor cannot be deleted; add another first").In(refusal.FactorField)
 		}
 		if err := g.RemoveFactor(ctx, given.Password, readID(id), s.Now()); err != nil {
 			return Login{}, err

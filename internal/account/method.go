@@ -6,6 +6,7 @@ import (
 
 	"example.com/mfchf-gateway/gateway"
 	"example.com/mfchf-gateway/internal/passkey"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/mfchf"
 )
@@ -39,7 +40,7 @@ func (m Method) Type() mfchf.Type {
 func (m Method) read() (Method, error) {
 	m = Method(strings.ToLower(strings.TrimSpace(string(m))))
 	if m != "" && !slices.Contains(AllMethods(), m) {
-		return "", Refuse(InvalidRequest, "method must be one of %s", JoinMethods(AllMethods(), ", "))
+		return "", refusal.New(refusal.BadRequest, "method must be one of %s", JoinMethods(AllMethods(), ", ")).In(refusal.MethodField)
 	}
 	return m, nil
 }
@@ -128,7 +129,7 @@ func placeFor(r *mfchf.Record, m Method) (replacing string, err error) {
 		return same.FactorID(), nil
 	}
 	if len(r.Factors()) == mfchf.MaxFactors {
-		return "", Refuse(InvalidRequest, "an account has at most %d factors; delete one first", mfchf.MaxFactors)
+		return "", refusal.New(refusal.TooManyFactors, "an account has at most %d factors; delete one first", mfchf.MaxFactors).In(refusal.FactorField)
 	}
 	return "", nil
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
@@ -120,7 +121,7 @@ func (s *Service) begin(ctx context.Context, c Caller, session Session, p pendin
 // reopen returns store.ErrNotFound for an enrolment that is unknown, used up or expired.
 func (s *Service) reopen(ctx context.Context, id Secret) (e enrolling, err error) {
 	if e.id = Secret(strings.TrimSpace(string(id))); e.id == "" {
-		return e, Refuse(InvalidRequest, "enrollment_id is missing")
+		return e, refusal.New(refusal.BadRequest, "enrollment_id is missing")
 	}
 	if e.row, err = s.db.Enrollment(ctx, hashToken(e.id), s.Now()); err != nil {
 		return e, err

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"example.com/mfchf-gateway/gateway"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 )
@@ -54,9 +55,9 @@ func label(what, typed string, most int) (string, error) {
 	text := norm.NFC.String(strings.TrimSpace(typed))
 	switch {
 	case !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl):
-		return "", Refuse(InvalidRequest, "a %s must be one line of text, in UTF-8", what)
+		return "", refusal.New(refusal.BadRequest, "a %s must be one line of text, in UTF-8", what)
 	case utf8.RuneCountInString(text) > most:
-		return "", Refuse(InvalidRequest, "a %s has at most %d characters", what, most)
+		return "", refusal.New(refusal.BadRequest, "a %s has at most %d characters", what, most)
 	}
 	return text, nil
 }
@@ -70,13 +71,13 @@ func Groups(typed []string) (groups []string, _ error) {
 			return nil, err
 		}
 		if strings.Contains(name, ",") {
-			return nil, Refuse(InvalidRequest, "a group's name cannot hold a comma")
+			return nil, refusal.New(refusal.BadRequest, "a group's name cannot hold a comma").In(refusal.GroupsField)
 		}
 		if name != "" && !slices.Contains(groups, name) {
 			groups, size = append(groups, name), size+len(url.PathEscape(name))
 		}
 		if len(groups) > maxGroups || size > maxGroups*maxGroupName {
-			return nil, Refuse(InvalidRequest, "there can be at most %d groups, in %d bytes once percent-encoded", maxGroups, maxGroups*maxGroupName)
+			return nil, refusal.New(refusal.BadRequest, "there can be at most %d groups, in %d bytes once percent-encoded", maxGroups, maxGroups*maxGroupName).In(refusal.GroupsField)
 		}
 	}
 	slices.Sort(groups)

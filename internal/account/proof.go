@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/mfchf"
 )
@@ -78,16 +79,16 @@ func (p *byDevice) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, err
 		return nil, mfchf.ErrMismatch
 	}
 	device := mfchf.Device{Token: p.token, Sealed: p.device.Sealed}
-	unlocked, refusal := a.o.Hasher.VerifyDevice(ctx, a.who.record, a.who.ID, p.password, device, a.Now())
-	if !errors.Is(refusal, mfchf.ErrMismatch) || !device.FromFormat1() {
-		return unlocked, refusal
+	unlocked, verifyErr := a.o.Hasher.VerifyDevice(ctx, a.who.record, a.who.ID, p.password, device, a.Now())
+	if !errors.Is(verifyErr, mfchf.ErrMismatch) || !device.FromFormat1() {
+		return unlocked, verifyErr
 	}
 	// The row was read before the record. Another login may have resealed it since, and
 	// dropped the slot that it opened.
 	if _, err := p.screen(ctx, a); err != nil || !bytes.Equal(p.device.Sealed, device.Sealed) {
 		return nil, cmp.Or(err, store.ErrConflict)
 	}
-	return nil, refusal
+	return nil, verifyErr
 }
 
 func (p *byDevice) spend(tx *store.Tx, g *grant) error {
@@ -109,7 +110,7 @@ func (recoveryCode) way() string { return ByRecoveryCode }
 
 func (p recoveryCode) check() error {
 	if p.code == "" {
-		return Refuse(InvalidRequest, "recovery_code is missing")
+		return refusal.New(refusal.RecoveryCodeMissing, "recovery_code is missing").In(refusal.RecoveryCodeField)
 	}
 	return nil
 }

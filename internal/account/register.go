@@ -7,6 +7,7 @@ import (
 	"errors"
 	"strings"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 )
@@ -56,13 +57,13 @@ func (s *Service) checkRight(ctx context.Context, r Registration, p *pending) (e
 		p.InviteHash = hashToken(invite)
 		found, err = s.db.Invite(ctx, p.Username, p.InviteHash, s.Now())
 		if errors.Is(err, store.ErrNotFound) {
-			return Refuse(InviteRequired, "the invite is for another username, or is used or expired")
+			return refusal.New(refusal.NoValidInvite, "the invite is for another username, or is used or expired").In(refusal.InviteField)
 		}
 		if err == nil && found.Sealed != nil {
 			p.Profile, err = openProfile(invite, found.Sealed)
 		}
 	case !s.o.OpenRegistration && !s.isAdmin(r.Bearer):
-		return Refuse(InviteRequired, "registration is by invite; the operator makes one with: mfchf user invite NAME")
+		return refusal.New(refusal.NoValidInvite, "registration is by invite; the operator makes one with: mfchf user invite NAME").In(refusal.InviteField)
 	}
 	if err != nil {
 		return err

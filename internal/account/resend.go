@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 )
@@ -37,7 +38,7 @@ func (s *Service) sendEnrollmentCode(ctx context.Context, c Caller, e enrolling)
 	}, err
 }
 
-func errNoCode() error { return Refuse(InvalidRequest, "this enrolment sends no code") }
+func errNoCode() error { return refusal.New(refusal.BadRequest, "this enrolment sends no code") }
 
 // Delivery says what has become of an enrolment's code.
 func (s *Service) Delivery(ctx context.Context, id Secret) (Delivery, error) {

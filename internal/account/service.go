@@ -3,7 +3,7 @@
 //
 // Every check of a password is an attempt, which passes the guard, hashes outside
 // any transaction, and commits by compare-and-swap together with what it was for.
-// What a caller may be told is an [*Error]; any other error is for the log.
+// What a caller may be told is a [*refusal.Error]; any other error is for the log.
 package account
 
 import (

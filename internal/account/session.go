@@ -39,7 +39,7 @@ func (s Session) hold(tx *store.Tx) error {
 	}
 	err := tx.HoldSession(s.UserID, s.ID)
 	if errors.Is(err, store.ErrNotFound) {
-		return errSession()
+		return ErrNoSession()
 	}
 	return err
 }
@@ -53,7 +53,7 @@ func (s Session) claim(given Credentials, event string) claim {
 func (s *Service) Session(ctx context.Context, token Secret) (Session, error) {
 	found, err := s.db.Session(ctx, hashToken(token), s.Now())
 	if errors.Is(err, store.ErrNotFound) {
-		err = errSession()
+		err = ErrNoSession()
 	}
 	return Session(found), err
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -15,7 +16,7 @@ func ParseHMACKey(typed Secret) (mfchf.Key, error) {
 	digits := strings.NewReplacer(":", "", "-", "").Replace(strings.Join(strings.Fields(string(typed)), ""))
 	key, err := hex.DecodeString(strings.TrimPrefix(digits, "0x"))
 	if err != nil || (mfchf.HSHA1{Key: key}).Check() != nil {
-		return nil, Refuse(InvalidRequest, "the HMAC key must be 20 random bytes, as 40 hex digits")
+		return nil, refusal.New(refusal.HMACKeyMalformed, "the HMAC key must be 20 random bytes, as 40 hex digits").In(refusal.KeyField)
 	}
 	return key, nil
 }
@@ -24,7 +25,7 @@ func ParseHMACKey(typed Secret) (mfchf.Key, error) {
 func parseRandomHMACKey(typed Secret) (mfchf.Key, error) {
 	key, err := ParseHMACKey(typed)
 	if err == nil && GuessableKey(key) {
-		return nil, Refuse(InvalidRequest, "this HMAC key follows a pattern or is a published example, so it would protect nothing; give none, and a random one is made")
+		return nil, refusal.New(refusal.HMACKeyGuessable, "this HMAC key follows a pattern or is a published example, so it would protect nothing; give none, and a random one is made").In(refusal.KeyField)
 	}
 	return key, err
 }

@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"example.com/mfchf-gateway/gateway"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 )
 
@@ -65,7 +66,7 @@ const MaxPage = 1000
 // begins with it, and the one whose address it is. next is empty on the last page.
 func (s *Service) Page(ctx context.Context, search, after string, limit int) (users []User, next string, err error) {
 	if text := search + after; len(text) > 32*maxUsername || !utf8.ValidString(text) || strings.ContainsRune(text, 0) {
-		return nil, "", Refuse(InvalidRequest, "the search or the cursor is not the text of a name")
+		return nil, "", refusal.New(refusal.BadRequest, "the search or the cursor is not the text of a name")
 	}
 	prefix, err := Username(search)
 	if search = fold(search); err != nil {
@@ -142,4 +143,6 @@ func (s *Service) Census(ctx context.Context) iter.Seq2[User, error] {
 	}
 }
 
-func errNoAccount(username string) error { return Refuse(NotFound, "there is no account %q", username) }
+func errNoAccount(username string) error {
+	return refusal.New(refusal.NoSuchThing, "there is no account %q", username)
+}

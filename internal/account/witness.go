@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"example.com/mfchf-gateway/internal/passkey"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -34,11 +35,11 @@ func (w Witness) check() error {
 	hasCode, hasPasskey := strings.TrimSpace(string(w.Code)) != "", w.Assertion != "" || w.Credential != ""
 	switch {
 	case hasCode && hasPasskey:
-		return Refuse(InvalidRequest, "give either code or assertion, not both")
+		return refusal.New(refusal.BadRequest, "give either code or assertion, not both").In(refusal.CodeField)
 	case !hasCode && !hasPasskey:
-		return Refuse(InvalidRequest, "code is missing")
+		return refusal.New(refusal.CodeMissing, "code is missing").In(refusal.CodeField)
 	case len(w.Code) > maxCode || len(w.Next) > maxCode:
-		return Refuse(InvalidRequest, "a code is longer than %d bytes", maxCode)
+		return refusal.New(refusal.CodeTooLong, "a code is longer than %d bytes", maxCode).In(refusal.CodeField)
 	}
 	return nil
 }

@@ -11,7 +11,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 const (
@@ -92,7 +92,7 @@ func (s *Site) refuseCrossOrigin() (echo.MiddlewareFunc, error) {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
 			if protection.Check(c.Request()) != nil && !strings.HasPrefix(c.Path(), ProtocolPrefix) {
-				return account.Refuse(crossOrigin, "requests from another site's pages are refused")
+				return refusal.New(refusal.FromAnotherSite, "requests from another site's pages are refused")
 			}
 			return next(c)
 		}

@@ -3,95 +3,99 @@ package httpx
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"strconv"
 	"time"
 
 	"github.com/labstack/echo/v4"
 
-	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// The refusals that only HTTP has.
-const (
-	crossOrigin      account.Code = "cross_origin"
-	methodNotAllowed account.Code = "method_not_allowed"
-	tooLarge         account.Code = "too_large"
-	internalError    account.Code = "internal_error"
-)
-
-// A Problem is an RFC 9457 document.
+// A Problem is an RFC 9457 problem document.
 type Problem struct {
 	Type   string       `json:"type"`
 	Title  string       `json:"title"`
 	Status int          `json:"status"`
-	Code   account.Code `json:"code"`
+	Code   refusal.Code `json:"code"`
 	Detail string       `json:"detail"`
 }
 
-func status(code account.Code) int {
+// ProblemFor returns the document with which the API answers a refusal.
+func ProblemFor(e *refusal.Error) Problem {
+	status := Status(e.Code())
+	return Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Code: e.Code(), Detail: e.Error()}
+}
+
+// Status is the one place where a refusal's code becomes an HTTP status.
+func Status(code refusal.Code) int {
 	switch code {
-	case account.InvalidCredentials, account.InvalidSession:
+	case refusal.InvalidCredentials, refusal.InvalidSession:
 		return http.StatusUnauthorized
-	case account.InviteRequired, account.Forbidden, crossOrigin:
+	case refusal.InviteRequired, refusal.Forbidden, refusal.CrossOrigin:
 		return http.StatusForbidden
-	case account.NotFound:
+	case refusal.NotFound:
 		return http.StatusNotFound
-	case methodNotAllowed:
+	case refusal.MethodNotAllowed:
 		return http.StatusMethodNotAllowed
-	case account.UsernameTaken, account.EmailTaken:
+	case refusal.UsernameTaken, refusal.EmailTaken:
 		return http.StatusConflict
-	case tooLarge:
+	case refusal.TooLarge:
 		return http.StatusRequestEntityTooLarge
-	case account.Throttled:
+	case refusal.Throttled:
 		return http.StatusTooManyRequests
-	case internalError:
+	case refusal.InternalError:
 		return http.StatusInternalServerError
-	case account.Busy, account.Unavailable:
+	case refusal.Busy, refusal.Unavailable:
 		return http.StatusServiceUnavailable
 	default:
 		return http.StatusBadRequest
 	}
 }
 
-// Explain is the one place where an error becomes a status. It sets the headers
-// that go with it, and logs a cause that the client is not told.
-func (s *Site) Explain(c echo.Context, err error) Problem {
-	e := account.Explain(err)
-	switch {
-	case e != nil:
-	case errors.As(err, new(*http.MaxBytesError)):
-		e = &account.Error{Code: tooLarge, Detail: fmt.Sprintf("the request is larger than %d KiB", MaxBody>>10)}
-	case errors.Is(err, echo.ErrNotFound):
-		e = &account.Error{Code: account.NotFound, Detail: "there is nothing at this address"}
-	case errors.Is(err, echo.ErrMethodNotAllowed):
-		e = &account.Error{Code: methodNotAllowed, Detail: "this address does not take that method"}
-	default:
-		e = &account.Error{Code: internalError, Detail: "something went wrong on our side; the cause is in the service's log"}
-	}
-	if e.Code == internalError || e.Code == account.Unavailable && !errors.Is(err, context.Canceled) {
+// Explain returns the refusal that the caller may be shown for any error, and sets the response
+// headers that go with the refusal. If the caller is not told the real cause, Explain logs it.
+func (s *Site) Explain(c echo.Context, err error) *refusal.Error {
+	e := asRefusal(err)
+	callerLeft := errors.Is(err, context.Canceled)
+	if e.Code() == refusal.InternalError || e.Code() == refusal.Unavailable && !callerLeft {
 		s.Log.Error("request failed", "route", c.Path(), "error", err)
 	}
-	if e.Code == account.Busy { // an idle connection would keep its buffers and its grown stack
-		c.Response().Header().Set("Connection", "close")
+	header := c.Response().Header()
+	if e.Code() == refusal.Busy { // Under a flood, each idle connection would keep its buffers and its stack.
+		header.Set("Connection", "close")
 	}
 	if e.RetryAfter > 0 {
-		c.Response().Header().Set("Retry-After", strconv.Itoa(Seconds(e.RetryAfter)))
+		header.Set("Retry-After", strconv.Itoa(Seconds(e.RetryAfter)))
 	}
-	if status(e.Code) == http.StatusUnauthorized { // RFC 9110, section 15.5.2
-		c.Response().Header().Set("WWW-Authenticate", "Bearer")
+	if Status(e.Code()) == http.StatusUnauthorized { // RFC 9110, section 15.5.2, requires this header with a 401.
+		header.Set("WWW-Authenticate", "Bearer")
 	}
-	return Problem{"about:blank", http.StatusText(status(e.Code)), status(e.Code), e.Code, e.Detail}
+	return e
 }
 
-// Unreadable is the refusal of a body that could not be read.
+func asRefusal(err error) *refusal.Error {
+	if e := refusal.Of(err); e != nil {
+		return e
+	}
+	switch {
+	case errors.As(err, new(*http.MaxBytesError)):
+		return refusal.New(refusal.BodyTooLarge, "the request is larger than %d KiB", MaxBody>>10)
+	case errors.Is(err, echo.ErrNotFound):
+		return refusal.New(refusal.NoSuchRoute, "there is nothing at this address")
+	case errors.Is(err, echo.ErrMethodNotAllowed):
+		return refusal.New(refusal.WrongHTTPMethod, "this address does not take that method")
+	}
+	return refusal.New(refusal.ServiceFault, "something went wrong on our side; the cause is in the service's log")
+}
+
+// Unreadable turns a failure to read a request's body into a refusal.
 func Unreadable(err error) error {
 	if errors.As(err, new(*http.MaxBytesError)) {
 		return err
 	}
-	return account.Refuse(account.InvalidRequest, "the request's body could not be read")
+	return refusal.New(refusal.UnreadableBody, "the request's body could not be read")
 }
 
-// Seconds rounds up, so that a client who waits that long has waited enough.
+// Seconds returns a duration in whole seconds. It rounds up, so that a caller who waits that long has waited enough.
 func Seconds(d time.Duration) int { return int((d + time.Second - 1) / time.Second) }

@@ -7,6 +7,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 // SignedIn is the session of the current request.
@@ -60,7 +61,7 @@ func (s *Site) FindSession(c echo.Context) (in SignedIn, err error) {
 		if in.Session, err = s.Accounts.Session(c.Request().Context(), in.Token); err == nil {
 			c.Set(signedInKey, in)
 		}
-		if !account.Is(err, account.InvalidSession) {
+		if !refusal.Is(err, refusal.InvalidSession) {
 			break
 		}
 	}
@@ -89,7 +90,7 @@ func (s *Site) EndSession(c echo.Context) error {
 		if err == nil {
 			err = s.Accounts.LogOut(ctx, s.Caller(c), session)
 		}
-		if err != nil && !account.Is(err, account.InvalidSession) {
+		if err != nil && !refusal.Is(err, refusal.InvalidSession) {
 			return err
 		}
 	}

@@ -19,6 +19,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/throttle"
 )
 
@@ -92,10 +93,10 @@ func (s *server) authorize(c echo.Context, form url.Values) error {
 	switch {
 	case !ok || repeats(form, "client_id", "redirect_uri"):
 		s.logMisfit(c, form, "client_id")
-		return account.Refuse(account.InvalidRequest, "the app that sent you here is not known to this service; its operator should check its client id")
+		return refusal.New(refusal.UnknownApp, "the app that sent you here is not known to this service; its operator should check its client id")
 	case !registered(client.RedirectURIs, form.Get("redirect_uri")):
 		s.logMisfit(c, form, "redirect_uri")
-		return account.Refuse(account.InvalidRequest, "%s asked us to send you to an address that is not registered for it; its operator should check its redirect URI", client.Name)
+		return refusal.New(refusal.UnknownRedirect, "%s asked us to send you to an address that is not registered for it; its operator should check its redirect URI", client.Name)
 	}
 	answer := url.Values{"state": {form.Get("state")}, "iss": {s.PublicURL}}
 	code, login, err := s.decide(c, client, form)
@@ -115,9 +116,9 @@ func (s *server) authorize(c echo.Context, form url.Values) error {
 // decide returns a code, or the address of the login page.
 func (s *server) decide(c echo.Context, client Client, form url.Values) (code account.Secret, login string, _ error) {
 	ctx := c.Request().Context()
-	r, refusal := readRequest(client, form)
-	if refusal != nil {
-		return "", "", refusal
+	r, invalid := readRequest(client, form)
+	if invalid != nil {
+		return "", "", invalid
 	}
 	// A hint whose key has been swept names nobody, so that nobody passes silently for it.
 	hint, hinted, err := s.readHint(ctx, form.Get("id_token_hint"))
@@ -128,7 +129,7 @@ func (s *server) decide(c echo.Context, client Client, form url.Values) (code ac
 		r.again = true
 	}
 	in, err := s.FindSession(c)
-	if err != nil && !account.Is(err, account.InvalidSession) {
+	if err != nil && !refusal.Is(err, refusal.InvalidSession) {
 		return "", "", err
 	}
 
@@ -148,10 +149,10 @@ func (s *server) decide(c echo.Context, client Client, form url.Values) (code ac
 
 	code, err = s.Accounts.Authorize(ctx, s.Caller(c), in.Session, client.App, r.Terms)
 	switch {
-	case account.Is(err, account.Forbidden) && r.silent:
+	case refusal.Is(err, refusal.Forbidden) && r.silent:
 		err = refuse(protocol.ErrAccessDenied, err.Error())
-	case account.Is(err, account.Forbidden):
-		err = account.Refuse(account.Forbidden, "you are logged in as %s, who is in none of the groups that may use %s; ask its operator for access", in.Username, client.Name)
+	case refusal.Is(err, refusal.Forbidden):
+		err = refusal.New(refusal.OutsideAppGroups, "you are logged in as %s, who is in none of the groups that may use %s; ask its operator for access", in.Username, client.Name)
 	}
 	return code, "", err
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 // logOut follows RP-Initiated Logout 1.0. Any page can send a browser here, so the
@@ -24,7 +25,7 @@ func (s *server) logOut(c echo.Context, form url.Values) error {
 		return err
 	}
 	switch in, err := s.FindSession(c); {
-	case account.Is(err, account.InvalidSession):
+	case refusal.Is(err, refusal.InvalidSession):
 	case err != nil:
 		return err
 	case in.FirstID != hint.SessionID && in.ID != hint.SessionID:
@@ -47,12 +48,12 @@ func (s *server) afterLogout(c echo.Context, form url.Values, hint idClaims) (st
 	uri, id := form.Get("post_logout_redirect_uri"), cmp.Or(form.Get("client_id"), hint.Audience)
 	switch client, _ := s.client(id); {
 	case hint.Audience != "" && hint.Audience != id:
-		return "", account.Refuse(account.InvalidRequest, "the app's ID token belongs to another app")
+		return "", refusal.New(refusal.AnotherAppsIDToken, "the app's ID token belongs to another app")
 	case uri == "" || id == "": // with no app to vouch for the address, the logout still goes ahead
 		return "/ui/login", nil
 	case !registered(client.PostLogoutRedirectURIs, uri):
 		s.logMisfit(c, form, "post_logout_redirect_uri")
-		return "", account.Refuse(account.InvalidRequest, "the app asked us to send you to an address that is not registered for it, so you have not been logged out; its operator should check its post-logout redirect URI")
+		return "", refusal.New(refusal.UnknownLogoutRedirect, "the app asked us to send you to an address that is not registered for it, so you have not been logged out; its operator should check its post-logout redirect URI")
 	}
 	return withQuery(uri, url.Values{"state": {form.Get("state")}}), nil
 }

@@ -11,6 +11,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
@@ -115,7 +116,7 @@ func TestSessionThatEndsDuringARequestGivesNoCode(t *testing.T) {
 	f := start(t, nil)
 	session := testenv.Must(f.Accounts.Session(t.Context(), account.Secret(f.ada.SessionToken)))
 	testenv.Check(t, f.Accounts.LogOutUser(t.Context(), "ada"))
-	if _, err := f.Accounts.Authorize(t.Context(), account.Caller{}, session, account.App{ID: "wiki"}, account.Terms{}); !account.Is(err, account.InvalidSession) {
+	if _, err := f.Accounts.Authorize(t.Context(), account.Caller{}, session, account.App{ID: "wiki"}, account.Terms{}); !refusal.Is(err, refusal.InvalidSession) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -17,6 +17,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 const (
@@ -67,9 +68,9 @@ func (s *server) forBrowsers(handle func(echo.Context, url.Values) error) echo.H
 		err := r.ParseForm()
 		switch query := r.Form.Encode(); {
 		case err != nil:
-			err = account.Refuse(account.InvalidRequest, "the app's request is not form-encoded")
+			err = refusal.New(refusal.AppRequestUnreadable, "the app's request is not form-encoded")
 		case len(query) > maxRequest+maxAsked, len(query) > maxRequest && !r.Form.Has(askedParameter):
-			err = account.Refuse(account.InvalidRequest, "the app's request is longer than %d KiB", maxRequest>>10)
+			err = refusal.New(refusal.AppRequestTooLong, "the app's request is longer than %d KiB", maxRequest>>10)
 		case r.Method == http.MethodPost:
 			return c.Redirect(http.StatusSeeOther, c.Path()+"?"+query)
 		default:
@@ -124,7 +125,7 @@ func (s *server) explain(c echo.Context, err error) (status int, _ *protocol.Err
 	case errors.Is(err, account.ErrScope):
 		e = refuse(protocol.ErrInvalidScope, err.Error())
 	case !ok:
-		p := s.Explain(c, err)
+		p := httpx.ProblemFor(s.Explain(c, err))
 		if p.Status >= http.StatusInternalServerError {
 			return p.Status, refuse(protocol.ErrServerError, p.Detail)
 		}

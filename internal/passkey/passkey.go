@@ -16,6 +16,8 @@ import (
 
 	"github.com/go-webauthn/webauthn/protocol"
 	"github.com/go-webauthn/webauthn/protocol/webauthncose"
+
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 // A Party is the service as authenticators know it. Its id is the exact host.
@@ -83,8 +85,8 @@ func (p Party) RequestOptions(challenge []byte) json.RawMessage {
 
 // The refusals. None quotes what it was given.
 var (
-	ErrMalformed   = errors.New("credential and assertion must be what PublicKeyCredential.toJSON() gives")
-	ErrUnsupported = errors.New("this passkey cannot keep a secret for us (it lacks the PRF extension); use another passkey or another method")
+	ErrMalformed   error = refusal.New(refusal.PasskeyMalformed, "credential and assertion must be what PublicKeyCredential.toJSON() gives")
+	ErrUnsupported error = refusal.New(refusal.PasskeyLacksPRF, "this passkey cannot keep a secret for us (it lacks the PRF extension); use another passkey or another method")
 	// ErrWrong is a signature, challenge, origin or flag that is not right.
 	ErrWrong = errors.New("the passkey's answer is not right")
 )

@@ -12,11 +12,13 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 var (
 	// ErrUnavailable means that the database failed or did not answer in time.
-	ErrUnavailable = errors.New("database unavailable")
+	ErrUnavailable error = unavailableError{}
 	// ErrNotFound means that there is no such row, or that it has expired.
 	ErrNotFound = errors.New("not found")
 	// ErrConflict means that someone else changed or took the account first.
@@ -24,6 +26,15 @@ var (
 	// ErrLogHeld means that [DB.Scrub] had to give way.
 	ErrLogHeld = errors.New("a reader, such as a backup or an open sqlite3 shell, keeps SQLite's log from being emptied")
 )
+
+// unavailableError has one text for the log, and wraps the refusal that a caller is shown.
+type unavailableError struct{}
+
+func (unavailableError) Error() string { return "database unavailable" }
+
+func (unavailableError) Unwrap() error {
+	return refusal.New(refusal.DatabaseDown, "the database is unavailable; try again shortly").After(5 * time.Second)
+}
 
 // timeout bounds each read and transaction, so that a database that is cut off
 // gives errors rather than silence.

@@ -3,12 +3,13 @@ package store
 import (
 	"database/sql"
 	"encoding/binary"
-	"errors"
 	"time"
+
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 // ErrEmailTaken means that the address belongs to another account.
-var ErrEmailTaken = errors.New("the e-mail address belongs to another account")
+var ErrEmailTaken error = refusal.New(refusal.EmailInUse, "the e-mail address belongs to another account").In(refusal.EmailField)
 
 // An EmailUse says who has an e-mail address, who had it, and who is to get it.
 type EmailUse struct {

@@ -82,7 +82,7 @@ func (e connectError) Unwrap() error { return e.cause }
 func connectCauses(err error) (causes []string) {
 	switch err := err.(type) { //nolint:errorlint // this is the unwrapping
 	case *pgconn.PgError:
-		return []string{refusal(err.Code)}
+		return []string{describeServerError(err.Code)}
 	case *net.DNSError, *net.AddrError:
 		return []string{"the host's name cannot be resolved"}
 	case x509.HostnameError:
@@ -99,8 +99,8 @@ func connectCauses(err error) (causes []string) {
 	return []string{err.Error()}
 }
 
-// refusal explains a code from PostgreSQL's manual, "PostgreSQL Error Codes".
-func refusal(code string) string {
+// describeServerError explains a code from PostgreSQL's manual, "PostgreSQL Error Codes".
+func describeServerError(code string) string {
 	cause, known := map[string]string{
 		"28P01": "the server refuses the user or the password",
 		"28000": "the server has no such user, or its pg_hba.conf does not let this one in",

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/secret"
 	"example.com/mfchf-gateway/internal/store"
 )
@@ -70,7 +71,7 @@ type Ticket struct {
 // Known reports whether the request came from a place that its account knows.
 func (t *Ticket) Known() bool { return t.kind != strange }
 
-// Admit is the one way in. It returns a [*Throttled] or [ErrBusy] to refuse.
+// Admit is the one way in. It returns a refusal with the code "throttled" or [ErrBusy] to refuse.
 func (g *Throttle) Admit(ctx context.Context, r Request) (_ *Ticket, err error) {
 	t := &Ticket{g: g, r: r}
 	if t.place, err = g.placeOf(ctx, r); err != nil {
@@ -96,28 +97,28 @@ func (g *Throttle) Admit(ctx context.Context, r Request) (_ *Ticket, err error) 
 
 // chargeAndCount commits the charge even if the guess is then refused.
 func (t *Ticket) chargeAndCount(ctx context.Context) error {
-	var refusal error
+	var refused error
 	var now time.Time
 	err := t.g.o.DB.WriteNoSync(ctx, func(tx *store.Tx) (err error) {
 		now = t.g.o.Now().Truncate(time.Millisecond)
-		if refusal = t.charge(tx, now); refusal == nil && t.r.Work == Guess {
+		if refused = t.charge(tx, now); refused == nil && t.r.Work == Guess {
 			// Under a flood this spares counting a guess only to take it back.
-			if refusal = ErrBusy; t.g.queue.hasRoom(t.Known()) {
-				refusal = t.count(tx, now)
+			if refused = ErrBusy; t.g.queue.hasRoom(t.Known()) {
+				refused = t.count(tx, now)
 			}
 		}
-		if errors.Is(refusal, store.ErrUnavailable) {
-			return refusal
+		if errors.Is(refused, store.ErrUnavailable) {
+			return refused
 		}
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	if refusal == nil && t.r.Work == Guess {
+	if refused == nil && t.r.Work == Guess {
 		t.countedAt = now
 	}
-	return refusal
+	return refused
 }
 
 const tooManyRequests = "too many requests from this address"
@@ -137,7 +138,7 @@ func (t *Ticket) charge(tx *store.Tx, now time.Time) error {
 		wait, err = t.g.requests("account requests", t.r.Owner).take(tx, now)
 	}
 	if err == nil && wait > 0 {
-		return throttled(tooManyRequests, wait)
+		return throttled(refusal.TooManyRequests, tooManyRequests, wait)
 	}
 	return err
 }
@@ -151,7 +152,7 @@ func (t *Ticket) turnAway(ctx context.Context) error {
 	}
 	c, err := t.g.o.DB.Counter(ctx, b.key, now)
 	if _, wait := b.after(time.UnixMicro(c.Count), now); err == nil && wait > 0 {
-		return throttled(tooManyRequests, wait)
+		return throttled(refusal.TooManyRequests, tooManyRequests, wait)
 	}
 	return err
 }
@@ -201,13 +202,13 @@ func (g *Throttle) Unlock(tx *store.Tx, owner string) error {
 	return g.EmptyBucket(tx, owner)
 }
 
-// ChargeRefresh counts one use of a grant's refresh token, and returns a [*Throttled] if there
+// ChargeRefresh counts one use of a grant's refresh token, and returns a refusal with the code "throttled" if there
 // have been too many. An app refreshes for all its users from one address, so each grant has
 // a budget of its own, as large as an address's.
 func (g *Throttle) ChargeRefresh(tx *store.Tx, grantID []byte) error {
 	wait, err := g.requests("refreshes", string(grantID)).take(tx, g.o.Now())
 	if err == nil && wait > 0 {
-		return throttled("this login's tokens have been refreshed too often", wait)
+		return throttled(refusal.TooManyRefreshes, "this login's tokens have been refreshed too often", wait)
 	}
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 )
 
@@ -41,7 +42,7 @@ func (t *Ticket) addToBucket(tx *store.Tx, now time.Time) error {
 		*f = store.Failures{Count: f.Count + 1, Next: empty, Expires: now.Add(memory), UnknownName: t.r.UnknownName}
 	})
 	if err == nil && wait > 0 {
-		return throttled("too many failed attempts from unfamiliar places; "+otherWays, wait)
+		return throttled(refusal.UnknownAddressesLocked, "too many failed attempts from unfamiliar places; "+otherWays, wait)
 	}
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 )
 
@@ -35,12 +36,12 @@ func delayAfter(failures int64) time.Duration {
 // count counts a guess as failed before it is checked, so that parallel guesses gain
 // nothing. A guess that it refuses is counted nowhere.
 func (t *Ticket) count(tx *store.Tx, now time.Time) error {
-	var refusal error
+	var refused error
 	err := tx.UpdateFailures(t.key, t.r.Owner, now, func(f *store.Failures) {
-		if refusal = t.checkPlace(f, now); refusal == nil && t.kind == strange {
-			refusal = t.addToBucket(tx, now)
+		if refused = t.checkPlace(f, now); refused == nil && t.kind == strange {
+			refused = t.addToBucket(tx, now)
 		}
-		if refusal != nil {
+		if refused != nil {
 			return
 		}
 		f.Count++
@@ -54,7 +55,7 @@ func (t *Ticket) count(tx *store.Tx, now time.Time) error {
 	if err != nil {
 		return err
 	}
-	return refusal
+	return refused
 }
 
 // lifetime returns how long a count is kept: a day for each failure, so that waiting for the
@@ -76,13 +77,13 @@ func (t *Ticket) checkPlace(f *store.Failures, now time.Time) error {
 	f.Times = recent(f.Times, now)
 	switch {
 	case t.kind == strange && len(f.Times) >= perStranger:
-		return throttled("too many failed attempts from this address; "+otherWays, f.Times[0].Add(memory).Sub(now))
+		return throttled(refusal.UnknownAddressLocked, "too many failed attempts from this address; "+otherWays, f.Times[0].Add(memory).Sub(now))
 	case f.Count >= lockAfter && now.Before(f.Next) && t.r.KeepCount:
-		return throttled("too many failed attempts in this session; log in again with your second factor", f.Next.Sub(now))
+		return throttled(refusal.SessionLocked, "too many failed attempts in this session; log in again with your second factor", f.Next.Sub(now))
 	case f.Count >= lockAfter && now.Before(f.Next):
-		return throttled("too many failed attempts; use another browser or network, a trusted device or the recovery code, or ask the operator", f.Next.Sub(now))
+		return throttled(refusal.SourceLocked, "too many failed attempts; use another browser or network, a trusted device or the recovery code, or ask the operator", f.Next.Sub(now))
 	case now.Before(f.Next):
-		return throttled("too many failed attempts", f.Next.Sub(now))
+		return throttled(refusal.TooSoonAfterFailure, "too many failed attempts", f.Next.Sub(now))
 	}
 	return nil
 }

@@ -15,10 +15,10 @@ import (
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
-	"errors"
 	"log/slog"
 	"time"
 
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 )
 
@@ -84,19 +84,12 @@ func (g *Throttle) Derive(purpose, subject string) []byte {
 func (g *Throttle) key(kind, subject string) []byte { return g.Derive(kind, subject)[:16] }
 
 // ErrBusy means that the queue is full. Nothing was counted as a failure.
-var ErrBusy = errors.New("too many logins are waiting; try again shortly")
+var ErrBusy error = refusal.New(refusal.QueueFull, "too many logins are waiting; try again shortly").After(time.Second)
 
-// Throttled is the refusal of a request that came too soon.
-type Throttled struct {
-	cause string
-	// Wait is in whole seconds.
-	Wait time.Duration
-}
-
-func (t *Throttled) Error() string { return t.cause + "; try again in " + inWords(t.Wait) }
-
-func throttled(cause string, wait time.Duration) error {
-	return &Throttled{cause, (wait + time.Second - 1).Truncate(time.Second)}
+// throttled returns the refusal of a request that came too soon. cause must hold no % sign.
+func throttled(reason refusal.Reason, cause string, wait time.Duration) error {
+	wait = (wait + time.Second - 1).Truncate(time.Second)
+	return refusal.New(reason, cause+"; try again in %s", inWords(wait)).After(wait)
 }
 
 const day = 24 * time.Hour

@@ -3,6 +3,8 @@ package throttle
 import (
 	"testing"
 	"time"
+
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 func TestRefusalGivesItsWaitInWordsAndNeverTooShort(t *testing.T) {
@@ -17,7 +19,7 @@ func TestRefusalGivesItsWaitInWordsAndNeverTooShort(t *testing.T) {
 		25 * time.Hour:          "25 hours",
 		memory - time.Minute:    "30 days",
 	} {
-		if got := throttled("too soon", wait).Error(); got != "too soon; try again in "+want {
+		if got := throttled(refusal.TooManyRequests, "too soon", wait).Error(); got != "too soon; try again in "+want {
 			t.Errorf("%v: got %q, want %s", wait, got, want)
 		}
 	}

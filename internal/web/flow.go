@@ -15,6 +15,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -122,7 +123,7 @@ func (s *server) hold(c echo.Context, f form) (*account.Flow, error) {
 	httpx.FromOurForm(c)
 	key := account.FlowKey{Cookie: s.FlowCookie(c).Ensure(c), Nonce: account.Secret(f.flow)}
 	flow, err := s.Accounts.HoldFlow(c.Request().Context(), s.Caller(c), key, f.Username)
-	if account.Is(err, account.Throttled) {
+	if refusal.Is(err, refusal.Throttled) {
 		return nil, nil
 	}
 	return flow, err

@@ -10,6 +10,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -50,12 +51,12 @@ func (s *server) submitRegistration(c echo.Context, f form) step {
 }
 
 // chooseAgain goes back to the form on which a new factor was chosen.
-func (s *server) chooseAgain(c echo.Context, f form, refusal error) step {
+func (s *server) chooseAgain(c echo.Context, f form, refused error) step {
 	if t := s.taskOf(c, f); t.Path != "" {
-		return t.ask(c, f, refusal)
+		return t.ask(c, f, refused)
 	}
 	st, _, _ := s.registration(c, f) // only its title depends on that
-	return s.refuse(c, st, refusal)
+	return s.refuse(c, st, refused)
 }
 
 func (s *server) submitEnrollment(c echo.Context, f form) step {
@@ -72,7 +73,7 @@ func (s *server) submitEnrollment(c echo.Context, f form) step {
 		}
 	}
 	switch {
-	case account.Is(err, account.PasskeyUnsupported), account.Is(err, account.UsernameTaken):
+	case refusal.Is(err, refusal.PasskeyUnsupported), refusal.Is(err, refusal.UsernameTaken):
 		return s.chooseAgain(c, f, err)
 	case err != nil:
 		return s.refuse(c, st, err)
@@ -94,8 +95,8 @@ type enrollmentView struct {
 func (s *server) showEnrollment(c echo.Context, v view) error {
 	v.Title = "Set up your second factor"
 	e, err := s.Accounts.Enrollment(c.Request().Context(), account.Secret(v.EnrollmentID))
-	if account.Is(err, account.InvalidCredentials) {
-		v.Error = "This set-up has expired, was finished, or had too many wrong tries. Please begin again."
+	if refusal.Is(err, refusal.InvalidCredentials) {
+		v.Error, _ = wordsFor(enrollmentNoLongerExists, nil)
 		return s.render(c, messagePage, v)
 	}
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 // A task is a page that takes credentials. They all go the same way: ask who it
@@ -56,7 +57,7 @@ func (t task) submit(c echo.Context, f form) step {
 	if t.SignedIn {
 		in, err := t.FindSession(c)
 		if err != nil {
-			return t.refuse(c, step{Page: whoPage, Task: loginPath}, account.Refuse(account.InvalidSession, "you have been logged out; log in, and try again"))
+			return t.refuse(c, step{Page: whoPage, Task: loginPath}, refusal.New(loggedOut, "you have been logged out; log in, and try again"))
 		}
 		f.Username = in.Username
 	}
@@ -72,20 +73,20 @@ func (t task) submit(c echo.Context, f form) step {
 
 // ask leads to the fields for the user's factor. Unless it follows a refusal, it also
 // sends the code.
-func (t task) ask(c echo.Context, f form, refusal error) step {
+func (t task) ask(c echo.Context, f form, refused error) step {
 	st := step{Page: provePage, Task: t.Path, Form: f.shownFields, At: t.Accounts.Now()}
 	var err error
 	if t.Code {
-		st.Prompt, st.Form.Trusted, err = t.prompt(c, f, refusal == nil)
+		st.Prompt, st.Form.Trusted, err = t.prompt(c, f, refused == nil)
 	}
 	if err != nil {
 		if st.Page = whoPage; t.SignedIn {
 			st.Page = messagePage
 		}
 	}
-	switch refusal = cmp.Or(refusal, err); {
-	case refusal != nil:
-		return t.refuse(c, st, refusal)
+	switch refused = cmp.Or(refused, err); {
+	case refused != nil:
+		return t.refuse(c, st, refused)
 	case f.action == resendAction && st.Prompt.TooSoon:
 		st.Notice = "We sent it only a moment ago. Give it a little longer to arrive."
 	case f.action == resendAction:

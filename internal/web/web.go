@@ -10,8 +10,8 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
 const (
@@ -69,7 +69,7 @@ func Mount(e *echo.Echo, site *httpx.Site) (httpx.Pages, error) {
 
 // Refusal implements [httpx.Pages].
 func (s *server) Refusal(c echo.Context, err error) error {
-	if account.Is(err, account.InvalidSession) {
+	if refusal.Is(err, refusal.InvalidSession) {
 		return c.Redirect(http.StatusSeeOther, loginPath)
 	}
 	return s.show(c, s.refuse(c, step{Page: messagePage, Title: "That did not work"}, err), "")

@@ -1,116 +1,124 @@
 package web
 
 import (
-	"regexp"
+	"strconv"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
-	"github.com/labstack/echo/v4"
-
-	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// refuse adds to a step why it is shown again, in words for the person who sees it. The
-// API's are for developers and operators.
-func (s *server) refuse(c echo.Context, st step, err error) step {
-	p := s.Explain(c, err)
-	text := p.Detail
-	switch p.Code {
-	case account.InvalidCredentials:
-		text, st.Faulty = s.wrongWords(st)
-	case account.WeakPassword:
-		if st.Faulty = []string{"new_password"}; st.Page == enrollPage {
-			st.Faulty = []string{"password"}
-		}
-	case account.UsernameTaken:
-		st.Faulty = []string{"username"}
-	case account.InviteRequired:
-		text = "this link has been used or has expired, or is for another username; ask for a new one"
-	case account.InvalidCertificate:
-		text, st.Faulty = strings.Replace(text, "certificate refused", "that certificate will not do", 1), []string{"certificate", "phone_certificate"}
-	case account.InvalidPhone:
-		text, st.Faulty = strings.Replace(text, "phone number refused", "we cannot use that number", 1), []string{"phone"}
-		text = regionRefused.ReplaceAllString(text, "this service sends no texts there")
-	case account.UnknownCarrier:
-		if text, st.Faulty = "we cannot reach phones on that carrier", []string{"carrier"}; st.Form.Carrier == noCarrier {
-			text = "choose your carrier from the list"
-		}
-	case account.CarrierRetired:
-		text, st.Faulty = "that carrier no longer passes our messages on; choose another method", []string{"carrier"}
-	case account.ChannelUnavailable:
-		text, st.Faulty = s.channelWords(st, text)
-	case account.PasskeyUnsupported:
-		text = "that passkey cannot be used here, because it cannot keep a secret for us; try another device or password manager, or choose another method"
-	case account.InvalidRequest:
-		text, st.Faulty = requestWords(st, text)
-	default:
-	}
-	st.Error, st.status = sentence(settingName.ReplaceAllString(text, "")), p.Status
-	return st
-}
-
-// These match the parts of a refusal that name a setting, which only the operator can use.
-var (
-	settingName   = regexp.MustCompile(` \([a-z]+\.[a-z]+_[a-z_]+\)`)
-	regionRefused = regexp.MustCompile(`(this service sends no texts there|texts go only to).*`)
-	relayRegions  = regexp.MustCompile(`only to numbers in [A-Za-z, ]*[A-Za-z]`)
+// The pages can say more than the API does about some refusals, because they know which form
+// was sent. These reasons exist only here.
+const (
+	loggedOut                = refusal.Reason(refusal.InvalidSession + ":logged out")
+	emailMissing             = refusal.Reason(refusal.InvalidRequest + ":e-mail address missing")
+	phoneMissing             = refusal.Reason(refusal.InvalidRequest + ":phone missing")
+	carrierMissing           = refusal.Reason(refusal.UnknownCarrier + ":missing")
+	certificateMissing       = refusal.Reason(refusal.ChannelUnavailable + ":certificate missing")
+	wrongCode                = refusal.Reason(refusal.InvalidCredentials + ":code")
+	wrongPasskey             = refusal.Reason(refusal.InvalidCredentials + ":passkey")
+	wrongPassword            = refusal.Reason(refusal.InvalidCredentials + ":password")
+	wrongPasswordOrCode      = refusal.Reason(refusal.InvalidCredentials + ":password or code")
+	wrongPasswordOrPasskey   = refusal.Reason(refusal.InvalidCredentials + ":password or passkey")
+	wrongLoginByPasskey      = refusal.Reason(refusal.InvalidCredentials + ":login by passkey")
+	wrongRecoveryByPassword  = refusal.Reason(refusal.InvalidCredentials + ":recovery by password")
+	wrongRecoveryByCode      = refusal.Reason(refusal.InvalidCredentials + ":recovery by code")
+	wrongRecoveryByPasskey   = refusal.Reason(refusal.InvalidCredentials + ":recovery by passkey")
+	enrollmentNoLongerExists = refusal.Reason(refusal.InvalidCredentials + ":enrolment gone")
 )
 
-func (s *server) channelWords(st step, detail string) (string, []string) {
-	if where := relayRegions.FindString(detail); where != "" {
-		return "we send texts " + where + "; use another number, or choose another method", []string{"phone"}
+// refusalWords is the one table of what the pages say for each refusal. {1} and {2} stand for
+// the refusal's first and second values.
+func refusalWords() map[refusal.Reason]string {
+	const useAKnownSource = "use a browser or network where you have logged in before, or ask the operator; try again in {1}."
+	return map[refusal.Reason]string{
+		refusal.UsernameMissing:     "Username is missing.",
+		refusal.UsernameTooLong:     "The username is longer than {1} characters.",
+		refusal.UsernameCharacters:  "A username may hold letters, digits and ASCII punctuation, but no spaces or other symbols.",
+		refusal.UsernameInUse:       "This username is taken.",
+		refusal.PasswordMissing:     "Password is missing.",
+		refusal.PasswordTooLong:     "The password is longer than {1} characters.",
+		refusal.NewPasswordLength:   "A password must have {1} to {2} characters.",
+		refusal.PasswordIsUsername:  "The password must not be the username.",
+		refusal.PasswordIsIssuer:    "The password must not be the name of this service.",
+		refusal.PasswordIsCommon:    "This password is among the most common ones; choose another.",
+		refusal.CodeMissing:         "Code is missing.",
+		refusal.CodeTooLong:         "A code is longer than {1} bytes.",
+		refusal.RecoveryCodeMissing: "Recovery code is missing.",
+		refusal.NoSession:           "The session is missing, has expired or has ended.",
+		refusal.NoValidInvite:       "This link has been used or has expired, or is for another username; ask for a new one.",
+		loggedOut:                   "You have been logged out; log in, and try again.",
+
+		refusal.WrongCredentials: "The username, password or code is wrong, or the code is used or expired.",
+		wrongLoginByPasskey:      "The username, password or passkey is wrong; if your device offers several passkeys, try the newest.",
+		wrongCode:                "That code is not right; check it and try again.",
+		wrongPasskey:             "That passkey is not right; check it and try again.",
+		wrongPassword:            "That password is not right.",
+		wrongPasswordOrCode:      "The password or the code is not right.",
+		wrongPasswordOrPasskey:   "The password or the passkey is not right.",
+		wrongRecoveryByPassword:  "The username, password or recovery code is not right.",
+		wrongRecoveryByCode:      "The username, recovery code or code is not right.",
+		wrongRecoveryByPasskey:   "The username, recovery code or passkey is not right.",
+		enrollmentNoLongerExists: "This set-up has expired, was finished, or had too many wrong tries. Please begin again.",
+
+		refusal.FactorNotOffered:    "Choose one of the methods below.",
+		refusal.TooManyFactors:      "An account has at most {1} factors; delete one first.",
+		refusal.LastFactor:          "The last factor cannot be deleted; add another first.",
+		refusal.NoSuchFactor:        "The account has no such factor.",
+		refusal.HMACKeyMalformed:    "The HMAC key must be 20 random bytes, as 40 hex digits.",
+		refusal.HMACKeyGuessable:    "This HMAC key follows a pattern or is a published example, so it would protect nothing; give none, and a random one is made.",
+		refusal.BadPasskeyName:      "A passkey's name has at most {1} characters, and no control characters.",
+		refusal.PasskeyMalformed:    "Your browser did not use a passkey; that needs JavaScript, and a recent browser.",
+		refusal.PasskeyLacksPRF:     "That passkey cannot be used here, because it cannot keep a secret for us; try another device or password manager, or choose another method.",
+		emailMissing:                "Enter your e-mail address.",
+		refusal.BadEmail:            "We cannot use that address: {1}.",
+		refusal.BadCertificate:      "That certificate will not do: {1}.",
+		refusal.UntrustedIssuer:     `That certificate will not do: its issuer "{1}" is not trusted here, or the upload lacks an intermediate certificate: {2}.`,
+		certificateMissing:          "We send codes by e-mail only in encrypted form; add your S/MIME certificate, or choose another method.",
+		phoneMissing:                "Enter your phone number.",
+		refusal.BadPhone:            "We cannot use that number: {1}.",
+		refusal.PhoneInNoRegion:     "We cannot use that number: +{1} belongs to no country, and this service sends no texts there.",
+		refusal.PhoneInOtherRegion:  "We cannot use that number: it is a number in {1}, and this service sends no texts there.",
+		refusal.OutsideRelayRegions: "We send texts only to numbers in {1}; use another number, or choose another method.",
+		carrierMissing:              "Choose your carrier from the list.",
+		refusal.CarrierNotListed:    "We cannot reach phones on that carrier.",
+		refusal.CarrierClosed:       "That carrier no longer passes our messages on; choose another method.",
+		refusal.ChannelNotSetUp:     "We cannot send codes there at present; choose another method.",
+
+		refusal.TooManyRequests:        "Too many requests from this address; try again in {1}.",
+		refusal.TooSoonAfterFailure:    "Too many failed attempts; try again in {1}.",
+		refusal.SourceLocked:           "Too many failed attempts; use another browser or network, a trusted device or the recovery code, or ask the operator; try again in {1}.",
+		refusal.SessionLocked:          "Too many failed attempts in this session; log in again with your second factor; try again in {1}.",
+		refusal.UnknownAddressLocked:   "Too many failed attempts from this address; " + useAKnownSource,
+		refusal.UnknownAddressesLocked: "Too many failed attempts from unfamiliar places; " + useAKnownSource,
+		refusal.QueueFull:              "Too many logins are waiting; try again shortly.",
+		refusal.DatabaseDown:           "The database is unavailable; try again shortly.",
+
+		refusal.AppRequestUnreadable:  "The app's request is not form-encoded.",
+		refusal.AppRequestTooLong:     "The app's request is longer than {1} KiB.",
+		refusal.UnknownApp:            "The app that sent you here is not known to this service; its operator should check its client id.",
+		refusal.UnknownRedirect:       "{1} asked us to send you to an address that is not registered for it; its operator should check its redirect URI.",
+		refusal.UnknownLogoutRedirect: "The app asked us to send you to an address that is not registered for it, so you have not been logged out; its operator should check its post-logout redirect URI.",
+		refusal.AnotherAppsIDToken:    "The app's ID token belongs to another app.",
+		refusal.OutsideAppGroups:      "You are logged in as {1}, who is in none of the groups that may use {2}; ask its operator for access.",
+
+		refusal.UnreadableBody:  "The request's body could not be read.",
+		refusal.BodyTooLarge:    "The request is larger than {1} KiB.",
+		refusal.FromAnotherSite: "Requests from another site's pages are refused.",
+		refusal.NoSuchRoute:     "There is nothing at this address.",
+		refusal.WrongHTTPMethod: "This address does not take that method.",
+		refusal.ServiceFault:    "Something went wrong on our side; the cause is in the service's log.",
 	}
-	if channels := s.Accounts.Channels(); st.Form.Choice == string(account.Email) && channels.SMIME && !channels.Email {
-		return "we send codes by e-mail only in encrypted form; add your S/MIME certificate, or choose another method", []string{"certificate"}
-	}
-	return "we cannot send codes there at present; choose another method", []string{"email", "phone"}
 }
 
-func (s *server) wrongWords(st step) (string, []string) {
-	t, factor := s.tasks[st.Task], "code"
-	if st.Prompt.Method == account.Passkey || st.Page == enrollPage && st.Form.Choice == string(account.Passkey) {
-		factor = "passkey"
+// wordsFor returns the table's words for a reason, with the values filled in. found is false if
+// the table lacks the reason.
+func wordsFor(reason refusal.Reason, values []string) (words string, found bool) {
+	words, found = refusalWords()[reason]
+	var placeholdersAndValues []string
+	for i, value := range values {
+		placeholdersAndValues = append(placeholdersAndValues, "{"+strconv.Itoa(i+1)+"}", value)
 	}
-	switch {
-	case st.Page == enrollPage && st.Task == "":
-		return "that " + factor + " is not right; check it and try again", []string{"code"}
-	case st.Form.Trusted:
-		return "that password is not right", []string{"password"}
-	case st.Page == enrollPage, t.SignedIn:
-		return "the password or the " + factor + " is not right", []string{"password", "code"}
-	case t.RecoveryCode && t.Password:
-		return "the username, password or recovery code is not right", []string{"username", "password", "recovery_code"}
-	case t.RecoveryCode:
-		return "the username, recovery code or " + factor + " is not right", []string{"recovery_code", "code"}
-	case factor == "passkey":
-		return "the username, password or passkey is wrong; if your device offers several passkeys, try the newest", []string{"password"}
-	}
-	return "the username, password or code is wrong, or the code is used or expired", []string{"password", "code"}
-}
-
-func requestWords(st step, detail string) (string, []string) {
-	switch has := func(part string) bool { return strings.Contains(detail, part) }; {
-	case has("either email or phone") && st.Form.Choice == string(account.SMS):
-		return "enter your phone number", []string{"phone"}
-	case has("either email or phone"):
-		return "enter your e-mail address", []string{"email"}
-	case has("e-mail address refused"):
-		return strings.Replace(detail, "e-mail address refused", "we cannot use that address", 1), []string{"email"}
-	case has("factor.type"), has("does not offer"):
-		return "choose one of the methods below", nil
-	case has("code is missing") && (st.Prompt.Method == account.Passkey || st.Form.Choice == string(account.Passkey)), has("toJSON"):
-		return "your browser did not use a passkey; that needs JavaScript, and a recent browser", nil
-	}
-	for _, field := range [][2]string{{"username", "username"}, {"HMAC key", "key"}, {"passkey's name", "name"}, {"recovery_code", "recovery_code"}, {"password", "password"}, {"code", "code"}} {
-		if strings.Contains(detail, field[0]) {
-			return strings.ReplaceAll(detail, "_", " "), []string{field[1]}
-		}
-	}
-	return detail, nil
-}
-
-func sentence(detail string) string {
-	first, size := utf8.DecodeRuneInString(detail)
-	return string(unicode.ToUpper(first)) + strings.TrimSuffix(detail[size:], ".") + "."
+	words = strings.NewReplacer(placeholdersAndValues...).Replace(words)
+	return sentence(words), found
 }

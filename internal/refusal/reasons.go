@@ -1,0 +1,129 @@
+package refusal
+
+import "strings"
+
+// A Code is what the API calls a kind of refusal. Codes are released, and never change.
+type Code string
+
+// The codes.
+const (
+	InvalidRequest     Code = "invalid_request"
+	WeakPassword       Code = "weak_password"
+	InvalidCertificate Code = "invalid_certificate"
+	InvalidPhone       Code = "invalid_phone"
+	UnknownCarrier     Code = "unknown_carrier"
+	CarrierRetired     Code = "carrier_retired"
+	ChannelUnavailable Code = "channel_unavailable"
+	PasskeyUnsupported Code = "passkey_unsupported"
+	InvalidCredentials Code = "invalid_credentials"
+	InvalidSession     Code = "invalid_session"
+	InviteRequired     Code = "invite_required"
+	Forbidden          Code = "forbidden"
+	CrossOrigin        Code = "cross_origin"
+	NotFound           Code = "not_found"
+	MethodNotAllowed   Code = "method_not_allowed"
+	UsernameTaken      Code = "username_taken"
+	EmailTaken         Code = "email_taken"
+	TooLarge           Code = "too_large"
+	Throttled          Code = "throttled"
+	InternalError      Code = "internal_error"
+	Busy               Code = "busy"
+	Unavailable        Code = "unavailable"
+)
+
+// A Reason says exactly why a request was refused. Its text is a code, a colon, and a name that
+// tells it from the code's other reasons. Reasons are neither stored nor sent, so they may change.
+type Reason string
+
+// Code returns the code that the API gives for the reason.
+func (r Reason) Code() Code {
+	code, _, _ := strings.Cut(string(r), ":")
+	return Code(code)
+}
+
+// Reasons that only programs and operators meet. The pages have no words of their own for these.
+const (
+	BadRequest         = Reason(InvalidRequest + ":other")
+	NoSuchThing        = Reason(NotFound + ":other")
+	BadOperatorToken   = Reason(InvalidCredentials + ":operator token")
+	EmailInUse         = Reason(EmailTaken + ":in use")
+	OutsideProxyGroups = Reason(Forbidden + ":forward auth")
+	TooManyRefreshes   = Reason(Throttled + ":refreshes")
+)
+
+// Reasons about a username, a password or a code.
+const (
+	UsernameMissing     = Reason(InvalidRequest + ":username missing")
+	UsernameTooLong     = Reason(InvalidRequest + ":username too long")
+	UsernameCharacters  = Reason(InvalidRequest + ":username characters")
+	UsernameInUse       = Reason(UsernameTaken + ":in use")
+	PasswordMissing     = Reason(InvalidRequest + ":password missing")
+	PasswordTooLong     = Reason(InvalidRequest + ":password too long")
+	NewPasswordLength   = Reason(WeakPassword + ":length")
+	PasswordIsUsername  = Reason(WeakPassword + ":username")
+	PasswordIsIssuer    = Reason(WeakPassword + ":issuer")
+	PasswordIsCommon    = Reason(WeakPassword + ":common")
+	CodeMissing         = Reason(InvalidRequest + ":code missing")
+	CodeTooLong         = Reason(InvalidRequest + ":code too long")
+	RecoveryCodeMissing = Reason(InvalidRequest + ":recovery code missing")
+	WrongCredentials    = Reason(InvalidCredentials + ":wrong")
+	NoSession           = Reason(InvalidSession + ":none")
+	NoValidInvite       = Reason(InviteRequired + ":none")
+)
+
+// Reasons about a factor that is being added or removed.
+const (
+	FactorNotOffered    = Reason(InvalidRequest + ":factor not offered")
+	TooManyFactors      = Reason(InvalidRequest + ":too many factors")
+	LastFactor          = Reason(InvalidRequest + ":last factor")
+	NoSuchFactor        = Reason(NotFound + ":factor")
+	HMACKeyMalformed    = Reason(InvalidRequest + ":HMAC key malformed")
+	HMACKeyGuessable    = Reason(InvalidRequest + ":HMAC key guessable")
+	BadPasskeyName      = Reason(InvalidRequest + ":passkey name")
+	PasskeyMalformed    = Reason(InvalidRequest + ":passkey malformed")
+	PasskeyLacksPRF     = Reason(PasskeyUnsupported + ":no PRF")
+	NoDestination       = Reason(InvalidRequest + ":no destination")
+	BadEmail            = Reason(InvalidRequest + ":e-mail address")
+	BadCertificate      = Reason(InvalidCertificate + ":other")
+	UntrustedIssuer     = Reason(InvalidCertificate + ":issuer")
+	BadPhone            = Reason(InvalidPhone + ":other")
+	PhoneInNoRegion     = Reason(InvalidPhone + ":no region")
+	PhoneInOtherRegion  = Reason(InvalidPhone + ":region")
+	CarrierNotListed    = Reason(UnknownCarrier + ":not listed")
+	CarrierClosed       = Reason(CarrierRetired + ":closed")
+	ChannelNotSetUp     = Reason(ChannelUnavailable + ":not set up")
+	OutsideRelayRegions = Reason(ChannelUnavailable + ":region")
+)
+
+// Reasons about limits.
+const (
+	TooManyRequests        = Reason(Throttled + ":requests")
+	TooSoonAfterFailure    = Reason(Throttled + ":delay")
+	SourceLocked           = Reason(Throttled + ":source locked")
+	SessionLocked          = Reason(Throttled + ":session locked")
+	UnknownAddressLocked   = Reason(Throttled + ":unknown address locked")
+	UnknownAddressesLocked = Reason(Throttled + ":bucket full")
+	QueueFull              = Reason(Busy + ":queue full")
+	DatabaseDown           = Reason(Unavailable + ":database")
+)
+
+// Reasons about an app's OpenID Connect request.
+const (
+	AppRequestUnreadable  = Reason(InvalidRequest + ":app request unreadable")
+	AppRequestTooLong     = Reason(InvalidRequest + ":app request too long")
+	UnknownApp            = Reason(InvalidRequest + ":unknown app")
+	UnknownRedirect       = Reason(InvalidRequest + ":redirect URI")
+	UnknownLogoutRedirect = Reason(InvalidRequest + ":post-logout redirect URI")
+	AnotherAppsIDToken    = Reason(InvalidRequest + ":another app's ID token")
+	OutsideAppGroups      = Reason(Forbidden + ":app")
+)
+
+// Reasons about the HTTP request itself.
+const (
+	UnreadableBody  = Reason(InvalidRequest + ":body unreadable")
+	BodyTooLarge    = Reason(TooLarge + ":body")
+	FromAnotherSite = Reason(CrossOrigin + ":another site")
+	NoSuchRoute     = Reason(NotFound + ":route")
+	WrongHTTPMethod = Reason(MethodNotAllowed + ":method")
+	ServiceFault    = Reason(InternalError + ":fault")
+)
