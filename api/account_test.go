@@ -7,6 +7,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
@@ -145,7 +146,7 @@ func TestDeletedNameStaysTakenUntilInvited(t *testing.T) {
 		}
 		heir := s.Person(s.Client, "ada", sandbox.HOTP)
 		refused(t, 409, "username_taken")(heir.Register(t.Context(), ""))
-		if ok(t)(heir.Register(t.Context(), string(testenv.Must(s.Accounts.Invite(t.Context(), "ada")).Token))); heir.UserID == p.UserID {
+		if ok(t)(heir.Register(t.Context(), string(testenv.Must(s.Admin.CommandLine().Invite(t.Context(), "ada", profile.Edit{})).Token))); heir.UserID == p.UserID {
 			t.Error("the id was used again")
 		}
 	})
@@ -177,11 +178,11 @@ func TestDeviceIsTrustedFor30DaysUnlessRevoked(t *testing.T) {
 func TestDisabledAccountIsShutOutUntilEnabled(t *testing.T) {
 	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		device, code := remember(t, p), fresh(t, p)
-		testenv.Check(t, s.Accounts.Disable(t.Context(), "ada"))
+		testenv.Check(t, s.Admin.CommandLine().Disable(t.Context(), "ada"))
 		wantEnded(t, s.Client, p.SessionToken)
 		wrong(t)(finish(t, p, p.Password, code))
 		wrong(t)(recoverPassword(t, p, code, p.RecoveryCode))
-		testenv.Check(t, s.Accounts.Enable(t.Context(), "ada"))
+		testenv.Check(t, s.Admin.CommandLine().Enable(t.Context(), "ada"))
 		wrong(t)(fromDevice(t, p, device))
 		ok(t)(p.LogIn(t.Context()))
 	})

@@ -11,8 +11,10 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/admin"
 	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/invite"
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
@@ -21,24 +23,32 @@ func (s *server) mountAdmin(e *echo.Echo) {
 	e.GET("/admin/users", s.listUsers, s.requireOperator)
 	e.GET(user, s.showUser, s.requireOperator)
 	e.PATCH(user, route(s.editUser), s.requireOperator)
-	e.DELETE(user, onUser(s.Accounts.DeleteUser), s.requireOperator)
+	e.DELETE(user, onUser(admin.Operator.Delete), s.requireOperator)
 	e.POST(user+"/invite", s.inviteUser, s.requireOperator)
 	e.POST(user+"/reset", s.resetUser, s.requireOperator)
-	e.POST(user+"/disable", onUser(s.Accounts.Disable), s.requireOperator)
-	e.POST(user+"/enable", onUser(s.Accounts.Enable), s.requireOperator)
-	e.POST(user+"/unlock", onUser(s.Accounts.Unlock), s.requireOperator)
-	e.POST(user+"/logout", onUser(s.Accounts.LogOutUser), s.requireOperator)
+	e.POST(user+"/disable", onUser(admin.Operator.Disable), s.requireOperator)
+	e.POST(user+"/enable", onUser(admin.Operator.Enable), s.requireOperator)
+	e.POST(user+"/unlock", onUser(admin.Operator.Unlock), s.requireOperator)
+	e.POST(user+"/logout", onUser(admin.Operator.LogOut), s.requireOperator)
 }
 
 func (s *server) requireOperator(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		ctx, err := s.Accounts.AsOperator(c.Request().Context(), s.Caller(c), httpx.Bearer(c))
+		op, err := s.admin.Authenticate(c.Request().Context(), s.Caller(c).Origin, httpx.Bearer(c))
 		if err != nil {
 			return err
 		}
-		c.SetRequest(c.Request().WithContext(ctx))
+		c.Set(operatorKey, op)
 		return next(c)
 	}
+}
+
+const operatorKey = "operator"
+
+// operator returns the Operator whose token requireOperator has checked.
+func operator(c echo.Context) admin.Operator {
+	op, _ := c.Get(operatorKey).(admin.Operator)
+	return op
 }
 
 // named returns the username in the path. The router leaves it escaped only if the path has a raw form.
@@ -50,8 +60,8 @@ func named(c echo.Context) string {
 	return name
 }
 
-func onUser(act func(context.Context, string) error) echo.HandlerFunc {
-	return func(c echo.Context) error { return answerNothing(c, act(c.Request().Context(), named(c))) }
+func onUser(act func(admin.Operator, context.Context, string) error) echo.HandlerFunc {
+	return func(c echo.Context) error { return answerNothing(c, act(operator(c), c.Request().Context(), named(c))) }
 }
 
 func (s *server) listUsers(c echo.Context) error {
@@ -61,37 +71,37 @@ func (s *server) listUsers(c echo.Context) error {
 		}
 	}
 	limit, err := strconv.Atoi(cmp.Or(c.QueryParam("limit"), "100"))
-	if err != nil || limit < 1 || limit > account.MaxPage {
-		return refusal.New(refusal.BadRequest, "limit must be from 1 to %d", account.MaxPage)
+	if err != nil || limit < 1 || limit > admin.MaxPage {
+		return refusal.New(refusal.BadRequest, "limit must be from 1 to %d", admin.MaxPage)
 	}
 	after, err := base64.RawURLEncoding.DecodeString(c.QueryParam("cursor"))
 	if err != nil {
 		return refusal.New(refusal.BadRequest, "cursor must be the next_cursor of an earlier page")
 	}
-	users, next, err := s.Accounts.Page(c.Request().Context(), c.QueryParam("q"), string(after), limit)
+	users, next, err := operator(c).Page(c.Request().Context(), c.QueryParam("q"), string(after), limit)
 	if err != nil {
 		return err
 	}
 	page := struct {
-		Users      []httpx.UserAnswer `json:"users"`
-		NextCursor string             `json:"next_cursor,omitempty"`
-	}{make([]httpx.UserAnswer, len(users)), base64.RawURLEncoding.EncodeToString([]byte(next))}
+		Users      []admin.UserJSON `json:"users"`
+		NextCursor string           `json:"next_cursor,omitempty"`
+	}{make([]admin.UserJSON, len(users)), base64.RawURLEncoding.EncodeToString([]byte(next))}
 	for i, u := range users {
-		page.Users[i] = httpx.DescribeUser(u)
+		page.Users[i] = u.JSON()
 	}
 	return c.JSON(http.StatusOK, page)
 }
 
 func (s *server) showUser(c echo.Context) error {
-	u, err := s.Accounts.User(c.Request().Context(), named(c))
+	u, err := operator(c).User(c.Request().Context(), named(c))
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, httpx.DescribeUser(u))
+	return c.JSON(http.StatusOK, u.JSON())
 }
 
 // An edit takes no unknown fields: a misspelt "groups" must not leave someone their access.
-type edit struct{ account.Edit }
+type edit struct{ profile.Edit }
 
 func (e *edit) UnmarshalJSON(data []byte) error {
 	var fields map[string]json.RawMessage
@@ -121,31 +131,31 @@ func (e *edit) UnmarshalJSON(data []byte) error {
 }
 
 func (s *server) editUser(c echo.Context, e edit) error {
-	if err := s.Accounts.SetProfile(c.Request().Context(), named(c), e.Edit); err != nil {
+	if err := operator(c).SetProfile(c.Request().Context(), named(c), e.Edit); err != nil {
 		return err
 	}
 	return s.showUser(c)
 }
 
 func (s *server) inviteUser(c echo.Context) error {
-	invite := func(c echo.Context, e edit) error {
-		i, err := s.Accounts.InviteAs(c.Request().Context(), named(c), e.Edit)
+	handle := func(c echo.Context, e edit) error {
+		i, err := operator(c).Invite(c.Request().Context(), named(c), e.Edit)
 		return s.answerInvitation(c, i, err)
 	}
 	if c.Request().ContentLength == 0 {
-		return invite(c, edit{})
+		return handle(c, edit{})
 	}
-	return route(invite)(c)
+	return route(handle)(c)
 }
 
 func (s *server) resetUser(c echo.Context) error {
-	i, err := s.Accounts.Reset(c.Request().Context(), named(c))
+	i, err := operator(c).Reset(c.Request().Context(), named(c))
 	return s.answerInvitation(c, i, err)
 }
 
-func (s *server) answerInvitation(c echo.Context, i account.Invitation, err error) error {
+func (s *server) answerInvitation(c echo.Context, i invite.Link, err error) error {
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, map[string]string{"link": string(i.Link(s.baseURL)), "invite": string(i.Token)})
+	return c.JSON(http.StatusOK, map[string]string{"link": string(i.URL(s.baseURL)), "invite": string(i.Token)})
 }

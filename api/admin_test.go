@@ -10,11 +10,10 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/admin"
 	"example.com/mfchf-gateway/internal/app"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
-	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
@@ -25,14 +24,14 @@ type operator struct {
 }
 
 func operatorOf(t *testing.T, s *harness.Service) operator {
-	return operator{t, s.Client.Bearing(string(testenv.Must(s.Accounts.CreateToken(t.Context(), "hr-system"))))}
+	return operator{t, s.Client.Bearing(string(testenv.Must(s.Admin.CommandLine().CreateToken(t.Context(), "hr-system"))))}
 }
 
 func (o operator) call(method, path, body string) (client.Answer, error) {
 	return o.Send(o.Context(), method, "/admin/users/"+path, []byte(body))
 }
 
-func (o operator) user(name string) (u httpx.UserAnswer) {
+func (o operator) user(name string) (u admin.UserJSON) {
 	o.Helper()
 	testenv.Check(o, json.Unmarshal(ok(o)(o.call("GET", url.PathEscape(name), "")).Body, &u))
 	return u
@@ -49,7 +48,7 @@ func TestOperatorsRoutesTakeOnlyALiveToken(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_ADMIN_TOKEN": adminToken})
 	p, o := s.User(t, "ada", sandbox.HOTP), operatorOf(t, s)
 	o.user("ada")
-	testenv.Check(t, s.Accounts.RevokeToken(t.Context(), "HR-system"))
+	testenv.Check(t, s.Admin.CommandLine().RevokeToken(t.Context(), "HR-system"))
 	for _, o.Client = range []client.Client{o.Client, s.Client, s.Client.Bearing(adminToken), s.Client.Bearing(p.SessionToken)} {
 		wrong(t)(o.Get(t.Context(), "/admin/users"))
 		for _, route := range []string{"GET ", "PATCH ", "DELETE ", "POST /invite", "POST /reset", "POST /disable", "POST /enable", "POST /unlock", "POST /logout"} {
@@ -175,7 +174,7 @@ func TestUsersAreListedInPagesAndFoundByPrefixOrAddress(t *testing.T) {
 			var names []string
 			for cursor, more := "", true; more; more = cursor != "" {
 				var page struct {
-					Users []httpx.UserAnswer
+					Users []admin.UserJSON
 					Next  string `json:"next_cursor"`
 				}
 				testenv.Check(t, json.Unmarshal(ok(t)(o.Get(t.Context(), "/admin/users?limit=1&"+url.Values{"q": {q}, "cursor": {cursor}}.Encode())).Body, &page))
@@ -189,15 +188,13 @@ func TestUsersAreListedInPagesAndFoundByPrefixOrAddress(t *testing.T) {
 			}
 		}
 		wrong(t)(s.Client.Post(t.Context(), "/login/finish", request{Username: "abc", Password: "a guess", Code: "123456"}))
-		brief := func(users iter.Seq2[account.User, error]) (lines string) {
+		brief := func(users iter.Seq2[admin.User, error]) (lines string) {
 			for u, err := range users {
 				lines += fmt.Sprintln(u.ID, u.Username, u.Methods, u.Status, u.Failures, u.Created, err)
 			}
 			return lines
 		}
-		if census, paged := brief(s.Accounts.Census(t.Context())), brief(s.Accounts.Users(t.Context(), "")); census != paged || !strings.Contains(census, "abc [hotp6] active 1") {
-			t.Errorf("the census is\n%sand the pages\n%s", census, paged)
-		}
+		testenv.Contains(t, brief(s.Admin.CommandLine().Users(t.Context(), "")), "abc [hotp6] active 1")
 		for _, query := range []string{"limit=0", "limit=1001", "limit=x", "cursor=*", "cursor=AA", "q=%00", "search=a"} {
 			refused(t, 400, "invalid_request")(o.Get(t.Context(), "/admin/users?"+query))
 		}

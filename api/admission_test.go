@@ -127,7 +127,7 @@ func TestUnknownAddressesShare100GuessesAndRegainOneEveryFourHours(t *testing.T)
 			}
 		}
 	}
-	testenv.Check(t, s.Accounts.Unlock(t.Context(), "ada"))
+	testenv.Check(t, s.Admin.CommandLine().Unlock(t.Context(), "ada"))
 	for n := range 101 { // the owner's own logins from new places use nothing up
 		p.Client = at(s.Client, n)
 		ok(t)(p.LogIn(t.Context()))
@@ -167,8 +167,8 @@ func TestNewPasswordMakesAThiefsPlacesStrange(t *testing.T) {
 func TestDisablingMakesAThiefsPlacesStrange(t *testing.T) {
 	s := start(t, behindProxy())
 	s.Register(t, at(s.Client, 1), "ada", sandbox.HOTP)
-	testenv.Check(t, s.Accounts.Disable(t.Context(), "ada"))
-	testenv.Check(t, s.Accounts.Enable(t.Context(), "ada"))
+	testenv.Check(t, s.Admin.CommandLine().Disable(t.Context(), "ada"))
+	testenv.Check(t, s.Admin.CommandLine().Enable(t.Context(), "ada"))
 	exhaust(t, s)
 	throttled(t)(guess(t, at(s.Client, 1), "ada"))
 }
@@ -179,9 +179,9 @@ func TestFullBucketShowsAsLockedUntilItDrainsOrAResetIsUsed(t *testing.T) {
 		s := harness.Start(t, behindProxy().With(harness.Env{"MFCHF_DATABASE": newDatabase(t)}))
 		want := func(status string) {
 			t.Helper()
-			page, _, err := s.Accounts.Page(t.Context(), "", "", 1)
+			page, _, err := s.Admin.CommandLine().Page(t.Context(), "", "", 1)
 			testenv.Check(t, err)
-			if shown := testenv.Must(s.Accounts.User(t.Context(), "ada")); page[0].Status != status || shown.Status != status {
+			if shown := testenv.Must(s.Admin.CommandLine().User(t.Context(), "ada")); page[0].Status != status || shown.Status != status {
 				t.Fatalf("it is listed as %s and shown as %s, want %s", page[0].Status, shown.Status, status)
 			}
 		}
@@ -192,7 +192,7 @@ func TestFullBucketShowsAsLockedUntilItDrainsOrAResetIsUsed(t *testing.T) {
 		s.Clock.Sleep(4 * time.Hour)
 		want("active")
 		wrong(t)(guess(t, at(s.Client, 1), "ada"))
-		link := string(testenv.Must(s.Accounts.Reset(t.Context(), "ada")).Token)
+		link := string(testenv.Must(s.Admin.CommandLine().Reset(t.Context(), "ada")).Token)
 		want("locked")
 
 		renewed := s.Person(s.Client, "ada", sandbox.HOTP)

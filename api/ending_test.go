@@ -22,7 +22,7 @@ func TestEnrolmentAndPageStateEndWithTheirSession(t *testing.T) {
 	type ending func(t *testing.T, s *harness.Service, p *client.Person, b harness.Browser)
 	endings := map[string]ending{
 		"the operator's logout": func(t *testing.T, s *harness.Service, _ *client.Person, _ harness.Browser) {
-			testenv.Check(t, s.Accounts.LogOutUser(t.Context(), "ada"))
+			testenv.Check(t, s.Admin.CommandLine().LogOut(t.Context(), "ada"))
 		},
 		"a logout from another session": func(t *testing.T, s *harness.Service, p *client.Person, _ harness.Browser) {
 			ok(t)(s.Client.Bearing(p.SessionToken).Send(t.Context(), "DELETE", "/account/sessions", nil))
@@ -62,7 +62,7 @@ func TestSessionThatEndsDuringARequestChangesNothing(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
 	session := testenv.Must(s.Accounts.Session(t.Context(), account.Secret(p.SessionToken)))
-	testenv.Check(t, s.Accounts.LogOutUser(t.Context(), "ada"))
+	testenv.Check(t, s.Admin.CommandLine().LogOut(t.Context(), "ada"))
 	given := account.Credentials{Password: account.Secret(p.Password), Witness: account.Witness{Witness: mfchf.Witness{Code: account.Secret(fresh(t, p))}}}
 	_, err := s.Accounts.ChangeFactor(t.Context(), account.Caller{}, session, given, account.FactorRequest{Type: mfchf.TypeTOTP})
 	if !refusal.Is(err, refusal.InvalidSession) {

@@ -3,9 +3,9 @@ package api_test
 import (
 	"testing"
 
-	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/invite"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
@@ -101,7 +101,7 @@ func TestResetLinkRestoresTheProfileOfAnAccountThatAThiefDeleted(t *testing.T) {
 
 	o.invite("ada/reset", "")
 	ok(t)(ada.Prove(t.Context(), "/account/delete", request{}))
-	s.Clock.Sleep(account.InviteLifetime)
+	s.Clock.Sleep(invite.Lifetime)
 	testenv.Check(t, s.Accounts.Sweep(t.Context()))
 	if s.Rows(t, "accounts WHERE profile IS NOT NULL") != 0 {
 		t.Error("the profile outlived the link")

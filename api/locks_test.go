@@ -31,7 +31,7 @@ func TestUnlockTakesRowsInTheOrderOfAGuess(t *testing.T) {
 		tx := testenv.Must(testenv.SQL(t, database).Begin())
 		testenv.Must(tx.Exec(`SELECT 1 FROM ` + guessing.holds + ` FOR UPDATE`))
 		unlocked := make(chan error, 1)
-		go func() { unlocked <- s.Accounts.Unlock(t.Context(), "ada") }()
+		go func() { unlocked <- s.Admin.CommandLine().Unlock(t.Context(), "ada") }()
 		testenv.Eventually(t, "the unlock waits", func() bool { return s.Rows(t, "pg_locks WHERE NOT granted") > 0 })
 		if _, err := tx.Exec(`SELECT 1 FROM ` + guessing.wants + ` FOR UPDATE NOWAIT`); err != nil {
 			t.Errorf("the unlock waits for %s, and holds %s: %v", guessing.holds, guessing.wants, err)

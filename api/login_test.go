@@ -41,7 +41,7 @@ func TestEveryFailureGetsOneAnswerAndSpendsNothing(t *testing.T) {
 		used := fresh(t, p)
 		ok(t)(finish(t, p, p.Password, used))
 		disabled := s.User(t, "off", sandbox.HOTP)
-		testenv.Check(t, s.Accounts.Disable(t.Context(), "off"))
+		testenv.Check(t, s.Admin.CommandLine().Disable(t.Context(), "off"))
 
 		code := fresh(t, p)
 		want := wrong(t)(finish(t, p, "not the password", code)).Body

@@ -7,9 +7,10 @@ import (
 	"testing"
 	"time"
 
-	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/invite"
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
@@ -126,7 +127,7 @@ func inviteOnly() harness.Env {
 func TestInviteWorksOnceForOneName(t *testing.T) {
 	s := start(t, inviteOnly())
 	uninvited := refused(t, 403, "invite_required")
-	invite := string(testenv.Must(s.Accounts.Invite(t.Context(), "Ada")).Token)
+	invite := string(testenv.Must(s.Admin.CommandLine().Invite(t.Context(), "Ada", profile.Edit{})).Token)
 	ada, twin := s.Person(s.Client, "ada", sandbox.HOTP), s.Person(s.Client, "ada", sandbox.HOTP)
 	uninvited(ada.Register(t.Context(), ""))
 	uninvited(s.Person(s.Client, "ben", sandbox.HOTP).Register(t.Context(), invite))
@@ -136,7 +137,7 @@ func TestInviteWorksOnceForOneName(t *testing.T) {
 	wrong(t)(confirm(t, twin, second))
 	uninvited(twin.Register(t.Context(), invite))
 
-	stale := string(testenv.Must(s.Accounts.Invite(t.Context(), "cyd")).Token)
+	stale := string(testenv.Must(s.Admin.CommandLine().Invite(t.Context(), "cyd", profile.Edit{})).Token)
 	s.Clock.Sleep(7 * 24 * time.Hour)
 	uninvited(s.Person(s.Client, "cyd", sandbox.HOTP).Register(t.Context(), stale))
 }
@@ -150,7 +151,7 @@ func TestAdminTokenStandsInForAnInviteButNotForAReset(t *testing.T) {
 
 func TestResetReplacesBothCredentialsAndKeepsTheID(t *testing.T) {
 	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, old *client.Person) {
-		reset := string(testenv.Must(s.Accounts.Reset(t.Context(), "ada")).Token)
+		reset := string(testenv.Must(s.Admin.CommandLine().Reset(t.Context(), "ada")).Token)
 		device := remember(t, old)
 		renewed := s.Person(s.Client, "ada", sandbox.YubiKey)
 		if ok(t)(renewed.Register(t.Context(), reset)); renewed.UserID != old.UserID {
@@ -165,7 +166,9 @@ func TestResetReplacesBothCredentialsAndKeepsTheID(t *testing.T) {
 
 func TestOperatorTakesAStolenAccountBack(t *testing.T) {
 	s := start(t, nil)
-	reset := func(name string) string { return string(testenv.Must(s.Accounts.Reset(t.Context(), name)).Token) }
+	reset := func(name string) string {
+		return string(testenv.Must(s.Admin.CommandLine().Reset(t.Context(), name)).Token)
+	}
 	for name, meddle := range map[string]func(thief *client.Person){
 		"disabled": nil,
 		"password": func(p *client.Person) {
@@ -176,7 +179,7 @@ func TestOperatorTakesAStolenAccountBack(t *testing.T) {
 	} {
 		thief, owner := s.User(t, name, sandbox.HOTP), s.Person(s.Client, name, sandbox.TOTP)
 		if meddle == nil {
-			testenv.Check(t, s.Accounts.Disable(t.Context(), name))
+			testenv.Check(t, s.Admin.CommandLine().Disable(t.Context(), name))
 		}
 		right := enroll(t, owner, reset(name))
 		if meddle != nil {
@@ -191,7 +194,7 @@ func TestOperatorTakesAStolenAccountBack(t *testing.T) {
 		wantEnded(t, s.Client, thief.SessionToken)
 	}
 
-	for name, void := range map[string]func(context.Context, string) error{"leaver": s.Accounts.Disable, "erased": s.Accounts.DeleteUser} {
+	for name, void := range map[string]func(context.Context, string) error{"leaver": s.Admin.CommandLine().Disable, "erased": s.Admin.CommandLine().Delete} {
 		p := s.User(t, name, sandbox.HOTP)
 		link := reset(name)
 		begun := enroll(t, p, link)
@@ -216,7 +219,7 @@ func TestThiefCannotSpendTheBudgetsOfAResetLink(t *testing.T) {
 		testenv.Must(owner.Inbox(t.Context()))
 	}
 
-	link := string(testenv.Must(s.Accounts.Reset(t.Context(), "ada")).Token)
+	link := string(testenv.Must(s.Admin.CommandLine().Reset(t.Context(), "ada")).Token)
 	e := ok(t)(owner.Post(t.Context(), "/register", request{Username: "ada", Invite: link, Factor: owner.Factor}))
 	if s.Delivered(t); len(s.Mail.Unread()) != 1 {
 		t.Fatalf("the reset sent %d codes", len(s.Mail.Unread()))
@@ -229,10 +232,10 @@ func TestThiefCannotSpendTheBudgetsOfAResetLink(t *testing.T) {
 
 func TestOperatorVoidsTheLinkOfANameWithNoAccount(t *testing.T) {
 	s := start(t, nil)
-	for name, void := range map[string]func(context.Context, string) error{"disable": s.Accounts.Disable, "delete": s.Accounts.DeleteUser} {
+	for name, void := range map[string]func(context.Context, string) error{"disable": s.Admin.CommandLine().Disable, "delete": s.Admin.CommandLine().Delete} {
 		gone, invited := s.User(t, name, sandbox.HOTP), s.Person(s.Client, "not"+name, sandbox.HOTP)
-		links := map[*client.Person]account.Invitation{
-			gone: testenv.Must(s.Accounts.Reset(t.Context(), name)), invited: testenv.Must(s.Accounts.Invite(t.Context(), invited.Username)),
+		links := map[*client.Person]invite.Link{
+			gone: testenv.Must(s.Admin.CommandLine().Reset(t.Context(), name)), invited: testenv.Must(s.Admin.CommandLine().Invite(t.Context(), invited.Username, profile.Edit{})),
 		}
 		ok(t)(gone.Prove(t.Context(), "/account/delete", request{}))
 		for p, link := range links {

@@ -14,8 +14,10 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/admin"
 	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/internal/oidc"
+	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/web"
 )
 
@@ -36,6 +38,10 @@ type Options struct {
 	// BaseURL begins the links that operators are given.
 	BaseURL string
 	OpenID  oidc.Provider
+	// Admin serves the operator routes.
+	Admin *admin.Service
+	// DB keeps the state of the pages.
+	DB *store.DB
 }
 
 // A Demo plays a visitor's inbox and tokens, at /ui/demo.
@@ -48,15 +54,17 @@ type Demo interface {
 type server struct {
 	*httpx.Site
 	baseURL string
+	admin   *admin.Service
+	pages   httpx.Pages
 }
 
 // New returns the handler for every route.
 func New(o Options) (http.Handler, error) {
-	s := &server{&httpx.Site{
+	s := &server{Site: &httpx.Site{
 		Accounts: o.Accounts, Log: o.Log, Issuer: o.Issuer, PublicURL: o.PublicURL, ReturnOrigins: o.ReturnOrigins,
 		TrustedProxies: o.TrustedProxies, CookieDomain: o.CookieDomain, Demo: o.Demo,
 		Support: o.Support, Logo: o.Logo, DenseDays: o.DenseDays,
-	}, o.BaseURL}
+	}, baseURL: o.BaseURL, admin: o.Admin}
 	document, err := openAPI()
 	if err != nil {
 		return nil, err
@@ -65,13 +73,13 @@ func New(o Options) (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
-	pages, err := web.Mount(e, s.Site)
+	s.pages, err = web.Mount(e, s.Site, o.DB)
 	if err != nil {
 		return nil, err
 	}
-	e.HTTPErrorHandler = func(err error, c echo.Context) { s.answerError(c, err, pages) }
+	e.HTTPErrorHandler = func(err error, c echo.Context) { s.answerError(c, err) }
 	if len(o.OpenID.Clients) > 0 {
-		o.OpenID.Mount(e, s.Site, pages)
+		o.OpenID.Mount(e, s.Site, s.pages)
 	}
 	s.mountAdmin(e)
 
@@ -115,12 +123,12 @@ func (s *server) ready(c echo.Context) error {
 	return healthy(c)
 }
 
-func (s *server) answerError(c echo.Context, err error, pages httpx.Pages) {
+func (s *server) answerError(c echo.Context, err error) {
 	if c.Response().Committed {
 		return
 	}
 	if strings.HasPrefix(c.Request().URL.Path, "/ui/") {
-		err = pages.Refusal(c, err)
+		err = s.pages.Refusal(c, err)
 	} else {
 		p := httpx.ProblemFor(s.Explain(c, err))
 		c.Response().Header().Set("Content-Type", "application/problem+json")

@@ -8,8 +8,8 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
@@ -44,10 +44,10 @@ func (s *server) session(c echo.Context) error {
 var groupParameter = regexp.MustCompile(`(?i)(^|[&;?]|%3F|%20)groups?(\[\d*\]|%5B\d*%5D)?([=:&]|%20|$)`)
 
 // requireGroup lets nobody in by a query that it cannot read, or whose groups are all blank.
-func requireGroup(rawQuery string, p account.Profile) error {
+func requireGroup(rawQuery string, p profile.Profile) error {
 	query, _ := url.ParseQuery(rawQuery) // a pair that it skips is a slip
-	switch groups, _ := account.Groups(strings.Split(strings.Join(query["group"], ","), ",")); {
-	case account.InAny(p, groups):
+	switch groups, _ := profile.CleanGroups(strings.Split(strings.Join(query["group"], ","), ",")); {
+	case profile.InAnyGroup(p, groups):
 		return nil
 	case query.Has("group"):
 		return refusal.New(refusal.OutsideProxyGroups, "you are in none of the groups that may use this app")
@@ -62,4 +62,4 @@ func forwardedURL(h http.Header) string {
 	return h.Get("X-Forwarded-Proto") + "://" + h.Get("X-Forwarded-Host") + h.Get("X-Forwarded-Uri")
 }
 
-func (s *server) logout(c echo.Context) error { return answerNothing(c, s.EndSession(c)) }
+func (s *server) logout(c echo.Context) error { return answerNothing(c, s.pages.LogOut(c)) }

@@ -12,6 +12,7 @@ import (
 	"example.com/mfchf-gateway/gateway"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 	"example.com/mfchf-gateway/mfchf"
@@ -23,7 +24,7 @@ func TestNoSecretIsStoredOrLogged(t *testing.T) {
 	s.Secrets.Add("admin_token", adminToken)
 	for _, kind := range sandbox.Kinds() {
 		p := s.Person(s.Client, string(kind), kind)
-		invite := string(testenv.Must(s.Accounts.Invite(t.Context(), p.Username)).Token)
+		invite := string(testenv.Must(s.Admin.CommandLine().Invite(t.Context(), p.Username, profile.Edit{})).Token)
 		ok(t)(harness.Plain(t, s.Client.URL).Get(t.Context(), "/ui/register?invite="+invite))
 		ok(t)(p.Register(t.Context(), invite))
 		ok(t)(fromDevice(t, p, remember(t, p)))
@@ -35,7 +36,7 @@ func TestNoSecretIsStoredOrLogged(t *testing.T) {
 		// These stay pending: an enrolment, a reset, and a live code that is still queued.
 		next := s.Person(s.Client, p.Username, kind)
 		s.Secrets.Add("code", confirmation(t, next, ok(t)(p.Prove(t.Context(), "/account/factor", request{Factor: next.Factor}))).Code)
-		s.Secrets.Add("invite", string(testenv.Must(s.Accounts.Reset(t.Context(), p.Username)).Token))
+		s.Secrets.Add("invite", string(testenv.Must(s.Admin.CommandLine().Reset(t.Context(), p.Username)).Token))
 		s.Secrets.Add("code", fresh(t, p))
 		if p.Inbox != nil {
 			s.Delivered(t)

@@ -13,6 +13,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
@@ -94,7 +95,7 @@ func TestLockIsClearedByRecoveryAnOperatorOrTimeButNotByADevice(t *testing.T) {
 	p := s.User(t, "ada", sandbox.HOTP)
 	for _, unlock := range []func(){
 		func() { ok(t)(recoverPassword(t, p, fresh(t, p), p.RecoveryCode)) },
-		func() { testenv.Check(t, s.Accounts.Unlock(t.Context(), "ada")) },
+		func() { testenv.Check(t, s.Admin.CommandLine().Unlock(t.Context(), "ada")) },
 		func() { s.Clock.Sleep(30 * day) },
 	} {
 		device := remember(t, p)
@@ -251,7 +252,7 @@ func TestMistakeInANewFactorIsNoFailure(t *testing.T) {
 func TestExpiredRowsOfEveryKindAreSwept(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1000"})
 	remember(t, s.User(t, "ada", sandbox.SMIME))
-	testenv.Must(s.Accounts.Invite(t.Context(), "ben"))
+	testenv.Must(s.Admin.CommandLine().Invite(t.Context(), "ben", profile.Edit{}))
 	enroll(t, s.Person(s.Client, "cyd", sandbox.HOTP), "")
 	wrong(t)(guess(t, s.Client, "nobody"))
 	s.Mail.Close()

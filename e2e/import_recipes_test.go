@@ -96,7 +96,7 @@ json.dump({"realm": "myrealm", "users": [
 ]}, open("realm.json", "w"), indent=2)`)
 	m.save("kc.sh", "#!/bin/sh\n")
 	testenv.Contains(t, m.follow("From Keycloak"), "Imported 5,", "Invited 1 ")
-	if u := testenv.Must(m.Accounts.User(t.Context(), "ada")); fmt.Sprint(u.Groups, u.Name) != "[staff]ada" {
+	if u := testenv.Must(m.Admin.CommandLine().User(t.Context(), "ada")); fmt.Sprint(u.Groups, u.Name) != "[staff]ada" {
 		t.Errorf("got %+v", u)
 	}
 	m.logInTwice("ada", "--totp")

@@ -92,7 +92,7 @@ func TestResetLinkIsNotCalledANewAccount(t *testing.T) {
 	t.Parallel()
 	s := harness.Start(t, nil)
 	s.User(t, "ada", sandbox.HOTP)
-	link := "/ui/register?username=ada&invite=" + string(testenv.Must(s.Accounts.Reset(t.Context(), "ada")).Token)
+	link := "/ui/register?username=ada&invite=" + string(testenv.Must(s.Admin.CommandLine().Reset(t.Context(), "ada")).Token)
 	r := newReader(t, s).open(link).has("<h1>Set up your account again").lacks("Create your account")
 	r.submit("/ui/register", "username", "ada", "factor", "email").has("<h1>Set up your account again", "Enter your e-mail address")
 	r.open(link + "x").has("This link no longer works").lacks("Create your account")

@@ -11,10 +11,10 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/app"
 	"example.com/mfchf-gateway/internal/config"
 	"example.com/mfchf-gateway/internal/importer"
+	"example.com/mfchf-gateway/internal/invite"
 	"example.com/mfchf-gateway/internal/store"
 )
 
@@ -97,7 +97,7 @@ func (c importCommand) describe(t importer.Tally, imported, invited string) stri
 	}
 	if c.Invites != "" {
 		text += fmt.Sprintf("\n%s %d in %s, already invited %d, disabled %d. A link works for %.0f days.",
-			invited, t.Invited, c.Invites, t.InvitedEarlier, t.Withheld, account.InviteLifetime.Hours()/24)
+			invited, t.Invited, c.Invites, t.InvitedEarlier, t.Withheld, invite.Lifetime.Hours()/24)
 	}
 	return text
 }

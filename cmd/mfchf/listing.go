@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/internal/account"
-	"example.com/mfchf-gateway/internal/httpx"
+	"example.com/mfchf-gateway/internal/admin"
 )
 
 type listCommand struct {
@@ -21,23 +21,20 @@ type listCommand struct {
 	Search string `placeholder:"TEXT" help:"List the names that begin with this, and the account that has it as its address."`
 }
 
-func (c listCommand) print(ctx context.Context, accounts *account.Service) error {
+func (c listCommand) print(ctx context.Context, op admin.Operator) error {
 	// A table writes each cell by itself, which would be a system call each.
-	out, users := bufio.NewWriterSize(os.Stdout, 64<<10), accounts.Users(ctx, c.Search)
+	out, users := bufio.NewWriterSize(os.Stdout, 64<<10), op.Users(ctx, c.Search)
 	if c.JSON {
 		return errors.Join(printLines(out, users), out.Flush())
-	}
-	if c.Search == "" {
-		users = accounts.Census(ctx)
 	}
 	return errors.Join(printTable(out, users), out.Flush())
 }
 
-func printLines(out io.Writer, users iter.Seq2[account.User, error]) error {
+func printLines(out io.Writer, users iter.Seq2[admin.User, error]) error {
 	lines := json.NewEncoder(out)
 	for u, err := range users {
 		if err == nil {
-			err = lines.Encode(httpx.DescribeUser(u))
+			err = lines.Encode(u.JSON())
 		}
 		if err != nil {
 			return err
@@ -46,7 +43,7 @@ func printLines(out io.Writer, users iter.Seq2[account.User, error]) error {
 	return nil
 }
 
-func printTable(out io.Writer, users iter.Seq2[account.User, error]) error {
+func printTable(out io.Writer, users iter.Seq2[admin.User, error]) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "USERNAME\tFACTOR\tSTATUS\tFAILURES\tCREATED\tUSER ID\tMETHODS")
 	rows := 0
@@ -63,13 +60,13 @@ func printTable(out io.Writer, users iter.Seq2[account.User, error]) error {
 	return table.Flush()
 }
 
-func showUser(ctx context.Context, accounts *account.Service, username string) error {
-	u, err := accounts.User(ctx, username)
+func showUser(ctx context.Context, op admin.Operator, username string) error {
+	u, err := op.User(ctx, username)
 	if err != nil {
 		return err
 	}
 	out := json.NewEncoder(os.Stdout)
 	out.SetIndent("", "  ")
 	out.SetEscapeHTML(false)
-	return out.Encode(httpx.DescribeUser(u))
+	return out.Encode(u.JSON())
 }

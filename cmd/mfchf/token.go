@@ -9,7 +9,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/admin"
 	"example.com/mfchf-gateway/internal/app"
 )
 
@@ -38,21 +38,21 @@ func (c tokenCommands) Run(ctx context.Context, parsed *kong.Context) error {
 	return withApp(ctx, s, func(a *app.App) error {
 		switch parsed.Selected().Name {
 		case "create":
-			token, err := a.Accounts.CreateToken(ctx, c.Create.Name)
+			token, err := a.Admin.CommandLine().CreateToken(ctx, c.Create.Name)
 			if err == nil {
 				_, err = fmt.Println(string(token))
 			}
 			return err
 		case "revoke":
-			return a.Accounts.RevokeToken(ctx, c.Revoke.Name)
+			return a.Admin.CommandLine().RevokeToken(ctx, c.Revoke.Name)
 		default:
-			return printTokens(ctx, a.Accounts)
+			return printTokens(ctx, a.Admin.CommandLine())
 		}
 	})
 }
 
-func printTokens(ctx context.Context, accounts *account.Service) error {
-	tokens, err := accounts.Tokens(ctx)
+func printTokens(ctx context.Context, op admin.Operator) error {
+	tokens, err := op.Tokens(ctx)
 	if err != nil {
 		return err
 	}

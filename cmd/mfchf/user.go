@@ -8,9 +8,10 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/app"
 	"example.com/mfchf-gateway/internal/config"
+	"example.com/mfchf-gateway/internal/invite"
+	"example.com/mfchf-gateway/internal/profile"
 )
 
 type userCommands struct {
@@ -38,8 +39,8 @@ type edited struct {
 	Groups []string `sep:"none" placeholder:"A,B" help:"All of the account's groups. Empty clears them."`
 }
 
-func (e edited) edit() account.Edit {
-	edit := account.Edit{Email: e.Email, Name: e.Name}
+func (e edited) edit() profile.Edit {
+	edit := profile.Edit{Email: e.Email, Name: e.Name}
 	if e.Groups != nil {
 		edit.Groups = new(strings.Split(strings.Join(e.Groups, ","), ","))
 	}
@@ -61,36 +62,36 @@ func (c userCommands) Run(ctx context.Context, parsed *kong.Context) error {
 	return withApp(ctx, s, func(a *app.App) error {
 		switch command {
 		case "invite":
-			return printLink(s)(a.Accounts.InviteAs(ctx, c.Invite.Username, c.Invite.edit()))
+			return printLink(s)(a.Admin.CommandLine().Invite(ctx, c.Invite.Username, c.Invite.edit()))
 		case "reset":
-			return printLink(s)(a.Accounts.Reset(ctx, c.Reset.Username))
+			return printLink(s)(a.Admin.CommandLine().Reset(ctx, c.Reset.Username))
 		case "show":
-			return showUser(ctx, a.Accounts, c.Show.Username)
+			return showUser(ctx, a.Admin.CommandLine(), c.Show.Username)
 		case "set":
-			if c.Set.edit() == (account.Edit{}) {
+			if c.Set.edit() == (profile.Edit{}) {
 				return errors.New("give --email, --name or --groups")
 			}
-			return a.Accounts.SetProfile(ctx, c.Set.Username, c.Set.edit())
+			return a.Admin.CommandLine().SetProfile(ctx, c.Set.Username, c.Set.edit())
 		case "logout":
-			return a.Accounts.LogOutUser(ctx, c.Logout.Username)
+			return a.Admin.CommandLine().LogOut(ctx, c.Logout.Username)
 		case "unlock":
-			return a.Accounts.Unlock(ctx, c.Unlock.Username)
+			return a.Admin.CommandLine().Unlock(ctx, c.Unlock.Username)
 		case "disable":
-			return a.Accounts.Disable(ctx, c.Disable.Username)
+			return a.Admin.CommandLine().Disable(ctx, c.Disable.Username)
 		case "enable":
-			return a.Accounts.Enable(ctx, c.Enable.Username)
+			return a.Admin.CommandLine().Enable(ctx, c.Enable.Username)
 		case "delete":
-			return a.Accounts.DeleteUser(ctx, c.Delete.Username)
+			return a.Admin.CommandLine().Delete(ctx, c.Delete.Username)
 		default:
-			return c.List.print(ctx, a.Accounts)
+			return c.List.print(ctx, a.Admin.CommandLine())
 		}
 	})
 }
 
-func printLink(s config.Service) func(account.Invitation, error) error {
-	return func(i account.Invitation, err error) error {
+func printLink(s config.Service) func(invite.Link, error) error {
+	return func(i invite.Link, err error) error {
 		if err == nil {
-			_, err = fmt.Println(string(i.Link(s.BaseURL())))
+			_, err = fmt.Println(string(i.URL(s.BaseURL())))
 		}
 		return err
 	}

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"log/slog"
 	"time"
 
+	"example.com/mfchf-gateway/internal/audit"
 	"example.com/mfchf-gateway/internal/passkey"
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
@@ -21,7 +21,7 @@ type claim struct {
 	// method is the one that was asked for, or empty.
 	method Method
 	// event is logged on success.
-	event string
+	event audit.Name
 	// session is the one in which the claim is made. It is zero for a login or a recovery.
 	session Session
 }
@@ -60,14 +60,14 @@ func (a *attempt) admit(ctx context.Context) (err error) {
 		return err
 	}
 	r := a.caller.requestFor(a.who, throttle.Guess)
-	token, junk := a.proof.screen(ctx, a)
+	bearer, junk := a.proof.screen(ctx, a)
 	switch {
 	case wrongCredentials(junk):
 		r.Work = throttle.Cheap
 	case junk != nil:
 		return junk
 	default:
-		r.Token = cmp.Or(a.session.token(), token)
+		r.Token = cmp.Or(a.session.ThrottleToken(), bearer)
 		r.KeepCount = a.session.ID != ""
 	}
 	if a.ticket, err = a.throttle.Admit(ctx, r); err != nil {
@@ -126,7 +126,7 @@ func (a *attempt) end(ctx context.Context, err error) error {
 		return err
 	}
 	if errors.Is(err, mfchf.ErrAltered) {
-		a.log(ctx, "record_altered", a.caller, a.who.Account)
+		a.record(ctx, a.caller, a.who.Account, audit.Event{Name: audit.RecordAltered})
 	}
 	if wrongCredentials(err) {
 		pad(a.padding)
@@ -135,14 +135,14 @@ func (a *attempt) end(ctx context.Context, err error) error {
 
 	event, result := a.event, "success"
 	if err != nil {
-		event, result = "authentication_failed", "error"
+		event, result = audit.AuthenticationFailed, "error"
 		if e := refusal.Of(err); e != nil {
 			result = string(e.Code())
 		}
 	}
 	a.o.Observe(a.who.method(a.method).Type(), result)
 	if !refusal.Is(err, refusal.Busy) { // the request log has these, and they come in floods
-		a.log(ctx, event, a.caller, a.who.Account, slog.String("method", a.proof.way()), slog.String("result", result))
+		a.record(ctx, a.caller, a.who.Account, audit.Event{Name: event, Method: a.proof.way(), Result: result})
 	}
 	return err
 }

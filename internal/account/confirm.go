@@ -4,10 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"log/slog"
 
+	"example.com/mfchf-gateway/internal/audit"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
+	"example.com/mfchf-gateway/internal/token"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -15,7 +16,7 @@ import (
 func (s *Service) Confirm(ctx context.Context, c Caller, id Secret, given Credentials) (Login, error) {
 	login, err := s.confirm(ctx, c, id, given)
 	if wrongCredentials(err) {
-		s.log(ctx, "enrollment_failed", c, store.Account{})
+		s.record(ctx, c, store.Account{}, audit.Event{Name: audit.EnrollmentFailed})
 		err = errCredentials()
 	}
 	return orZero(login, err)
@@ -57,11 +58,11 @@ func (s *Service) complete(ctx context.Context, c Caller, e enrolling, given Cre
 		return Login{}, err
 	}
 	a := store.Account{ID: cmp.Or(e.UserID, NewUserID()), Username: e.Username, Created: s.Now()}
-	login, build, event := s.newLogin(a, c, string(e.Factor.method())), s.setUp, "registered"
+	login, build, event := s.newLogin(a, c, string(e.Factor.method())), s.setUp, audit.Registered
 	if e.Adds {
-		build, event = s.extend, "factor_added"
+		build, event = s.extend, audit.FactorAdded
 	} else if e.UserID != "" {
-		event = "credentials_replaced"
+		event = audit.CredentialsReplaced
 	}
 	for range maxRounds {
 		var save write
@@ -79,9 +80,9 @@ func (s *Service) complete(ctx context.Context, c Caller, e enrolling, given Cre
 		case errors.Is(err, store.ErrConflict):
 			continue
 		case errors.Is(err, mfchf.ErrAltered):
-			s.log(ctx, "record_altered", c, a)
+			s.record(ctx, c, a, audit.Event{Name: audit.RecordAltered})
 		case err == nil:
-			s.log(ctx, event, c, a, slog.String("factor", string(e.Factor.Type)), slog.Bool("invited", e.InviteHash != nil))
+			s.record(ctx, c, a, audit.Event{Name: event, Factor: string(e.Factor.Type), Invited: e.InviteHash != nil})
 		}
 		return login, err
 	}
@@ -150,7 +151,7 @@ func (s *Service) takeEnrollment(e enrolling) write {
 			err = tx.LockName(e.Username)
 		}
 		if err == nil {
-			err = tx.TakeEnrollment(hashToken(e.id))
+			err = tx.TakeEnrollment(token.Hash(e.id))
 		}
 		if err == nil && e.InviteHash != nil {
 			err = tx.TakeInvite(e.Username, e.InviteHash)

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"slices"
 
+	"example.com/mfchf-gateway/internal/audit"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/token"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -19,15 +21,15 @@ func (g *grant) saveDevice(trusted mfchf.Device) write {
 	now := g.Now()
 	device := store.Device{ID: newID(), Name: g.caller.Name, Sealed: trusted.Sealed, Created: now, Expires: now.Add(DeviceLifetime)}
 	return func(tx *store.Tx) error {
-		return tx.CreateDevice(hashToken(trusted.Token), g.who.ID, device, maxDevices)
+		return tx.CreateDevice(token.Hash(trusted.Token), g.who.ID, device, maxDevices)
 	}
 }
 
 // Trusts reports whether token is that of one of the user's trusted devices.
-func (s *Service) Trusts(ctx context.Context, username string, token Secret) (bool, error) {
+func (s *Service) Trusts(ctx context.Context, username string, bearer Secret) (bool, error) {
 	u, err := s.find(ctx, username)
 	if err == nil {
-		_, err = s.db.Device(ctx, u.owner, hashToken(token), s.Now())
+		_, err = s.db.Device(ctx, u.owner, token.Hash(bearer), s.Now())
 	}
 	if errors.Is(err, store.ErrNotFound) {
 		return false, nil
@@ -39,7 +41,7 @@ func (s *Service) Trusts(ctx context.Context, username string, token Secret) (bo
 // began, but for the one that asks. It is no error if there is no such device.
 func (s *Service) RevokeDevice(ctx context.Context, c Caller, session Session, id string) error {
 	id = readID(id)
-	return s.change(ctx, c, session, "device_revoked", all(
+	return s.change(ctx, c, session, audit.DeviceRevoked, all(
 		// With the account locked, no login by the device can come between the next two steps.
 		func(tx *store.Tx) error {
 			_, err := tx.LockAccount(session.Username)

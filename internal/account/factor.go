@@ -81,7 +81,7 @@ func (s *Service) prepare(ctx context.Context, r FactorRequest) (f newFactor, er
 		return f, refusal.New(refusal.BadRequest, "factor.name goes only with passkey").In(refusal.NameField)
 	case hasContact && f.Type != mfchf.TypeOOBA:
 		return f, refusal.New(refusal.BadRequest, "an address, a phone or a certificate goes only with ooba6").In(refusal.FactorField)
-	case !s.allows(f.method()) && err == nil:
+	case !s.o.allows(f.method()) && err == nil:
 		return f, refusal.New(refusal.FactorNotOffered, "this service does not offer %s; it has %s", f.method(), JoinMethods(s.Methods(), ", ")).In(refusal.FactorField)
 	}
 	return f, err

@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// maxUsername leaves room for any e-mail address.
-	maxUsername = 254
+	// MaxUsername is the most characters in a username. It leaves room for any e-mail address.
+	MaxUsername = 254
 	minPassword = 8
 	// maxCode covers a response in hex, full-width and with spaces.
 	maxCode = 512
@@ -30,8 +30,8 @@ func Username(typed string) (string, error) {
 	if typed == "" {
 		return "", refusal.New(refusal.UsernameMissing, "username is missing").In(refusal.UsernameField)
 	}
-	tooLong := refusal.New(refusal.UsernameTooLong, "the username is longer than %d characters", maxUsername).In(refusal.UsernameField)
-	if len(typed) > 16*maxUsername {
+	tooLong := refusal.New(refusal.UsernameTooLong, "the username is longer than %d characters", MaxUsername).In(refusal.UsernameField)
+	if len(typed) > 16*MaxUsername {
 		return "", tooLong
 	}
 	// PRECIS lowers Σ to σ but keeps ς, so a Greek name would not equal its own capitals.
@@ -39,7 +39,7 @@ func Username(typed string) (string, error) {
 	switch {
 	case err != nil:
 		return "", refusal.New(refusal.UsernameCharacters, "a username may hold letters, digits and ASCII punctuation, but no spaces or other symbols").In(refusal.UsernameField)
-	case utf8.RuneCountInString(name) > maxUsername:
+	case utf8.RuneCountInString(name) > MaxUsername:
 		return "", tooLong
 	}
 	return name, nil
@@ -63,10 +63,10 @@ func (s *Service) checkNewPassword(password Secret, username string) error {
 	if n := length(password); n < minPassword || n > mfchf.MaxPasswordLength {
 		return refusal.New(refusal.NewPasswordLength, "a password must have %d to %d characters", minPassword, mfchf.MaxPasswordLength).In(refusal.NewPasswordField)
 	}
-	switch folded := fold(string(password)); {
-	case folded == fold(username):
+	switch folded := Fold(string(password)); {
+	case folded == Fold(username):
 		return refusal.New(refusal.PasswordIsUsername, "the password must not be the username").In(refusal.NewPasswordField)
-	case folded == fold(s.o.Issuer):
+	case folded == Fold(s.o.Issuer):
 		return refusal.New(refusal.PasswordIsIssuer, "the password must not be the name of this service").In(refusal.NewPasswordField)
 	case s.common[folded]:
 		return refusal.New(refusal.PasswordIsCommon, "this password is among the most common ones; choose another").In(refusal.NewPasswordField)
@@ -74,7 +74,8 @@ func (s *Service) checkNewPassword(password Secret, username string) error {
 	return nil
 }
 
-func fold(s string) string { return strings.ToLower(strings.TrimSpace(norm.NFKC.String(s))) }
+// Fold returns text trimmed, in lower case and in Unicode form NFKC, for comparing it loosely.
+func Fold(s string) string { return strings.ToLower(strings.TrimSpace(norm.NFKC.String(s))) }
 
 // commonPasswords is zxcvbn's list of the 30,000 most used.
 func commonPasswords() map[string]bool {

@@ -4,8 +4,10 @@ import (
 	"context"
 	"time"
 
+	"example.com/mfchf-gateway/internal/audit"
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/token"
 )
 
 // A Login is a new session, with the secrets that only its owner ever sees.
@@ -38,7 +40,7 @@ func (r LoginRequest) proof() (proof, error) {
 	case r.RememberDevice:
 		return nil, refusal.New(refusal.BadRequest, "remember_device needs a code, so that a device cannot renew itself").In(refusal.CodeField)
 	}
-	return &byDevice{password: r.Password, token: r.DeviceToken}, checkPassword(r.Password)
+	return &byDevice{password: r.Password, bearer: r.DeviceToken}, checkPassword(r.Password)
 }
 
 // LogIn checks the credentials and starts a session.
@@ -51,7 +53,7 @@ func (s *Service) LogIn(ctx context.Context, c Caller, r LoginRequest) (Login, e
 	if err != nil {
 		return Login{}, err
 	}
-	return authenticate(ctx, s, c, claim{username: username, proof: proof, method: r.method(), event: "login"}, func(ctx context.Context, g *grant) (_ Login, err error) {
+	return authenticate(ctx, s, c, claim{username: username, proof: proof, method: r.method(), event: audit.Login}, func(ctx context.Context, g *grant) (_ Login, err error) {
 		login, steps := g.newLogin(), []write(nil)
 		if !g.who.record.HasRecoveryCode() { // an imported account's first login
 			if login.RecoveryCode, err = g.NewRecoveryCode(); err != nil {
@@ -81,7 +83,7 @@ func (g *grant) newLogin() Login {
 
 func (s *Service) newLogin(a store.Account, c Caller, method string) Login {
 	now := s.Now().Truncate(time.Second).UTC()
-	login := Login{Token: newToken(), Session: Session{
+	login := Login{Token: token.New(), Session: Session{
 		ID: newID(), UserID: a.ID, Username: a.Username, Method: method, Client: c.Name, Created: now, Expires: now.Add(s.o.SessionLifetime),
 	}}
 	if c.IsBrowser && login.provedFactor() {
@@ -100,11 +102,11 @@ func (s *Service) startSession(c Caller, l Login) write {
 	return func(tx *store.Tx) error {
 		session := store.Session(l.Session)
 		for _, former := range c.Replaces {
-			if err := tx.ReplaceSession(hashToken(former), &session); err != nil {
+			if err := tx.ReplaceSession(token.Hash(former), &session); err != nil {
 				return err
 			}
 		}
-		if err := tx.CreateSession(hashToken(l.Token), session, maxSessions); err != nil {
+		if err := tx.CreateSession(token.Hash(l.Token), session, maxSessions); err != nil {
 			return err
 		}
 		if !l.provedFactor() {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"example.com/mfchf-gateway/internal/audit"
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/mfchf"
@@ -15,7 +16,7 @@ func (s *Service) ChangePassword(ctx context.Context, c Caller, session Session,
 	if err := cmp.Or(s.checkNewPassword(newPassword, session.Username), given.check()); err != nil {
 		return Login{}, err
 	}
-	return authenticate(ctx, s, c, session.claim(given, "password_changed"), func(ctx context.Context, g *grant) (Login, error) {
+	return authenticate(ctx, s, c, session.claim(given, audit.PasswordChanged), func(ctx context.Context, g *grant) (Login, error) {
 		if err := g.ChangePassword(ctx, newPassword, s.Now()); err != nil {
 			return Login{}, err
 		}
@@ -30,7 +31,7 @@ func (s *Service) ChangeFactor(ctx context.Context, c Caller, session Session, g
 	if err := given.check(); err != nil {
 		return Enrollment{}, err
 	}
-	return s.reenroll(ctx, c, session.claim(given, "factor_change_begun"), r, false)
+	return s.reenroll(ctx, c, session.claim(given, audit.FactorChangeBegun), r, false)
 }
 
 // AddFactor spends a code, and begins the enrolment of one more factor. It replaces
@@ -39,7 +40,7 @@ func (s *Service) AddFactor(ctx context.Context, c Caller, session Session, give
 	if err := given.check(); err != nil {
 		return Enrollment{}, err
 	}
-	return s.reenroll(ctx, c, session.claim(given, "factor_addition_begun"), r, true)
+	return s.reenroll(ctx, c, session.claim(given, audit.FactorAdditionBegun), r, true)
 }
 
 // DeleteFactor ends every session and device, and starts a new session.
@@ -47,7 +48,7 @@ func (s *Service) DeleteFactor(ctx context.Context, c Caller, session Session, g
 	if err := given.check(); err != nil {
 		return Login{}, err
 	}
-	return authenticate(ctx, s, c, session.claim(given, "factor_deleted"), func(ctx context.Context, g *grant) (Login, error) {
+	return authenticate(ctx, s, c, session.claim(given, audit.FactorDeleted), func(ctx context.Context, g *grant) (Login, error) {
 		switch factors := g.Record().Factors(); {
 		case !slices.ContainsFunc(factors, func(f *mfchf.Record) bool { return f.FactorID() == readID(id) }):
 			return Login{}, refusal.New(refusal.NoSuchFactor, "the account has no such factor").In(refusal.FactorField)
@@ -98,7 +99,7 @@ func (s *Service) NewRecoveryCode(ctx context.Context, c Caller, session Session
 	if err := given.check(); err != nil {
 		return "", err
 	}
-	return authenticate(ctx, s, c, session.claim(given, "recovery_code_replaced"), func(ctx context.Context, g *grant) (Secret, error) {
+	return authenticate(ctx, s, c, session.claim(given, audit.RecoveryCodeReplaced), func(ctx context.Context, g *grant) (Secret, error) {
 		code, err := g.NewRecoveryCode()
 		if err != nil {
 			return "", err
@@ -112,18 +113,12 @@ func (s *Service) DeleteOwn(ctx context.Context, c Caller, session Session, give
 	if err := given.check(); err != nil {
 		return err
 	}
-	_, err := authenticate(ctx, s, c, session.claim(given, "account_deleted"), func(ctx context.Context, g *grant) (struct{}, error) {
-		return struct{}{}, s.db.Write(ctx, all(g.settle(Result{}), shutOut(g.who.Account, store.Deleted)))
+	_, err := authenticate(ctx, s, c, session.claim(given, audit.AccountDeleted), func(ctx context.Context, g *grant) (struct{}, error) {
+		return struct{}{}, s.db.Write(ctx, all(
+			g.settle(Result{}),
+			func(tx *store.Tx) error { return tx.CloseAccount(g.who.ID, store.Deleted) }))
 	})
 	return err
-}
-
-// shutOut disables or deletes an account, and ends every way into it.
-func shutOut(a store.Account, status store.Status) write {
-	return all(
-		func(tx *store.Tx) error { return tx.SetStatus(a.ID, status) },
-		func(tx *store.Tx) error { return tx.Revoke(a.ID) },
-		func(tx *store.Tx) error { return tx.ForgetSources(a.ID) })
 }
 
 // startAfresh follows a record that was rebuilt: its sessions, devices, enrolments and
@@ -131,7 +126,7 @@ func shutOut(a store.Account, status store.Status) write {
 func (s *Service) startAfresh(a store.Account) write {
 	return all(
 		func(tx *store.Tx) error { return tx.Revoke(a.ID) },
-		func(tx *store.Tx) error { return s.endPeriods(tx, a.ID) })
+		func(tx *store.Tx) error { return ResetCodeTimers(tx, s.throttle, a.ID) })
 }
 
 // evict follows credentials that were replaced, and may have been stolen: the places
@@ -142,5 +137,5 @@ func (s *Service) evict(a store.Account) write {
 
 // RecoveryCodeSaved notes that the owner has the recovery code.
 func (s *Service) RecoveryCodeSaved(ctx context.Context, c Caller, session Session) error {
-	return s.change(ctx, c, session, "recovery_code_saved", func(tx *store.Tx) error { return tx.SetRecoveryState(session.UserID, store.RecoverySaved) })
+	return s.change(ctx, c, session, audit.RecoveryCodeSaved, func(tx *store.Tx) error { return tx.SetRecoveryState(session.UserID, store.RecoverySaved) })
 }

@@ -5,9 +5,11 @@ import (
 	"strings"
 
 	"example.com/mfchf-gateway/gateway"
+	"example.com/mfchf-gateway/internal/channels"
 	"example.com/mfchf-gateway/internal/passkey"
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -54,17 +56,28 @@ func JoinMethods(methods []Method, between string) string {
 	return strings.Join(names, between)
 }
 
-// Methods lists those that can be enrolled here, by the settings. The relay may still
-// refuse a destination.
-func (s *Service) Methods() []Method {
-	direct, relayed := s.o.Channels.Serves(gateway.RouteSMIME) == nil, s.o.Channels.Serves(gateway.RouteRelayEmail) == nil
+// SplitMethods reads the list of methods in an account's row, which has commas between them.
+func SplitMethods(stored string) []Method {
+	var methods []Method
+	for m := range strings.SplitSeq(stored, ",") {
+		methods = append(methods, Method(m))
+	}
+	return methods
+}
+
+// Methods lists the methods that can be enrolled with this service's settings.
+func (s *Service) Methods() []Method { return s.o.WorkingMethods(s.o.Channels.Routes()) }
+
+// WorkingMethods lists the methods that the policy allows, and that can work over the given routes.
+// The relay may still refuse a particular address or phone number.
+func (p Policy) WorkingMethods(routes channels.Routes) []Method {
 	return slices.DeleteFunc(AllMethods(), func(m Method) bool {
-		return !s.allows(m) || m == Email && !direct && !relayed || m == SMS && !relayed && (!direct || !s.o.Channels.HasSMIMECarrier())
+		return !p.allows(m) || m == Email && !routes.Email || m == SMS && !routes.SMS
 	})
 }
 
-func (s *Service) allows(m Method) bool {
-	return (len(s.o.Methods) == 0 || slices.Contains(s.o.Methods, m)) && (m != Passkey || s.o.PartyWorks)
+func (p Policy) allows(m Method) bool {
+	return (len(p.Methods) == 0 || slices.Contains(p.Methods, m)) && (m != Passkey || p.PartyWorks)
 }
 
 // methodOf returns the method of the factor that a record means.
@@ -99,9 +112,9 @@ func factorOf(r *mfchf.Record, m Method) *mfchf.Record {
 // channel names, to the guard, an account's way of being sent codes.
 func channel(owner string, m Method) string { return owner + " " + string(m) }
 
-// endPeriods lets an account's next codes go at once.
-func (s *Service) endPeriods(tx *store.Tx, id string) error {
-	return s.throttle.EndPeriods(tx, channel(id, Email), channel(id, SMS))
+// ResetCodeTimers forgets when an account's mailed codes were last sent, so that the next code can go at once.
+func ResetCodeTimers(tx *store.Tx, limits *throttle.Throttle, accountID string) error {
+	return limits.EndPeriods(tx, channel(accountID, Email), channel(accountID, SMS))
 }
 
 // Revision returns a record as the store takes it.

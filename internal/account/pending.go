@@ -8,9 +8,11 @@ import (
 	"strings"
 	"time"
 
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
+	"example.com/mfchf-gateway/internal/token"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -45,7 +47,7 @@ type pending struct {
 	UserID     string `json:"user_id,omitempty"`
 	InviteHash []byte `json:"invite_hash,omitempty"`
 	// Profile is the one that the invite gives.
-	Profile Profile `json:"profile,omitzero"`
+	Profile profile.Profile `json:"profile,omitzero"`
 	// Adds says that the account keeps its other factors, and its recovery code.
 	Adds bool `json:"adds,omitempty"`
 	// A trusted device's two halves, if the password stays.
@@ -87,18 +89,18 @@ func (s *Service) describe(e enrolling) Enrollment {
 }
 
 func (e enrolling) addTries(n int) write {
-	return func(tx *store.Tx) error { return tx.AddTries(hashToken(e.id), n) }
+	return func(tx *store.Tx) error { return tx.AddTries(token.Hash(e.id), n) }
 }
 
 // begin seals an enrolment, and returns the step that stores it and sends its code.
 // The enrolment ends with the session that begins it, which is zero if there is none.
 func (s *Service) begin(ctx context.Context, c Caller, session Session, p pending) (Enrollment, write, error) {
-	e, now := enrolling{pending: p, id: newToken()}, s.Now()
+	e, now := enrolling{pending: p, id: token.New()}, s.Now()
 	plaintext, err := json.Marshal(p)
 	if err != nil {
 		return Enrollment{}, nil, err
 	}
-	e.row = store.Enrollment{Sealed: seal(e.id, enrollmentLabel, plaintext), Expires: now.Add(enrollmentLifetime), Delivery: store.Queued}
+	e.row = store.Enrollment{Sealed: token.Seal(e.id, enrollmentLabel, plaintext), Expires: now.Add(enrollmentLifetime), Delivery: store.Queued}
 	if p.Factor.Destination != nil {
 		e.row.Expires = now.Add(s.o.CodeLifetime)
 	}
@@ -113,7 +115,7 @@ func (s *Service) begin(ctx context.Context, c Caller, session Session, p pendin
 	}
 	send, err := s.sendEnrollmentCode(ctx, c, e)
 	save := func(tx *store.Tx) error {
-		return tx.CreateEnrollment(hashToken(e.id), cancelledWith, e.row, enrollmentTries)
+		return tx.CreateEnrollment(token.Hash(e.id), cancelledWith, e.row, enrollmentTries)
 	}
 	return s.describe(e), all(save, send), err
 }
@@ -123,10 +125,10 @@ func (s *Service) reopen(ctx context.Context, id Secret) (e enrolling, err error
 	if e.id = Secret(strings.TrimSpace(string(id))); e.id == "" {
 		return e, refusal.New(refusal.BadRequest, "enrollment_id is missing")
 	}
-	if e.row, err = s.db.Enrollment(ctx, hashToken(e.id), s.Now()); err != nil {
+	if e.row, err = s.db.Enrollment(ctx, token.Hash(e.id), s.Now()); err != nil {
 		return e, err
 	}
-	plaintext, err := unseal(e.id, enrollmentLabel, e.row.Sealed)
+	plaintext, err := token.Open(e.id, enrollmentLabel, e.row.Sealed)
 	if err != nil {
 		return e, fmt.Errorf("an enrolment was altered: %w", err)
 	}

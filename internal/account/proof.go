@@ -8,6 +8,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/token"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -17,7 +18,7 @@ type proof interface {
 	way() string
 	// screen names the genuine token that the proof holds, if it has one, and returns
 	// wrong credentials for junk. It loads no record, and hashes nothing.
-	screen(context.Context, *attempt) (token string, err error)
+	screen(context.Context, *attempt) (bearer string, err error)
 	verify(context.Context, *attempt) (*mfchf.Unlocked, error)
 	// spend is committed with the new record.
 	spend(*store.Tx, *grant) error
@@ -58,8 +59,8 @@ func (byCode) spend(tx *store.Tx, g *grant) error { return g.codeUsed(tx) }
 
 // byDevice is a password and a trusted device's token.
 type byDevice struct {
-	password, token Secret
-	device          store.Device // set by screen
+	password, bearer Secret
+	device           store.Device // set by screen
 }
 
 // ByDevice is the method of a session that a trusted device began.
@@ -68,7 +69,7 @@ const ByDevice = "device"
 func (*byDevice) way() string { return ByDevice }
 
 func (p *byDevice) screen(ctx context.Context, a *attempt) (_ string, err error) {
-	if p.device, err = a.db.Device(ctx, a.who.owner, hashToken(p.token), a.Now()); err != nil {
+	if p.device, err = a.db.Device(ctx, a.who.owner, token.Hash(p.bearer), a.Now()); err != nil {
 		return "", err
 	}
 	return "device " + p.device.ID, nil
@@ -78,7 +79,7 @@ func (p *byDevice) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, err
 	if a.who.record == nil {
 		return nil, mfchf.ErrMismatch
 	}
-	device := mfchf.Device{Token: p.token, Sealed: p.device.Sealed}
+	device := mfchf.Device{Token: p.bearer, Sealed: p.device.Sealed}
 	unlocked, verifyErr := a.o.Hasher.VerifyDevice(ctx, a.who.record, a.who.ID, p.password, device, a.Now())
 	if !errors.Is(verifyErr, mfchf.ErrMismatch) || !device.FromFormat1() {
 		return unlocked, verifyErr
@@ -93,11 +94,11 @@ func (p *byDevice) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, err
 
 func (p *byDevice) spend(tx *store.Tx, g *grant) error {
 	if (mfchf.Device{Sealed: p.device.Sealed}).FromFormat1() {
-		if err := tx.ResealDevice(hashToken(p.token), g.RenewDevice(p.token).Sealed); err != nil {
+		if err := tx.ResealDevice(token.Hash(p.bearer), g.RenewDevice(p.bearer).Sealed); err != nil {
 			return err
 		}
 	}
-	return tx.TouchDevice(hashToken(p.token), g.Now())
+	return tx.TouchDevice(token.Hash(p.bearer), g.Now())
 }
 
 // recoveryCode is what the two proofs by recovery code share.
@@ -155,8 +156,8 @@ type withoutPassword struct {
 
 func (p withoutPassword) screen(ctx context.Context, a *attempt) (string, error) {
 	_, unsigned := p.witness.screen(ctx, a)
-	token, err := p.recoveryCode.screen(ctx, a)
-	return token, cmp.Or(unsigned, err)
+	bearer, err := p.recoveryCode.screen(ctx, a)
+	return bearer, cmp.Or(unsigned, err)
 }
 
 func (p withoutPassword) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, error) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/hex"
 
+	"example.com/mfchf-gateway/internal/audit"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -16,7 +17,7 @@ func (s *Service) RecoverPassword(ctx context.Context, c Caller, typed string, w
 	if err := cmp.Or(err, w.check(), s.checkNewPassword(newPassword, username), proof.check()); err != nil {
 		return Login{}, err
 	}
-	return authenticate(ctx, s, c, claim{username: username, proof: proof, method: w.method(), event: "password_recovered"}, func(ctx context.Context, g *grant) (_ Login, err error) {
+	return authenticate(ctx, s, c, claim{username: username, proof: proof, method: w.method(), event: audit.PasswordRecovered}, func(ctx context.Context, g *grant) (_ Login, err error) {
 		login := g.newLogin()
 		if login.RecoveryCode, err = g.NewRecoveryCode(); err != nil {
 			return Login{}, err
@@ -33,7 +34,7 @@ func (s *Service) RecoverFactor(ctx context.Context, c Caller, typed string, pas
 	if err := cmp.Or(err, checkPassword(password), proof.check()); err != nil {
 		return Enrollment{}, err
 	}
-	return s.reenroll(ctx, c, claim{username: username, proof: proof, event: "factor_recovery_begun"}, r, false)
+	return s.reenroll(ctx, c, claim{username: username, proof: proof, event: audit.FactorRecoveryBegun}, r, false)
 }
 
 // RecoveryTag names an account's recovery code, and is no secret. current reports whether code is that one.

@@ -3,13 +3,14 @@ package account
 import (
 	"context"
 	"crypto/subtle"
-	"encoding/json"
 	"errors"
 	"strings"
 
+	"example.com/mfchf-gateway/internal/invite"
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
+	"example.com/mfchf-gateway/internal/token"
 )
 
 // A Registration asks for a new account, or with a reset invite for new credentials.
@@ -52,15 +53,15 @@ func (s *Service) OpenRegistration() bool { return s.o.OpenRegistration }
 // those who have it learn which names are taken.
 func (s *Service) checkRight(ctx context.Context, r Registration, p *pending) (err error) {
 	var found store.Invite
-	switch invite := Secret(strings.TrimSpace(string(r.Invite))); {
-	case invite != "":
-		p.InviteHash = hashToken(invite)
+	switch linkToken := Secret(strings.TrimSpace(string(r.Invite))); {
+	case linkToken != "":
+		p.InviteHash = token.Hash(linkToken)
 		found, err = s.db.Invite(ctx, p.Username, p.InviteHash, s.Now())
 		if errors.Is(err, store.ErrNotFound) {
 			return refusal.New(refusal.NoValidInvite, "the invite is for another username, or is used or expired").In(refusal.InviteField)
 		}
-		if err == nil && found.Sealed != nil {
-			p.Profile, err = openProfile(invite, found.Sealed)
+		if err == nil {
+			p.Profile, err = invite.Link{Username: p.Username, Token: linkToken}.Profile(found)
 		}
 	case !s.o.OpenRegistration && !s.isAdmin(r.Bearer):
 		return refusal.New(refusal.NoValidInvite, "registration is by invite; the operator makes one with: mfchf user invite NAME").In(refusal.InviteField)
@@ -93,22 +94,14 @@ func takenIfInvited(_ store.Invite, err error) error {
 	return err
 }
 
-func openProfile(invite Secret, sealed []byte) (p Profile, err error) {
-	data, err := unseal(invite, inviteLabel, sealed)
-	if err == nil {
-		err = json.Unmarshal(data, &p)
-	}
-	return p, err
-}
-
 func (s *Service) isAdmin(bearer Secret) bool {
-	return s.o.AdminToken != "" && subtle.ConstantTimeCompare(hashToken(bearer), hashToken(s.o.AdminToken)) == 1
+	return s.o.AdminToken != "" && subtle.ConstantTimeCompare(token.Hash(bearer), token.Hash(s.o.AdminToken)) == 1
 }
 
 // Invited reports whether an invite works for a name, and whether it resets an account.
-func (s *Service) Invited(ctx context.Context, typed string, invite Secret) (works, reset bool, err error) {
+func (s *Service) Invited(ctx context.Context, typed string, linkToken Secret) (works, reset bool, err error) {
 	username, _ := Username(typed) // a bad name has no invite
-	found, err := s.db.Invite(ctx, username, hashToken(Secret(strings.TrimSpace(string(invite)))), s.Now())
+	found, err := s.db.Invite(ctx, username, token.Hash(Secret(strings.TrimSpace(string(linkToken)))), s.Now())
 	if errors.Is(err, store.ErrNotFound) {
 		return false, false, nil
 	}

@@ -7,18 +7,19 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
+	"example.com/mfchf-gateway/internal/token"
 )
 
 // A Delivery is what has become of an enrolment's code.
 type Delivery = store.Delivery
 
 // channel names an enrolment's code to the guard.
-func (e enrolling) channel() string { return "enrollment " + string(hashToken(e.id)) }
+func (e enrolling) channel() string { return "enrollment " + string(token.Hash(e.id)) }
 
 // sendEnrollmentCode seals an enrolment's code, if it has one. The step that it returns
 // queues the code, if a send is due and allowed.
 func (s *Service) sendEnrollmentCode(ctx context.Context, c Caller, e enrolling) (write, error) {
-	d, idHash := e.Factor.Destination, hashToken(e.id)
+	d, idHash := e.Factor.Destination, token.Hash(e.id)
 	if d == nil {
 		return all(), nil
 	}

@@ -3,11 +3,11 @@ package account
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"slices"
 	"time"
 
 	"example.com/mfchf-gateway/gateway"
+	"example.com/mfchf-gateway/internal/audit"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
@@ -43,7 +43,7 @@ func (s *Service) sendLoginCode(ctx context.Context, c Caller, u subject, m Meth
 func (s *Service) activate(ctx context.Context, tx *store.Tx, c Caller, a store.Account, m Method, send throttle.Send) error {
 	u, err := parseRecord(tx.WithRecord(a))
 	if errors.Is(err, store.ErrAltered) { // an error would tell a real name from a decoy
-		s.log(ctx, "record_altered", c, a)
+		s.record(ctx, c, a, audit.Event{Name: audit.RecordAltered})
 		return nil
 	}
 	if err != nil {
@@ -91,7 +91,7 @@ func (s *Service) maySend(ctx context.Context, tx *store.Tx, c Caller, a store.A
 		if cause == "" {
 			s.o.Wake(d.Route())
 		} else {
-			s.log(ctx, "send_suppressed", c, a, slog.String("cause", cause))
+			s.record(ctx, c, a, audit.Event{Name: audit.SendSuppressed, Cause: cause})
 		}
 	})
 	return cause == "", nil

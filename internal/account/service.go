@@ -9,13 +9,12 @@ package account
 import (
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
-	"encoding/base64"
 	"log/slog"
 	"sync/atomic"
 	"time"
 
 	"example.com/mfchf-gateway/gateway"
+	"example.com/mfchf-gateway/internal/audit"
 	"example.com/mfchf-gateway/internal/channels"
 	"example.com/mfchf-gateway/internal/passkey"
 	"example.com/mfchf-gateway/internal/store"
@@ -53,6 +52,7 @@ type Options struct {
 	Wake func(gateway.Route)
 	// Observe is told how each attempt to authenticate ended.
 	Observe func(factor mfchf.Type, result string)
+	Audit   *audit.Log
 	Log     *slog.Logger
 	Now     func() time.Time
 }
@@ -81,61 +81,10 @@ func (s *Service) Ready(ctx context.Context) error { return s.db.Probe(ctx) }
 // Now returns the time by the service's clock.
 func (s *Service) Now() time.Time { return s.o.Now() }
 
-// A Caller is where a request came from.
-type Caller struct {
-	throttle.Origin
-	// Name labels a session, or a device that is to be trusted.
-	Name string
-	// Session is a token that came with the request. It may be anything.
-	Session Secret
-	// IsBrowser says that the client can keep the cookie by which accounts know a browser.
-	IsBrowser bool
-	// Replaces holds the session tokens whose cookies a login by this request would overwrite.
-	Replaces []Secret
-	// OnPages marks a browser's post of our forms. It has a Flow, unless its address is over its limit.
-	OnPages bool
-	Flow    *Flow
-}
-
-func (c Caller) request(owner string, work throttle.Work) throttle.Request {
-	return throttle.Request{Origin: c.Origin, Owner: owner, Work: work, Paid: c.Flow != nil}
-}
-
-// requestFor is request for work that names an account, or a name that has none.
-func (c Caller) requestFor(u subject, work throttle.Work) throttle.Request {
-	r := c.request(u.owner, work)
-	r.UnknownName = u.ID == ""
-	return r
-}
-
-// log logs a security event. Never give it a username that is not an account's:
-// people type their password there.
-func (s *Service) log(ctx context.Context, name string, c Caller, a store.Account, more ...slog.Attr) {
-	attrs := []slog.Attr{slog.String("event", name)}
-	if a.ID != "" {
-		attrs = append(attrs, slog.String("user_id", a.ID), slog.String("username", a.Username))
-	}
-	if o, ok := ctx.Value(operatorKey{}).(operator); ok {
-		attrs, c.Address = append(attrs, slog.String("token", o.token)), o.address
-	}
-	if c.Address.IsValid() {
-		attrs = append(attrs, slog.String("client", c.Address.String()))
-	}
-	s.o.Log.LogAttrs(ctx, slog.LevelInfo, "security event", append(attrs, more...)...)
-}
-
 func randomBytes(n int) []byte {
 	b := make([]byte, n)
 	rand.Read(b)
 	return b
-}
-
-func newToken() Secret { return Secret(base64.RawURLEncoding.EncodeToString(randomBytes(32))) }
-
-// hashToken needs no salt or cost, since a token has 256 random bits.
-func hashToken(token Secret) []byte {
-	sum := sha256.Sum256([]byte(token))
-	return sum[:]
 }
 
 // A write is one step of a transaction.

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"strings"
 
+	"example.com/mfchf-gateway/internal/audit"
 	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/token"
 )
 
 // maxSessions is how many an account keeps. One more ends the oldest.
@@ -17,11 +19,11 @@ type Session store.Session
 
 func (s Session) account() store.Account { return store.Account{ID: s.UserID, Username: s.Username} }
 
-// token names what the session's wrong guesses count against. It is empty if there is no session.
+// ThrottleToken names what the session's wrong guesses count against. It is empty if there is no session.
 //
 // All sessions that one trusted device began share one count. A device can begin any number
 // of them without a code, so a count for each would allow guesses without limit.
-func (s Session) token() string {
+func (s Session) ThrottleToken() string {
 	switch {
 	case s.ID == "":
 		return ""
@@ -45,13 +47,13 @@ func (s Session) hold(tx *store.Tx) error {
 }
 
 // claim is for a change to the account, which takes both factors again.
-func (s Session) claim(given Credentials, event string) claim {
+func (s Session) claim(given Credentials, event audit.Name) claim {
 	return claim{username: s.Username, proof: given.proof(), method: given.method(), event: event, session: s}
 }
 
 // Session returns the session that a token belongs to.
-func (s *Service) Session(ctx context.Context, token Secret) (Session, error) {
-	found, err := s.db.Session(ctx, hashToken(token), s.Now())
+func (s *Service) Session(ctx context.Context, bearer Secret) (Session, error) {
+	found, err := s.db.Session(ctx, token.Hash(bearer), s.Now())
 	if errors.Is(err, store.ErrNotFound) {
 		err = ErrNoSession()
 	}
@@ -60,24 +62,24 @@ func (s *Service) Session(ctx context.Context, token Secret) (Session, error) {
 
 // LogOut ends a session.
 func (s *Service) LogOut(ctx context.Context, c Caller, session Session) error {
-	return s.change(ctx, c, session, "logout", func(tx *store.Tx) error { return tx.DeleteSession(session.UserID, session.ID) })
+	return s.change(ctx, c, session, audit.Logout, func(tx *store.Tx) error { return tx.DeleteSession(session.UserID, session.ID) })
 }
 
 // EndSession ends one of the user's sessions. It is no error if there is none such.
 func (s *Service) EndSession(ctx context.Context, c Caller, session Session, id string) error {
-	return s.change(ctx, c, session, "session_ended", func(tx *store.Tx) error { return tx.DeleteSession(session.UserID, readID(id)) })
+	return s.change(ctx, c, session, audit.SessionEnded, func(tx *store.Tx) error { return tx.DeleteSession(session.UserID, readID(id)) })
 }
 
 // EndOtherSessions ends all of the user's sessions but this one.
 func (s *Service) EndOtherSessions(ctx context.Context, c Caller, session Session) error {
-	return s.change(ctx, c, session, "other_sessions_ended", func(tx *store.Tx) error { return tx.DeleteOtherSessions(session.UserID, session.ID) })
+	return s.change(ctx, c, session, audit.OtherSessionsEnded, func(tx *store.Tx) error { return tx.DeleteOtherSessions(session.UserID, session.ID) })
 }
 
 // change commits what a session alone may do, and logs it.
-func (s *Service) change(ctx context.Context, c Caller, session Session, event string, step write) error {
+func (s *Service) change(ctx context.Context, c Caller, session Session, event audit.Name, step write) error {
 	err := s.db.Write(ctx, step)
 	if err == nil {
-		s.log(ctx, event, c, session.account())
+		s.record(ctx, c, session.account(), audit.Event{Name: event})
 	}
 	return err
 }

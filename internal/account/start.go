@@ -87,7 +87,7 @@ func (s *Service) admitCheaply(ctx context.Context, c Caller, u subject) (*throt
 	r := c.requestFor(u, throttle.Cheap)
 	if c.Session != "" {
 		if session, err := s.Session(ctx, c.Session); err == nil && session.UserID == u.ID {
-			r.Token = session.token()
+			r.Token = session.ThrottleToken()
 		}
 	}
 	return s.throttle.Admit(ctx, r)

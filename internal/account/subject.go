@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
@@ -29,11 +28,14 @@ func (u subject) method(asked Method) Method {
 	return cmp.Or(asked, u.methods()[0])
 }
 
-func (u subject) methods() (methods []Method) {
-	for m := range strings.SplitSeq(u.Methods, ",") {
-		methods = append(methods, Method(m))
-	}
-	return methods
+func (u subject) methods() []Method { return SplitMethods(u.Methods) }
+
+// AccountOrDecoy returns a username's account. For an unknown username it returns the id and the
+// method that the service pretends the name has. A row that is stored with those values changes
+// nothing that a stranger can see.
+func (s *Service) AccountOrDecoy(ctx context.Context, username string) (store.Account, error) {
+	u, err := s.find(ctx, username)
+	return store.Account{ID: u.owner, Username: username, Methods: u.Methods}, err
 }
 
 // find looks a username up, without its record. It makes the decoy for a real name

@@ -55,7 +55,7 @@ type testimony struct {
 
 // screen names the passkey whose signature is on a challenge that is still open. A
 // replayed assertion is junk, so it cannot run up that passkey's count.
-func (t *testimony) screen(ctx context.Context, a *attempt) (token string, err error) {
+func (t *testimony) screen(ctx context.Context, a *attempt) (bearer string, err error) {
 	if t.Assertion == "" {
 		return "", nil
 	}

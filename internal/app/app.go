@@ -13,8 +13,11 @@ import (
 
 	"example.com/mfchf-gateway/gateway"
 	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/admin"
+	"example.com/mfchf-gateway/internal/audit"
 	"example.com/mfchf-gateway/internal/channels"
 	"example.com/mfchf-gateway/internal/config"
+	"example.com/mfchf-gateway/internal/oidc"
 	"example.com/mfchf-gateway/internal/passkey"
 	"example.com/mfchf-gateway/internal/secret"
 	"example.com/mfchf-gateway/internal/store"
@@ -28,6 +31,8 @@ const queuePerWorker = 32
 // An App is the service, ready to serve or to run an operator's command.
 type App struct {
 	Accounts *account.Service
+	Admin    *admin.Service
+	Grants   *oidc.Grants
 	Hasher   *mfchf.Hasher
 	// Workers is how many hashes run at once.
 	Workers int
@@ -66,13 +71,16 @@ func Open(ctx context.Context, s config.Service, log *slog.Logger, now func() ti
 		return nil, errors.Join(err, a.Close())
 	}
 	a.outbox = gateway.NewOutbox(gateway.OutboxOptions{Queue: a.db, Courier: a.courier, Log: log, Now: now, Observe: a.metrics.delivered})
+	events := audit.NewLog(log)
 	a.Accounts, err = account.New(ctx, account.Options{
 		Policy: policy(s), DB: a.db, Throttle: a.throttle, Hasher: a.Hasher, Channels: a.channels,
-		Wake: a.outbox.Wake, Observe: a.metrics.authenticated, Log: log, Now: now,
+		Wake: a.outbox.Wake, Observe: a.metrics.authenticated, Audit: events, Log: log, Now: now,
 	})
 	if err != nil {
 		return nil, errors.Join(err, a.Close())
 	}
+	a.Admin = admin.New(admin.Options{DB: a.db, Throttle: a.throttle, Accounts: a.Accounts, Audit: events, Now: now})
+	a.Grants = &oidc.Grants{DB: a.db, Throttle: a.throttle, Audit: events, Now: now}
 	return a, nil
 }
 

@@ -7,12 +7,11 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"slices"
 	"strings"
 	"time"
 
 	"example.com/mfchf-gateway/gateway"
-	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/channels"
 	"example.com/mfchf-gateway/internal/config"
 	"example.com/mfchf-gateway/internal/passkey"
 	"example.com/mfchf-gateway/internal/store"
@@ -75,7 +74,7 @@ func Check(ctx context.Context, s config.Service, probe Probe, out io.Writer) er
 		if probe.To != "" {
 			r.result("send", "a test message to "+probe.To+" was accepted", probe.send(ctx, sealer, can, courier))
 		}
-		r.advise(s, sealer)
+		r.advise(s, sealer, courier)
 	}
 	return r.verdict()
 }
@@ -115,7 +114,7 @@ func (r *report) checkSMTP(ctx context.Context, s config.Server, mailer *gateway
 	}
 }
 
-func (r *report) advise(s config.Service, sealer *gateway.Sealer) {
+func (r *report) advise(s config.Service, sealer *gateway.Sealer, courier *gateway.Courier) {
 	if !strings.HasPrefix(s.BaseURL(), "https://") {
 		r.note("cookies", "public_url is not https, so cookies are not marked Secure")
 	}
@@ -123,9 +122,7 @@ func (r *report) advise(s config.Service, sealer *gateway.Sealer) {
 	if unfit != nil {
 		r.note("passkeys", "they are not offered: "+unfit.Error())
 	}
-	mail := s.SMTP.Host != "" || s.Relay.Host != ""
-	lacking := map[account.Method]bool{account.Passkey: unfit != nil, account.Email: !mail, account.SMS: !mail}
-	if len(s.Methods) > 0 && !slices.ContainsFunc(s.Methods, func(m string) bool { return !lacking[account.Method(m)] }) {
+	if len(policy(s).WorkingMethods(channels.RoutesOf(courier, sealer.Carriers))) == 0 {
 		r.result("methods", "", errors.New("none of them can work with these settings, so nobody can enrol"))
 	}
 	for _, c := range s.OIDC.Clients {

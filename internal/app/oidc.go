@@ -1,12 +1,13 @@
 package app
 
 import (
+	"crypto/rsa"
 	"errors"
 	"fmt"
 
-	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/config"
 	"example.com/mfchf-gateway/internal/oidc"
+	"example.com/mfchf-gateway/internal/profile"
 )
 
 // provider has no clients if OpenID Connect is off.
@@ -14,6 +15,7 @@ func (a *App) provider() (p oidc.Provider, err error) {
 	if p.Clients, err = oidcClients(a.settings.OIDC); err != nil || p.Clients == nil {
 		return p, err
 	}
+	p.Grants = a.Grants
 	fixed, err := readSigningKey(a.settings.OIDC.KeyFile)
 	if err == nil {
 		p.Keys, err = oidc.NewKeys(a.db, fixed, a.Accounts.Now)
@@ -23,7 +25,7 @@ func (a *App) provider() (p oidc.Provider, err error) {
 
 func oidcClients(s config.OIDC) (clients []oidc.Client, _ error) {
 	for i, c := range s.Clients {
-		groups, err := account.Groups(c.Groups)
+		groups, err := profile.CleanGroups(c.Groups)
 		if err == nil && len(groups) == 0 && len(c.Groups) > 0 {
 			err = errors.New("they are all blank, which would let everyone in")
 		}
@@ -31,23 +33,24 @@ func oidcClients(s config.OIDC) (clients []oidc.Client, _ error) {
 			return nil, fmt.Errorf("oidc.clients: entry %d: groups: %w", i+1, err)
 		}
 		clients = append(clients, oidc.Client{
-			App: account.App{ID: c.ID, Groups: groups}, Name: c.Name, Secret: c.Secret, RedirectURIs: c.RedirectURIs, PostLogoutRedirectURIs: c.PostLogoutRedirectURIs,
+			App: oidc.App{ID: c.ID, Groups: groups}, Name: c.Name, Secret: c.Secret, RedirectURIs: c.RedirectURIs, PostLogoutRedirectURIs: c.PostLogoutRedirectURIs,
 		})
 	}
 	return clients, nil
 }
 
-// readSigningKey returns nil for no path.
-func readSigningKey(path string) ([]byte, error) {
+// readSigningKey reads oidc.key_file. It returns nil if that setting is empty.
+func readSigningKey(path string) (*rsa.PrivateKey, error) {
 	if path == "" {
 		return nil, nil
 	}
 	text, err := config.ReadText(path)
-	if err == nil {
-		_, err = oidc.ParseKey(text)
-	}
 	if err != nil {
 		return nil, fmt.Errorf("oidc.key_file: %w", err)
 	}
-	return text, nil
+	key, err := oidc.ParseKey(text)
+	if err != nil {
+		return nil, fmt.Errorf("oidc.key_file: %w", err)
+	}
+	return key, nil
 }

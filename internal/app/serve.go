@@ -41,6 +41,7 @@ func (a *App) Serve(ctx context.Context, listener net.Listener, demo api.Demo) e
 		Accounts: a.Accounts, Log: a.log, Issuer: s.Issuer, PublicURL: s.PublicURL,
 		TrustedProxies: proxies, ReturnOrigins: s.ReturnOrigins, CookieDomain: s.CookieDomain, Demo: demo,
 		Support: s.Support, Logo: logo, DenseDays: s.TOTP.DenseDays, BaseURL: s.BaseURL(), OpenID: provider,
+		Admin: a.Admin, DB: a.db,
 	})
 	if err != nil {
 		return err

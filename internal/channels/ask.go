@@ -6,12 +6,10 @@ import (
 	"encoding/json"
 	"errors"
 	"reflect"
-	"slices"
 	"time"
 
 	"example.com/mfchf-gateway/gateway"
 	"example.com/mfchf-gateway/internal/store"
-	"example.com/mfchf-gateway/sms"
 )
 
 const (
@@ -30,7 +28,7 @@ type answer struct {
 
 // New starts from the answer in Memory, and does not ask the relay.
 func New(ctx context.Context, o Options) (*Channels, error) {
-	r := &Channels{o: o, smimeCarrier: slices.ContainsFunc(o.Sealer.Carriers.All(), func(c sms.Carrier) bool { return c.SMIME })}
+	r := &Channels{o: o, routes: RoutesOf(o.Courier, o.Sealer.Carriers)}
 	var remembered answer
 	if o.Memory != nil {
 		data, err := o.Memory.Setting(ctx, store.RelayAnswer)

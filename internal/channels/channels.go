@@ -37,12 +37,12 @@ type Options struct {
 // A Channels vets destinations and seals codes to them. It implements mfchf.Sealer,
 // and is safe for concurrent use.
 type Channels struct {
-	o            Options
-	state        atomic.Pointer[state]
-	refused      atomic.Bool // the relay has said that it lacks the operator's key
-	smimeCarrier bool
-	asking       singleflight.Group
-	saved        answer // what this process last put in Memory; only ask touches it
+	o       Options
+	state   atomic.Pointer[state]
+	refused atomic.Bool // the relay has said that it lacks the operator's key
+	routes  Routes
+	asking  singleflight.Group
+	saved   answer // what this process last put in Memory; only ask touches it
 }
 
 // A state follows from one answer of the relay.
@@ -120,5 +120,17 @@ func (r *Channels) Carriers() []sms.Carrier {
 	})
 }
 
-// HasSMIMECarrier reports whether the settings have a carrier that passes S/MIME on.
-func (r *Channels) HasSMIMECarrier() bool { return r.smimeCarrier }
+// Routes says whether the settings have any way to send a code by e-mail, and by SMS.
+type Routes struct{ Email, SMS bool }
+
+// RoutesOf works out the Routes from the configured mail servers and carriers. Without a relay,
+// a phone can be reached only through a carrier that passes S/MIME on.
+func RoutesOf(courier *gateway.Courier, carriers *sms.Table) Routes {
+	direct := courier.Serves(gateway.RouteSMIME) == nil
+	relayed := courier.Serves(gateway.RouteRelayEmail) == nil
+	smimeCarrier := slices.ContainsFunc(carriers.All(), func(c sms.Carrier) bool { return c.SMIME })
+	return Routes{Email: relayed || direct, SMS: relayed || direct && smimeCarrier}
+}
+
+// Routes returns the service's Routes, which do not change while it runs.
+func (r *Channels) Routes() Routes { return r.routes }

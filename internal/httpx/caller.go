@@ -10,6 +10,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 )
 
@@ -40,22 +41,25 @@ func parseHop(hop string) (netip.Addr, bool) {
 	return address.Unmap().WithZone(""), err == nil
 }
 
-const flowKey, formKey = "flow", "form"
+const onPagesKey, saveResultKey = "on pages", "save result"
 
-// FromOurForm marks the request's client as a browser on the pages.
-func FromOurForm(c echo.Context) { c.Set(formKey, true) }
+// FromOurForm marks the request as a post of one of our own forms.
+func FromOurForm(c echo.Context) { c.Set(onPagesKey, true) }
 
-// InFlow makes a flow part of the request's client.
-func InFlow(c echo.Context, flow *account.Flow) { c.Set(flowKey, flow) }
+// WithPageState marks the request as a post that has been counted against its limit, and has a
+// page state. save will be called inside the transaction that commits the request's result.
+func WithPageState(c echo.Context, save func(*store.Tx, account.Result) error) {
+	c.Set(saveResultKey, save)
+}
 
 // Caller says where a request came from.
 func (s *Site) Caller(c echo.Context) account.Caller {
 	address, _ := netip.ParseAddr(c.RealIP()) // clients without one share a limit
-	flow, _ := c.Get(flowKey).(*account.Flow)
+	saveResult, _ := c.Get(saveResultKey).(func(*store.Tx, account.Result) error)
 	client := account.Caller{
 		IsBrowser: s.isBrowser(c),
 		Origin:    throttle.Origin{Address: address, Browser: s.browserCookie(c).Read(c)},
-		Name:      deviceName(c.Request().UserAgent()), OnPages: c.Get(formKey) != nil, Flow: flow,
+		Name:      deviceName(c.Request().UserAgent()), OnPages: c.Get(onPagesKey) != nil, Paid: saveResult != nil, SaveResult: saveResult,
 		Session: cmp.Or(Current(c).Token, Bearer(c), s.SessionCookie(c).Read(c)),
 	}
 	if isPage(c.Request()) { // only the pages set the session cookie

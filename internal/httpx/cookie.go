@@ -45,8 +45,8 @@ func (s *Site) DeviceCookie(c echo.Context, username string) Cookie {
 	return s.newCookie(c, fmt.Sprintf("mfchf_device_%x", sum[:6]), "")
 }
 
-// FlowCookie is half of the key to what the pages remember.
-func (s *Site) FlowCookie(c echo.Context) Cookie { return s.newCookie(c, "mfchf_flow", "") }
+// PageStateCookie holds one half of the key under which the browser's page states are encrypted.
+func (s *Site) PageStateCookie(c echo.Context) Cookie { return s.newCookie(c, "mfchf_flow", "") }
 
 // Ensure returns the cookie's value. If the request lacks the cookie, Ensure first gives it
 // a random one, which lasts until the browser closes.

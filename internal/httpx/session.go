@@ -79,7 +79,7 @@ func (s *Site) RequireSession(next echo.HandlerFunc) echo.HandlerFunc {
 }
 
 // EndSession logs the current session out. For a browser that is every session that
-// its cookies hold, and it forgets what the pages had yet to show.
+// its cookies hold.
 func (s *Site) EndSession(c echo.Context) error {
 	ctx, tokens := c.Request().Context(), s.sessionTokens(c)
 	if in := Current(c); in.Token == Bearer(c) && in.Token != "" {
@@ -96,10 +96,6 @@ func (s *Site) EndSession(c echo.Context) error {
 	}
 	if cookie := s.SessionCookie(c); slices.Contains(tokens, cookie.Read(c)) {
 		cookie.Clear(c)
-	}
-	if cookie := s.FlowCookie(c); cookie.Read(c) != "" {
-		cookie.Clear(c)
-		return s.Accounts.EndFlow(ctx, account.FlowKey{Cookie: cookie.Read(c)})
 	}
 	return nil
 }

@@ -59,6 +59,8 @@ func (s *Site) Router() (*echo.Echo, error) {
 type Pages interface {
 	// Refusal says why a request went no further.
 	Refusal(echo.Context, error) error
+	// LogOut ends the request's session, and erases whatever the pages had yet to show in that browser.
+	LogOut(echo.Context) error
 	// ConfirmLogout asks whether to log out, and then leads to a path of ours.
 	ConfirmLogout(c echo.Context, returnTo string) error
 }

@@ -18,6 +18,7 @@ import (
 
 	"example.com/mfchf-gateway/gateway"
 	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/invite"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
@@ -72,7 +73,7 @@ func (j *job) count(e entry) {
 	case replace:
 		j.tally.Imported++
 		j.tally.Replaced++
-	case invite:
+	case makeLink:
 		j.tally.Invited++
 	case withhold:
 		j.tally.Withheld++
@@ -184,8 +185,8 @@ func (j *job) prepare(ctx context.Context, hasher *mfchf.Hasher, entries <-chan 
 				continue
 			}
 			e.revision = account.Revision(record)
-		case invite:
-			e.invitation = account.NewInvitation(e.account.Username)
+		case makeLink:
+			e.invitation = invite.New(e.account.Username)
 		}
 		if err := send(ctx, finished, e); err != nil {
 			return err

@@ -10,7 +10,7 @@ import (
 	"os"
 	"strings"
 
-	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/invite"
 )
 
 const invitesHeader = "username,link"
@@ -86,10 +86,10 @@ func (v *Invites) open() (err error) {
 	return v.write("\n")
 }
 
-func (v *Invites) add(invitations []account.Invitation) error {
+func (v *Invites) add(invitations []invite.Link) error {
 	var lines strings.Builder
 	for _, i := range invitations {
-		lines.WriteString(inertCell(i.Username) + "," + string(i.Link(v.baseURL)) + "\n")
+		lines.WriteString(inertCell(i.Username) + "," + string(i.URL(v.baseURL)) + "\n")
 	}
 	return v.write(lines.String())
 }

@@ -15,7 +15,7 @@ type action int
 const (
 	create action = iota
 	replace
-	invite
+	makeLink
 	// withhold is for a disabled row with no factor. It gets no link, and loses any that it has.
 	withhold
 	// These two are how a second run passes over the work of the first.
@@ -91,7 +91,7 @@ func (j *job) planAccount(ctx context.Context, e entry) (entry, error) {
 // planInvite leaves a link that works alone, since it may have been sent.
 func (j *job) planInvite(ctx context.Context, e entry) (entry, error) {
 	_, invited, err := j.liveInvite(ctx, e)
-	e.action = invite
+	e.action = makeLink
 	if invited {
 		e.action = keepInvite
 	}

@@ -5,30 +5,30 @@ import (
 	"errors"
 	"strings"
 
-	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/profile"
 )
 
 // edit returns what a row says of its account's profile. A value that cannot be used is left
 // out, which grants nothing. So is an address that the old system had not verified, since
 // apps link accounts by it.
-func (r row) edit(leaveOut func(column, error)) (e account.Edit) {
-	usable := func(c column, part account.Edit, err error) bool {
+func (r row) edit(leaveOut func(column, error)) (e profile.Edit) {
+	usable := func(c column, part profile.Edit, err error) bool {
 		if err == nil {
-			_, err = part.Apply(account.Profile{})
+			_, err = part.Apply(profile.Profile{})
 		}
 		if err != nil {
 			leaveOut(c, err)
 		}
 		return err == nil
 	}
-	if name := &r.cells[fullName]; r.given[fullName] && usable(fullName, account.Edit{Name: name}, nil) {
+	if name := &r.cells[fullName]; r.given[fullName] && usable(fullName, profile.Edit{Name: name}, nil) {
 		e.Name = name
 	}
-	if names, err := splitGroups(r.cells[groups]); r.given[groups] && usable(groups, account.Edit{Groups: &names}, err) {
+	if names, err := splitGroups(r.cells[groups]); r.given[groups] && usable(groups, profile.Edit{Groups: &names}, err) {
 		e.Groups = &names
 	}
 	switch verified, known := truth(r.cells[emailVerified]); {
-	case verified && usable(email, account.Edit{Email: &r.cells[email]}, nil):
+	case verified && usable(email, profile.Edit{Email: &r.cells[email]}, nil):
 		e.Email = &r.cells[email]
 	case !known && r.cells[emailVerified] != "":
 		leaveOut(email, errors.New("email_verified must be true or false"))

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/invite"
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
@@ -77,7 +79,7 @@ func TestReplacingTouchesOnlyUnusedAccountsAndEnablesNone(t *testing.T) {
 			s.Error("an ID has changed, or the wrong record")
 		}
 		// As if it had logged in while its row was being hashed.
-		if err := s.write(func(tx *store.Tx) error { return account.ReplaceUnused(tx, nil, used, store.Revision{}) }); !errors.Is(err, store.ErrConflict) {
+		if err := s.write(func(tx *store.Tx) error { return replaceUnused(tx, nil, used, store.Revision{}) }); !errors.Is(err, store.ErrConflict) {
 			s.Errorf("got %v", err)
 		}
 	})
@@ -104,11 +106,13 @@ func TestRerunLosesNoLink(t *testing.T) {
 		if mode := testenv.Must(os.Stat(s.links)).Mode(); mode != 0o600 && runtime.GOOS != "windows" {
 			s.Errorf("the file has mode %v", mode)
 		}
-		if err := s.write(func(tx *store.Tx) error { return account.NewInvitation("ada").Save(tx, nil, account.Edit{}, now) }); !errors.Is(err, store.ErrConflict) {
+		if err := s.write(func(tx *store.Tx) error {
+			return saveInvitation(tx, profile.Editor{Now: s.Now}, invite.New("ada"), profile.Edit{})
+		}); !errors.Is(err, store.ErrConflict) {
 			s.Errorf("a link that works was replaced: %v", err)
 		}
 
-		s.Now = func() time.Time { return now.Add(account.InviteLifetime) }
+		s.Now = func() time.Time { return now.Add(invite.Lifetime) }
 		if later := s.run(rows, Tally{Invited: 3, Withheld: 1, Bad: 1}); !strings.HasPrefix(later, first) || strings.Count(later, "\n") != 7 {
 			s.Errorf("after the links expired, the file became %q", later)
 		}
@@ -127,7 +131,7 @@ func FuzzInvitedNameIsReadBack(f *testing.F) {
 			return
 		}
 		v, cell := Invites{listed: map[string]bool{}}, inertCell(name)
-		err = v.read(strings.NewReader(invitesHeader + "\n" + junk + "\n" + cell + "," + string(account.NewInvitation(name).Link("https://a"))))
+		err = v.read(strings.NewReader(invitesHeader + "\n" + junk + "\n" + cell + "," + string(invite.New(name).URL("https://a"))))
 		if err != nil || !v.lists(name) || strings.IndexAny(strings.TrimPrefix(cell, `"`), "=+-@") == 0 {
 			t.Errorf("%q was written as %s: %v", name, cell, err)
 		}

@@ -6,7 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/invite"
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 )
@@ -54,9 +55,9 @@ func (j *job) save(ctx context.Context, g *throttle.Throttle, finished <-chan en
 // writeLinks comes before the commit. A crash between them leaves a dead link, which
 // the next run follows with a new one; the other order would leave a live one unknown.
 func (j *job) writeLinks(batch []entry) error {
-	var invitations []account.Invitation
+	var invitations []invite.Link
 	for _, e := range batch {
-		if e.action == invite {
+		if e.action == makeLink {
 			invitations = append(invitations, e.invitation)
 		}
 	}
@@ -67,22 +68,23 @@ func (j *job) writeLinks(batch []entry) error {
 }
 
 func (j *job) apply(tx *store.Tx, g *throttle.Throttle, e entry) (err error) {
+	editor := profile.Editor{Role: profile.Import, Seed: g, Now: j.Now}
 	switch e.action {
-	case invite:
-		return j.withFreeEmail(e, func(profile account.Edit) error { return e.invitation.Save(tx, g, profile, j.Now()) })
+	case makeLink:
+		return j.withFreeEmail(e, func(edit profile.Edit) error { return saveInvitation(tx, editor, e.invitation, edit) })
 	case withhold:
 		return tx.CancelInvite(e.account.Username)
 	case replace:
-		err = account.ReplaceUnused(tx, g, e.account, e.revision)
+		err = replaceUnused(tx, g, e.account, e.revision)
 	default:
 		err = tx.CreateAccount(e.account, e.revision)
 	}
 	if err == nil && e.wasInvited {
 		err = tx.CancelInvite(e.account.Username)
 	}
-	if err == nil && e.profile != (account.Edit{}) {
-		err = j.withFreeEmail(e, func(profile account.Edit) error {
-			return account.ImportProfile(tx, g, e.account.Username, profile, j.Now())
+	if err == nil && e.profile != (profile.Edit{}) {
+		err = j.withFreeEmail(e, func(edit profile.Edit) error {
+			return saveProfile(tx, editor, e.account.Username, edit)
 		})
 	}
 	if err != nil || e.account.Status != store.Disabled {
@@ -96,7 +98,7 @@ func (j *job) apply(tx *store.Tx, g *throttle.Throttle, e entry) (err error) {
 
 // withFreeEmail calls save with an entry's profile. If the profile's address is not free, it
 // warns, and calls save again without the address.
-func (j *job) withFreeEmail(e entry, save func(account.Edit) error) error {
+func (j *job) withFreeEmail(e entry, save func(profile.Edit) error) error {
 	err := save(e.profile)
 	if !errors.Is(err, store.ErrEmailTaken) {
 		return err

@@ -8,7 +8,9 @@ import (
 	"strings"
 
 	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/invite"
 	"example.com/mfchf-gateway/internal/oldhash"
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/mfchf"
 )
@@ -18,7 +20,7 @@ type entry struct {
 	line    int
 	action  action
 	account store.Account
-	profile account.Edit
+	profile profile.Edit
 	oldHash mfchf.Secret
 	// factor is nil in a row that an invite stands in for.
 	factor mfchf.Factor
@@ -26,7 +28,7 @@ type entry struct {
 	wasInvited bool
 	// The action needs one of these, which prepare adds.
 	revision   store.Revision
-	invitation account.Invitation
+	invitation invite.Link
 }
 
 // screen reads the file, and passes on the rows that leave something to do.

@@ -24,7 +24,7 @@ import (
 )
 
 func scopes() []string {
-	return []string{protocol.ScopeOpenID, protocol.ScopeProfile, protocol.ScopeEmail, groupsScope, account.OfflineAccess}
+	return []string{protocol.ScopeOpenID, protocol.ScopeProfile, protocol.ScopeEmail, groupsScope, OfflineAccess}
 }
 
 // knownScopes leaves out the rest, as OpenID Connect Core says (section 3.1.2.1).
@@ -35,7 +35,7 @@ func knownScopes(scope string) []string {
 
 // A request is what an app asks for, once it has been checked.
 type request struct {
-	account.Terms
+	Terms
 	// silent forbids any page, and again demands a new login.
 	silent, again bool
 	maxAge        time.Duration
@@ -50,7 +50,7 @@ var s256 = regexp.MustCompile(`^[A-Za-z0-9_-]{43}$`)
 func readRequest(client Client, form url.Values) (r request, _ *protocol.Error) {
 	prompts := strings.Fields(form.Get("prompt"))
 	r = request{
-		Terms:  account.Terms{Scopes: knownScopes(form.Get("scope")), RedirectURI: form.Get("redirect_uri"), Challenge: form.Get("code_challenge"), Nonce: form.Get("nonce")},
+		Terms:  Terms{Scopes: knownScopes(form.Get("scope")), RedirectURI: form.Get("redirect_uri"), Challenge: form.Get("code_challenge"), Nonce: form.Get("nonce")},
 		silent: slices.Contains(prompts, protocol.PromptNone),
 		again:  slices.Contains(prompts, protocol.PromptLogin) || slices.Contains(prompts, protocol.PromptSelectAccount),
 	}
@@ -147,7 +147,7 @@ func (s *server) decide(c echo.Context, client Client, form url.Values) (code ac
 		return "", httpx.LoginAgain(httpx.AuthorizePath+"?"+form.Encode(), form.Get("login_hint"), in.ID != ""), nil
 	}
 
-	code, err = s.Accounts.Authorize(ctx, s.Caller(c), in.Session, client.App, r.Terms)
+	code, err = s.Grants.Authorize(ctx, s.Caller(c), in.Session, client.App, r.Terms)
 	switch {
 	case refusal.Is(err, refusal.Forbidden) && r.silent:
 		err = refuse(protocol.ErrAccessDenied, err.Error())

@@ -21,7 +21,7 @@ type person struct {
 	Groups []string `json:"groups,omitzero"`
 }
 
-func describe(a account.Access) person {
+func describe(a Access) person {
 	p := person{Subject: a.UserID}
 	if slices.Contains(a.Scopes, protocol.ScopeProfile) {
 		p.Username, p.Name = a.Username, a.Name
@@ -49,7 +49,7 @@ type idClaims struct {
 	AccessTokenHash string        `json:"at_hash"`
 }
 
-func (s *server) idToken(client Client, a account.Access) (string, error) {
+func (s *server) idToken(client Client, a Access) (string, error) {
 	hash, err := protocol.ClaimHash(string(a.AccessToken), algorithm)
 	if err != nil {
 		return "", err
@@ -57,7 +57,7 @@ func (s *server) idToken(client Client, a account.Access) (string, error) {
 	now := s.Accounts.Now()
 	return s.Keys.sign(idClaims{
 		person: describe(a), Issuer: s.PublicURL, Audience: client.ID, AuthorizedParty: client.ID,
-		IssuedAt: protocol.FromTime(now), Expires: protocol.FromTime(now.Add(account.AccessLifetime)), AuthTime: protocol.FromTime(a.LoggedIn),
+		IssuedAt: protocol.FromTime(now), Expires: protocol.FromTime(now.Add(AccessLifetime)), AuthTime: protocol.FromTime(a.LoggedIn),
 		Methods: references(a.Method), SessionID: a.SessionID, Nonce: a.Nonce, AccessTokenHash: hash,
 	})
 }

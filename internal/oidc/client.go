@@ -14,14 +14,13 @@ import (
 	"github.com/labstack/echo/v4"
 	protocol "github.com/zitadel/oidc/v3/pkg/oidc"
 
-	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/internal/secret"
 )
 
 // A Client is an app that the operator has listed.
 type Client struct {
-	account.App
+	App
 	Name string
 	// Secret is empty for a public client.
 	Secret                               secret.Text

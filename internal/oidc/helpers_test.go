@@ -11,9 +11,9 @@ import (
 
 	gooidc "github.com/coreos/go-oidc/v3/oidc"
 
-	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
@@ -78,7 +78,7 @@ func (f fixture) replica() fixture {
 }
 
 func (f fixture) setGroups(groups ...string) {
-	testenv.Check(f, f.Accounts.SetProfile(f.Context(), "ada", account.Edit{Groups: &groups}))
+	testenv.Check(f, f.Admin.CommandLine().SetProfile(f.Context(), "ada", profile.Edit{Groups: &groups}))
 }
 
 type claims struct {

@@ -38,16 +38,12 @@ type Keys struct {
 	published atomic.Int64
 }
 
-// NewKeys makes a key, unless it is given the operator's own in PEM.
-func NewKeys(db *store.DB, fixed []byte, now func() time.Time) (_ *Keys, err error) {
-	var key *rsa.PrivateKey
-	if fixed != nil {
-		key, err = ParseKey(fixed)
-	} else {
-		key, err = rsa.GenerateKey(rand.Reader, keyBits)
-	}
-	if err != nil {
-		return nil, err
+// NewKeys returns the Keys of a process that signs with the operator's own key. If that key is nil, NewKeys makes one.
+func NewKeys(db *store.DB, key *rsa.PrivateKey, now func() time.Time) (_ *Keys, err error) {
+	if key == nil {
+		if key, err = rsa.GenerateKey(rand.Reader, keyBits); err != nil {
+			return nil, err
+		}
 	}
 	k := &Keys{db: db, now: now}
 	if k.public.PublicKey, err = x509.MarshalPKIXPublicKey(key.Public()); err != nil {

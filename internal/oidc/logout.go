@@ -7,7 +7,6 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
@@ -31,12 +30,12 @@ func (s *server) logOut(c echo.Context, form url.Values) error {
 	case in.FirstID != hint.SessionID && in.ID != hint.SessionID:
 		return s.pages.ConfirmLogout(c, logoutPath+"?"+form.Encode())
 	default:
-		if err := s.EndSession(c); err != nil {
+		if err := s.pages.LogOut(c); err != nil {
 			return err
 		}
 	}
 	if hinted {
-		if err := s.Accounts.LeaveApp(ctx, account.App{ID: hint.Audience}, hint.Subject, hint.SessionID); err != nil {
+		if err := s.Grants.LeaveApp(ctx, App{ID: hint.Audience}, hint.Subject, hint.SessionID); err != nil {
 			return err
 		}
 	}

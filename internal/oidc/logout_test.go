@@ -11,6 +11,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/oidc"
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
@@ -30,10 +31,10 @@ func TestWhateverEndsSessionsEndsTokens(t *testing.T) {
 			_, err := f.Client.Bearing(ok(f)(f.ada.LogIn(f.Context())).SessionToken).Send(f.Context(), "DELETE", "/account/sessions", nil)
 			return err
 		},
-		"operator's logout":   func(f fixture) error { return f.Accounts.LogOutUser(f.Context(), "ada") },
-		"operator's deletion": func(f fixture) error { return f.Accounts.DeleteUser(f.Context(), "ada") },
+		"operator's logout":   func(f fixture) error { return f.Admin.CommandLine().LogOut(f.Context(), "ada") },
+		"operator's deletion": func(f fixture) error { return f.Admin.CommandLine().Delete(f.Context(), "ada") },
 		"disabled for a moment": func(f fixture) error {
-			return errors.Join(f.Accounts.Disable(f.Context(), "ada"), f.Accounts.Enable(f.Context(), "ada"))
+			return errors.Join(f.Admin.CommandLine().Disable(f.Context(), "ada"), f.Admin.CommandLine().Enable(f.Context(), "ada"))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -115,8 +116,8 @@ func TestNewLoginInABrowserLeavesNothingThatItsLogoutMisses(t *testing.T) {
 func TestSessionThatEndsDuringARequestGivesNoCode(t *testing.T) {
 	f := start(t, nil)
 	session := testenv.Must(f.Accounts.Session(t.Context(), account.Secret(f.ada.SessionToken)))
-	testenv.Check(t, f.Accounts.LogOutUser(t.Context(), "ada"))
-	if _, err := f.Accounts.Authorize(t.Context(), account.Caller{}, session, account.App{ID: "wiki"}, account.Terms{}); !refusal.Is(err, refusal.InvalidSession) {
+	testenv.Check(t, f.Admin.CommandLine().LogOut(t.Context(), "ada"))
+	if _, err := f.Grants.Authorize(t.Context(), account.Caller{}, session, oidc.App{ID: "wiki"}, oidc.Terms{}); !refusal.Is(err, refusal.InvalidSession) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -1,6 +1,6 @@
 // Package oidc is the service's face as an OpenID provider: the code flow, for the
-// clients that the operator lists. The messages are zitadel/oidc's, and the grants are
-// package account's.
+// clients that the operator lists. The messages are zitadel/oidc's, and the handlers
+// and the grants are our own.
 //
 // Nothing is stored for a request until someone is logged in. It travels in the address
 // that the login returns to, so only the browser with the session can get its code.
@@ -15,7 +15,6 @@ import (
 	"github.com/labstack/echo/v4"
 	protocol "github.com/zitadel/oidc/v3/pkg/oidc"
 
-	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/internal/refusal"
 )
@@ -33,6 +32,7 @@ const (
 type Provider struct {
 	Clients []Client
 	Keys    *Keys
+	Grants  *Grants
 }
 
 type server struct {
@@ -120,9 +120,9 @@ func errRequestURI() *protocol.Error { return &protocol.Error{ErrorType: "reques
 func (s *server) explain(c echo.Context, err error) (status int, _ *protocol.Error) {
 	e, ok := errors.AsType[*protocol.Error](err)
 	switch {
-	case errors.Is(err, account.ErrGrant):
+	case errors.Is(err, ErrGrant):
 		e = refuse(protocol.ErrInvalidGrant, err.Error())
-	case errors.Is(err, account.ErrScope):
+	case errors.Is(err, ErrScope):
 		e = refuse(protocol.ErrInvalidScope, err.Error())
 	case !ok:
 		p := httpx.ProblemFor(s.Explain(c, err))

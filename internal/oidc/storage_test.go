@@ -20,7 +20,7 @@ func TestNothingUsableIsStoredOrLogged(t *testing.T) {
 	text := testenv.Run(t, nil, "openssl", "genrsa", "-traditional", "2048")
 	f := start(t, harness.Env{"MFCHF_OIDC_KEY_FILE": testenv.File(t, "oidc.pem", text)})
 	key := testenv.Must(oidc.ParseKey(text))
-	operator := string(testenv.Must(f.Accounts.CreateToken(t.Context(), "hr")))
+	operator := string(testenv.Must(f.Admin.CommandLine().CreateToken(t.Context(), "hr")))
 	ok(t)(f.Client.Bearing(operator).Get(t.Context(), "/admin/users"))
 	used := f.wiki.Code(t, f.ada)
 	first := f.wiki.Redeem(t, used).Want(t, "")

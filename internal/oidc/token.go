@@ -22,12 +22,12 @@ func (s *server) token(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	var a account.Access
+	var a Access
 	switch grant, code, refresh := protocol.GrantType(form.Get("grant_type")), form.Get("code"), form.Get("refresh_token"); {
 	case grant == protocol.GrantTypeCode && code != "":
-		a, err = s.Accounts.Redeem(ctx, s.Caller(c), client.App, account.Secret(code), func(t account.Terms) error { return matches(form, t) })
+		a, err = s.Grants.Redeem(ctx, s.Caller(c), client.App, account.Secret(code), func(t Terms) error { return matches(form, t) })
 	case grant == protocol.GrantTypeRefreshToken && refresh != "":
-		a, err = s.Accounts.Refresh(ctx, s.Caller(c), client.App, account.Secret(refresh), knownScopes(form.Get("scope")))
+		a, err = s.Grants.Refresh(ctx, s.Caller(c), client.App, account.Secret(refresh), knownScopes(form.Get("scope")))
 	case grant == "" || grant == protocol.GrantTypeCode || grant == protocol.GrantTypeRefreshToken:
 		err = refuse(protocol.ErrInvalidRequest, "the body must be a form with grant_type, and code or refresh_token")
 	default:
@@ -41,13 +41,13 @@ func (s *server) token(c echo.Context) error {
 		return err
 	}
 	return c.JSON(http.StatusOK, protocol.AccessTokenResponse{
-		AccessToken: string(a.AccessToken), TokenType: protocol.BearerToken, ExpiresIn: uint64(account.AccessLifetime.Seconds()),
+		AccessToken: string(a.AccessToken), TokenType: protocol.BearerToken, ExpiresIn: uint64(AccessLifetime.Seconds()),
 		RefreshToken: string(a.RefreshToken), IDToken: idToken, Scope: a.Scopes,
 	})
 }
 
 // matches checks that a code comes from whoever asked for it.
-func matches(form url.Values, t account.Terms) error {
+func matches(form url.Values, t Terms) error {
 	switch {
 	case t.RedirectURI != form.Get("redirect_uri"):
 		return refuse(protocol.ErrInvalidGrant, "redirect_uri must be the one that the code was asked for with")
@@ -68,11 +68,11 @@ func proves(verifier, challenge string) bool {
 
 func (s *server) userinfo(c echo.Context) error {
 	token := cmp.Or(httpx.Bearer(c), account.Secret(c.Request().PostFormValue("access_token")))
-	a, err := s.Accounts.Access(c.Request().Context(), token, func(id string) (account.App, bool) {
+	a, err := s.Grants.Access(c.Request().Context(), token, func(id string) (App, bool) {
 		client, ok := s.client(id)
 		return client.App, ok
 	})
-	if errors.Is(err, account.ErrGrant) {
+	if errors.Is(err, ErrGrant) {
 		challenge := `Bearer error="invalid_token"`
 		if token == "" { // RFC 6750, section 3.1
 			challenge = "Bearer"
@@ -93,7 +93,7 @@ func (s *server) revoke(c echo.Context) error {
 		err = refuse(protocol.ErrInvalidRequest, "token is missing")
 	}
 	if err == nil {
-		err = s.Accounts.RevokeAppToken(c.Request().Context(), client.App, account.Secret(form.Get("token")))
+		err = s.Grants.RevokeAppToken(c.Request().Context(), client.App, account.Secret(form.Get("token")))
 	}
 	if err != nil {
 		return err

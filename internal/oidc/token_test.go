@@ -8,16 +8,16 @@ import (
 	"testing"
 	"time"
 
-	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 func TestClaimsAreInTheTokenAndUserinfoByScope(t *testing.T) {
 	f := start(t, nil)
-	testenv.Check(t, f.Accounts.SetProfile(t.Context(), "ada", account.Edit{Email: new("ada@example.org"), Name: new("Ada Løvelace"), Groups: &[]string{"staff"}}))
+	testenv.Check(t, f.Admin.CommandLine().SetProfile(t.Context(), "ada", profile.Edit{Email: new("ada@example.org"), Name: new("Ada Løvelace"), Groups: &[]string{"staff"}}))
 	for scope, want := range map[string]claims{
 		"openid":         {},
 		"openid profile": {Username: "ada", Name: "Ada Løvelace"},

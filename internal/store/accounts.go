@@ -160,6 +160,18 @@ func (tx *Tx) SetStatus(id string, status Status) error {
 	return tx.dropPages(id, 0)
 }
 
+// CloseAccount disables or deletes an account, and ends every way into it: its sessions, apps'
+// tokens, trusted devices, enrolments and queued codes. Its addresses and browsers become unknown.
+func (tx *Tx) CloseAccount(id string, status Status) error {
+	if err := tx.SetStatus(id, status); err != nil {
+		return err
+	}
+	if err := tx.Revoke(id); err != nil {
+		return err
+	}
+	return tx.ForgetSources(id)
+}
+
 // SetRecoveryState holds until the recovery code changes.
 func (tx *Tx) SetRecoveryState(id string, state RecoveryState) error {
 	return tx.exec(`UPDATE accounts SET recovery_state = $1 WHERE id = $2`, string(state), id)

@@ -3,8 +3,6 @@ package store
 import (
 	"context"
 	"database/sql"
-	"slices"
-	"strings"
 	"time"
 	"unicode"
 )
@@ -48,33 +46,4 @@ func (db *DB) Listing(ctx context.Context, username string, emailKey []byte, now
 		}
 		return one(c, scanListed, listedQuery+`username = $2`, now.UnixMilli(), username)
 	})
-}
-
-// A Brief is the little of a listed account that a table shows.
-type Brief struct {
-	id, username, methods string
-	status                Status
-	created, failures     int64
-	waiting               bool
-}
-
-// Listed has no profile, and no time of last login.
-func (b Brief) Listed() Listed {
-	a := Account{ID: b.id, Username: b.username, Methods: b.methods, Status: b.status, Created: time.UnixMilli(b.created).UTC()}
-	return Listed{a, b.failures, b.waiting}
-}
-
-// Census returns every account, in the order of [DB.Accounts], and only ctx bounds it. It
-// reads them as they lie and sorts them in memory, which is several times as fast as paging.
-func (db *DB) Census(ctx context.Context, now time.Time) ([]*Brief, error) {
-	// With no order, SQLite walks the index of names, and seeks each row.
-	all, err := list(conn{ctx, db.engine.reader(), db.keys}, func(rows *sql.Rows, to **Brief) error {
-		b := new(Brief)
-		*to = b
-		return rows.Scan(&b.id, &b.username, &b.methods, &b.status, &b.created, &b.failures, &b.waiting)
-	}, `SELECT id, username, methods, status, created_at, COALESCE(most, 0), COALESCE(latest, 0) > $1 FROM accounts LEFT JOIN
-		(SELECT owner, MAX(count) AS most, MAX(next_at) AS latest FROM failures WHERE expires_at > $1 GROUP BY owner) AS counts ON owner = id
-		ORDER BY id`+db.engine.bytewise(), now.UnixMilli())
-	slices.SortFunc(all, func(a, b *Brief) int { return strings.Compare(a.username, b.username) })
-	return all, err
 }

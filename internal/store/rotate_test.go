@@ -123,14 +123,14 @@ func storeSealedRows(tx *Tx) error {
 	key, end := []byte("key"), now.Add(time.Hour)
 	return errors.Join(
 		tx.CreateEnrollment(key, "", Enrollment{Sealed: sealed, Expires: end}, 1),
-		tx.SaveFlowResult(Flow{Key: key, Browser: key}, sealed, end, Session{}))
+		tx.SavePageResult(PageState{Key: key, Browser: key}, sealed, end, Session{}))
 }
 
 // wantSealedRows checks that db reads both rows, and whether a snapshot would show them.
 func (r rotation) wantSealedRows(db *DB, encrypted bool) {
 	r.Helper()
 	key := []byte("key")
-	enrollment, flow := testenv.Must(db.Enrollment(r.Context(), key, now)), testenv.Must(db.FlowState(r.Context(), Flow{Key: key}, now))
+	enrollment, flow := testenv.Must(db.Enrollment(r.Context(), key, now)), testenv.Must(db.PageState(r.Context(), PageState{Key: key}, now))
 	if !bytes.Equal(enrollment.Sealed, sealed) || !bytes.Equal(flow, sealed) {
 		r.Errorf("read %q and %q", enrollment.Sealed, flow)
 	}

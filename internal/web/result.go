@@ -120,8 +120,8 @@ func (s *server) leave(c echo.Context, title, next string) error {
 // recoveryCodeSaved moves on from the code, which no page will show again.
 func (s *server) recoveryCodeSaved(c echo.Context) error {
 	ctx := c.Request().Context()
-	key := account.FlowKey{Cookie: s.FlowCookie(c).Read(c), Nonce: account.Secret(c.FormValue("flow"))}
-	state, err := s.Accounts.FlowState(ctx, key)
+	key := stateKey{cookie: s.PageStateCookie(c).Read(c), id: account.Secret(c.FormValue("flow"))}
+	state, err := s.states.load(ctx, key)
 	if err != nil {
 		return err
 	}
@@ -140,7 +140,7 @@ func (s *server) recoveryCodeSaved(c echo.Context) error {
 		err = s.Accounts.RecoveryCodeSaved(ctx, s.Caller(c), session.Session)
 	}
 	if err == nil && state != nil {
-		err = s.Accounts.EndFlow(ctx, key)
+		err = s.states.erase(ctx, key)
 	}
 	if err != nil {
 		return err

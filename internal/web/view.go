@@ -88,7 +88,7 @@ func (s *server) render(c echo.Context, name string, v view) error {
 	// Another site's post comes without our cookies, so a cookie set in answer to it would
 	// replace the one that the browser's open pages depend on.
 	if c.Request().Method == http.MethodGet {
-		s.FlowCookie(c).Ensure(c)
+		s.PageStateCookie(c).Ensure(c)
 	}
 	var page bytes.Buffer
 	if err := s.pages[name].Execute(&page, v); err != nil {

@@ -12,6 +12,7 @@ import (
 
 	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/internal/refusal"
+	"example.com/mfchf-gateway/internal/store"
 )
 
 const (
@@ -23,13 +24,14 @@ const (
 
 type server struct {
 	*httpx.Site
-	pages pages
-	tasks map[string]task // by path
+	pages  pages
+	states stateStore
+	tasks  map[string]task // by path
 }
 
 // Mount adds the pages' routes. It returns the pages that other faces show.
-func Mount(e *echo.Echo, site *httpx.Site) (httpx.Pages, error) {
-	s := &server{Site: site, tasks: map[string]task{}}
+func Mount(e *echo.Echo, site *httpx.Site, db *store.DB) (httpx.Pages, error) {
+	s := &server{Site: site, states: stateStore{db: db, now: site.Accounts.Now}, tasks: map[string]task{}}
 	links, err := s.mountAssets(e)
 	if err == nil {
 		s.pages, err = parsePages(links)
@@ -60,7 +62,7 @@ func Mount(e *echo.Echo, site *httpx.Site) (httpx.Pages, error) {
 	e.POST("/ui/account/sessions", s.endOtherSessions, s.RequireSession)
 	e.POST("/ui/account/sessions/:id", s.endSession, s.RequireSession)
 	e.POST("/ui/saved", s.recoveryCodeSaved)
-	e.POST("/ui/logout", s.logOut)
+	e.POST("/ui/logout", s.submitLogout)
 	if s.Demo != nil {
 		e.Any("/ui/demo*", echo.WrapHandler(s.Demo))
 	}

@@ -71,7 +71,7 @@ func newWorld(t *testing.T, seed uint64) *world {
 		mailboxes:    []string{"one@example.org", "two@example.org"},
 		formerEmails: map[string]string{},
 	}
-	w.operator = w.plain.Bearing(string(testenv.Must(service.Accounts.CreateToken(t.Context(), "model"))))
+	w.operator = w.plain.Bearing(string(testenv.Must(service.Admin.CommandLine().CreateToken(t.Context(), "model"))))
 	w.app = harness.App{ID: "wiki", Secret: appSecret, RedirectURI: "https://wiki.example/back", Provider: w.plain}
 	for range 3 {
 		w.people = append(w.people, w.newPerson())

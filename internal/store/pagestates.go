@@ -6,17 +6,17 @@ import (
 	"time"
 )
 
-// A Flow names the row that holds where one browser is in the pages.
-type Flow struct {
+// A PageState names the row that holds where one browser is in the pages.
+type PageState struct {
 	// Key is the hash of the flow's secret, and Browser that of the browser's cookie.
 	Key, Browser []byte
 	// UnknownName says that the flow began with a name that has no account.
 	UnknownName bool
 }
 
-// HoldFlow makes or takes a flow's row, and returns its sealed state, which is nil at first.
+// LockPageState makes or takes a flow's row, and returns its sealed state, which is nil at first.
 // It returns ErrNotFound while another request holds the row.
-func (tx *Tx) HoldFlow(f Flow, now, until time.Time) ([]byte, error) {
+func (tx *Tx) LockPageState(f PageState, now, until time.Time) ([]byte, error) {
 	// A hold that ends long after ours would was taken under a clock that ran ahead.
 	stored, err := one(tx.conn, scanSealedRow, `INSERT INTO flows (key, browser, held_until, expires_at, unknown_name) VALUES ($1, $2, $4, $4, $6)
 		ON CONFLICT (key) DO UPDATE SET held_until = $4, sealed = CASE WHEN flows.expires_at > $3 THEN flows.sealed END,
@@ -26,11 +26,11 @@ func (tx *Tx) HoldFlow(f Flow, now, until time.Time) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return tx.openFlow(stored)
+	return tx.openPageState(stored)
 }
 
-// openFlow decrypts a flow's sealed state. A flow that was altered has no state.
-func (c conn) openFlow(stored sealedRow) ([]byte, error) {
+// openPageState decrypts a flow's sealed state. A flow that was altered has no state.
+func (c conn) openPageState(stored sealedRow) ([]byte, error) {
 	sealed, err := c.decryptSealed(flowsTable, stored)
 	if errors.Is(err, ErrAltered) {
 		return nil, nil
@@ -38,8 +38,8 @@ func (c conn) openFlow(stored sealedRow) ([]byte, error) {
 	return sealed, err
 }
 
-// SaveFlow stores a flow's state and lets go of its row, unless the row has been erased.
-func (tx *Tx) SaveFlow(f Flow, sealed []byte, expires time.Time) error {
+// SavePageState stores a flow's state and lets go of its row, unless the row has been erased.
+func (tx *Tx) SavePageState(f PageState, sealed []byte, expires time.Time) error {
 	row, err := tx.encryptSealed(flowsTable, f.Key, sealed)
 	if err != nil {
 		return err
@@ -48,10 +48,10 @@ func (tx *Tx) SaveFlow(f Flow, sealed []byte, expires time.Time) error {
 		f.Key, row.data, row.keyID, expires.UnixMilli())
 }
 
-// SaveFlowResult is SaveFlow for a state that holds a request's result. The row then ends with
+// SavePageResult is SavePageState for a state that holds a request's result. The row then ends with
 // the given session, which may be zero. If the row has ended with a session that this
 // transaction replaced, it is made again.
-func (tx *Tx) SaveFlowResult(f Flow, sealed []byte, expires time.Time, s Session) error {
+func (tx *Tx) SavePageResult(f PageState, sealed []byte, expires time.Time, s Session) error {
 	row, err := tx.encryptSealed(flowsTable, f.Key, sealed)
 	if err != nil {
 		return err
@@ -63,31 +63,33 @@ func (tx *Tx) SaveFlowResult(f Flow, sealed []byte, expires time.Time, s Session
 		f.Key, f.Browser, row.data, row.keyID, expires.UnixMilli(), s.UserID, s.ID)
 }
 
-// ReleaseFlow lets go of a flow's row, and leaves its state as it is.
-func (tx *Tx) ReleaseFlow(f Flow) error {
+// UnlockPageState lets go of a flow's row, and leaves its state as it is.
+func (tx *Tx) UnlockPageState(f PageState) error {
 	return tx.exec(`UPDATE flows SET held_until = 0 WHERE key = $1`, f.Key)
 }
 
-// FlowState returns a flow's sealed state.
-func (db *DB) FlowState(ctx context.Context, f Flow, now time.Time) ([]byte, error) {
+// PageState returns a flow's sealed state.
+func (db *DB) PageState(ctx context.Context, f PageState, now time.Time) ([]byte, error) {
 	return read(ctx, db, func(c conn) ([]byte, error) {
 		stored, err := one(c, scanSealedRow, `SELECT key, sealed, key_id FROM flows WHERE key = $1 AND expires_at > $2`, f.Key, now.UnixMilli())
 		if err != nil {
 			return nil, err
 		}
-		return c.openFlow(stored)
+		return c.openPageState(stored)
 	})
 }
 
-// DeleteFlow erases one flow.
-func (tx *Tx) DeleteFlow(f Flow) error { return tx.exec(`DELETE FROM flows WHERE key = $1`, f.Key) }
+// DeletePageState erases one flow.
+func (tx *Tx) DeletePageState(f PageState) error {
+	return tx.exec(`DELETE FROM flows WHERE key = $1`, f.Key)
+}
 
-// DeleteOtherFlows erases all the other flows of f's browser.
-func (tx *Tx) DeleteOtherFlows(f Flow) error {
+// DeleteOtherPageStates erases all the other flows of f's browser.
+func (tx *Tx) DeleteOtherPageStates(f PageState) error {
 	return tx.exec(`DELETE FROM flows WHERE browser = $1 AND key <> $2`, f.Browser, f.Key)
 }
 
-// DeleteFlows erases all of a browser's flows.
-func (tx *Tx) DeleteFlows(browser []byte) error {
+// DeletePageStates erases all of a browser's flows.
+func (tx *Tx) DeletePageStates(browser []byte) error {
 	return tx.exec(`DELETE FROM flows WHERE browser = $1`, browser)
 }

@@ -16,6 +16,7 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
 	"example.com/mfchf-gateway/internal/refusal"
+	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/mfchf"
 )
 
@@ -102,7 +103,7 @@ func (s *server) post(handle func(echo.Context, form) step) echo.HandlerFunc {
 			return s.show(c, st, "")
 		}
 		st, changed := s.advance(c, f, flow, handle)
-		if err := flow.Close(ctx, changed); err != nil {
+		if err := flow.release(ctx, changed); err != nil {
 			return err
 		}
 		s.setCookies(c, st)
@@ -116,27 +117,30 @@ func (s *server) post(handle func(echo.Context, form) step) echo.HandlerFunc {
 // hold returns nil if the post must do without a flow, and get its answer directly: it
 // comes from a program, or from an address that is over its limit and may still be let
 // in by its token.
-func (s *server) hold(c echo.Context, f form) (*account.Flow, error) {
+func (s *server) hold(c echo.Context, f form) (*lockedState, error) {
 	if f.flow == "" {
 		return nil, nil
 	}
 	httpx.FromOurForm(c)
-	key := account.FlowKey{Cookie: s.FlowCookie(c).Ensure(c), Nonce: account.Secret(f.flow)}
-	flow, err := s.Accounts.HoldFlow(c.Request().Context(), s.Caller(c), key, f.Username)
+	key := stateKey{cookie: s.PageStateCookie(c).Ensure(c), id: account.Secret(f.flow)}
+	unknownName, err := s.Accounts.AdmitPost(c.Request().Context(), s.Caller(c), f.Username)
 	if refusal.Is(err, refusal.Throttled) {
 		return nil, nil
 	}
-	return flow, err
+	if err != nil {
+		return nil, err
+	}
+	return s.states.lock(c.Request().Context(), key, unknownName)
 }
 
 // advance returns the step that a post leads to, and the state to store if that is new.
-func (s *server) advance(c echo.Context, f form, flow *account.Flow, handle func(echo.Context, form) step) (step, []byte) {
+func (s *server) advance(c echo.Context, f form, flow *lockedState, handle func(echo.Context, form) step) (step, []byte) {
 	post := f.digest(c.Path())
-	before, begun := decode(flow.State)
+	before, begun := decode(flow.previous)
 	repeated := begun && bytes.Equal(before.Post, post)
 	switch {
 	// A refusal is not kept to, since the same form may come again with the right password.
-	case repeated && (before.Error == "" || flow.Waited):
+	case repeated && (before.Error == "" || flow.waited):
 		return before.again(f)
 	// A page that was left open, or restored by Back, cannot undo what has been done since.
 	case before.Page == donePage && (f.action != "" || before.Result.RecoveryCode != ""),
@@ -147,8 +151,9 @@ func (s *server) advance(c echo.Context, f form, flow *account.Flow, handle func
 		st.Post, st.At = post, s.Accounts.Now()
 		return st
 	}
-	flow.StateAfter = func(r account.Result) []byte { return stamp(s.after(c, f, r)).encode() }
-	httpx.InFlow(c, flow)
+	httpx.WithPageState(c, func(tx *store.Tx, r account.Result) error {
+		return flow.saveResult(tx, r, stamp(s.after(c, f, r)).encode())
+	})
 	st := stamp(handle(c, f))
 	return st, st.encode()
 }
@@ -182,8 +187,8 @@ func (s *server) page(open func(echo.Context, form) error) echo.HandlerFunc {
 		if f.flow == "" {
 			return open(c, f)
 		}
-		cookie := s.FlowCookie(c).Read(c)
-		state, err := s.Accounts.FlowState(c.Request().Context(), account.FlowKey{Cookie: cookie, Nonce: account.Secret(f.flow)})
+		cookie := s.PageStateCookie(c).Read(c)
+		state, err := s.states.load(c.Request().Context(), stateKey{cookie: cookie, id: account.Secret(f.flow)})
 		if err != nil {
 			return err
 		}

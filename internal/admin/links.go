@@ -1,0 +1,106 @@
+package admin
+
+import (
+	"context"
+	"errors"
+
+	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/audit"
+	"example.com/mfchf-gateway/internal/invite"
+	"example.com/mfchf-gateway/internal/profile"
+	"example.com/mfchf-gateway/internal/refusal"
+	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/internal/token"
+)
+
+// Invite returns a link that registers a username. The name must be free, or belong to a deleted
+// account. The new account gets the profile that edit describes. Any earlier link for the name stops working.
+func (op Operator) Invite(ctx context.Context, typedName string, edit profile.Edit) (invite.Link, error) {
+	username, err := account.Username(typedName)
+	if err != nil {
+		return invite.Link{}, err
+	}
+	p, err := edit.Apply(profile.Profile{})
+	if err != nil {
+		return invite.Link{}, err
+	}
+	link := invite.New(username)
+	if err := op.o.DB.Write(ctx, func(tx *store.Tx) error { return op.storeInvitation(tx, link, p) }); err != nil {
+		return invite.Link{}, err
+	}
+	op.record(ctx, audit.Event{Name: audit.UserInvited, Username: username})
+	return link, nil
+}
+
+func (op Operator) storeInvitation(tx *store.Tx, link invite.Link, p profile.Profile) error {
+	if err := tx.LockName(link.Username); err != nil {
+		return err
+	}
+	former, err := tx.LockAccount(link.Username)
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		return err
+	}
+	if former.ID != "" && former.Status != store.Deleted {
+		return refusal.New(refusal.UsernameInUse, "%q already has an account; to replace its password and factor, use reset",
+			link.Username).In(refusal.UsernameField)
+	}
+	if err := op.storeLink(tx, link, link.Row(op.editor(), p)); err != nil {
+		return err
+	}
+	// The invitation may have replaced a reset link, for which a deleted account kept its profile.
+	if err := tx.EraseDeletedProfile(former.ID); err != nil {
+		return err
+	}
+	return op.editor().CheckEmail(tx, store.Account{Username: link.Username}, p.Email)
+}
+
+func (op Operator) storeLink(tx *store.Tx, link invite.Link, row store.Invite) error {
+	return tx.PutInvite(link.Username, token.Hash(link.Token), row, op.o.Now().Add(invite.Lifetime))
+}
+
+// Reset returns a link with which an account's owner sets a new password and a new factor. The
+// old credentials work until the link is used, unless the account is disabled. Using the link
+// also enables the account. Only an operator can void the link, so a thief in the account cannot.
+func (op Operator) Reset(ctx context.Context, typedName string) (invite.Link, error) {
+	var link invite.Link
+	err := op.changeAccount(ctx, typedName, audit.UserReset, func(tx *store.Tx, a store.Account) error {
+		link = invite.New(a.Username)
+		return op.storeLink(tx, link, store.Invite{Reset: true, ByOperator: true})
+	})
+	if err != nil {
+		return invite.Link{}, err
+	}
+	return link, nil
+}
+
+// voidLink handles disable and delete for a name that has no account. There is only its link to
+// cancel: an invitation, or a reset link that would restore an account which has deleted itself.
+// The name then stays taken, as a deleted account's does, so that no import invites it again.
+func (op Operator) voidLink(ctx context.Context, typedName string) error {
+	username, err := account.Username(typedName)
+	if err != nil {
+		return err
+	}
+	reserved, err := op.o.Accounts.AccountOrDecoy(ctx, username)
+	if err != nil {
+		return err
+	}
+	reserved.Created = op.o.Now()
+	err = op.o.DB.Write(ctx, func(tx *store.Tx) error {
+		if err := tx.VoidInvite(username); err != nil {
+			return err
+		}
+		if err := tx.ReserveName(reserved); err != nil {
+			return err
+		}
+		return tx.EraseDeletedProfile(reserved.ID)
+	})
+	if errors.Is(err, store.ErrNotFound) {
+		return errNoAccount(username)
+	}
+	if err != nil {
+		return err
+	}
+	op.record(ctx, audit.Event{Name: audit.LinkVoided, Username: username})
+	return nil
+}

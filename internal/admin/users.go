@@ -1,0 +1,167 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"example.com/mfchf-gateway/gateway"
+	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/audit"
+	"example.com/mfchf-gateway/internal/profile"
+	"example.com/mfchf-gateway/internal/refusal"
+	"example.com/mfchf-gateway/internal/store"
+)
+
+const (
+	// MaxPage is the most users that one call of [Operator.Page] may ask for.
+	MaxPage = 1000
+	// maxSearchBytes is far more than a search and a cursor need together.
+	maxSearchBytes = 32 * account.MaxUsername
+)
+
+// A User is an account as an operator sees it.
+type User struct {
+	ID, Username string
+	profile.Profile
+	Methods []account.Method
+	// Status is "active", "locked", "disabled" or "deleted". A locked account is active, but has
+	// too many failed attempts from one source, or from all unknown addresses together.
+	Status string
+	// Failures is the largest of the account's counts of failed attempts.
+	Failures int64
+	// LastLogin is zero if no login is recorded.
+	Created, LastLogin time.Time
+}
+
+// describe turns a listed row into a User whose Profile is still empty.
+func (op Operator) describe(ctx context.Context, a store.Listed) (User, error) {
+	user := User{
+		ID:        a.ID,
+		Username:  a.Username,
+		Methods:   account.SplitMethods(a.Methods),
+		Status:    string(a.Status),
+		Failures:  a.Failures,
+		Created:   a.Created,
+		LastLogin: a.LastLogin,
+	}
+	if a.Status != store.Active || !a.Waiting {
+		return user, nil
+	}
+	locked, err := op.o.Throttle.Locked(ctx, a.ID)
+	if locked {
+		user.Status = "locked"
+	}
+	return user, err
+}
+
+// User describes one account. A deleted account is not found.
+func (op Operator) User(ctx context.Context, typedName string) (User, error) {
+	username, err := account.Username(typedName)
+	if err != nil {
+		return User{}, err
+	}
+	a, err := op.o.DB.Listing(ctx, username, nil, op.o.Now())
+	if errors.Is(err, store.ErrNotFound) || a.Status == store.Deleted {
+		return User{}, errNoAccount(username)
+	}
+	if err != nil {
+		return User{}, err
+	}
+	user, err := op.describe(ctx, a)
+	if err != nil {
+		return User{}, err
+	}
+	user.Profile, err = op.o.DB.Profile(a.Account)
+	return user, err
+}
+
+// Page lists up to limit accounts in the order of their usernames, beginning after the username after.
+// If search is not empty, it lists only the accounts whose username begins with search, and the
+// account whose e-mail address is search. To get the following page, pass next as after; on the last page next is empty.
+func (op Operator) Page(ctx context.Context, search, after string, limit int) (users []User, next string, err error) {
+	rows, err := op.find(ctx, search, after, limit+1)
+	if err != nil {
+		return nil, "", err
+	}
+	if len(rows) > limit {
+		rows = rows[:limit]
+		next = rows[limit-1].Username
+	}
+	users = make([]User, len(rows))
+	for i, a := range rows {
+		if users[i], err = op.describe(ctx, a); err != nil {
+			return nil, "", err
+		}
+		// An account whose profile is damaged is listed without it, so that the operator can still find the account.
+		if users[i].Profile, err = op.o.DB.Profile(a.Account); err != nil {
+			op.record(ctx, audit.Event{Name: audit.RecordAltered, UserID: a.ID, Username: a.Username})
+		}
+	}
+	return users, next, nil
+}
+
+// find returns up to limit rows that match a search by username, and also any row that matches it by address.
+func (op Operator) find(ctx context.Context, search, after string, limit int) ([]store.Listed, error) {
+	text := search + after
+	if len(text) > maxSearchBytes || !utf8.ValidString(text) || strings.ContainsRune(text, 0) {
+		return nil, refusal.New(refusal.BadRequest, "the search or the cursor is not the text of a name")
+	}
+	folded := account.Fold(search)
+	prefix, err := account.Username(search)
+	if err != nil { // The start of a username need not be a valid username itself.
+		prefix = folded
+	}
+	rows, err := op.o.DB.Accounts(ctx, store.Range{Prefix: prefix, After: after, Limit: limit}, op.o.Now())
+	if err != nil || !strings.Contains(folded, "@") {
+		return rows, err
+	}
+	return op.insertHolder(ctx, rows, folded, after)
+}
+
+// insertHolder adds the account that has an e-mail address to sorted rows, unless the rows have
+// that account already, or an earlier page had it.
+func (op Operator) insertHolder(ctx context.Context, rows []store.Listed, address, after string) ([]store.Listed, error) {
+	if clean, err := gateway.CleanAddress(address); err == nil {
+		address = clean
+	}
+	holder, err := op.o.DB.Listing(ctx, "", op.editor().EmailKey(address), op.o.Now())
+	if errors.Is(err, store.ErrNotFound) {
+		return rows, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	at, listed := slices.BinarySearchFunc(rows, holder, func(a, b store.Listed) int { return strings.Compare(a.Username, b.Username) })
+	if listed || holder.Username <= after {
+		return rows, nil
+	}
+	return slices.Insert(rows, at, holder), nil
+}
+
+// Users yields every account that [Operator.Page] finds for a search, page after page. An error ends the sequence.
+func (op Operator) Users(ctx context.Context, search string) iter.Seq2[User, error] {
+	return func(yield func(User, error) bool) {
+		after := ""
+		for {
+			page, next, err := op.Page(ctx, search, after, MaxPage)
+			if err != nil {
+				yield(User{}, err)
+				return
+			}
+			for _, user := range page {
+				if !yield(user, nil) {
+					return
+				}
+			}
+			if next == "" {
+				return
+			}
+			after = next
+		}
+	}
+}
