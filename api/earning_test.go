@@ -6,6 +6,7 @@ import (
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
 	"example.com/mfchf-gateway/internal/test/harness"
+	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
 // These tests hold the rule that only proving a factor earns more guesses.
@@ -104,4 +105,22 @@ func TestEachDeviceHasItsOwnCountOfWrongCodes(t *testing.T) {
 			t.Errorf("%d guesses were checked, want 6", checked)
 		}
 	}
+}
+
+func TestSourcesFromSchema6ShareOneCountUntilAFactorRenewsThem(t *testing.T) {
+	s := start(t, behindProxy())
+	p := s.User(t, "ada", sandbox.HOTP)
+	for address := range 3 {
+		p.Client = at(s.Client, address)
+		ok(t)(p.LogIn(t.Context()))
+	}
+	testenv.Must(testenv.SQL(t, s.SQLite()).Exec(`UPDATE places SET by_factor = FALSE`))
+	exhaust(t, s)
+	for range 5 {
+		wrong(t)(guess(t, at(s.Client, 0), "ada"))
+	}
+	ok(t)(p.LogIn(t.Context()))
+	wrong(t)(guess(t, at(s.Client, 1), "ada"))
+	throttled(t)(guess(t, at(s.Client, 0), "ada"))
+	ok(t)(p.LogIn(t.Context()))
 }

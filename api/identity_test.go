@@ -92,6 +92,9 @@ func TestResetLinkRestoresTheProfileOfAnAccountThatAThiefDeleted(t *testing.T) {
 	ok(t)(o.call("PATCH", "ada", `{"groups": ["staff"]}`))
 	ok(t)(thief.Prove(t.Context(), "/account/delete", request{}))
 	testenv.Check(t, s.Accounts.Sweep(t.Context()))
+	lost := link
+	link = o.invite("ada/reset", "")
+	refused(t, 403, "invite_required")(thief.Register(t.Context(), lost))
 
 	ada := s.Person(s.Client, "ada", sandbox.HOTP)
 	ok(t)(ada.Register(t.Context(), link))
@@ -106,6 +109,7 @@ func TestResetLinkRestoresTheProfileOfAnAccountThatAThiefDeleted(t *testing.T) {
 	if s.Rows(t, "accounts WHERE profile IS NOT NULL") != 0 {
 		t.Error("the profile outlived the link")
 	}
+	refused(t, 404, "not_found")(o.call("POST", "ada/reset", ""))
 }
 
 func TestResetMendsADamagedProfile(t *testing.T) {
@@ -122,4 +126,22 @@ func TestResetMendsADamagedProfile(t *testing.T) {
 		login := ok(t)(p.Register(t.Context(), o.invite("ada/reset", "")))
 		ok(t)(s.Client.Bearing(login.SessionToken).Get(t.Context(), "/session"))
 	}
+}
+
+func TestOperatorsLatestWordOnAnAddressBeatsAnEarlierInvitation(t *testing.T) {
+	const profile = `{"email": "shared@example.org"}`
+	s := start(t, nil)
+	o := operatorOf(t, s)
+	register := func(name, link string) { ok(t)(s.Person(s.Client, name, sandbox.HOTP).Register(t.Context(), link)) }
+	adas, bens, cyds := o.invite("ada/invite", profile), o.invite("ben/invite", profile), o.invite("cyd/invite", profile)
+	register("ada", adas)
+	o.wantEmail("ada", "")
+	register("cyd", cyds)
+	o.wantEmail("cyd", "shared@example.org")
+
+	ok(t)(o.call("DELETE", "cyd", ""))
+	register("ben", bens)
+	o.wantEmail("ben", "")
+	register("cyd", o.invite("cyd/invite", profile))
+	o.wantEmail("cyd", "shared@example.org")
 }

@@ -1,6 +1,7 @@
 package api_test
 
 import (
+	"sync"
 	"testing"
 
 	"example.com/mfchf-gateway/internal/demo/sandbox"
@@ -51,4 +52,24 @@ func TestFullAddressIsRefusedWithoutWaitingToWrite(t *testing.T) {
 	defer func() { testenv.Check(t, writer.Rollback()) }()
 	testenv.Must(writer.Exec(`UPDATE counters SET count = count`))
 	throttled(t)(guess(t, s.Client, "nobody"))
+}
+
+func TestLoginOverAnotherUsersSessionLocksOneAccountAtATime(t *testing.T) {
+	t.Parallel()
+	database := testenv.StartPostgres(t).NewDatabase(t)
+	s := harness.Start(t, harness.Env{"MFCHF_DATABASE": database})
+	ada, ben := s.User(t, "ada", sandbox.HOTP), s.User(t, "ben", sandbox.HOTP)
+	b := browserAt(t, s, 1, harness.Cookies{"mfchf_session": ben.SessionToken})
+
+	tx := testenv.Must(testenv.SQL(t, database).Begin())
+	testenv.Must(tx.Exec(`SELECT 1 FROM accounts WHERE username = 'ben' FOR UPDATE`))
+	var login sync.WaitGroup
+	login.Go(func() { logInOnPages(t, b, ada) })
+	testenv.Eventually(t, "the login waits", func() bool { return s.Rows(t, "pg_locks WHERE NOT granted") > 0 })
+	if _, err := tx.Exec(`SELECT 1 FROM accounts WHERE username = 'ada' FOR UPDATE NOWAIT`); err != nil {
+		t.Errorf("the login waits for ben's account, and holds ada's: %v", err)
+	}
+	testenv.Check(t, tx.Rollback())
+	login.Wait()
+	wantEnded(t, s.Client, ben.SessionToken)
 }

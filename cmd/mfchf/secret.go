@@ -49,6 +49,14 @@ func (c secretRotateCommand) Run(ctx context.Context) (err error) {
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
 
+	first, err := db.AwaitsRotation(ctx)
+	if err != nil {
+		return err
+	}
+	if first {
+		fmt.Fprintln(os.Stderr, "From now on the key also covers enrolments and open pages, which the earlier release cannot read. "+
+			"Stop any replica of that release that is still running.")
+	}
 	var shown time.Time
 	err = db.Rotate(ctx, func(done, total int) {
 		if done == total || time.Since(shown) > 2*time.Second {

@@ -66,13 +66,14 @@ func (s *Service) complete(ctx context.Context, c Caller, e enrolling, given Cre
 	}
 	for range maxRounds {
 		var save write
+		var link store.Invite
 		if login.RecoveryCode, save, err = build(ctx, a, e, given.Password, factor); err == nil {
 			err = s.db.Write(ctx, all(
-				s.takeEnrollment(e),
+				s.takeEnrollment(e, &link),
 				save,
-				s.giveInvitedProfile(a, e.Profile),
+				s.giveInvitedProfile(a, e.Profile, &link),
 				s.followFactors(a.Username, factorChange{proven: e.Factor.address(), keepsEmailFactor: e.Adds}),
-				s.startSession(c, login),
+				s.startSession(ctx, c, login),
 				c.keep(Result{Login: login}),
 				s.reopenAfterReset(e)))
 		}
@@ -143,7 +144,8 @@ func (s *Service) unlockCurrent(ctx context.Context, p pending, password Secret)
 
 // takeEnrollment succeeds once. Every change of password, factor or recovery code
 // deletes the enrolments that the old ones began, so it also fails after any of those.
-func (s *Service) takeEnrollment(e enrolling) write {
+// If an operator's link began the enrolment, the link is used up too, and its row is put in link.
+func (s *Service) takeEnrollment(e enrolling, link *store.Invite) write {
 	return func(tx *store.Tx) (err error) {
 		if e.UserID != "" {
 			_, err = tx.LockAccount(e.Username)
@@ -154,7 +156,7 @@ func (s *Service) takeEnrollment(e enrolling) write {
 			err = tx.TakeEnrollment(token.Hash(e.id))
 		}
 		if err == nil && e.InviteHash != nil {
-			err = tx.TakeInvite(e.Username, e.InviteHash)
+			*link, err = tx.TakeInvite(e.Username, e.InviteHash)
 		}
 		if d := e.Factor.Destination; err == nil && d != nil {
 			err = s.throttle.InboxProven(tx, d.Inbox())

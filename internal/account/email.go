@@ -57,13 +57,17 @@ func (s *Service) followFactors(username string, change factorChange) write {
 }
 
 // giveInvitedProfile returns the step that gives a new account the profile in its invitation.
-// The address was free when the invitation was made, but an operator may have given it away since.
-func (s *Service) giveInvitedProfile(a store.Account, p profile.Profile) write {
+// If the invitation no longer holds its address, the account gets that address only if it is free for anyone.
+func (s *Service) giveInvitedProfile(a store.Account, p profile.Profile, link *store.Invite) write {
 	return func(tx *store.Tx) error {
 		if p.Email == "" && p.Name == "" && len(p.Groups) == 0 {
 			return nil
 		}
-		return s.editor(profile.Operator).SaveWithEmailIfFree(tx, a, p)
+		role := profile.Operator
+		if link.EmailKey == nil {
+			role = profile.Enrollment
+		}
+		return s.editor(role).SaveWithEmailIfFree(tx, a, p)
 	}
 }
 

@@ -2,6 +2,7 @@ package account
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"example.com/mfchf-gateway/internal/audit"
@@ -65,7 +66,7 @@ func (s *Service) LogIn(ctx context.Context, c Caller, r LoginRequest) (Login, e
 			device := g.TrustDevice()
 			login.DeviceToken, steps = device.Token, append(steps, g.saveDevice(device))
 		}
-		return login, g.commit(ctx, Result{Login: login}, append(steps, s.startSession(c, login))...)
+		return login, g.commit(ctx, Result{Login: login}, append(steps, s.startSession(ctx, c, login))...)
 	})
 }
 
@@ -98,11 +99,11 @@ func (l Login) provedFactor() bool { return l.Method != ByDevice }
 
 // startSession is the step by which every login, recovery and registration begins its session.
 // It ends the sessions whose cookie the new one overwrites, as no logout could reach them any more.
-func (s *Service) startSession(c Caller, l Login) write {
+func (s *Service) startSession(ctx context.Context, c Caller, l Login) write {
 	return func(tx *store.Tx) error {
 		session := store.Session(l.Session)
 		for _, former := range c.Replaces {
-			if err := tx.ReplaceSession(token.Hash(former), &session); err != nil {
+			if err := s.replaceSession(ctx, tx, former, &session); err != nil {
 				return err
 			}
 		}
@@ -114,6 +115,31 @@ func (s *Service) startSession(c Caller, l Login) write {
 		}
 		return s.throttle.RememberLogin(tx, l.UserID, c.Origin, l.BrowserToken)
 	}
+}
+
+// replaceSession ends the session that has the given token, if there is one, because next takes
+// its place in a browser. If both are one user's, next inherits its FirstID and its apps' tokens.
+func (s *Service) replaceSession(ctx context.Context, tx *store.Tx, formerToken Secret, next *store.Session) error {
+	former, err := tx.SessionIDs(token.Hash(formerToken))
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	if former.UserID == next.UserID {
+		next.FirstID = former.FirstID
+		return tx.ReplaceSession(former.UserID, former.ID, next.ID)
+	}
+	// Another user's session ends in a transaction of its own. One transaction that locked two
+	// accounts could deadlock with a login that locks the same two in the other order.
+	tx.AfterCommit(func() {
+		err := s.db.Write(ctx, func(tx *store.Tx) error { return tx.DeleteSession(former.UserID, former.ID) })
+		if err != nil {
+			s.o.Log.WarnContext(ctx, "a session that a login replaced was not ended", "user_id", former.UserID, "error", err)
+		}
+	})
+	return nil
 }
 
 // orZero keeps what a failed transaction prepared from reaching the caller.

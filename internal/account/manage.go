@@ -21,7 +21,7 @@ func (s *Service) ChangePassword(ctx context.Context, c Caller, session Session,
 			return Login{}, err
 		}
 		login := g.newLogin()
-		return login, g.commit(ctx, Result{Login: login}, s.evict(g.who.Account), s.startSession(c, login))
+		return login, g.commit(ctx, Result{Login: login}, s.evict(g.who.Account), s.startSession(ctx, c, login))
 	})
 }
 
@@ -60,7 +60,7 @@ func (s *Service) DeleteFactor(ctx context.Context, c Caller, session Session, g
 		}
 		login := g.newLogin()
 		profile := s.followFactors(g.who.Username, factorChange{keepsEmailFactor: factorOf(g.Record(), Email) != nil})
-		return login, g.commit(ctx, Result{Login: login}, s.startAfresh(g.who.Account), profile, s.startSession(c, login))
+		return login, g.commit(ctx, Result{Login: login}, s.startAfresh(g.who.Account), profile, s.startSession(ctx, c, login))
 	})
 }
 

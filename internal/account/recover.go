@@ -22,7 +22,7 @@ func (s *Service) RecoverPassword(ctx context.Context, c Caller, typed string, w
 		if login.RecoveryCode, err = g.NewRecoveryCode(); err != nil {
 			return Login{}, err
 		}
-		return login, g.commit(ctx, Result{Login: login}, s.evict(g.who.Account), s.startSession(c, login))
+		return login, g.commit(ctx, Result{Login: login}, s.evict(g.who.Account), s.startSession(ctx, c, login))
 	})
 }
 

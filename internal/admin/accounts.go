@@ -24,10 +24,14 @@ func (op Operator) Unlock(ctx context.Context, username string) error {
 	})
 }
 
-// LogOut ends all of an account's sessions, and the tokens that they gave to apps. Trusted devices stay trusted.
+// LogOut ends all of an account's sessions, the tokens that they gave to apps, and any enrolment that
+// the account's own credentials began. Trusted devices stay trusted.
 func (op Operator) LogOut(ctx context.Context, username string) error {
 	return op.changeAccount(ctx, username, audit.UserLoggedOut, func(tx *store.Tx, a store.Account) error {
-		return tx.DeleteOtherSessions(a.ID, "")
+		if err := tx.DeleteOtherSessions(a.ID, ""); err != nil {
+			return err
+		}
+		return tx.CancelEnrollments(a.ID)
 	})
 }
 

@@ -51,7 +51,7 @@ func (op Operator) storeInvitation(tx *store.Tx, link invite.Link, p profile.Pro
 	if err := tx.EraseDeletedProfile(former.ID); err != nil {
 		return err
 	}
-	return op.editor().CheckEmail(tx, store.Account{Username: link.Username}, p.Email)
+	return op.editor().TakeEmail(tx, store.Account{Username: link.Username}, p.Email)
 }
 
 func (op Operator) storeLink(tx *store.Tx, link invite.Link, row store.Invite) error {
@@ -62,15 +62,40 @@ func (op Operator) storeLink(tx *store.Tx, link invite.Link, row store.Invite) e
 // old credentials work until the link is used, unless the account is disabled. Using the link
 // also enables the account. Only an operator can void the link, so a thief in the account cannot.
 func (op Operator) Reset(ctx context.Context, typedName string) (invite.Link, error) {
-	var link invite.Link
-	err := op.changeAccount(ctx, typedName, audit.UserReset, func(tx *store.Tx, a store.Account) error {
-		link = invite.New(a.Username)
-		return op.storeLink(tx, link, store.Invite{Reset: true, ByOperator: true})
-	})
+	username, err := account.Username(typedName)
 	if err != nil {
 		return invite.Link{}, err
 	}
+	link := invite.New(username)
+	var a store.Account
+	err = op.o.DB.Write(ctx, func(tx *store.Tx) (err error) {
+		if a, err = op.lockResettable(tx, username); err != nil {
+			return err
+		}
+		return op.storeLink(tx, link, store.Invite{Reset: true, ByOperator: true})
+	})
+	if errors.Is(err, store.ErrNotFound) {
+		return invite.Link{}, errNoAccount(username)
+	}
+	if err != nil {
+		return invite.Link{}, err
+	}
+	op.record(ctx, audit.Event{Name: audit.UserReset, UserID: a.ID, Username: a.Username})
 	return link, nil
+}
+
+// lockResettable returns store.ErrNotFound unless the account can be given a reset link. A deleted
+// account can while an earlier reset link would restore it, because that link may have been lost.
+func (op Operator) lockResettable(tx *store.Tx, username string) (store.Account, error) {
+	a, err := tx.LockAccount(username)
+	if err != nil || a.Status != store.Deleted {
+		return a, err
+	}
+	earlier, err := tx.LiveInvite(username, op.o.Now())
+	if err == nil && !earlier.Reset {
+		return a, store.ErrNotFound
+	}
+	return a, err
 }
 
 // voidLink handles disable and delete for a name that has no account. There is only its link to

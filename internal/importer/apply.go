@@ -25,7 +25,7 @@ func saveInvitation(tx *store.Tx, editor profile.Editor, link invite.Link, edit 
 	if !errors.Is(err, store.ErrNotFound) {
 		return err
 	}
-	if err := editor.CheckEmail(tx, store.Account{Username: link.Username}, p.Email); err != nil {
+	if err := editor.TakeEmail(tx, store.Account{Username: link.Username}, p.Email); err != nil {
 		return err
 	}
 	now := editor.Now()

@@ -15,6 +15,7 @@ import (
 	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/test/testenv"
+	"example.com/mfchf-gateway/internal/throttle"
 )
 
 // A site is a database and a file of links, to import into again and again.
@@ -196,5 +197,23 @@ func TestWeakTokenKeysAreImportedWithAWarning(t *testing.T) {
 			s.Fatalf("got %q", s.reports)
 		}
 		testenv.Contains(s, strings.Join(s.reports, "\n"), "line 3 follows a pattern", "line 3 has 80 bits", "line 4 follows a pattern")
+	})
+}
+
+func TestRedoneRowDoesNotUndoAnOperatorsChangeOfAddress(t *testing.T) {
+	eachSite(t, func(s *site) {
+		s.ReplaceUnused = true
+		run := func() {
+			file := "username,password_hash,totp_secret,email,email_verified\nada," + hash + "," + secret + ",old@example.org,true"
+			testenv.Must(Run(s.Context(), strings.NewReader(file), s.Options))
+		}
+		run()
+		seed := testenv.Must(throttle.New(s.Context(), throttle.Options{DB: s.DB}))
+		operator, ada := profile.Editor{Role: profile.Operator, Seed: seed, Now: s.Now}, s.account("ada")
+		testenv.Check(s, s.write(func(tx *store.Tx) error { return operator.Edit(tx, ada, profile.Edit{Email: new("new@example.org")}) }))
+		run()
+		if p := testenv.Must(s.DB.Profile(s.account("ada"))); p.Email != "new@example.org" {
+			s.Errorf("the address is %q", p.Email)
+		}
 	})
 }

@@ -97,14 +97,14 @@ func (j *job) apply(tx *store.Tx, g *throttle.Throttle, e entry) (err error) {
 }
 
 // withFreeEmail calls save with an entry's profile. If the profile's address is not free, it
-// warns, and calls save again without the address.
+// warns, and calls save again with an edit that leaves the address as it is.
 func (j *job) withFreeEmail(e entry, save func(profile.Edit) error) error {
 	err := save(e.profile)
 	if !errors.Is(err, store.ErrEmailTaken) {
 		return err
 	}
-	j.say(fmt.Sprintf("warning: the address of line %d belongs to another account or is reserved, so apps are told of none for this one; to give it all the same, use: mfchf user set", e.line))
-	e.profile.Email = new("")
+	j.say(fmt.Sprintf("warning: the address of line %d belongs to another account or is reserved, so this one does not get it; to give it all the same, use: mfchf user set", e.line))
+	e.profile.Email = nil
 	return save(e.profile)
 }
 

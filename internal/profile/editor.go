@@ -60,9 +60,10 @@ func (e Editor) EmailKey(address string) []byte {
 	return e.Seed.Derive("email", strings.ToLower(address))
 }
 
-// CheckEmail returns store.ErrEmailTaken unless the editor may give the account that address.
-// The transaction can go on after that error.
-func (e Editor) CheckEmail(tx *store.Tx, a store.Account, address string) error {
+// TakeEmail readies an address for an account or an invitation. It returns store.ErrEmailTaken if
+// the editor may not give the address, and the transaction can go on after that error. An
+// operator's latest word counts, so an operator also takes the address from any other invitation.
+func (e Editor) TakeEmail(tx *store.Tx, a store.Account, address string) error {
 	if address == "" {
 		return nil
 	}
@@ -73,6 +74,9 @@ func (e Editor) CheckEmail(tx *store.Tx, a store.Account, address string) error 
 	if !e.Role.mayGive(a, use) {
 		return store.ErrEmailTaken
 	}
+	if e.Role == Operator {
+		return tx.ReleaseInvitedEmail(e.EmailKey(address), a.Username)
+	}
 	return nil
 }
 
@@ -82,7 +86,7 @@ func (e Editor) CheckEmail(tx *store.Tx, a store.Account, address string) error 
 func (e Editor) Save(tx *store.Tx, a store.Account, p Profile) error {
 	key := e.EmailKey(p.Email)
 	if !bytes.Equal(key, a.EmailKey) {
-		if err := e.CheckEmail(tx, a, p.Email); err != nil {
+		if err := e.TakeEmail(tx, a, p.Email); err != nil {
 			return err
 		}
 		if err := e.reserveFormerEmail(tx, a); err != nil {
@@ -105,8 +109,6 @@ func (e Editor) SaveWithEmailIfFree(tx *store.Tx, a store.Account, p Profile) er
 func (e Editor) reserveFormerEmail(tx *store.Tx, a store.Account) error {
 	switch {
 	case a.EmailKey == nil:
-		return nil
-	case e.Role == Import: // An import edits only accounts that never logged in, so no app has seen the address.
 		return nil
 	case e.Role == Operator: // No enrolment may bring back an address that an operator took away.
 		return tx.ReserveEmail(a.EmailKey, "")

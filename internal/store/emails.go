@@ -39,6 +39,11 @@ func (tx *Tx) LockEmail(emailKey []byte, now time.Time) (EmailUse, error) {
 		COALESCE((SELECT MIN(username) FROM invites WHERE email_key = $1 AND expires_at > $2), '')`, emailKey, now.UnixMilli())
 }
 
+// ReleaseInvitedEmail makes every invitation but that of keptUsername lose its hold on an address.
+func (tx *Tx) ReleaseInvitedEmail(emailKey []byte, keptUsername string) error {
+	return tx.exec(`UPDATE invites SET email_key = NULL WHERE email_key = $1 AND username <> $2`, emailKey, keptUsername)
+}
+
 // ReserveEmail records that an address has been given up, and keeps it for the given account.
 // With an empty accountID it is kept from all accounts.
 func (tx *Tx) ReserveEmail(emailKey []byte, accountID string) error {

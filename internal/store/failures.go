@@ -43,11 +43,11 @@ func (db *DB) Failures(ctx context.Context, key []byte, now time.Time) (Failures
 	return read(ctx, db, func(c conn) (Failures, error) { return c.failures(key, now) })
 }
 
-// MostFailures returns the largest of an owner's counts, leaving out the one that has the key except.
-func (db *DB) MostFailures(ctx context.Context, owner string, except []byte, now time.Time) (int64, error) {
+// MostFailures returns the largest of an owner's counts, leaving out the two whose keys are in except.
+func (db *DB) MostFailures(ctx context.Context, owner string, except [2][]byte, now time.Time) (int64, error) {
 	return read(ctx, db, func(c conn) (int64, error) {
-		return one(c, column[int64], `SELECT COALESCE(MAX(count), 0) FROM failures WHERE owner = $1 AND key <> $2 AND expires_at > $3`,
-			owner, except, now.UnixMilli())
+		return one(c, column[int64], `SELECT COALESCE(MAX(count), 0) FROM failures WHERE owner = $1 AND key NOT IN ($2, $3) AND expires_at > $4`,
+			owner, except[0], except[1], now.UnixMilli())
 	})
 }
 
@@ -94,17 +94,18 @@ type Source struct {
 	Browser bool
 }
 
-// IsKnownSource reports whether a place has logged in lately.
-func (db *DB) IsKnownSource(ctx context.Context, key []byte, now time.Time) (bool, error) {
+// KnownSource returns ErrNotFound unless the source has logged in to its account lately. byFactor
+// is false for a source that schema 6 recorded, whose login may have been by trusted device.
+func (db *DB) KnownSource(ctx context.Context, key []byte, now time.Time) (byFactor bool, err error) {
 	return read(ctx, db, func(c conn) (bool, error) {
-		return one(c, column[bool], `SELECT COUNT(*) > 0 FROM places WHERE key = $1 AND expires_at > $2`, key, now.UnixMilli())
+		return one(c, column[bool], `SELECT by_factor FROM places WHERE key = $1 AND expires_at > $2`, key, now.UnixMilli())
 	})
 }
 
-// RememberSource notes a login. Beyond the given number of its kind, the places that
+// RememberSource notes a login that proved a factor. Beyond the given number of its kind, the places that
 // logged in longest ago are forgotten.
 func (tx *Tx) RememberSource(accountID string, p Source, expires time.Time, most int) error {
-	renewed, err := tx.count(`UPDATE places SET expires_at = $1 WHERE key = $2`, expires.UnixMilli(), p.Key)
+	renewed, err := tx.count(`UPDATE places SET expires_at = $1, by_factor = TRUE WHERE key = $2`, expires.UnixMilli(), p.Key)
 	if err != nil || renewed > 0 {
 		return err
 	}
@@ -113,7 +114,7 @@ func (tx *Tx) RememberSource(accountID string, p Source, expires time.Time, most
 	if err != nil {
 		return err
 	}
-	return tx.exec(`INSERT INTO places (key, account_id, browser, expires_at) VALUES ($1, $2, $3, $4)`, p.Key, accountID, p.Browser, expires.UnixMilli())
+	return tx.exec(`INSERT INTO places (key, account_id, browser, expires_at, by_factor) VALUES ($1, $2, $3, $4, TRUE)`, p.Key, accountID, p.Browser, expires.UnixMilli())
 }
 
 // ForgetSource makes one place unknown again, and drops its count.

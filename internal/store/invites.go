@@ -15,7 +15,8 @@ type Invite struct {
 	ByOperator bool
 	// Sealed is the new account's profile, or nil.
 	Sealed []byte
-	// EmailKey stands for the address in that profile, or is nil.
+	// EmailKey stands for the address in that profile. It is nil if there is none, and if an
+	// operator has since given the address to somebody else.
 	EmailKey []byte
 }
 
@@ -58,9 +59,10 @@ func (c conn) LiveInvite(username string, now time.Time) (Invite, error) {
 	return one(c, scanInvite, inviteQuery, username, now.UnixMilli())
 }
 
-// TakeInvite uses an invite up, or returns ErrNotFound if it was used or replaced.
-func (tx *Tx) TakeInvite(username string, tokenHash []byte) error {
-	return tx.change(ErrNotFound, `DELETE FROM invites WHERE username = $1 AND token_hash = $2`, username, tokenHash)
+// TakeInvite uses an invite up and returns it, or returns ErrNotFound if it was used or replaced.
+func (tx *Tx) TakeInvite(username string, tokenHash []byte) (Invite, error) {
+	return one(tx.conn, scanInvite, `DELETE FROM invites WHERE username = $1 AND token_hash = $2 RETURNING reset, by_operator, sealed, email_key`,
+		username, tokenHash)
 }
 
 // CancelInvite drops a username's invite, if it has one.

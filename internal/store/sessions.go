@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"database/sql"
-	"errors"
 	"time"
 )
 
@@ -83,27 +82,21 @@ func (tx *Tx) HoldSession(accountID, id string) error {
 	return err
 }
 
-// ReplaceSession ends the session that has the given token, if there is one, because next
-// takes its place in a browser. If both are one user's, next inherits its FirstID and its
-// apps' tokens. Call it before next is created.
-func (tx *Tx) ReplaceSession(tokenHash []byte, next *Session) error {
-	former, err := one(tx.conn, func(rows *sql.Rows, s *Session) error { return rows.Scan(&s.UserID, &s.ID, &s.FirstID) },
-		`SELECT account_id, id, COALESCE(first_id, id) FROM sessions WHERE token_hash = $1`, tokenHash)
-	if errors.Is(err, ErrNotFound) {
-		return nil
-	}
+// SessionIDs returns the ID, FirstID and UserID of the session that has the given token, even if
+// the session has expired.
+func (tx *Tx) SessionIDs(tokenHash []byte) (Session, error) {
+	return one(tx.conn, func(rows *sql.Rows, s *Session) error { return rows.Scan(&s.ID, &s.FirstID, &s.UserID) },
+		`SELECT id, COALESCE(first_id, id), account_id FROM sessions WHERE token_hash = $1`, tokenHash)
+}
+
+// ReplaceSession ends one of an account's sessions, and passes its apps' tokens on to the session nextID.
+func (tx *Tx) ReplaceSession(accountID, formerID, nextID string) error {
+	err := tx.exec(`UPDATE grants SET first_session_id = COALESCE(first_session_id, session_id), session_id = $1
+		WHERE account_id = $2 AND session_id = $3`, nextID, accountID, formerID)
 	if err != nil {
 		return err
 	}
-	if former.UserID == next.UserID {
-		next.FirstID = former.FirstID
-		err := tx.exec(`UPDATE grants SET first_session_id = COALESCE(first_session_id, session_id), session_id = $1
-			WHERE account_id = $2 AND session_id = $3`, next.ID, former.UserID, former.ID)
-		if err != nil {
-			return err
-		}
-	}
-	return tx.DeleteSession(former.UserID, former.ID)
+	return tx.DeleteSession(accountID, formerID)
 }
 
 // DeleteSession ends one of an account's sessions, if the account has it. The session's

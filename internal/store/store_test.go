@@ -248,7 +248,12 @@ func tokensWorkUntilUsedOrExpired(f fixture) {
 	find(ErrNotFound, end)
 
 	tries := f.race(func(db *DB) error { return db.Write(ctx, func(tx *Tx) error { return tx.AddTries(hash, -1) }) })
-	invites := f.race(func(db *DB) error { return db.Write(ctx, func(tx *Tx) error { return tx.TakeInvite("ada", hash) }) })
+	invites := f.race(func(db *DB) error {
+		return db.Write(ctx, func(tx *Tx) error {
+			_, err := tx.TakeInvite("ada", hash)
+			return err
+		})
+	})
 	if tries != 5 || invites != 1 {
 		f.Errorf("%d tries and %d invites were taken", tries, invites)
 	}

@@ -164,7 +164,7 @@ func (t *Ticket) Succeed(tx *store.Tx) error {
 		return nil
 	}
 	tx.AfterCommit(func() { t.countedAt = time.Time{} })
-	if t.r.KeepCount {
+	if t.keepCount {
 		return t.uncount(tx)
 	}
 	if err := tx.ClearFailures(t.key); err != nil {

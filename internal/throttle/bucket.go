@@ -18,7 +18,11 @@ const (
 	drainEvery = 4 * time.Hour
 )
 
-func (g *Throttle) bucketKey(owner string) []byte { return g.key("strangers", owner) }
+func (g *Throttle) bucketKey(owner string) []byte { return g.key("unknown addresses", owner) }
+
+// schema6BucketKey is where a replica of schema 6 keeps its own bucket, which drains faster.
+// The two must not share a row: that replica would lower our level whenever it read the row.
+func (g *Throttle) schema6BucketKey(owner string) []byte { return g.key("strangers", owner) }
 
 // checkBucket returns when the bucket would be empty after one more guess, or how long it is
 // until there is room for one.
@@ -61,7 +65,7 @@ func (t *Ticket) takeFromBucket(tx *store.Tx) error {
 // EmptyBucket opens an account to unknown addresses. No other count may be changed after it in
 // the transaction.
 func (g *Throttle) EmptyBucket(tx *store.Tx, owner string) error {
-	return tx.ClearFailures(g.bucketKey(owner))
+	return tx.ClearFailures(g.schema6BucketKey(owner), g.bucketKey(owner))
 }
 
 // Locked reports whether an account's bucket is full, or one of its sources is locked.
@@ -74,6 +78,6 @@ func (g *Throttle) Locked(ctx context.Context, owner string) (bool, error) {
 	if _, wait := checkBucket(&bucket, now); wait > 0 {
 		return true, nil
 	}
-	most, err := g.o.DB.MostFailures(ctx, owner, g.bucketKey(owner), now)
+	most, err := g.o.DB.MostFailures(ctx, owner, [2][]byte{g.bucketKey(owner), g.schema6BucketKey(owner)}, now)
 	return most >= lockAfter, err
 }

@@ -3,6 +3,7 @@ package throttle
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"example.com/mfchf-gateway/internal/secret"
 	"example.com/mfchf-gateway/internal/store"
@@ -19,6 +20,8 @@ const (
 type place struct {
 	key  []byte
 	kind placeKind
+	// keepCount says that a right guess must not clear the count, because a thief may share it.
+	keepCount bool
 }
 
 type placeKind int
@@ -41,19 +44,27 @@ func (g *Throttle) placeOf(ctx context.Context, r Request) (place, error) {
 		return place{}, nil
 	}
 	if r.Token != "" {
-		return place{g.tokenKey(r.Owner, r.Token), personal}, nil
+		return place{key: g.tokenKey(r.Owner, r.Token), kind: personal, keepCount: r.KeepCount}, nil
 	}
 	var candidates []place
 	if token := cmp.Or(findToken(r.Browser, g.browserLabel(r.Owner)), findToken(r.Browser, "")); token != "" {
-		candidates = append(candidates, place{g.browserKey(r.Owner, token), personal})
+		candidates = append(candidates, place{key: g.browserKey(r.Owner, token), kind: personal})
 	}
 	address := g.addressKey(r.Owner, r.Origin)
-	for _, p := range append(candidates, place{address, familiar}) {
-		if known, err := g.o.DB.IsKnownSource(ctx, p.key, g.o.Now()); err != nil || known {
+	found := place{key: address, kind: strange}
+	for _, p := range append(candidates, place{key: address, kind: familiar}) {
+		byFactor, err := g.o.DB.KnownSource(ctx, p.key, g.o.Now())
+		switch {
+		case errors.Is(err, store.ErrNotFound):
+		case err != nil, byFactor:
 			return p, err
+		case found.kind == strange:
+			// Under schema 6, a thief with a trusted device could make 20 sources known. So all
+			// sources from that time share one count, until a login with a factor renews them.
+			found = place{key: g.key("schema 6 sources", r.Owner), kind: p.kind, keepCount: true}
 		}
 	}
-	return place{address, strange}, nil
+	return found, nil
 }
 
 // RememberLogin makes a login's address known to an account, and clears that address's count.

@@ -59,7 +59,7 @@ func refusalWords() map[refusal.Reason]string {
 		wrongRecoveryByPassword:  "The username, password or recovery code is not right.",
 		wrongRecoveryByCode:      "The username, recovery code or code is not right.",
 		wrongRecoveryByPasskey:   "The username, recovery code or passkey is not right.",
-		enrollmentNoLongerExists: "This set-up has expired, was finished, or had too many wrong tries. Please begin again.",
+		enrollmentNoLongerExists: "This set-up has expired, was finished, ended with a logout, or had too many wrong tries. Please begin again.",
 
 		refusal.FactorNotOffered:    "Choose one of the methods below.",
 		refusal.TooManyFactors:      "An account has at most {1} factors; delete one first.",

@@ -2,6 +2,7 @@ package model
 
 import (
 	"fmt"
+	"strings"
 
 	"example.com/mfchf-gateway/internal/demo/client"
 )
@@ -160,9 +161,9 @@ func (w *world) guessAtUnknownNames() bool {
 		w.want(rule1, wrong, w.send(a, loginRoute, r).outcome)
 	}
 	w.sweep()
-	rows := w.service.Rows(w.t, "failures WHERE unknown_name") + w.service.Rows(w.t, "counters WHERE unknown_name") + w.service.Rows(w.t, "flows WHERE unknown_name")
-	if rows == 0 || rows > unknownNameRows {
-		w.t.Fatalf("%s: unknown names have %d rows, and may have %d", rule4, rows, unknownNameRows)
+	rows := w.service.Rows(w.t, "failures WHERE owner NOT IN ('"+strings.Join(w.accountIDs, "', '")+"')")
+	if rows == 0 || rows > unknownNameRows/3 {
+		w.t.Fatalf("%s: unknown names have %d counts, and may have %d", rule4, rows, unknownNameRows/3)
 	}
 	return true
 }

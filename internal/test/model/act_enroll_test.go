@@ -86,19 +86,26 @@ func (w *world) beginFactorChange() bool {
 	if !found || len(a.session.account.factors) > 4 {
 		return false
 	}
+	w.changeFactors(a, w.newFactor(a), !w.oneIn(3))
+	return true
+}
+
+// changeFactors begins an enrolment in the agent's session. It returns nil if the owner could not begin it.
+func (w *world) changeFactors(a *agent, f *factor, adds bool) *enrollment {
 	acct := a.session.account
-	e := &enrollment{person: w.personOf(acct), agent: a, factor: w.newFactor(a), account: acct, session: a.session, adds: !w.oneIn(3)}
+	e := &enrollment{person: w.personOf(acct), agent: a, factor: f, account: acct, session: a.session, adds: adds}
 	to := route{"/account/factor", "/ui/account/factor"}
 	if e.adds {
 		to = route{"/account/factors", "/ui/account/factors"}
 	}
 	e.page = to.page
 	got, done := w.proveInSession(a, to, func(r *client.Request) { r.Factor = e.factor.Factor })
-	if done {
-		w.leaveOpen(a, got)
-		w.began(e, got)
+	if !done {
+		return nil
 	}
-	return true
+	w.leaveOpen(a, got)
+	w.began(e, got)
+	return e
 }
 
 func (w *world) beginFactorRecovery() bool {
@@ -174,7 +181,7 @@ func (w *world) applyEnrollment(e *enrollment) *account {
 		if e.link != nil {
 			acct.groups = e.link.profile.groups
 		}
-		if e.link != nil && w.holderOf(e.link.profile.email) == nil {
+		if e.link != nil && (e.link.holdsEmail || w.freeFor(acct, e.link.profile.email)) {
 			acct.email = e.link.profile.email
 		}
 	}

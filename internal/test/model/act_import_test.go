@@ -55,6 +55,7 @@ func (w *world) importAccount(p *person, mayCreate bool) {
 		return
 	}
 	acct.id = harness.OK(w.t)(w.operator.Get(w.t.Context(), "/admin/users/"+p.name)).UserID
+	w.accountIDs = append(w.accountIDs, acct.id)
 	if w.freeFor(acct, email) {
 		acct.email = email
 	}

@@ -47,8 +47,13 @@ func (w *world) invite() bool {
 		w.administer(emailTaken, http.MethodPost, p, "/invite", body)
 		return true
 	}
-	w.giveLink(p, &link{token: w.administer(accepted, http.MethodPost, p, "/invite", body), profile: invited})
+	w.inviteWith(p, invited, body)
 	return true
+}
+
+func (w *world) inviteWith(p *person, invited profile, body string) {
+	w.releaseInvitedEmail(invited.email)
+	w.giveLink(p, &link{token: w.administer(accepted, http.MethodPost, p, "/invite", body), profile: invited, holdsEmail: true})
 }
 
 func (w *world) reset() bool {
@@ -65,6 +70,9 @@ func (w *world) edit() bool {
 			return
 		}
 		w.administer(accepted, http.MethodPatch, p, "", body)
+		if edited.email != p.account.email {
+			w.releaseInvitedEmail(edited.email)
+		}
 		w.setEmail(p.account, edited.email, false, takenByOperator)
 		p.account.groups = edited.groups
 	})
@@ -74,6 +82,7 @@ func (w *world) logOutUser() bool {
 	return w.onAccount(func(p *person) {
 		w.administer(accepted, http.MethodPost, p, "/logout", "")
 		w.endSessions(func(s *session) bool { return s.account == p.account })
+		w.cancelEnrollments(p.account)
 	})
 }
 

@@ -62,6 +62,8 @@ type link struct {
 	reset, imported bool
 	expires         time.Time
 	profile         profile
+	// holdsEmail is true until an operator gives the profile's address to somebody else.
+	holdsEmail bool
 }
 
 // holderOf returns the account that has an address, or nil.
@@ -79,9 +81,18 @@ func (w *world) freeFor(acct *account, email string) bool {
 	if holder := w.holderOf(email); holder != nil {
 		return holder == acct
 	}
-	invited := slices.ContainsFunc(w.people, func(p *person) bool { return p.link != nil && p.link.profile.email == email })
+	invited := slices.ContainsFunc(w.people, func(p *person) bool { return p.link != nil && p.link.holdsEmail && p.link.profile.email == email })
 	formerOwner, wasHeld := w.formerEmails[email]
-	return !invited && (!wasHeld || formerOwner == acct.id)
+	return !invited && (!wasHeld || formerOwner == acct.id && acct.id != "")
+}
+
+// releaseInvitedEmail follows an operator's giving of an address, which beats any earlier invitation's.
+func (w *world) releaseInvitedEmail(email string) {
+	for _, p := range w.people {
+		if p.link != nil && p.link.profile.email == email {
+			p.link.holdsEmail = false
+		}
+	}
 }
 
 // setEmail changes an account's address, and reserves the former one for keptFor.

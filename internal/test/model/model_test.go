@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"path/filepath"
 	"slices"
 	"sync"
 	"testing"
@@ -64,6 +65,8 @@ func actions() []action {
 		{"guess passwords by device", 1, (*world).guessByDevice},
 		{"guess from many addresses", 1, (*world).guessFromManyAddresses},
 		{"guess at unknown names", 1, (*world).guessAtUnknownNames},
+		{"enrol an address that was cleared", 2, (*world).enrolClearedAddress},
+		{"enrol an address that was invited", 2, (*world).enrolInvitedAddress},
 		{"ask for someone's codes", 2, (*world).askForCodes},
 
 		{"operator: invite", 3, (*world).invite},
@@ -99,7 +102,7 @@ func TestRulesHoldAcrossFeatures(t *testing.T) {
 			for _, seed := range seeds {
 				t.Run(fmt.Sprint(seed), func(t *testing.T) {
 					t.Parallel()
-					newWorld(t, seed).play(count)
+					newWorld(t, seed, databaseFor(t, seed)).play(count)
 				})
 			}
 		})
@@ -113,7 +116,7 @@ func TestRulesHoldAcrossFeatures(t *testing.T) {
 			runSeeds(rand.Uint64(), rand.Uint64(), rand.Uint64())
 		}
 	default:
-		runSeeds(1, 2, 3)
+		runSeeds(1, 2, 3, 4)
 	}
 	for _, a := range actions() {
 		t.Logf("%6d × %s", count.taken[a.name], a.name)
@@ -121,6 +124,14 @@ func TestRulesHoldAcrossFeatures(t *testing.T) {
 			t.Errorf("no seed got to %q", a.name)
 		}
 	}
+}
+
+// databaseFor runs one seed in four on PostgreSQL.
+func databaseFor(t *testing.T, seed uint64) string {
+	if seed%4 == 0 {
+		return testenv.StartPostgres(t).NewDatabase(t)
+	}
+	return filepath.Join(t.TempDir(), "mfchf.db")
 }
 
 // play takes the turns of one seed.

@@ -94,6 +94,7 @@ func (w *world) startSession(a *agent, acct *account, got reply, by *device) {
 	}
 	if acct.id == "" {
 		acct.id = details.UserID
+		w.accountIDs = append(w.accountIDs, acct.id)
 	}
 	if got.DeviceToken != "" {
 		a.devices[acct] = &device{

@@ -48,11 +48,14 @@ type world struct {
 	// formerEmails holds each address that an account gave up, with that account's id, or with
 	// takenByOperator.
 	formerEmails map[string]string
-	serial       int
+	// accountIDs are those of all the accounts that there have ever been.
+	accountIDs []string
+	serial     int
 }
 
-func newWorld(t *testing.T, seed uint64) *world {
+func newWorld(t *testing.T, seed uint64, database string) *world {
 	service := harness.Start(t, harness.Env{
+		"MFCHF_DATABASE":                           database,
 		"MFCHF_PUBLIC_URL":                         "http://localhost",
 		"MFCHF_TRUSTED_PROXIES":                    "127.0.0.1",
 		"MFCHF_ADMIN_TOKEN":                        adminToken,

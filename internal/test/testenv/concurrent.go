@@ -3,7 +3,9 @@ package testenv
 import (
 	"bytes"
 	"context"
+	"math/rand/v2"
 	"net"
+	"strconv"
 	"sync"
 	"testing"
 	"time"
@@ -50,11 +52,17 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 	}
 }
 
-// FreePort returns a loopback port that was free a moment ago.
+// FreePort returns a loopback port that was free a moment ago. The port is below the range that
+// the kernel hands out by itself, so no other test's connection takes it in the meantime.
 func FreePort() int {
-	listener := Must(net.Listen("tcp", "127.0.0.1:0"))
-	defer func() { _ = listener.Close() }()
-	return listener.Addr().(*net.TCPAddr).Port
+	for range 1000 {
+		port := 10_000 + rand.IntN(22_000)
+		if listener, err := net.Listen("tcp", "127.0.0.1:"+strconv.Itoa(port)); err == nil {
+			_ = listener.Close()
+			return port
+		}
+	}
+	panic("no loopback port is free")
 }
 
 // Listening reports whether something accepts connections at a loopback address.

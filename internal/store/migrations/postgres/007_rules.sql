@@ -1,12 +1,23 @@
 -- This migration only adds, so a replica that knows schema 6 keeps serving.
 
 -- +goose Up
+-- Take the locks first, so that no running request is chosen as the victim of a deadlock. Most
+-- transactions lock an account before anything else, so the first lock lets those finish. For the
+-- other tables the migration gives up well before deadlock_timeout, and is then tried again.
+SET LOCAL lock_timeout = '3s';
+LOCK TABLE accounts IN EXCLUSIVE MODE;
+SET LOCAL lock_timeout = '250ms';
+LOCK TABLE enrollments, invites, counters, failures, places, sessions, grants, flows IN ACCESS EXCLUSIVE MODE;
+
 -- The trusted device that began a session, if one did.
 ALTER TABLE sessions ADD COLUMN device_id TEXT;
 -- When a user logs in again in one browser, the new session replaces the old one.
 -- These columns name the first session of that chain, which is the sid that apps know.
 ALTER TABLE sessions ADD COLUMN first_id TEXT;
 ALTER TABLE grants ADD COLUMN first_session_id TEXT;
+
+-- Schema 6 also made an address or a browser known after a login by trusted device.
+ALTER TABLE places ADD COLUMN by_factor BOOLEAN NOT NULL DEFAULT FALSE;
 
 -- An enrolment or a page's state that belongs to a session is deleted with it.
 ALTER TABLE enrollments ADD COLUMN session_hash BYTEA REFERENCES sessions ON DELETE CASCADE;

@@ -8,6 +8,9 @@ ALTER TABLE sessions ADD COLUMN device_id TEXT;
 ALTER TABLE sessions ADD COLUMN first_id TEXT;
 ALTER TABLE grants ADD COLUMN first_session_id TEXT;
 
+-- Schema 6 also made an address or a browser known after a login by trusted device.
+ALTER TABLE places ADD COLUMN by_factor BOOLEAN NOT NULL DEFAULT FALSE;
+
 -- An enrolment or a page's state that belongs to a session is deleted with it.
 ALTER TABLE enrollments ADD COLUMN session_hash BLOB REFERENCES sessions ON DELETE CASCADE;
 ALTER TABLE flows ADD COLUMN session_hash BLOB REFERENCES sessions ON DELETE CASCADE;

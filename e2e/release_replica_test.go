@@ -1,0 +1,79 @@
+package e2e
+
+import (
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"example.com/mfchf-gateway/internal/demo/client"
+	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/test/harness"
+	"example.com/mfchf-gateway/internal/test/testenv"
+)
+
+// lastRelease is the commit of the release whose replicas may run beside this build.
+const lastRelease = "f7fa96e"
+
+// buildLastRelease builds that release from the repository's history.
+func buildLastRelease(t *testing.T) harness.Binary {
+	source, err := exec.Command(testenv.Program(t, "git"), "-C", "..", "archive", lastRelease).Output()
+	if err != nil {
+		testenv.Missing(t, "the repository's history lacks commit "+lastRelease)
+	}
+	folder := t.TempDir()
+	testenv.Run(t, source, "tar", "--extract", "--directory", folder)
+	build := exec.Command("go", "build", "-o", "released", "./cmd/mfchf")
+	build.Dir = folder
+	build.Env = append(build.Environ(), "CGO_ENABLED=0")
+	testenv.Output(t, nil, build)
+	return harness.Binary(filepath.Join(folder, "released"))
+}
+
+func TestReplicaOfTheLastReleaseServesBesideThisBuild(t *testing.T) {
+	t.Parallel()
+	w := harness.NewWorld(t, client.WallClock{})
+	env := harness.Cheap().With(harness.Env{
+		"MFCHF_DATABASE":        testenv.StartPostgres(t).NewDatabase(t),
+		"MFCHF_TRUSTED_PROXIES": "127.0.0.1",
+	})
+	old := buildLastRelease(t).Serve(t, w, env)
+
+	// The migration fails no login.
+	var migrated atomic.Bool
+	var users sync.WaitGroup
+	for i := range 4 {
+		p := w.Register(t, old.Client, fmt.Sprint("user", i), sandbox.HOTP)
+		users.Go(func() {
+			for n := 0; n < 5000 && !migrated.Load(); n++ {
+				if _, err := p.LogIn(t.Context()); err != nil {
+					t.Errorf("a login during the migration: %v", err)
+					return
+				}
+			}
+		})
+	}
+	current := binary.Serve(t, w, env)
+	migrated.Store(true)
+	users.Wait()
+
+	// Guesses at the old replica do not give back guesses at the new one.
+	address := 0
+	guessUntilRefused := func(s harness.Server) (checked int) {
+		for ; checked < 200; checked++ {
+			address++
+			from := s.Client.With("X-Forwarded-For", fmt.Sprintf("198.18.%d.%d", address/256, address%256))
+			if a, _ := from.Post(t.Context(), "/login/finish", request{Username: "user0", Password: "a guess", Code: "1"}); a.Status != 401 {
+				break
+			}
+		}
+		return checked
+	}
+	first := guessUntilRefused(current)
+	guessUntilRefused(old)
+	if again := guessUntilRefused(current); first != 100 || again != 0 {
+		t.Errorf("unknown addresses got %d guesses, and then %d more", first, again)
+	}
+}
