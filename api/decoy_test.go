@@ -125,3 +125,16 @@ func TestNarrowingTheMethodsChangesNoDecoyAndNoAccount(t *testing.T) {
 		ok(t)(p.LogIn(t.Context()))
 	}
 }
+
+func TestEveryStartAndEveryFailureIsPadded(t *testing.T) {
+	s := start(t, nil)
+	s.User(t, "ada", sandbox.Email)
+	for _, name := range []string{"ada", "nobody"} {
+		before := s.Paddings.Load()
+		ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: name, Method: "email"}))
+		wrong(t)(guess(t, s.Client, name))
+		if padded := s.Paddings.Load() - before; padded != 2 {
+			t.Errorf("%d of %s's 2 answers were padded", padded, name)
+		}
+	}
+}

@@ -2,6 +2,7 @@
 package e2e
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"regexp"
@@ -16,13 +17,18 @@ import (
 var binary harness.Binary
 
 func TestMain(m *testing.M) {
+	testenv.Hurry()
+	flag.Parse()
+	if testing.Short() {
+		fmt.Println("skipped by -short: every test here runs the built binary or an outside program")
+		return
+	}
 	var err error
 	if binary, err = harness.Build(); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
 	defer binary.Remove()
-	testenv.Hurry()
 	defer chromium.close()
 	m.Run()
 }

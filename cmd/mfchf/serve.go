@@ -8,7 +8,6 @@ import (
 	"net"
 	"os"
 	"runtime"
-	"time"
 
 	"example.com/mfchf-gateway/internal/app"
 	"example.com/mfchf-gateway/internal/config"
@@ -37,7 +36,7 @@ func (c serveCommand) Run(ctx context.Context) error {
 }
 
 func withApp(ctx context.Context, s config.Service, use func(*app.App) error) error {
-	a, err := app.Open(ctx, s, app.NewLogger(os.Stderr, s.Log), time.Now)
+	a, err := app.Open(ctx, s, app.NewLogger(os.Stderr, s.Log), app.SystemClock())
 	if err != nil {
 		return err
 	}

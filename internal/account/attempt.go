@@ -129,7 +129,7 @@ func (a *attempt) end(ctx context.Context, err error) error {
 		a.record(ctx, a.caller, a.who.Account, audit.Event{Name: audit.RecordAltered})
 	}
 	if wrongCredentials(err) {
-		pad(a.padding)
+		a.pad(a.padding)
 		err = errCredentials()
 	}
 

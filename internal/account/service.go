@@ -55,6 +55,8 @@ type Options struct {
 	Audit   *audit.Log
 	Log     *slog.Logger
 	Now     func() time.Time
+	// Sleep waits for the padding that hides whether a username exists.
+	Sleep func(time.Duration)
 }
 
 // A Service runs the flows. It is safe for concurrent use, and keeps all shared

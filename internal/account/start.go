@@ -43,7 +43,7 @@ func (s *Service) prompt(ctx context.Context, c Caller, typed string, m Method, 
 	}
 	began := time.Now()
 	floor, shared := readFloor, time.Duration(0)
-	defer func() { pad(padding(floor, shared, time.Since(began))) }()
+	defer func() { s.pad(padding(floor, shared, time.Since(began))) }()
 	u, err := s.find(ctx, username)
 	if err != nil {
 		return Prompt{}, err

@@ -26,4 +26,4 @@ func padding(floor, shared, spent time.Duration) time.Duration {
 }
 
 // pad waits for the given padding. The jitter hides how timers round.
-func pad(padding time.Duration) { time.Sleep(padding + rand.N(time.Millisecond)) }
+func (s *Service) pad(padding time.Duration) { s.o.Sleep(padding + rand.N(time.Millisecond)) }

@@ -47,8 +47,18 @@ type App struct {
 	metrics  *metrics
 }
 
+// A Clock is the service's way to read the time and to wait. Tests pass one that does not really wait.
+type Clock struct {
+	Now   func() time.Time
+	Sleep func(time.Duration)
+}
+
+// SystemClock returns the real clock.
+func SystemClock() Clock { return Clock{Now: time.Now, Sleep: time.Sleep} }
+
 // Open logs any warnings, opens the database and wires the parts. It starts nothing.
-func Open(ctx context.Context, s config.Service, log *slog.Logger, now func() time.Time) (*App, error) {
+func Open(ctx context.Context, s config.Service, log *slog.Logger, clock Clock) (*App, error) {
+	now := clock.Now
 	logWarnings(log, serviceWarnings(s))
 	a := &App{settings: s, log: log, Workers: Workers(s), metrics: newMetrics()}
 	sealer, err := NewSealer(s)
@@ -74,7 +84,7 @@ func Open(ctx context.Context, s config.Service, log *slog.Logger, now func() ti
 	events := audit.NewLog(log)
 	a.Accounts, err = account.New(ctx, account.Options{
 		Policy: policy(s), DB: a.db, Throttle: a.throttle, Hasher: a.Hasher, Channels: a.channels,
-		Wake: a.outbox.Wake, Observe: a.metrics.authenticated, Audit: events, Log: log, Now: now,
+		Wake: a.outbox.Wake, Observe: a.metrics.authenticated, Audit: events, Log: log, Now: now, Sleep: clock.Sleep,
 	})
 	if err != nil {
 		return nil, errors.Join(err, a.Close())

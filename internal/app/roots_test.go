@@ -50,7 +50,7 @@ func TestSkippedCertificateIsAWarning(t *testing.T) {
 	log := slog.New(slog.NewTextHandler(&out, nil))
 	testenv.Check(t, Check(t.Context(), service, Probe{}, &out))
 	testenv.Check(t, CheckRelay(t.Context(), relay, &out))
-	testenv.Check(t, testenv.Must(Open(t.Context(), service, log, time.Now)).Close())
+	testenv.Check(t, testenv.Must(Open(t.Context(), service, log, SystemClock())).Close())
 	testenv.Must(NewRelay(relay, log, time.Now))
 	if n := strings.Count(out.String(), "negative serial number"); n != 4 {
 		t.Errorf("%d warnings in:\n%s", n, &out)

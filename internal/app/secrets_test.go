@@ -227,7 +227,7 @@ func (l lab) service() program {
 			return
 		}
 		fmt.Fprintln(out, Check(ctx, s, Probe{}, out), RequireDatabase(ctx, s), store.Backup(ctx, string(s.Database), "copy.db"))
-		a, err := Open(ctx, s, debugLog(out), time.Now)
+		a, err := Open(ctx, s, debugLog(out), SystemClock())
 		if err == nil {
 			err = a.Close()
 		}

@@ -11,7 +11,6 @@ import (
 	"net"
 	"os"
 	"strings"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -44,7 +43,7 @@ func Run(ctx context.Context, listener net.Listener, once bool, out io.Writer, l
 	}
 	guest := newGuestApp(world.Origin)
 	settings.OIDC.Clients = []config.OIDCClient{guest.client}
-	service, err := app.Open(ctx, settings, log, time.Now)
+	service, err := app.Open(ctx, settings, log, app.SystemClock())
 	if err != nil {
 		return err
 	}

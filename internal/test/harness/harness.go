@@ -106,6 +106,8 @@ type Service struct {
 	Client client.Client
 	// Secrets are those that have passed through Client.
 	Secrets *Secrets
+	// Paddings counts the answers that the service has padded, to hide whether a username exists.
+	Paddings atomic.Int64
 }
 
 // AtLocalhost is a public_url: localhost with the port that the service gets.
@@ -130,13 +132,21 @@ func (w World) Start(t testing.TB, clock *Clock, env Env) *Service {
 	var err error
 	s.Settings, err = config.LoadService(w.Config, sandbox.Env(Cheap().With(env).With(Env{"MFCHF_LISTEN": listener.Addr().String()})))
 	testenv.Check(t, err)
-	a, err := app.Open(t.Context(), s.Settings, w.logger(), clock.Now)
+	a, err := app.Open(t.Context(), s.Settings, w.logger(), app.Clock{Now: clock.Now, Sleep: s.sleeper(t)})
 	testenv.Check(t, err)
 	s.App = a
 	t.Cleanup(func() { testenv.Check(t, a.Close()) })
 	testenv.Background(t, func(ctx context.Context) error { return s.Serve(ctx, listener, nil) })
 	s.Client = Checked(t, s.Settings.LocalURL(), s.Secrets)
 	return s
+}
+
+// sleeper returns the service's way to wait for a padding. Only a benchmark really waits.
+func (s *Service) sleeper(t testing.TB) func(time.Duration) {
+	if _, isBenchmark := t.(*testing.B); isBenchmark {
+		return time.Sleep
+	}
+	return func(time.Duration) { s.Paddings.Add(1) }
 }
 
 // User returns someone who has an account.

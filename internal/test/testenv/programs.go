@@ -27,9 +27,18 @@ func Root(t testing.TB, purpose string) {
 	}
 }
 
-// Program returns the path of a program, and calls Missing if there is none.
+// Slow skips the test under go test -short, which starts no outside program and waits for no real clock.
+func Slow(t testing.TB, reason string) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("skipped by -short: " + reason)
+	}
+}
+
+// Program returns the path of an outside program. It calls [Slow], and [Missing] if the program is not installed.
 func Program(t testing.TB, name string) string {
 	t.Helper()
+	Slow(t, "it runs "+name)
 	for _, candidate := range []string{name, filepath.Join("/usr/sbin", name)} {
 		if path, err := exec.LookPath(candidate); err == nil {
 			return path
@@ -60,6 +69,7 @@ func Output(t testing.TB, stdin []byte, cmd *exec.Cmd) []byte {
 // Python runs a script with a Python 3 that has the given module.
 func Python(t testing.TB, module string, stdin []byte, script string, args ...string) []byte {
 	t.Helper()
+	Slow(t, "it runs Python")
 	for _, python := range []string{"/usr/bin/python3", "python3"} {
 		if exec.Command(python, "-c", "import "+module).Run() == nil {
 			return Run(t, stdin, python, append([]string{"-c", script}, args...)...)
