@@ -2,13 +2,16 @@ package argon2
 
 import "fmt"
 
-// An arena is one worker's memory. Between hashes it is all zeros.
+// An arena is the memory that one worker reuses for all of its hashes. The memory is all zeros between
+// hashes.
 type arena struct {
 	blocks []block
-	used   []block // by the last hash
-	unmap  func()
+	used   []block // used is the part of blocks that the last hash wrote to.
+	unmap  func()  // unmap frees blocks. It is nil when the garbage collector manages the memory.
 }
 
+// hash computes Argon2id in the arena, and first grows the arena if it is too small for the cost. The
+// caller must call wipe afterwards.
 func (a *arena) hash(k kernel, in input, cost Cost) ([]byte, error) {
 	n := scratchBlocks + int(cost.blocks())
 	if len(a.blocks) < n {
@@ -17,16 +20,19 @@ func (a *arena) hash(k kernel, in input, cost Cost) ([]byte, error) {
 		if err != nil {
 			return nil, fmt.Errorf("allocate %d KiB for Argon2id: %w", n, err)
 		}
-		a.blocks, a.unmap = blocks, unmap
+		a.blocks = blocks
+		a.unmap = unmap
 	}
 	a.used = a.blocks[:n]
 	return argon2id(k, a.used, in, cost), nil
 }
 
-// wipe must follow each hash. The first blocks would let a reader of this memory
-// test guesses at the price of a few BLAKE2b calls.
+// wipe zeroes the blocks that the last hash used, and must be called after every hash. Otherwise an
+// attacker who could read this memory could check password guesses against the first blocks, which take
+// only a few BLAKE2b calls to compute.
 func (a *arena) wipe() { clear(a.used) }
 
+// free releases the arena's memory. A later hash allocates new memory.
 func (a *arena) free() {
 	if a.unmap != nil {
 		a.unmap()

@@ -6,32 +6,36 @@ import (
 	"golang.org/x/crypto/blake2b"
 )
 
-// Section numbers in this package are those of RFC 9106.
-
 const (
 	version    = 0x13
-	typeID     = 2
+	typeID     = 2 // RFC 9106 gives Argon2id the type number 2.
 	blockSize  = 1024
 	blockWords = blockSize / 8
-	segments   = 4 // in each lane
+	segments   = 4 // Each lane (row of blocks) is divided into this many segments.
 )
 
+// A block is Argon2's unit of memory: 1 KiB, held as 64-bit words.
 type block = [blockWords]uint64
 
-// input is what section 3.1 calls P, S, K and X. Only the RFC's test vector
-// uses the last two.
+// input holds the byte strings that Argon2id hashes. RFC 9106, section 3.1, calls them P (message), S
+// (salt), K (secret) and X (associated data). The service leaves secret and data empty; only the RFC's
+// test vector sets them.
 type input struct{ message, salt, secret, data []byte }
 
-// blocks is m' of section 3.2.
+// blocks returns how many 1 KiB blocks a hash uses: MemoryKiB, rounded down so that all segments have the
+// same length. RFC 9106, section 3.2, calls this number m'.
 func (c Cost) blocks() uint32 {
 	unit := segments * uint32(c.Lanes)
 	return c.MemoryKiB / unit * unit
 }
 
-// argon2id follows section 3.2. The memory must be zero, so that a kernel may XOR
-// into its output on the first pass too.
+// argon2id computes one hash in the given memory, following the steps of RFC 9106, section 3.2.
+//
+// The memory must be all zeros. Argon2 overwrites each block on the first pass and XORs into it on later
+// passes. With zeroed memory, a kernel can use the same XOR code for every pass.
 func argon2id(k kernel, memory []block, in input, cost Cost) []byte {
-	m, lanes := newMatrix(memory, cost), uint32(cost.Lanes)
+	m := newMatrix(memory, cost)
+	lanes := uint32(cost.Lanes)
 
 	var buf [blockSize]byte
 	defer clear(buf[:])
@@ -41,7 +45,7 @@ func argon2id(k kernel, memory []block, in input, cost Cost) []byte {
 		for i := range uint32(2) {
 			longHash(buf[:], h0[:], le32(i), le32(lane))
 			for w := range blockWords {
-				m.blocks[lane*m.laneLength+i][k.place(w)] = binary.LittleEndian.Uint64(buf[8*w:])
+				m.blocks[lane*m.laneLength+i][k.wordIndex(w)] = binary.LittleEndian.Uint64(buf[8*w:])
 			}
 		}
 	}
@@ -49,7 +53,7 @@ func argon2id(k kernel, memory []block, in input, cost Cost) []byte {
 	for pass := range cost.Passes {
 		for slice := range uint32(segments) {
 			for lane := range lanes {
-				k.fill(m, segment{pass, slice, lane})
+				k.fill(m, segment{pass: pass, slice: slice, lane: lane})
 			}
 		}
 	}
@@ -57,7 +61,7 @@ func argon2id(k kernel, memory []block, in input, cost Cost) []byte {
 	for w := range blockWords {
 		var word uint64
 		for lane := range lanes {
-			word ^= m.blocks[(lane+1)*m.laneLength-1][k.place(w)]
+			word ^= m.blocks[(lane+1)*m.laneLength-1][k.wordIndex(w)]
 		}
 		binary.LittleEndian.PutUint64(buf[8*w:], word)
 	}
@@ -67,7 +71,8 @@ func argon2id(k kernel, memory []block, in input, cost Cost) []byte {
 	return sum
 }
 
-// initialHash is H0 of section 3.2.
+// initialHash hashes the cost parameters and all the inputs into the 64-byte value from which each lane
+// starts. RFC 9106, section 3.2, calls this value H0.
 func initialHash(in input, cost Cost) (h0 [blake2b.Size]byte) {
 	var parts [][]byte
 	for _, n := range []uint32{uint32(cost.Lanes), Size, cost.MemoryKiB, cost.Passes, version, typeID} {
@@ -80,7 +85,8 @@ func initialHash(in input, cost Cost) (h0 [blake2b.Size]byte) {
 	return h0
 }
 
-// longHash is H' of section 3.3.
+// longHash fills out, which may have any length, with a hash of the concatenated parts. It chains BLAKE2b
+// calls when out is longer than 64 bytes. RFC 9106, section 3.3, calls this function H'.
 func longHash(out []byte, parts ...[]byte) {
 	parts = append([][]byte{le32(uint32(len(out)))}, parts...)
 	if len(out) <= blake2b.Size {
@@ -91,7 +97,8 @@ func longHash(out []byte, parts ...[]byte) {
 	defer clear(v[:])
 	blake(v[:], parts...)
 	for {
-		out = out[copy(out, v[:blake2b.Size/2]):]
+		copied := copy(out, v[:blake2b.Size/2])
+		out = out[copied:]
 		if len(out) <= blake2b.Size {
 			blake(out, v[:])
 			return
@@ -100,7 +107,7 @@ func longHash(out []byte, parts ...[]byte) {
 	}
 }
 
-// blake fills out, of 1 to 64 bytes, with BLAKE2b of the parts.
+// blake fills out with the BLAKE2b hash of the concatenated parts. out must be 1 to 64 bytes long.
 func blake(out []byte, parts ...[]byte) {
 	h, err := blake2b.New(len(out), nil)
 	if err != nil {

@@ -3,20 +3,25 @@
 package argon2
 
 const (
-	// longestRun is how many blocks one call of the assembly computes. The scheduler
-	// cannot interrupt it, so it is kept to some tens of microseconds.
+	// longestRun is the most blocks that one call of the assembly computes. The Go scheduler cannot
+	// preempt assembly, so this limit keeps each call to some tens of microseconds.
 	longestRun = 128
-	// lookahead is how many blocks early independentAVX512 prefetches a reference.
+	// lookahead is the prefetch distance: while independentAVX512 computes one block, it prefetches the
+	// input of the block that comes this many blocks later.
 	lookahead = 4
 )
 
-// placeAVX512 interleaves each two rows, four words at a time, as the registers hold them.
-func placeAVX512(word int) int {
+// wordIndexAVX512 returns the index at which the AVX-512 kernel stores the given word of a block. The
+// kernel keeps blocks in memory in the same layout as in its registers: each pair of rows is interleaved,
+// four words at a time.
+func wordIndexAVX512(word int) int {
 	row, i := word/rowWords, word%rowWords
 	return row/2*2*rowWords + i/4*8 + row%2*4 + i%4
 }
 
-// fillAVX512 computes a segment in runs, through which the last block stays in registers.
+// fillAVX512 computes the blocks of a segment with the AVX-512 assembly. Each call of the assembly
+// computes a run of consecutive blocks, so that a finished block can stay in the registers as the input to
+// the next block.
 func fillAVX512(m *matrix, s segment) {
 	blocks := m.segment(s)
 	for i := s.first(); i < m.segmentLength; i += longestRun {
@@ -29,11 +34,14 @@ func fillAVX512(m *matrix, s segment) {
 	}
 }
 
-// independentRun computes run, which begins at block i of s, from a list of its references.
+// independentRun computes run, a series of consecutive blocks that starts at index i of segment s. The
+// segment must be data-independent: its reference blocks (the earlier blocks that are mixed into each new
+// block) do not depend on the password, so they are listed in advance for the assembly to prefetch.
 func (m *matrix) independentRun(s segment, i uint32, run []block) {
 	var refs [longestRun + lookahead]*block
+	avx2 := compressor{head: headAVX2, tail: tailAVX2}
 	for n := range uint32(len(run)) {
-		refs[n] = m.independentReference(compressor{headAVX2, tailAVX2}, s, i+n)
+		refs[n] = m.independentReference(avx2, s, i+n)
 	}
 	for n := range lookahead {
 		refs[len(run)+n] = m.zero
@@ -41,15 +49,22 @@ func (m *matrix) independentRun(s segment, i uint32, run []block) {
 	independentAVX512(run, m.previous(s, i), m.work, &refs)
 }
 
-// dependentRun computes run, which begins at block i of s. The assembly finds each
-// reference but the first.
+// dependentRun computes run, a series of consecutive blocks that starts at index i of segment s. The
+// segment must be data-dependent: the content of each block selects the reference block (an earlier block)
+// that is mixed into the next one. Go code finds the first reference block, and the assembly finds all the
+// later ones.
 func (m *matrix) dependentRun(s segment, i uint32, run []block) {
 	previous := m.previous(s, i)
-	oldest, size := m.finished(s)
-	old, oldStep := &run[0], uint64(blockSize)
+	oldest, size := m.referenceWindow(s)
+	old := &run[0]
+	oldStep := uint64(blockSize)
 	if s.pass == 0 {
-		old, oldStep = m.zero, 0 // which spares reading zeros from memory
+		// On the first pass, the old content of every block is zero. Reading the same zero
+		// block each time avoids fetching all those zeros from main memory.
+		old = m.zero
+		oldStep = 0
 	}
-	dependentAVX512(run, previous, m.work, m.reference(s, i, previous[0]), old, oldStep,
+	firstRef := m.reference(s, i, previous[0])
+	dependentAVX512(run, previous, m.work, firstRef, old, oldStep,
 		&m.blocks[0], uint32(m.cost.Lanes), m.laneLength, s.lane, oldest, size, size+i)
 }

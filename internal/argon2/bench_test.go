@@ -9,8 +9,10 @@ import (
 	"golang.org/x/crypto/argon2"
 )
 
-// BenchmarkKernels times the kernels and the floors in turn, in the same arena and
-// without its wipe. With -tags purego, x/crypto is plain Go too.
+// BenchmarkKernels compares the speed of each Argon2 kernel with x/crypto and with two lower bounds
+// ("floors") that make the same memory accesses but compute nothing. The kernels and floors run
+// alternately in the same memory, and the wipe after each hash is timed separately. With -tags purego,
+// x/crypto also runs without assembly.
 //
 //	go test ./internal/argon2 -run '^$' -bench . -benchtime 1x
 func BenchmarkKernels(b *testing.B) {
@@ -27,9 +29,14 @@ func BenchmarkKernels(b *testing.B) {
 			b.Fatal(err)
 		}
 	}
-	cost, inCache := Cost{64 << 10, 3, 1}, Cost{256, 768, 1} // as many blocks
+	cost := Cost{MemoryKiB: 64 << 10, Passes: 3, Lanes: 1}
+	// inCache computes as many blocks as cost does, but in memory that fits the CPU cache.
+	inCache := Cost{MemoryKiB: 256, Passes: 768, Lanes: 1}
+	candidates := append(kernels(),
+		kernel{name: "floor", fill: floor, wordIndex: inOrder},
+		kernel{name: "interleaved-floor", fill: interleavedFloor, wordIndex: inOrder})
 	for range 21 {
-		for _, k := range append(kernels(), kernel{"floor", floor, inOrder}, kernel{"interleaved-floor", interleavedFloor, inOrder}) {
+		for _, k := range candidates {
 			measure(k.name, func() { hash(k, cost) })
 			measure("wipe", a.wipe)
 		}
@@ -52,34 +59,37 @@ func BenchmarkKernels(b *testing.B) {
 	}
 }
 
-// floor reads and writes the cache lines that a kernel must, and compresses nothing.
-// As in the hash, a dependent segment learns each reference only from the last one.
+// floor gives a lower bound on a kernel's time: it reads and writes the same cache lines as a kernel, but
+// does no compression. In a data-dependent segment each read must finish before the address of the next
+// read is known, as in the real hash.
 func floor(m *matrix, s segment) {
 	if s.independent() {
 		interleavedFloor(m, s)
 		return
 	}
-	blocks, j := m.segment(s), uint64(s.pass*segments+s.slice)
+	blocks := m.segment(s)
+	j := uint64(s.pass*segments + s.slice)
 	for i := range m.segmentLength {
 		j = scramble(j)
 		j += touch(&blocks[i], m.reference(s, i, j>>32), s)
 	}
 }
 
-// interleavedFloor is floor with no wait for any reference, which is what a thief gains
-// by computing several hashes side by side.
+// interleavedFloor makes a kernel's memory accesses with no compression, and no read waits for an earlier
+// read. This models an attacker who hides memory latency by computing several hashes side by side.
 func interleavedFloor(m *matrix, s segment) {
-	blocks, j := m.segment(s), uint64(s.pass*segments+s.slice)
+	blocks := m.segment(s)
+	j := uint64(s.pass*segments + s.slice)
 	for i := s.first(); i < m.segmentLength; i++ {
 		j = scramble(j)
 		touch(&blocks[i], m.reference(s, i, j>>32), s)
 	}
 }
 
-// scramble is a linear congruential generator.
+// scramble returns the pseudorandom number that follows j, using a linear congruential generator.
 func scramble(j uint64) uint64 { return j*6364136223846793005 + 1442695040888963407 }
 
-// touch reads a word from each cache line of ref, and writes one to each line of out.
+// touch reads one word from each cache line of ref, and writes one word to each cache line of out.
 func touch(out, ref *block, s segment) (sum uint64) {
 	for at := 0; at < blockWords; at += 4 * lineWords {
 		sum += ref[at] + ref[at+lineWords] + ref[at+2*lineWords] + ref[at+3*lineWords]

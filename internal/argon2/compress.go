@@ -2,14 +2,16 @@ package argon2
 
 import "math/bits"
 
-// This file is the compressor in plain Go. A block is 8 rows of 16 words, and a
-// column is two neighbouring words from each row.
+// This file implements Argon2's compression function G in plain Go. G treats a block as 8 rows of
+// 16 words. A column consists of two neighbouring words from each row, so there are also 8 columns.
 
 const (
 	rowWords  = 16
-	lineWords = 8 // in a cache line
+	lineWords = 8 // A 64-byte cache line holds this many words.
 )
 
+// headGo does the first part of out ^= G(x, y), where G is Argon2's compression function. It permutes all
+// the rows and the first column, which makes out[0] final, and leaves the unfinished state in work.
 func headGo(out, work, x, y *block) {
 	for i := range work {
 		r := x[i] ^ y[i]
@@ -22,9 +24,12 @@ func headGo(out, work, x, y *block) {
 	permuteColumn(out, work, 0)
 }
 
+// tailGo finishes the compression that headGo began, by permuting the other seven columns of work into
+// out. It also loads the block next into the cache, for the following compression.
 func tailGo(out, work, next *block) {
-	// Go has no prefetch, so this reads a word from each cache line. It stores their
-	// sum, in a word of work that is spent, to keep the compiler from dropping the reads.
+	// Go has no prefetch instruction, so this loop reads one word from each cache line of next. Storing
+	// the sum stops the compiler from removing the reads. work[0] is free to overwrite, because headGo has
+	// finished with the first column.
 	var sum uint64
 	for at := 0; at < blockWords; at += lineWords {
 		sum += next[at]
@@ -35,7 +40,7 @@ func tailGo(out, work, next *block) {
 	}
 }
 
-// permuteRow is P of section 3.6, in place.
+// permuteRow applies Argon2's permutation P (RFC 9106, section 3.6) to one row, in place.
 func permuteRow(v *[rowWords]uint64) {
 	v[0], v[4], v[8], v[12] = mixSecond(mixFirst(v[0], v[4], v[8], v[12]))
 	v[1], v[5], v[9], v[13] = mixSecond(mixFirst(v[1], v[5], v[9], v[13]))
@@ -48,11 +53,12 @@ func permuteRow(v *[rowWords]uint64) {
 	v[3], v[4], v[9], v[14] = mixSecond(mixFirst(v[3], v[4], v[9], v[14]))
 }
 
-// A column spans the words from a column's first to its last. The one that P calls
-// number n is at 16*(n/2) + n%2.
+// A column is a view of a block that runs from the first word of one column to the last word of that
+// column. The column's 16 words are spread through the view in pairs: word n is at index 16*(n/2) + n%2.
 type column = [7*rowWords + 2]uint64
 
-// permuteColumn XORs P of one column of work into out, and spends that column.
+// permuteColumn applies Argon2's permutation P to column n of work, and XORs the result into the same
+// column of out. Afterwards that column of work holds intermediate values and must not be used again.
 func permuteColumn(out, work *block, n int) {
 	o, v := (*column)(out[2*n:]), (*column)(work[2*n:])
 	v[0], v[32], v[64], v[96] = mixSecond(mixFirst(v[0], v[32], v[64], v[96]))
@@ -70,7 +76,8 @@ func permuteColumn(out, work *block, n int) {
 	o[17], o[32], o[65], o[112] = o[17]^a, o[32]^b, o[65]^c, o[112]^d
 }
 
-// mixFirst and mixSecond are the halves of GB. Whole, it is too large for the compiler to inline.
+// mixFirst is the first half of the mixing function GB (RFC 9106, section 3.6). GB is split in two because
+// the whole function is too large for the compiler to inline.
 func mixFirst(a, b, c, d uint64) (_, _, _, _ uint64) {
 	a += b + 2*(uint64(uint32(a))*uint64(uint32(b)))
 	d = bits.RotateLeft64(d^a, -32)
@@ -78,6 +85,7 @@ func mixFirst(a, b, c, d uint64) (_, _, _, _ uint64) {
 	return a, bits.RotateLeft64(b^c, -24), c, d
 }
 
+// mixSecond is the second half of the mixing function GB (RFC 9106, section 3.6).
 func mixSecond(a, b, c, d uint64) (_, _, _, _ uint64) {
 	a += b + 2*(uint64(uint32(a))*uint64(uint32(b)))
 	d = bits.RotateLeft64(d^a, -16)

@@ -4,13 +4,14 @@
 
 package argon2
 
-// headAVX2 begins out ^= G(x, y). When it returns, out[0] is final.
+// headAVX2 does the first part of out ^= G(x, y), where G is Argon2's compression function.
+// When headAVX2 returns, out[0] is final, and work holds the unfinished state.
 //
 //go:noescape
 func headAVX2(out *[128]uint64, work *[128]uint64, x *[128]uint64, y *[128]uint64)
 
-// tailAVX2 ends what headAVX2 began, and meanwhile prefetches next.
-// It leaves the vector registers zero.
+// tailAVX2 finishes the compression that headAVX2 began, and meanwhile prefetches the block next.
+// It zeroes the vector registers before returning.
 //
 //go:noescape
 func tailAVX2(out *[128]uint64, work *[128]uint64, next *[128]uint64)
@@ -18,22 +19,27 @@ func tailAVX2(out *[128]uint64, work *[128]uint64, next *[128]uint64)
 // clearAVX2 sets the first 16 vector registers to zero.
 func clearAVX2()
 
-// independentAVX512 sets each block of run, which must not be empty, to G of the block
-// before it and its entry in refs. It leaves the vector registers zero.
+// independentAVX512 computes the consecutive blocks in run, which must not be empty. It sets
+// run[i] to G(run[i-1], refs[i]), where G is Argon2's compression function and previous is
+// the block before run[0]. It zeroes the vector registers before returning.
 //
 //go:noescape
 func independentAVX512(run [][128]uint64, previous *[128]uint64, work *[128]uint64, refs *[132]*[128]uint64)
 
-// dependentAVX512 sets each block of run, which must not be empty, to old ^ G of the block
-// before it and its reference. After each block, old moves on by oldStep bytes.
-// The first reference is ref. The second is among the ownSize blocks from oldest on in
-// this lane, or the otherSize in another, and ownSize then grows by one for each block.
-// It leaves the vector registers zero.
+// dependentAVX512 computes the consecutive blocks in run, which must not be empty. It sets
+// run[i] to old ^ G(run[i-1], reference block), where G is Argon2's compression function and
+// previous is the block before run[0]. The pointer old advances by oldStep bytes after each block.
+//
+// The first reference block is ref. Each later one is selected from a window that starts at
+// index oldest of a lane. The window has otherSize blocks in another lane. In the current lane
+// it has ownSize blocks for the second reference, and grows by one with each block computed.
+//
+// dependentAVX512 zeroes the vector registers before returning.
 //
 //go:noescape
 func dependentAVX512(run [][128]uint64, previous *[128]uint64, work *[128]uint64, ref *[128]uint64, old *[128]uint64, oldStep uint64, blocks *[128]uint64, lanes uint32, laneLength uint32, lane uint32, oldest uint32, otherSize uint32, ownSize uint32)
 
-// saveVectors copies Z0 to Z31, for tests.
+// saveVectors copies all 32 vector registers into the array, so that tests can inspect them.
 //
 //go:noescape
 func saveVectors(to *[256]uint64)

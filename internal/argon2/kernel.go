@@ -1,34 +1,40 @@
 package argon2
 
-// A kernel computes the segments of a matrix, which is nearly all of a hash's work.
+// A kernel is one implementation of Argon2's inner loop, such as AVX-512, AVX2 or plain Go. Nearly all of
+// a hash's time is spent in the kernel.
 type kernel struct {
 	name string
+	// fill computes all the blocks of one segment.
 	fill func(*matrix, segment)
-	// place is where the kernel keeps a block's given word. Word 0 stays first.
-	place func(word int) int
+	// wordIndex returns the index at which the kernel stores the given word of a block.
+	// A kernel may reorder the words, but word 0 must stay at index 0.
+	wordIndex func(word int) int
 }
 
+// inOrder is the word layout of kernels that do not reorder the words of a block.
 func inOrder(word int) int { return word }
 
-// Kernel names the code that hashes on this machine.
+// Kernel returns the name of the Argon2 implementation that this machine uses: "avx512", "avx2" or "go".
 func Kernel() string { return kernels()[0].name }
 
-// kernels lists those that this processor runs, the fastest first.
+// kernels returns the kernels that this processor supports, fastest first.
 func kernels() []kernel {
-	return append(assemblyKernels(), kernel{"go", compressor{headGo, tailGo}.fill, inOrder})
+	plainGo := kernel{name: "go", fill: compressor{head: headGo, tail: tailGo}.fill, wordIndex: inOrder}
+	return append(assemblyKernels(), plainGo)
 }
 
-// A compressor is the function G of section 3.5 in two halves. A block's first word
-// chooses the next reference block and is final after the first half, so the
-// second can run while that block is fetched from memory.
+// A compressor is Argon2's compression function G (RFC 9106, section 3.5), split in two to hide memory
+// latency. The first word of a new block selects which earlier block the next compression reads. That word
+// is final once head returns, so tail can run while the selected block is fetched from memory.
 type compressor struct {
-	head func(out, work, x, y *block) // begins out ^= G(x, y)
-	tail func(out, work, next *block) // ends it, and fetches next
+	head func(out, work, x, y *block) // head begins out ^= G(x, y), and makes out[0] final.
+	tail func(out, work, next *block) // tail finishes the compression, and prefetches next.
 }
 
-// fill computes a segment, one block at a time.
+// fill computes the blocks of segment s, one at a time.
 func (g compressor) fill(m *matrix, s segment) {
-	blocks, first := m.segment(s), s.first()
+	blocks := m.segment(s)
+	first := s.first()
 	if first == m.segmentLength {
 		return
 	}

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/crypto/argon2"
 )
 
-func poolOf(k kernel) *Pool {
+func poolWithKernel(k kernel) *Pool {
 	p := NewPool(1)
 	p.kernel = k
 	return p
@@ -32,13 +32,14 @@ func checkAgainstXCrypto(t *testing.T, p *Pool, message, salt []byte, cost Cost)
 	}
 }
 
-// RFC 9106, section 5.3.
+// The inputs and the expected hash are the Argon2id test vector from RFC 9106, section 5.3.
 func TestKernelGivesTheRFCVector(t *testing.T) {
 	forEachKernel(t, func(t *testing.T, k kernel) {
 		var a arena
 		defer a.free()
 		repeat := func(b byte, n int) []byte { return bytes.Repeat([]byte{b}, n) }
-		sum, err := a.hash(k, input{repeat(1, 32), repeat(2, 16), repeat(3, 8), repeat(4, 12)}, Cost{32, 3, 4})
+		in := input{message: repeat(1, 32), salt: repeat(2, 16), secret: repeat(3, 8), data: repeat(4, 12)}
+		sum, err := a.hash(k, in, Cost{MemoryKiB: 32, Passes: 3, Lanes: 4})
 		const want = "0d640df58d78766c08c037a34a8b53c9d01ef0452d75b65eb52520e96b01e659"
 		if got := hex.EncodeToString(sum); err != nil || got != want {
 			t.Errorf("got %s, %v; want %s", got, err, want)
@@ -46,32 +47,38 @@ func TestKernelGivesTheRFCVector(t *testing.T) {
 	})
 }
 
-// One pool serves every case, so its arena is reused, outgrown and underused.
+// All the random cases share one pool, so the test also covers reusing a worker's memory for a larger hash
+// and for a smaller one.
 func TestHashMatchesXCrypto(t *testing.T) {
 	forEachKernel(t, func(t *testing.T, k kernel) {
 		source := rand.NewChaCha8([32]byte{1})
-		r, p := rand.New(source), poolOf(k)
+		r := rand.New(source)
+		p := poolWithKernel(k)
 		for range 200 {
-			message, salt := make([]byte, r.IntN(300)), make([]byte, 8+r.IntN(40))
+			message := make([]byte, r.IntN(300))
+			salt := make([]byte, 8+r.IntN(40))
 			_, _ = source.Read(message)
 			_, _ = source.Read(salt)
 			lanes := 1 + r.Uint32N(4)
-			checkAgainstXCrypto(t, p, message, salt, Cost{8*lanes + r.Uint32N(1<<r.IntN(13)), 1 + r.Uint32N(4), uint8(lanes)})
+			cost := Cost{MemoryKiB: 8*lanes + r.Uint32N(1<<r.IntN(13)), Passes: 1 + r.Uint32N(4), Lanes: uint8(lanes)}
+			checkAgainstXCrypto(t, p, message, salt, cost)
 		}
-		checkAgainstXCrypto(t, p, []byte("password"), []byte("somesalt"), Cost{64 << 10, 3, 1})
+		checkAgainstXCrypto(t, p, []byte("password"), []byte("somesalt"), Cost{MemoryKiB: 64 << 10, Passes: 3, Lanes: 1})
 	})
 }
 
-// Addresses are computed for 128 blocks at a time.
+// Argon2id generates the addresses of the blocks to read in batches of 128. This test uses the shortest
+// segments, and segments whose lengths are close to a multiple of 128.
 func TestHashMatchesXCryptoAtTheEdgesOfASegment(t *testing.T) {
 	forEachKernel(t, func(t *testing.T, k kernel) {
-		p := poolOf(k)
+		p := poolWithKernel(k)
 		for _, length := range []uint32{2, 3, 127, 128, 129, 130, 256, 257} {
 			for _, lanes := range []uint8{1, 3} {
-				checkAgainstXCrypto(t, p, nil, nil, Cost{length * segments * uint32(lanes), 2, lanes})
+				cost := Cost{MemoryKiB: length * segments * uint32(lanes), Passes: 2, Lanes: lanes}
+				checkAgainstXCrypto(t, p, nil, nil, cost)
 			}
 		}
-		checkAgainstXCrypto(t, p, nil, nil, Cost{3 * segments * 255, 2, 255})
+		checkAgainstXCrypto(t, p, nil, nil, Cost{MemoryKiB: 3 * segments * 255, Passes: 2, Lanes: 255})
 	})
 }
 
@@ -80,24 +87,26 @@ func FuzzHashMatchesXCrypto(f *testing.F) {
 	f.Add([]byte{}, []byte{}, uint16(2047), uint8(1), uint8(2))
 	var pools []*Pool
 	for _, k := range kernels() {
-		pools = append(pools, poolOf(k))
+		pools = append(pools, poolWithKernel(k))
 	}
 	f.Fuzz(func(t *testing.T, message, salt []byte, memory uint16, passes, lanes uint8) {
 		lanes = 1 + lanes%8
 		for _, p := range pools {
-			checkAgainstXCrypto(t, p, message, salt, Cost{8*uint32(lanes) + uint32(memory%2048), 1 + uint32(passes%4), lanes})
+			cost := Cost{MemoryKiB: 8*uint32(lanes) + uint32(memory%2048), Passes: 1 + uint32(passes%4), Lanes: lanes}
+			checkAgainstXCrypto(t, p, message, salt, cost)
 		}
 	})
 }
 
 func TestArenaIsWipedBeforeItsWorkerIsFree(t *testing.T) {
 	forEachKernel(t, func(t *testing.T, k kernel) {
-		p := poolOf(k)
-		checkAgainstXCrypto(t, p, nil, nil, Cost{1024, 2, 1})
-		checkAgainstXCrypto(t, p, nil, nil, Cost{64, 1, 1})
+		p := poolWithKernel(k)
+		checkAgainstXCrypto(t, p, nil, nil, Cost{MemoryKiB: 1024, Passes: 2, Lanes: 1})
+		checkAgainstXCrypto(t, p, nil, nil, Cost{MemoryKiB: 64, Passes: 1, Lanes: 1})
 		err := p.Do(t.Context(), func() {
 			blocks := p.take().arena.blocks
-			if dirty := slices.IndexFunc(blocks, func(b block) bool { return b != block{} }); len(blocks) == 0 || dirty >= 0 {
+			dirty := slices.IndexFunc(blocks, func(b block) bool { return b != block{} })
+			if len(blocks) == 0 || dirty >= 0 {
 				t.Errorf("of %d blocks, number %d was not wiped", len(blocks), dirty)
 			}
 		})
@@ -107,13 +116,14 @@ func TestArenaIsWipedBeforeItsWorkerIsFree(t *testing.T) {
 	})
 }
 
-// This is what bounds the memory of a flood of logins.
+// A worker must reuse its memory from one hash to the next, because this reuse bounds the service's memory
+// during a flood of logins.
 func TestLaterHashesTakeNoNewMemory(t *testing.T) {
 	forEachKernel(t, func(t *testing.T, k kernel) {
 		var a arena
 		defer a.free()
 		hash := func() *block {
-			if _, err := a.hash(k, input{}, Cost{8 << 10, 1, 1}); err != nil {
+			if _, err := a.hash(k, input{}, Cost{MemoryKiB: 8 << 10, Passes: 1, Lanes: 1}); err != nil {
 				t.Fatal(err)
 			}
 			a.wipe()
@@ -124,7 +134,8 @@ func TestLaterHashesTakeNoNewMemory(t *testing.T) {
 		runtime.ReadMemStats(&before)
 		second := hash()
 		runtime.ReadMemStats(&after)
-		if grown := after.TotalAlloc - before.TotalAlloc; first != second || grown > 64<<10 {
+		grown := after.TotalAlloc - before.TotalAlloc
+		if first != second || grown > 64<<10 {
 			t.Errorf("the arena went from %p to %p, and the hash allocated %d bytes", first, second, grown)
 		}
 	})

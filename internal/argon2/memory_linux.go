@@ -8,9 +8,11 @@ import (
 
 const hugePage = 2 << 20
 
-// allocate maps n zeroed blocks outside the Go heap, where they do not double
-// the collector's target. Argon2 reads at random, so huge pages spare it most
-// of its TLB misses.
+// allocate maps n zeroed blocks, and returns them with a function that unmaps them.
+//
+// The memory is outside the Go heap, because the garbage collector lets the heap grow to twice its live
+// size. The memory is aligned for huge pages, which avoid most of the TLB misses that Argon2's random
+// reads would cause.
 func allocate(n int) (blocks []block, unmap func(), err error) {
 	size := n * blockSize
 	mapping, err := unix.Mmap(-1, 0, size+hugePage, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
@@ -18,8 +20,11 @@ func allocate(n int) (blocks []block, unmap func(), err error) {
 		return nil, nil, err
 	}
 	aligned := mapping[-uintptr(unsafe.Pointer(&mapping[0]))%hugePage:][:size]
-	// Both are advice: the hash is right without them.
+	// Ask for huge pages, and keep the memory out of core dumps. Errors are ignored, because the hash is
+	// correct even if the system refuses both requests.
 	_ = unix.Madvise(aligned, unix.MADV_HUGEPAGE)
 	_ = unix.Madvise(mapping, unix.MADV_DONTDUMP)
-	return unsafe.Slice((*block)(unsafe.Pointer(&aligned[0])), n), func() { _ = unix.Munmap(mapping) }, nil
+	blocks = unsafe.Slice((*block)(unsafe.Pointer(&aligned[0])), n)
+	unmap = func() { _ = unix.Munmap(mapping) }
+	return blocks, unmap, nil
 }

@@ -1,8 +1,12 @@
-// Package argon2 computes Argon2id (RFC 9106) on a bounded pool of workers.
+// Package argon2 computes Argon2id (RFC 9106) on a pool with a fixed number of workers, which bounds the
+// CPU and memory that hashing can use. The package holds only the hash function and the pool. Its callers
+// decide what to hash and at what cost.
 //
-// Each worker fills one reused arena with the fastest kernel that the processor
-// runs: assembly on amd64, and plain Go elsewhere or under the purego build tag.
-// All give the same output.
+// Each worker reuses one area of memory, its arena, and wipes the arena after every hash. The inner loop,
+// called the kernel, is assembly on amd64, and plain Go on other processors or with the purego build tag.
+// The pool uses the fastest kernel that the processor supports. All kernels give the same output.
+//
+// A hash fails only if its context ends before a worker is free, or if its memory cannot be allocated.
 package argon2
 
 import (
@@ -16,77 +20,84 @@ import (
 // Size is the length of a hash in bytes.
 const Size = 32
 
-// idleTime is how long a worker keeps memory that it is not using.
+// idleTime is how long an idle worker keeps its memory before the pool frees it.
 const idleTime = 30 * time.Second
 
-// Cost is the price of one hash. The caller bounds it: Passes and Lanes are
-// at least 1, and MemoryKiB at least 8 for each lane.
+// Cost holds the Argon2id parameters that set the time and memory of one hash. This package does not
+// validate them: the caller must ensure that Passes and Lanes are at least 1, and that MemoryKiB is at
+// least 8 times Lanes.
 type Cost struct {
 	MemoryKiB uint32
 	Passes    uint32
 	Lanes     uint8
 }
 
-// A Pool runs a fixed number of hashes at a time. It needs no closing: an idle
-// pool holds neither goroutines nor arenas.
+// A Pool limits how many hashes run at once. There is no need to close a Pool: when idle it runs no
+// goroutines, and its memory is freed after a timeout.
 type Pool struct {
-	kernel kernel
-	slots  chan struct{}
-	hashes atomic.Uint64
+	kernel    kernel
+	semaphore chan struct{} // semaphore holds one element for each busy worker.
+	hashes    atomic.Uint64
 
 	mu sync.Mutex
-	// A stack, so that a light load keeps one arena warm and the rest expire.
+	// idle is a stack of the workers that are not in use. Under a light load the top worker is reused
+	// every time, so the other workers time out and free their memory.
 	idle []*worker
 }
 
 type worker struct {
-	arena   arena
-	release *time.Timer
+	arena     arena
+	idleTimer *time.Timer // idleTimer frees the arena when the worker has been idle for idleTime.
 }
 
 // NewPool returns a pool that runs at most workers hashes at once.
 func NewPool(workers int) *Pool {
-	return &Pool{kernel: kernels()[0], slots: make(chan struct{}, workers)}
+	return &Pool{kernel: kernels()[0], semaphore: make(chan struct{}, workers)}
 }
 
-// Do runs other costly work in a worker's turn. It fails only if ctx ends first.
+// Do waits for a free worker and then runs work, so that expensive work other than Argon2id counts against
+// the same concurrency limit. Do returns an error only if ctx ends before a worker is free.
 func (p *Pool) Do(ctx context.Context, work func()) error {
-	if err := p.wait(ctx); err != nil {
+	if err := p.acquire(ctx); err != nil {
 		return err
 	}
-	defer func() { <-p.slots }()
+	defer func() { <-p.semaphore }()
 	work()
 	return nil
 }
 
-// Hash waits for a worker and returns Argon2id of message. A hash that has
-// begun runs to its end.
+// Hash waits for a free worker and returns the Argon2id hash of message. Cancelling ctx ends the wait, but
+// does not interrupt a hash that has started.
 func (p *Pool) Hash(ctx context.Context, message, salt []byte, cost Cost) ([]byte, error) {
-	if err := p.wait(ctx); err != nil {
+	if err := p.acquire(ctx); err != nil {
 		return nil, err
 	}
 	w := p.take()
 	p.hashes.Add(1)
-	// The wipe takes milliseconds, in which the caller can commit its login.
+	// Wipe the worker's memory in the background. The wipe takes milliseconds, and the caller can use that
+	// time to commit the login to the database.
 	defer func() { go p.put(w) }()
 	return w.arena.hash(p.kernel, input{message: message, salt: salt}, cost)
 }
 
-func (p *Pool) wait(ctx context.Context) error {
+// acquire blocks until a worker is free or ctx ends. On success, the caller must later release
+// the worker by receiving from p.semaphore.
+func (p *Pool) acquire(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
 	select {
-	case p.slots <- struct{}{}:
+	case p.semaphore <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 }
 
-// Hashes returns how many hashes the pool has begun.
+// Hashes returns how many hashes the pool has started.
 func (p *Pool) Hashes() uint64 { return p.hashes.Load() }
 
+// take returns the most recently used idle worker, or a new worker if none is idle.
 func (p *Pool) take() *worker {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -95,21 +106,23 @@ func (p *Pool) take() *worker {
 	}
 	w := p.idle[len(p.idle)-1]
 	p.idle = p.idle[:len(p.idle)-1]
-	w.release.Stop()
+	w.idleTimer.Stop()
 	return w
 }
 
-// put wipes a worker's arena, and only then gives up its slot.
+// put returns a worker to the pool after a hash. It wipes the worker's memory before it releases the
+// semaphore, so the next hash always starts with zeroed memory.
 func (p *Pool) put(w *worker) {
 	w.arena.wipe()
-	defer func() { <-p.slots }()
+	defer func() { <-p.semaphore }()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.idle = append(p.idle, w)
-	w.release = time.AfterFunc(idleTime, func() { p.retire(w) })
+	w.idleTimer = time.AfterFunc(idleTime, func() { p.retire(w) })
 }
 
-// retire frees a worker's arena, unless a hash took the worker as its timer fired.
+// retire frees the memory of a worker whose idle timer has fired. If a hash took the worker at the same
+// moment, the worker is not in the idle stack, and retire does nothing.
 func (p *Pool) retire(w *worker) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

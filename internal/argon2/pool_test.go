@@ -11,14 +11,15 @@ import (
 func TestFullPoolMakesCallersWait(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := NewPool(1)
+		cost := Cost{MemoryKiB: 8, Passes: 1, Lanes: 1}
 		go func() { _ = p.Do(t.Context(), func() { time.Sleep(time.Minute) }) }()
 		synctest.Wait()
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		if _, err := p.Hash(ctx, nil, nil, Cost{8, 1, 1}); !errors.Is(err, context.DeadlineExceeded) {
+		if _, err := p.Hash(ctx, nil, nil, cost); !errors.Is(err, context.DeadlineExceeded) {
 			t.Errorf("while the worker is busy: %v", err)
 		}
-		if _, err := p.Hash(t.Context(), nil, nil, Cost{8, 1, 1}); err != nil || p.Hashes() != 1 {
+		if _, err := p.Hash(t.Context(), nil, nil, cost); err != nil || p.Hashes() != 1 {
 			t.Errorf("after waiting: %v, %d hashes", err, p.Hashes())
 		}
 	})
@@ -35,7 +36,7 @@ func TestIdleWorkerIsReleased(t *testing.T) {
 			return len(p.idle)
 		}
 		for range 3 {
-			checkAgainstXCrypto(t, p, nil, nil, Cost{64, 1, 1})
+			checkAgainstXCrypto(t, p, nil, nil, Cost{MemoryKiB: 64, Passes: 1, Lanes: 1})
 			if n := idleAfter(idleTime - time.Second); n != 1 {
 				t.Fatalf("%d workers are kept for one caller", n)
 			}

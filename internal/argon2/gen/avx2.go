@@ -6,23 +6,28 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// With AVX2 a register holds two neighbouring cells, and the block passes through memory.
+// vector is the size of an AVX2 register in bytes, enough for two neighbouring 16-byte cells of a block. A
+// whole block does not fit in the registers, so the AVX2 code keeps its intermediate state in memory.
 const vector = 32
 
-// quad is the a, b, c and d of four GB calls that run side by side.
+// A quad holds the four inputs (a, b, c and d) of Argon2's mixing function GB, one in each register. A
+// register has four words, so a quad serves four GB calls in parallel.
 type quad [4]reg.VecVirtual
 
-// avx2 is what both functions keep in registers.
+// avx2 holds the values that the generated functions headAVX2 and tailAVX2 keep in registers: two block
+// pointers, and the masks that rotate words by 24 and 16 bits.
 type avx2 struct {
 	out, work          operand.Mem
 	rotate24, rotate16 reg.VecVirtual
 }
 
 func generateAVX2() {
-	rotate24, rotate16 := byteRotation("rotate24", 3), byteRotation("rotate16", 2)
+	rotate24 := byteRotation("rotate24", 3)
+	rotate16 := byteRotation("rotate16", 2)
 
 	build.TEXT("headAVX2", build.NOSPLIT, "func(out, work, x, y *[128]uint64)")
-	build.Doc("headAVX2 begins out ^= G(x, y). When it returns, out[0] is final.")
+	build.Doc("headAVX2 does the first part of out ^= G(x, y), where G is Argon2's compression function.",
+		"When headAVX2 returns, out[0] is final, and work holds the unfinished state.")
 	build.Pragma("noescape")
 	k := load(rotate24, rotate16)
 	x, y := pointer("x"), pointer("y")
@@ -34,8 +39,8 @@ func generateAVX2() {
 	build.RET()
 
 	build.TEXT("tailAVX2", build.NOSPLIT, "func(out, work, next *[128]uint64)")
-	build.Doc("tailAVX2 ends what headAVX2 began, and meanwhile prefetches next.",
-		"It leaves the vector registers zero.")
+	build.Doc("tailAVX2 finishes the compression that headAVX2 began, and meanwhile prefetches the block next.",
+		"It zeroes the vector registers before returning.")
 	build.Pragma("noescape")
 	k = load(rotate24, rotate16)
 	prefetch(pointer("next"))
@@ -51,8 +56,10 @@ func generateAVX2() {
 	build.RET()
 }
 
+// load emits the start of a generated function, which loads the block pointers and rotation masks into
+// registers.
 func load(rotate24, rotate16 operand.Mem) avx2 {
-	k := avx2{pointer("out"), pointer("work"), build.YMM(), build.YMM()}
+	k := avx2{out: pointer("out"), work: pointer("work"), rotate24: build.YMM(), rotate16: build.YMM()}
 	build.VBROADCASTI128(rotate24, k.rotate24)
 	build.VBROADCASTI128(rotate16, k.rotate16)
 	return k
@@ -71,7 +78,8 @@ func byteRotation(name string, n int) operand.Mem {
 	return mask
 }
 
-// rows XORs two rows of x^y into out, and stores their permutations in work.
+// rows emits code that processes two rows of the block x^y, starting at row. The code XORs both rows into
+// out, applies Argon2's permutation P to them, and stores the permuted rows in work.
 func (k avx2) rows(x, y operand.Mem, row int) {
 	build.Commentf("Rows %d and %d", row, row+1)
 	var q [2]quad
@@ -84,9 +92,10 @@ func (k avx2) rows(x, y operand.Mem, row int) {
 		build.VMOVDQU(t, k.out.Offset(at(r, i)))
 		q[r][i] = v
 	})
-	// Turning a, c and d about b lines up the diagonals. b is the last that mix
-	// computes, so the turns of the others do not wait for it.
-	turn := func(a, c, d uint8) {
+	// The second half of the permutation mixes diagonals. shuffle lines the diagonals up by rotating the
+	// words of registers a, c and d, and leaves b in place. mix computes b last, so the three rotations
+	// can start before b is ready.
+	shuffle := func(a, c, d uint8) {
 		for _, v := range q {
 			build.VPERMQ(operand.U8(a), v[0], v[0])
 			build.VPERMQ(operand.U8(d), v[3], v[3])
@@ -94,14 +103,14 @@ func (k avx2) rows(x, y operand.Mem, row int) {
 		}
 	}
 	k.mix(q)
-	turn(left3, left1, left2)
+	shuffle(left3, left1, left2)
 	k.mix(q)
-	turn(left1, left3, left2)
+	shuffle(left1, left3, left2)
 	each(func(r, i int) { build.VMOVDQU(q[r][i], k.work.Offset(at(r, i))) })
 }
 
-// columns XORs the permutations of two columns of work into out. Each half of a
-// register belongs to one column, so words never cross between the halves.
+// columns emits code that applies Argon2's permutation P to two columns of work, and XORs the results into
+// out. Each 128-bit half of a register belongs to one column, so no word has to move between the halves.
 func (k avx2) columns(column int) {
 	build.Commentf("Columns %d and %d", column, column+1)
 	var q [2]quad
@@ -110,8 +119,9 @@ func (k avx2) columns(column int) {
 		q[r][i] = build.YMM()
 		build.VMOVDQU(k.work.Offset(at(r, i)), q[r][i])
 	})
-	// turn moves the four words in q[0][i] and q[1][i] left by n places.
-	turn := func(i, n int) {
+	// shuffle rotates each column's four words, which are split between q[0][i] and q[1][i], left by n
+	// positions.
+	shuffle := func(i, n int) {
 		if n%2 == 1 {
 			low, high := build.YMM(), build.YMM()
 			build.VPALIGNR(operand.U8(8), q[0][i], q[1][i], low)
@@ -123,20 +133,21 @@ func (k avx2) columns(column int) {
 		}
 	}
 	k.mix(q)
-	turn(0, 3)
-	turn(2, 1)
-	turn(3, 2)
+	shuffle(0, 3)
+	shuffle(2, 1)
+	shuffle(3, 2)
 	k.mix(q)
-	turn(0, 1)
-	turn(2, 3)
-	turn(3, 2)
+	shuffle(0, 1)
+	shuffle(2, 3)
+	shuffle(3, 2)
 	each(func(r, i int) {
 		build.VPXOR(k.out.Offset(at(r, i)), q[r][i], q[r][i])
 		build.VMOVDQU(q[r][i], k.out.Offset(at(r, i)))
 	})
 }
 
-// mix is GB. Two quads are interleaved to hide the latency of each step.
+// mix emits Argon2's mixing function GB (RFC 9106, section 3.6) for two independent sets of registers. The
+// instructions of the two sets are interleaved, to hide the latency of each step.
 func (k avx2) mix(q [2]quad) {
 	const a, b, c, d = 0, 1, 2, 3
 	step := func(sum, addend, rotated int, rotate func(reg.VecVirtual)) {
@@ -161,6 +172,7 @@ func (k avx2) mix(q [2]quad) {
 	})
 }
 
+// each calls f for all eight registers of a [2]quad: r selects the quad, and i selects the register.
 func each(f func(r, i int)) {
 	for r := range 2 {
 		for i := range 4 {

@@ -8,23 +8,28 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// These match avx512_amd64.go. The compiler checks their sum.
+// longestRun and lookahead must equal the constants of the same names in ../avx512_amd64.go. Their sum is
+// an array length in the generated declarations, so package argon2 does not compile if the sums differ.
 const longestRun, lookahead = 128, 4
 
 func generateAVX512() {
-	turns := [...]operand.Mem{columnTurn(1), columnTurn(2), columnTurn(3)}
-	independent(turns)
-	dependent(turns)
+	shuffles := [...]operand.Mem{columnShuffle(1), columnShuffle(2), columnShuffle(3)}
+	independent(shuffles)
+	dependent(shuffles)
 	saveVectors()
 }
 
-func independent(turns [3]operand.Mem) {
-	build.TEXT("independentAVX512", build.NOSPLIT,
-		fmt.Sprintf("func(run [][128]uint64, previous, work *[128]uint64, refs *[%d]*[128]uint64)", longestRun+lookahead))
-	build.Doc("independentAVX512 sets each block of run, which must not be empty, to G of the block",
-		"before it and its entry in refs. It leaves the vector registers zero.")
+// independent emits the assembly function for segments whose memory reads do not depend on the password.
+func independent(shuffles [3]operand.Mem) {
+	const signature = "func(run [][128]uint64, previous, work *[128]uint64, refs *[%d]*[128]uint64)"
+	build.TEXT("independentAVX512", build.NOSPLIT, fmt.Sprintf(signature, longestRun+lookahead))
+	build.Doc("independentAVX512 computes the consecutive blocks in run, which must not be empty. It sets",
+		"run[i] to G(run[i-1], refs[i]), where G is Argon2's compression function and previous is",
+		"the block before run[0]. It zeroes the vector registers before returning.")
 	build.Pragma("noescape")
-	k, refs, ref := begin(turns), pointer("refs"), operand.Mem{Base: build.GP64()}
+	k := begin(shuffles)
+	refs := pointer("refs")
+	ref := operand.Mem{Base: build.GP64()}
 	k.forEachBlock(func() {
 		build.MOVQ(refs.Offset(8*lookahead), ref.Base)
 		prefetch(ref)
@@ -37,16 +42,24 @@ func independent(turns [3]operand.Mem) {
 	end()
 }
 
-func dependent(turns [3]operand.Mem) {
-	build.TEXT("dependentAVX512", build.NOSPLIT, "func(run [][128]uint64, previous, work, ref, old *[128]uint64, oldStep uint64, "+
-		"blocks *[128]uint64, lanes, laneLength, lane, oldest, otherSize, ownSize uint32)")
-	build.Doc("dependentAVX512 sets each block of run, which must not be empty, to old ^ G of the block",
-		"before it and its reference. After each block, old moves on by oldStep bytes.",
-		"The first reference is ref. The second is among the ownSize blocks from oldest on in",
-		"this lane, or the otherSize in another, and ownSize then grows by one for each block.",
-		"It leaves the vector registers zero.")
+// dependent emits the assembly function for segments in which each block selects the next block to read.
+func dependent(shuffles [3]operand.Mem) {
+	const signature = "func(run [][128]uint64, previous, work, ref, old *[128]uint64, oldStep uint64, " +
+		"blocks *[128]uint64, lanes, laneLength, lane, oldest, otherSize, ownSize uint32)"
+	build.TEXT("dependentAVX512", build.NOSPLIT, signature)
+	build.Doc("dependentAVX512 computes the consecutive blocks in run, which must not be empty. It sets",
+		"run[i] to old ^ G(run[i-1], reference block), where G is Argon2's compression function and",
+		"previous is the block before run[0]. The pointer old advances by oldStep bytes after each block.",
+		"",
+		"The first reference block is ref. Each later one is selected from a window that starts at",
+		"index oldest of a lane. The window has otherSize blocks in another lane. In the current lane",
+		"it has ownSize blocks for the second reference, and grows by one with each block computed.",
+		"",
+		"dependentAVX512 zeroes the vector registers before returning.")
 	build.Pragma("noescape")
-	k, ref, old := begin(turns), operand.Mem{Base: build.Load(build.Param("ref"), reg.R8)}, pointer("old")
+	k := begin(shuffles)
+	ref := operand.Mem{Base: build.Load(build.Param("ref"), reg.R8)}
+	old := pointer("old")
 	ownSize := build.Load(build.Param("ownSize"), build.GP32())
 	k.forEachBlock(func() {
 		k.absorb(ref, &old)
@@ -64,10 +77,11 @@ func dependent(turns [3]operand.Mem) {
 	end()
 }
 
-// saveVectors is for the test that no secret stays in a register.
+// saveVectors emits a function that copies all the vector registers to memory. Tests use that function to
+// check that a hash leaves no secret in a register.
 func saveVectors() {
 	build.TEXT("saveVectors", build.NOSPLIT, "func(to *[256]uint64)")
-	build.Doc("saveVectors copies Z0 to Z31, for tests.")
+	build.Doc("saveVectors copies all 32 vector registers into the array, so that tests can inspect them.")
 	build.Pragma("noescape")
 	to := pointer("to")
 	for n := range 32 {
@@ -76,27 +90,32 @@ func saveVectors() {
 	build.RET()
 }
 
-// avx512 keeps a block in Z0 to Z15, as a 4×4 matrix of registers. The one at (i, j) has
-// cells 2j and 2j+1 of row 2i, and then the same of row 2i+1. So four registers across
-// are the a, b, c and d of two rows, and four down are those of two columns. Blocks have
-// the same order in memory, so words move only to line up P's diagonals.
+// avx512 emits code that keeps a whole block in the registers Z0 through Z15, arranged as a 4×4 grid.
 //
-// Z16 to Z19 hold products, and Z20 to Z22 the columns' turns. Nothing goes on the stack.
+// The register at (i, j) holds the 16-byte cells 2j and 2j+1 of block row 2i, followed by the same cells
+// of block row 2i+1. So one row of the grid holds the four mixing inputs (a, b, c and d) for two rows of
+// the block, and one column of the grid holds them for two columns of the block. Blocks have the same
+// layout in memory, so words move only when the permutation needs its diagonals lined up.
+//
+// Z16 through Z19 hold multiplication results. Z20 through Z22 hold the VPERMQ indices for shuffling
+// columns. The code stores nothing on the stack.
 type avx512 struct {
 	out, work operand.Mem
-	left      reg.Register // blocks in the run
+	remaining reg.Register // remaining counts the blocks that are still to be computed.
 }
 
-const productRegisters, turnRegisters = 16, 20
+// productRegisters is the number of the first Z register that holds multiplication results, and
+// shuffleRegisters is the number of the first that holds VPERMQ indices.
+const productRegisters, shuffleRegisters = 16, 20
 
 func across(i, j int) reg.Register { return z(4*i + j) }
 func down(j, i int) reg.Register   { return z(4*i + j) }
 
 func z(n int) reg.Register { return reg.Vector.Lookup(reg.Index(n), reg.S512) }
 
-// columnTurn declares the indices with which VPERMQ moves the four words that
-// a register has of each of its two columns left by n places.
-func columnTurn(n int) operand.Mem {
+// columnShuffle declares a table of indices for VPERMQ. A register holds four words from each of two
+// columns, and the table rotates both groups of four words left by n positions.
+func columnShuffle(n int) operand.Mem {
 	indices := build.GLOBL(fmt.Sprint("columnLeft", n), build.RODATA|build.NOPTR)
 	for word := range 8 {
 		column, from := word/2%2, (word/4*2+word%2+n)%4
@@ -105,6 +124,7 @@ func columnTurn(n int) operand.Mem {
 	return indices
 }
 
+// argument returns the stack address of the generated function's parameter with the given name.
 func argument(name string) operand.Mem {
 	component, err := build.Param(name).Resolve()
 	if err != nil {
@@ -113,11 +133,17 @@ func argument(name string) operand.Mem {
 	return component.Addr
 }
 
-func begin(turns [3]operand.Mem) avx512 {
+// begin emits the start of a generated function, which loads the parameters, the shuffle indices and the
+// previous block into registers.
+func begin(shuffles [3]operand.Mem) avx512 {
 	run := build.Param("run")
-	k := avx512{operand.Mem{Base: build.Load(run.Base(), build.GP64())}, pointer("work"), build.Load(run.Len(), build.GP64())}
-	for n, indices := range turns {
-		build.VMOVDQU64(indices, z(turnRegisters+n))
+	k := avx512{
+		out:       operand.Mem{Base: build.Load(run.Base(), build.GP64())},
+		work:      pointer("work"),
+		remaining: build.Load(run.Len(), build.GP64()),
+	}
+	for n, indices := range shuffles {
+		build.VMOVDQU64(indices, z(shuffleRegisters+n))
 	}
 	previous := pointer("previous")
 	for n := range 16 {
@@ -126,6 +152,7 @@ func begin(turns [3]operand.Mem) avx512 {
 	return k
 }
 
+// end emits the end of a generated function, which zeroes all 32 vector registers and returns.
 func end() {
 	build.Comment("Clear the vector registers. VZEROALL reaches only the first 16")
 	for n := 16; n < 32; n++ {
@@ -139,12 +166,13 @@ func (k avx512) forEachBlock(body func()) {
 	build.Label("block")
 	body()
 	build.ADDQ(operand.U32(blockSize), k.out.Base)
-	build.DECQ(k.left)
+	build.DECQ(k.remaining)
 	build.JNZ(operand.LabelRef("block"))
 }
 
-// absorb XORs ref into the registers, and saves in work what store will XOR into
-// their permutation: themselves, and old if there is one.
+// absorb emits code that XORs the block ref into the block that is held in the registers. The code also
+// saves a copy of the result in work, XORed with old unless old is nil. The last step of the compression
+// XORs that copy into the permuted block.
 func (k avx512) absorb(ref operand.Mem, old *operand.Mem) {
 	build.Comment("XOR the inputs")
 	for n := range 16 {
@@ -170,13 +198,14 @@ func (k avx512) permute() {
 	build.Comment("Rows")
 	k.round(across, [3]operand.Op{operand.U8(left1), operand.U8(left2), operand.U8(left3)})
 	build.Comment("Columns")
-	k.round(down, [3]operand.Op{z(turnRegisters), z(turnRegisters + 1), z(turnRegisters + 2)})
+	k.round(down, [3]operand.Op{z(shuffleRegisters), z(shuffleRegisters + 1), z(shuffleRegisters + 2)})
 }
 
-// round is P on all eight rows or columns. As with AVX2, it turns a, c and d about b.
-// left[n-1] turns by n places.
+// round emits Argon2's permutation P for all eight rows, or for all eight columns. quad(q, i) returns the
+// register that holds input i (a, b, c or d) of group q. To line up the diagonals, round rotates the words
+// of a, c and d and leaves b in place. left[n-1] is the VPERMQ operand that rotates left by n positions.
 func (k avx512) round(quad func(q, i int) reg.Register, left [3]operand.Op) {
-	turn := func(i, n int) {
+	shuffle := func(i, n int) {
 		for q := range 4 {
 			if immediate, ok := left[n-1].(operand.U8); ok {
 				build.VPERMQ(immediate, quad(q, i), quad(q, i))
@@ -187,21 +216,31 @@ func (k avx512) round(quad func(q, i int) reg.Register, left [3]operand.Op) {
 	}
 	const a, c, d = 0, 2, 3
 	k.mix(quad)
-	turn(a, 3)
-	turn(d, 2)
-	turn(c, 1)
+	shuffle(a, 3)
+	shuffle(d, 2)
+	shuffle(c, 1)
 	k.mix(quad)
-	turn(a, 1)
-	turn(d, 2)
-	turn(c, 3)
+	shuffle(a, 1)
+	shuffle(d, 2)
+	shuffle(c, 3)
 }
 
-// mix is GB. Four quads are interleaved to hide the latency of each step.
+// mix emits Argon2's mixing function GB (RFC 9106, section 3.6) for four independent groups of registers.
+// The instructions of the groups are interleaved, to hide the latency of each step.
 func (avx512) mix(quad func(q, i int) reg.Register) {
 	const a, b, c, d = 0, 1, 2, 3
-	for _, step := range []struct{ sum, addend, rotated, bits int }{{a, b, d, 32}, {c, d, b, 24}, {a, b, d, 16}, {c, d, b, 63}} {
+	steps := []struct{ sum, addend, rotated, bits int }{
+		{sum: a, addend: b, rotated: d, bits: 32},
+		{sum: c, addend: d, rotated: b, bits: 24},
+		{sum: a, addend: b, rotated: d, bits: 16},
+		{sum: c, addend: d, rotated: b, bits: 63},
+	}
+	for _, step := range steps {
 		for q := range 4 {
-			sum, addend, rotated, product := quad(q, step.sum), quad(q, step.addend), quad(q, step.rotated), z(productRegisters+q)
+			sum := quad(q, step.sum)
+			addend := quad(q, step.addend)
+			rotated := quad(q, step.rotated)
+			product := z(productRegisters + q)
 			build.VPMULUDQ(addend, sum, product)
 			build.VPADDQ(addend, sum, sum)
 			build.VPADDQ(product, product, product)
@@ -212,9 +251,12 @@ func (avx512) mix(quad func(q, i int) reg.Register) {
 	}
 }
 
-// nextReference puts in R8 what matrix.reference gives for a block that is not the first of
-// its segment. It needs only word 0, so it does not wait for store. It branches on nothing
-// secret, and leaves secrets only in AX, CX, DX and R8.
+// nextReference emits code that puts the address of the next reference block (the earlier block that the
+// next compression reads) in R8. The code is the assembly version of matrix.reference in package argon2,
+// for any block but the first of a segment.
+//
+// The code needs only word 0 of the new block, so it can run before the block is stored. It never branches
+// on a secret value, and leaves secret values only in AX, CX, DX and R8.
 func (k avx512) nextReference(ownSize reg.Register) {
 	build.Comment("CX = J1 and J2")
 	build.VMOVQ(reg.X0, reg.RCX)

@@ -1,10 +1,10 @@
-// Command gen writes the AVX2 and AVX-512 kernels for Argon2's compression function G
-// (RFC 9106, sections 3.5 and 3.6). It is a module of its own so that avo stays
-// out of the product's dependencies. Run it with go generate.
+// Command gen generates the AVX2 and AVX-512 assembly for Argon2's compression function G (RFC 9106,
+// sections 3.5 and 3.6). Run it with go generate. The command is a separate module, so that the assembly
+// generator avo is not a dependency of the service.
 //
-// A block is an 8×8 matrix of 16-byte cells. G XORs its two inputs, applies
-// the permutation P to each row and then to each column, and XORs the result
-// with what it started from.
+// G treats a block as an 8×8 matrix of 16-byte cells. G XORs its two input blocks, applies the permutation
+// P to each row and then to each column, and XORs the result with the unpermuted block. P applies the
+// mixing function GB to groups of four words, which the RFC calls a, b, c and d.
 package main
 
 import (
@@ -18,7 +18,8 @@ const (
 	cacheLine = 64
 )
 
-// With these, VPERMQ moves each four words left by one, two or three places.
+// left1, left2 and left3 are the immediate operands that make VPERMQ rotate each group of four words left
+// by one, two or three positions.
 const left1, left2, left3 = 0b00_11_10_01, 0b01_00_11_10, 0b10_01_00_11
 
 func main() {
@@ -28,10 +29,13 @@ func main() {
 	build.Generate()
 }
 
+// pointer emits code that loads the named pointer parameter into a register, and returns the memory that
+// it points to.
 func pointer(name string) operand.Mem {
 	return operand.Mem{Base: build.Load(build.Param(name), build.GP64())}
 }
 
+// prefetch emits code that prefetches every cache line of a block.
 func prefetch(block operand.Mem) {
 	for at := 0; at < blockSize; at += cacheLine {
 		build.PREFETCHT0(block.Offset(at))
