@@ -3,7 +3,7 @@ package oldhash
 import (
 	"slices"
 
-	"golang.org/x/crypto/blowfish" //nolint:staticcheck // bcrypt is made of it
+	"golang.org/x/crypto/blowfish" //nolint:staticcheck // Blowfish is deprecated, but bcrypt is built on Blowfish.
 )
 
 const (
@@ -12,8 +12,10 @@ const (
 	bcryptKeySize  = 72
 )
 
-// bcrypt returns the raw digest. x/crypto/bcrypt cannot serve: it hashes with a
-// given salt only to compare with a digest, and a record keeps none.
+// bcrypt computes the raw bcrypt digest of password with the given salt and cost.
+//
+// x/crypto/bcrypt cannot be used here. That package accepts an existing salt only when it compares a
+// password with a stored digest, and an imported account's record does not store the digest.
 func bcrypt(password, salt []byte, cost uint32) ([]byte, error) {
 	key := slices.Concat(password, []byte{0})
 	defer clear(key)

@@ -14,16 +14,19 @@ const (
 	defaultCryptRounds = 5000
 	maxCryptSalt       = 16
 	phpassSaltSize     = 8
-	// SHA-crypt and phpass hash the whole password in every round, so whoever types
-	// it could multiply their cost. libxcrypt has this limit too.
+	// maxCryptPassword is the longest password, in bytes, that SHA-crypt and phpass will hash. Both hash
+	// the whole password in every round, so an attacker could multiply their cost by sending a very long
+	// password. libxcrypt has the same limit.
 	maxCryptPassword = 511
 )
 
-// crypt returns the digest of SHA-crypt or phpass: the end of the hash, decoded.
+// crypt computes the raw digest of password for the SHA-crypt and phpass schemes. The result is comparable
+// with the decoded last field of an encoded hash.
 func (p Params) crypt(password []byte) ([]byte, error) {
 	switch {
 	case len(password) > maxCryptPassword:
-		// It must fail as any wrong password does. An error would say that the account exists.
+		// Return a random digest, so that an overlong password fails like any other wrong password.
+		// Returning an error would reveal that the account exists.
 		wrong := make([]byte, p.Size)
 		rand.Read(wrong)
 		return wrong, nil
@@ -48,7 +51,9 @@ func shaCrypt(variant shacrypt.Variant, password, salt []byte, rounds uint32) ([
 }
 
 func phpass(password, salt []byte, cost uint32) []byte {
-	h, sum, previous := md5.New(), make([]byte, 0, md5.Size), salt
+	h := md5.New()
+	sum := make([]byte, 0, md5.Size)
+	previous := salt
 	for range 1<<cost + 1 {
 		h.Reset()
 		h.Write(previous)
@@ -58,11 +63,13 @@ func phpass(password, salt []byte, cost uint32) []byte {
 	return previous
 }
 
+// crypt64 is the base64 alphabet of crypt(3).
 const crypt64 = "./0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
 var errCrypt64 = errors.New("not the base64 of crypt(3)")
 
-// decodeCrypt64 reads the base64 of crypt(3), which begins with the lowest bits.
+// decodeCrypt64 decodes the variant of base64 that crypt(3) uses, in which the least significant bits come
+// first.
 func decodeCrypt64(text string) (decoded []byte, _ error) {
 	pending, bits := 0, 0
 	for _, c := range text {
@@ -70,8 +77,12 @@ func decodeCrypt64(text string) (decoded []byte, _ error) {
 		if value < 0 {
 			return nil, errCrypt64
 		}
-		if pending, bits = pending|value<<bits, bits+6; bits >= 8 {
-			decoded, pending, bits = append(decoded, byte(pending)), pending>>8, bits-8
+		pending |= value << bits
+		bits += 6
+		if bits >= 8 {
+			decoded = append(decoded, byte(pending))
+			pending >>= 8
+			bits -= 8
 		}
 	}
 	if pending != 0 {

@@ -7,14 +7,16 @@ import (
 	"strings"
 )
 
-// modular reads the formats that begin with $name$: those of crypt(3), PHC and passlib.
+// modular parses hashes in the modular crypt format, which begins with $name$.
+// crypt(3), passlib and the PHC string format all use this layout.
 func (p *parser) modular(text string) {
 	fields := strings.Split(text, "$")
 	if len(fields) < 2 || fields[0] != "" {
 		p.refuse(text)
 		return
 	}
-	switch name, rest := fields[1], fields[2:]; name {
+	name, rest := fields[1], fields[2:]
+	switch name {
 	case "2a", "2b", "2y":
 		p.bcrypt(Bcrypt, fields[1:])
 	case "wp":
@@ -29,131 +31,174 @@ func (p *parser) modular(text string) {
 		p.javaScrypt(rest)
 	case "7":
 		p.cryptScrypt(rest)
-	case "5", "sha256-crypt": // the second is Kratos's
+	case "5", "sha256-crypt": // Ory Kratos writes "sha256-crypt" where crypt(3) writes "5".
 		p.shaCrypt(SHA256Crypt, rest)
 	case "6", "sha512-crypt":
 		p.shaCrypt(SHA512Crypt, rest)
-	case "P", "H": // the second is phpBB's
+	case "P", "H": // phpBB writes "H" where other users of phpass write "P".
 		p.phpass(rest)
 	default:
-		if family, hash, _ := strings.Cut(name, "-"); family == "pbkdf2" {
-			p.modularPBKDF2(p.pbkdf2(hash), rest)
-		} else {
+		family, hashName, _ := strings.Cut(name, "-")
+		if family != "pbkdf2" {
 			p.refuse(text)
+			return
 		}
+		p.modularPBKDF2(p.pbkdf2Scheme(hashName), rest)
 	}
 }
 
-// 2b$cost$<22 characters of salt><31 of digest>
-func (p *parser) bcrypt(scheme Scheme, f []string) {
-	const saltChars, digestChars = 22, 31
-	if !p.has(f, 3) {
+// bcrypt parses the fields of a bcrypt hash: version$cost$<salt><digest>.
+// The salt has 22 characters and the digest has 31, with no separator between them.
+func (p *parser) bcrypt(scheme Scheme, fields []string) {
+	const (
+		saltChars   = 22
+		digestChars = 31
+		alphabet    = "./ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
+	)
+	if !p.hasFields(fields, 3) {
 		return
 	}
-	if f[0] != "2a" && f[0] != "2b" && f[0] != "2y" {
-		p.refuse("$" + f[0] + "$")
+	version, cost, saltAndDigest := fields[0], fields[1], fields[2]
+	if version != "2a" && version != "2b" && version != "2y" {
+		p.refuse("$" + version + "$")
 		return
 	}
-	if len(f[2]) != saltChars+digestChars {
-		p.fail("a bcrypt hash has 60 characters" + cutShort)
+	if len(saltAndDigest) != saltChars+digestChars {
+		p.fail("a bcrypt hash has 60 characters" + truncationHint)
 		return
 	}
-	alphabet := base64.NewEncoding("./ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789").WithPadding(base64.NoPadding)
-	p.Params = Params{Scheme: scheme, Time: p.number(f[1], 10), Salt: p.decode(alphabet.DecodeString, "base64", f[2][:saltChars])}
-	p.digest = p.decode(alphabet.DecodeString, "base64", f[2][saltChars:])
+	encoding := base64.NewEncoding(alphabet).WithPadding(base64.NoPadding)
+	p.Scheme = scheme
+	p.Time = p.number(cost, 10)
+	p.Salt = p.decode(encoding.DecodeString, "base64", saltAndDigest[:saltChars])
+	p.digest = p.decode(encoding.DecodeString, "base64", saltAndDigest[saltChars:])
 }
 
-// v=19$m=65536,t=3,p=1$salt$digest
-func (p *parser) argon2(scheme Scheme, f []string) {
-	if len(f) == 0 || f[0] != "v=19" {
+// argon2 parses the fields of an Argon2 hash that follow the algorithm name,
+// such as v=19$m=65536,t=3,p=1$salt$digest.
+func (p *parser) argon2(scheme Scheme, fields []string) {
+	if len(fields) == 0 || fields[0] != "v=19" {
 		p.err = errors.New("unsupported hash: Argon2 must be of version 19")
 		return
 	}
-	if !p.has(f, 4) {
+	if !p.hasFields(fields, 4) {
 		return
 	}
-	costs := p.costs(f[1], "m", "t", "p")
-	p.Params = Params{Scheme: scheme, Memory: costs[0], Time: costs[1], Parallelism: costs[2], Salt: p.base64(f[2])}
-	p.digest = p.base64(f[3])
+	costs := p.costs(fields[1], "m", "t", "p")
+	p.Params = Params{Scheme: scheme, Memory: costs[0], Time: costs[1], Parallelism: costs[2]}
+	p.Salt = p.base64(fields[2])
+	p.digest = p.base64(fields[3])
 }
 
-// iterations$salt$digest, or in PHC form i=iterations,l=length$salt$digest
-func (p *parser) modularPBKDF2(scheme Scheme, f []string) {
-	if !p.has(f, 3) {
+// modularPBKDF2 parses the fields of a PBKDF2 hash that follow the algorithm name. The fields are
+// either iterations$salt$digest, or i=iterations,l=length$salt$digest in the PHC string format.
+func (p *parser) modularPBKDF2(scheme Scheme, fields []string) {
+	if !p.hasFields(fields, 3) {
 		return
 	}
-	p.Params, p.digest = Params{Scheme: scheme, Salt: p.base64(f[1])}, p.base64(f[2])
-	if !strings.Contains(f[0], "l=") {
-		p.Time = p.number(strings.TrimPrefix(f[0], "i="), 10)
-	} else {
-		costs := p.costs(f[0], "i", "l")
+	p.Scheme = scheme
+	p.Salt = p.base64(fields[1])
+	p.digest = p.base64(fields[2])
+	if strings.Contains(fields[0], "l=") {
+		costs := p.costs(fields[0], "i", "l")
 		p.Time = costs[0]
-		if length := int(costs[1]); length != 8*len(p.digest) { // Kratos's manual gives it in bits
-			p.wantDigest(length)
+		// The digest's length is normally in bytes, but Ory Kratos's manual gives it in bits.
+		// Both units are accepted.
+		if length := int(costs[1]); length != 8*len(p.digest) {
+			p.requireDigestSize(length)
 		}
+	} else {
+		p.Time = p.number(strings.TrimPrefix(fields[0], "i="), 10)
 	}
-	p.digest = p.digest[:min(len(p.digest), maxDigest)] // its start does not depend on its length
+	// A long digest can be truncated and still verify, because the first bytes of PBKDF2's
+	// output are the same whatever length is requested.
+	p.digest = p.digest[:min(len(p.digest), maxDigest)]
 }
 
-// ln=16,r=8,p=1$salt$digest, or with n=65536
-func (p *parser) scrypt(f []string) {
-	if !p.has(f, 3) {
+// scrypt parses the fields of a scrypt hash that follow the algorithm name, such as
+// ln=16,r=8,p=1$salt$digest. The cost N is given either as its logarithm (ln=16) or directly (n=65536).
+func (p *parser) scrypt(fields []string) {
+	if !p.hasFields(fields, 3) {
 		return
 	}
 	name := "n"
-	if strings.Contains(f[0], "ln=") {
+	if strings.Contains(fields[0], "ln=") {
 		name = "ln"
 	}
-	costs := p.costs(f[0], name, "r", "p")
-	// Kratos calls N itself ln. No real logarithm is as high as 32, and no real N is lower.
+	costs := p.costs(fields[0], name, "r", "p")
+	// ln normally holds log2(N), but Ory Kratos puts N itself there. The size tells the two
+	// apart: in practice log2(N) is always below 32, and N is never below 32.
 	if name == "ln" && costs[0] < 32 {
 		costs[0] = powerOfTwo(costs[0])
 	}
-	p.Params = Params{Scheme: Scrypt, Time: costs[0], Memory: costs[1], Parallelism: costs[2], Salt: p.base64(f[1])}
-	p.digest = p.base64(f[2])
+	p.Params = Params{Scheme: Scrypt, Time: costs[0], Memory: costs[1], Parallelism: costs[2]}
+	p.Salt = p.base64(fields[1])
+	p.digest = p.base64(fields[2])
 }
 
-// <log2 N, r and p, as the bytes of a number in hex>$salt$digest
-func (p *parser) javaScrypt(f []string) {
-	if p.has(f, 3) {
-		costs := p.number(f[0], 16)
-		p.Params = Params{Scheme: Scrypt, Time: powerOfTwo(costs >> 16), Memory: costs >> 8 & 0xff, Parallelism: costs & 0xff, Salt: p.base64(f[1])}
-		p.digest = p.base64(f[2])
+// javaScrypt parses the scrypt format of Java libraries such as Spring Security: costs$salt$digest.
+// The costs field is one hexadecimal number. From high to low, its bytes are log2(N), r and p.
+func (p *parser) javaScrypt(fields []string) {
+	if !p.hasFields(fields, 3) {
+		return
 	}
+	costs := p.number(fields[0], 16)
+	p.Scheme = Scrypt
+	p.Time = powerOfTwo(costs >> 16)
+	p.Memory = costs >> 8 & 0xff
+	p.Parallelism = costs & 0xff
+	p.Salt = p.base64(fields[1])
+	p.digest = p.base64(fields[2])
 }
 
-// <1 character of log2 N><5 of r><5 of p><salt>$digest, where the salt is not encoded.
-func (p *parser) cryptScrypt(f []string) {
-	if p.has(f, 2) {
-		costs, salt := p.cut([]byte(f[0]), 11)
-		p.Params = Params{Scheme: Scrypt, Time: powerOfTwo(p.cryptNumber(costs[:1])), Memory: p.cryptNumber(costs[1:6]), Parallelism: p.cryptNumber(costs[6:]), Salt: salt}
-		p.digest = p.crypt64(f[1])
-		p.wantDigest(32)
+// cryptScrypt parses the scrypt format of crypt(3), after its $7$ prefix: <costs><salt>$digest.
+// The costs take 11 characters: one for log2(N), five for r and five for p. The salt is plain text.
+func (p *parser) cryptScrypt(fields []string) {
+	if !p.hasFields(fields, 2) {
+		return
 	}
+	costs, salt := p.cut([]byte(fields[0]), 11)
+	p.Scheme = Scrypt
+	p.Time = powerOfTwo(p.cryptNumber(costs[:1]))
+	p.Memory = p.cryptNumber(costs[1:6])
+	p.Parallelism = p.cryptNumber(costs[6:])
+	p.Salt = salt
+	p.digest = p.crypt64(fields[1])
+	p.requireDigestSize(32)
 }
 
-// rounds=5000$salt$digest, where the rounds may be left out, and the salt is not encoded.
-func (p *parser) shaCrypt(scheme Scheme, f []string) {
+// shaCrypt parses the fields of a SHA-crypt hash that follow the algorithm name, such as
+// rounds=5000$salt$digest. The rounds field is optional, and the salt is plain text.
+func (p *parser) shaCrypt(scheme Scheme, fields []string) {
 	p.Params = Params{Scheme: scheme, Time: defaultCryptRounds}
-	if len(f) > 0 && strings.HasPrefix(f[0], "rounds=") {
-		p.Time, f = p.number(strings.TrimPrefix(f[0], "rounds="), 10), f[1:]
+	if len(fields) > 0 && strings.HasPrefix(fields[0], "rounds=") {
+		p.Time = p.number(strings.TrimPrefix(fields[0], "rounds="), 10)
+		fields = fields[1:]
 	}
-	if p.has(f, 2) {
-		p.Salt, p.digest = []byte(f[0]), p.crypt64(f[1])
-		p.wantDigest(scheme.hash().Size())
+	if !p.hasFields(fields, 2) {
+		return
 	}
+	p.Salt = []byte(fields[0])
+	p.digest = p.crypt64(fields[1])
+	p.requireDigestSize(scheme.hash().Size())
 }
 
-// <1 character of cost><8 of salt><22 of digest>
-func (p *parser) phpass(f []string) {
-	if p.has(f, 1) {
-		setting, digest := p.cut([]byte(f[0]), 1+phpassSaltSize)
-		p.Params, p.digest = Params{Scheme: PHPass, Time: p.cryptNumber(setting[:1]), Salt: setting[1:]}, p.crypt64(string(digest))
-		p.wantDigest(md5.Size)
+// phpass parses the single field of a phpass hash that follows the $P$ or $H$ prefix.
+// The field has one character of cost, then 8 characters of salt, then 22 characters of digest.
+func (p *parser) phpass(fields []string) {
+	if !p.hasFields(fields, 1) {
+		return
 	}
+	costAndSalt, digest := p.cut([]byte(fields[0]), 1+phpassSaltSize)
+	p.Scheme = PHPass
+	p.Time = p.cryptNumber(costAndSalt[:1])
+	p.Salt = costAndSalt[1:]
+	p.digest = p.crypt64(string(digest))
+	p.requireDigestSize(md5.Size)
 }
 
-// cryptNumber reads up to five digits of crypt(3)'s base64, the lowest first.
+// cryptNumber decodes a number of up to five digits in crypt(3)'s base64 alphabet.
+// The least significant digit comes first.
 func (p *parser) cryptNumber(digits []byte) (n uint32) {
 	for i, digit := range digits {
 		value := strings.IndexByte(crypt64, digit)

@@ -1,19 +1,20 @@
-// Package oldhash reads the password hashes of other systems, and computes
-// them again from a password.
+// Package oldhash parses the password hashes of other systems, so that their users can be imported, and
+// recomputes such a hash from a password at the user's first login. Support for another hash algorithm or
+// hash format belongs here.
+//
+// [Parse] returns an error for a hash that is malformed, unsupported, locked or too costly to compute. The
+// error names the cause, and never quotes the salt or the digest.
 package oldhash
 
 import (
 	"bytes"
-	"cmp"
 	"crypto/hmac"
-	"crypto/md5"
 	"crypto/pbkdf2"
 	"crypto/sha1"
 	"crypto/sha256"
 	"crypto/sha512"
 	"encoding/base64"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"hash"
 
@@ -21,13 +22,14 @@ import (
 	"golang.org/x/crypto/scrypt"
 )
 
-// A Scheme is a hash function. The values are stored in records.
+// A Scheme identifies a password hashing algorithm. The numeric values are stored in the records of
+// imported accounts, so they must never change.
 type Scheme uint8
 
-// The supported schemes.
+// These are the hashing algorithms that can be imported.
 const (
 	Bcrypt       Scheme = 1
-	BcryptSHA256 Scheme = 2 // Django's: bcrypt of the password's SHA-256 in hex
+	BcryptSHA256 Scheme = 2 // Django applies bcrypt to the hex-encoded SHA-256 of the password.
 	Argon2id     Scheme = 3
 	Argon2i      Scheme = 4
 	PBKDF2SHA1   Scheme = 5
@@ -37,14 +39,15 @@ const (
 	SHA256Crypt  Scheme = 9
 	SHA512Crypt  Scheme = 10
 	PHPass       Scheme = 11
-	WordPress    Scheme = 12 // since 6.8: bcrypt of the password's HMAC-SHA-384 in base64
-	SaltedSHA1   Scheme = 13 // LDAP's: one hash of the password and then the salt
+	WordPress    Scheme = 12 // WordPress 6.8 and later apply bcrypt to a base64 HMAC-SHA-384 of the password.
+	SaltedSHA1   Scheme = 13 // LDAP's salted SHA schemes hash the password followed by the salt, once.
 	SaltedSHA256 Scheme = 14
 	SaltedSHA384 Scheme = 15
 	SaltedSHA512 Scheme = 16
 )
 
-// hash returns the SHA that a scheme is built on, or nil.
+// hash returns a new instance of the SHA function that a PBKDF2, SHA-crypt or salted SHA scheme uses. For
+// any other scheme, hash returns nil.
 func (s Scheme) hash() hash.Hash {
 	switch s {
 	case PBKDF2SHA1, SaltedSHA1:
@@ -59,103 +62,24 @@ func (s Scheme) hash() hash.Hash {
 	return nil
 }
 
-// Any stranger who knows a username can make the service compute that account's
-// old hash, so each ceiling keeps one hash to a few seconds and 256 MiB, while
-// clearing the defaults of Django, passlib and libsodium's "moderate" level.
-const (
-	maxBcryptCost     = 15
-	maxMemoryKiB      = 256 << 10
-	maxArgon2Passes   = 10
-	maxArgon2Lanes    = 16
-	maxIterations     = 5_000_000
-	maxScryptBlock    = 32
-	maxScryptParallel = 16
-	maxScryptWorkKiB  = 1 << 20 // memory × parallelism
-	maxCryptRounds    = 1_000_000
-	maxPHPassCost     = 20 // log2 of its rounds
-	maxSalt           = 128
-	minDigest         = 16
-	maxDigest         = 64
-)
-
-// Params is everything about a hash but its digest.
+// Params holds the algorithm, costs and salt of a password hash: everything that is needed to recompute
+// the digest from the password. Params does not hold the digest itself.
 type Params struct {
 	Scheme Scheme
-	// Time is bcrypt's cost, Argon2's passes, PBKDF2's iterations, scrypt's N,
-	// SHA-crypt's rounds or phpass's cost.
+	// Time is the scheme's main cost parameter: bcrypt's cost, Argon2's passes, PBKDF2's iterations,
+	// scrypt's N, SHA-crypt's rounds or phpass's cost.
 	Time uint32
-	// Memory is Argon2's KiB or scrypt's r.
+	// Memory is Argon2's memory in KiB, or scrypt's block size r.
 	Memory uint32
-	// Parallelism is p of Argon2 and scrypt.
+	// Parallelism is the parameter p of Argon2 and scrypt.
 	Parallelism uint32
 	Salt        []byte
-	// Size is the length of the digest.
+	// Size is the length of the digest in bytes.
 	Size uint8
 }
 
-// Check reports whether p is well-formed and within the ceilings.
-func (p Params) Check() error {
-	err := cmp.Or(within("salt length", uint64(len(p.Salt)), 1, maxSalt), within("digest length", uint64(p.Size), minDigest, maxDigest))
-	if err != nil {
-		return err
-	}
-	time, memory, parallelism := uint64(p.Time), uint64(p.Memory), uint64(p.Parallelism)
-	unused := memory != 0 || parallelism != 0
-	switch p.Scheme {
-	case Bcrypt, BcryptSHA256, WordPress:
-		if unused || len(p.Salt) != bcryptSaltSize || p.Size != bcryptSize {
-			return errors.New("malformed bcrypt parameters")
-		}
-		return within("bcrypt cost", time, 4, maxBcryptCost)
-	case PBKDF2SHA1, PBKDF2SHA256, PBKDF2SHA512:
-		if unused {
-			return errors.New("malformed PBKDF2 parameters")
-		}
-		return within("PBKDF2 cost in iterations", time, 1, maxIterations)
-	case Argon2id, Argon2i:
-		return cmp.Or(
-			within("Argon2 cost in lanes", parallelism, 1, maxArgon2Lanes),
-			within("Argon2 cost in KiB", memory, 8*parallelism, maxMemoryKiB),
-			within("Argon2 cost in passes", time, 1, maxArgon2Passes))
-	case Scrypt:
-		if time < 2 || time&(time-1) != 0 {
-			return errors.New("scrypt's N is not a power of two")
-		}
-		return cmp.Or(
-			within("scrypt cost r", memory, 1, maxScryptBlock),
-			within("scrypt cost p", parallelism, 1, maxScryptParallel),
-			within("scrypt cost in KiB", time*memory/8, 0, maxMemoryKiB),
-			within("scrypt cost in KiB × p", time*memory/8*parallelism, 0, maxScryptWorkKiB))
-	case SHA256Crypt, SHA512Crypt:
-		if unused || len(p.Salt) > maxCryptSalt || int(p.Size) != p.Scheme.hash().Size() {
-			return errors.New("malformed SHA-crypt parameters")
-		}
-		return within("SHA-crypt cost in rounds", time, minCryptRounds, maxCryptRounds)
-	case PHPass:
-		if unused || len(p.Salt) != phpassSaltSize || p.Size != md5.Size {
-			return errors.New("malformed phpass parameters")
-		}
-		return within("phpass cost", time, 7, maxPHPassCost)
-	case SaltedSHA1, SaltedSHA256, SaltedSHA384, SaltedSHA512:
-		if unused || time != 0 || int(p.Size) != p.Scheme.hash().Size() {
-			return errors.New("malformed salted SHA parameters")
-		}
-		return nil
-	}
-	return fmt.Errorf("unknown scheme %d", p.Scheme)
-}
-
-func within(what string, n, lowest, highest uint64) error {
-	switch {
-	case n > highest:
-		return fmt.Errorf("%s is %d, over the limit of %d", what, n, highest)
-	case n < lowest:
-		return fmt.Errorf("%s is %d, under the minimum of %d", what, n, lowest)
-	}
-	return nil
-}
-
-// Digest hashes password's bytes as the old system did. p must have passed Check.
+// Digest hashes the password exactly as the system that made the imported hash did, and returns the raw
+// digest. The caller must first validate p with [Params.Check].
 func (p Params) Digest(password []byte) ([]byte, error) {
 	switch p.Scheme {
 	case Bcrypt:
@@ -165,7 +89,7 @@ func (p Params) Digest(password []byte) ([]byte, error) {
 		return bcrypt(hex.AppendEncode(nil, sum[:]), p.Salt, p.Time)
 	case WordPress:
 		mac := hmac.New(sha512.New384, []byte("wp-sha384"))
-		mac.Write(bytes.Trim(password, " \t\n\r\x00\v")) // as PHP's trim does
+		mac.Write(bytes.Trim(password, " \t\n\r\x00\v")) // WordPress removes these bytes with PHP's trim.
 		return bcrypt(base64.StdEncoding.AppendEncode(nil, mac.Sum(nil)), p.Salt, p.Time)
 	case Argon2id:
 		return argon2.IDKey(password, p.Salt, p.Time, p.Memory, uint8(p.Parallelism), uint32(p.Size)), nil

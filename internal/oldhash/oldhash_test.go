@@ -19,7 +19,9 @@ func verifies(t *testing.T, encoded, password string) bool {
 	return bytes.Equal(testenv.Must(params.Digest([]byte(password))), want)
 }
 
-func checkAll(t *testing.T, output []byte, count int) {
+// checkHashes checks that output holds count hashes, separated by white space, and that each hash accepts
+// the test password and rejects a wrong one.
+func checkHashes(t *testing.T, output []byte, count int) {
 	t.Helper()
 	hashes := strings.Fields(string(output))
 	if len(hashes) != count {
@@ -35,7 +37,7 @@ func checkAll(t *testing.T, output []byte, count int) {
 const password = "grüße aus köln"
 
 func TestHashesOfDjangoVerify(t *testing.T) {
-	checkAll(t, testenv.Python(t, "django, argon2, bcrypt", []byte(password), `
+	checkHashes(t, testenv.Python(t, "django, argon2, bcrypt", []byte(password), `
 import sys
 from django.conf import settings
 settings.configure()
@@ -50,21 +52,22 @@ for kind in (h.PBKDF2PasswordHasher, h.PBKDF2SHA1PasswordHasher, h.Argon2Passwor
 }
 
 func TestHashesOfPasslibVerify(t *testing.T) {
-	checkAll(t, testenv.Python(t, "passlib", []byte(password), `
+	checkHashes(t, testenv.Python(t, "passlib", []byte(password), `
 import base64, hashlib, sys
 from passlib import hash as h
 password = sys.stdin.buffer.read()
 for kind in (h.pbkdf2_sha1, h.pbkdf2_sha256, h.pbkdf2_sha512):
     print(kind.using(rounds=100, salt=b"\xfb\xef\xbe" * 4).hash(password))
 print(h.scrypt.using(rounds=5, parallelism=2).hash(password))
-# Django's scrypt format, which it gained in 4.0.
+# The next line builds the scrypt format that Django added in version 4.0.
 print("scrypt$32$pepper$8$2$" + base64.b64encode(hashlib.scrypt(password, salt=b"pepper", n=32, r=8, p=2, dklen=64)).decode())
 `), 5)
 }
 
 func TestHashesOfTheArgon2CommandVerify(t *testing.T) {
 	for _, variant := range []string{"-id", "-i"} {
-		checkAll(t, testenv.Run(t, []byte(password), "argon2", "somesalt", variant, "-k", "64", "-p", "2", "-l", "24", "-e"), 1)
+		hash := testenv.Run(t, []byte(password), "argon2", "somesalt", variant, "-k", "64", "-p", "2", "-l", "24", "-e")
+		checkHashes(t, hash, 1)
 	}
 }
 
@@ -72,16 +75,19 @@ func TestBcryptReadsOnly72Bytes(t *testing.T) {
 	long := strings.Repeat("0123456789", 8)
 	encoded := string(testenv.Must(xbcrypt.GenerateFromPassword([]byte(long[:72]), xbcrypt.MinCost)))
 	for _, prefix := range []string{"$2a$", "$2b$", "$2y$"} {
-		if hash := prefix + encoded[4:]; !verifies(t, hash, long) || !verifies(t, hash, long[:72]) || verifies(t, hash, long[:71]) {
+		hash := prefix + encoded[4:]
+		if !verifies(t, hash, long) || !verifies(t, hash, long[:72]) || verifies(t, hash, long[:71]) {
 			t.Errorf("%s does not follow the 72-byte rule", prefix)
 		}
 	}
 }
 
 var (
-	b64       = strings.Repeat("QUJD", 11)
-	dots      = strings.Repeat(".", 86)
-	bcrypt53  = strings.Repeat("a", 53)
+	b64      = strings.Repeat("QUJD", 11)
+	dots     = strings.Repeat(".", 86)
+	bcrypt53 = strings.Repeat("a", 53)
+
+	// badHashes maps each hash that Parse must refuse to a phrase that the error must contain.
 	badHashes = map[string]string{
 		"":                                                       "unsupported",
 		strings.Repeat("0f", 16):                                 "MD5",
@@ -136,12 +142,15 @@ var (
 
 func TestBadHashesNameTheirCause(t *testing.T) {
 	for encoded, cause := range badHashes {
-		if _, _, err := Parse(encoded); err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "QUJD") {
+		_, _, err := Parse(encoded)
+		// The salts and digests in badHashes contain "QUJD", and an error must never quote them.
+		if err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "QUJD") {
 			t.Errorf("%s: got %v, want %q", encoded, err, cause)
 		}
 	}
 }
 
+// cheap reports whether a hash with these parameters is fast enough to compute while fuzzing.
 func cheap(p Params) bool {
 	switch p.Scheme {
 	case SHA256Crypt, SHA512Crypt:
@@ -157,10 +166,22 @@ func FuzzParse(f *testing.F) {
 		f.Add(encoded)
 	}
 	for _, encoded := range []string{
-		"bcrypt_sha256$$2b$04$" + bcrypt53, "$wp$2y$04$" + bcrypt53, "1|$2y$04$" + bcrypt53, "{CRYPT}$5$rounds=1000$salt$" + dots[:43],
-		"$H$5saltsalt" + dots[:22], "$7$0/..../....salt$" + dots[:43], "{scrypt}$20101$QUJD$" + b64, "{SSHA256.hex}" + strings.Repeat("0f", 36),
-		"{PBKDF2}$1$salt$1$" + strings.Repeat("0f", 20), "{PBKDF2-HMAC-SHA256}1:" + b64, "{PKCS5S2}" + b64 + b64, "{PBKDF2_SHA256}AAAAAQAA" + b64 + b64 + b64,
-		"AQAAAAEAAAABAAAAE" + b64 + b64[:23], "AA" + b64 + b64[:19] + "A==", "e1NTSEF9" + b64, "scrypt:2:1:1$salt$" + strings.Repeat("0f", 64),
+		"bcrypt_sha256$$2b$04$" + bcrypt53,
+		"$wp$2y$04$" + bcrypt53,
+		"1|$2y$04$" + bcrypt53,
+		"{CRYPT}$5$rounds=1000$salt$" + dots[:43],
+		"$H$5saltsalt" + dots[:22],
+		"$7$0/..../....salt$" + dots[:43],
+		"{scrypt}$20101$QUJD$" + b64,
+		"{SSHA256.hex}" + strings.Repeat("0f", 36),
+		"{PBKDF2}$1$salt$1$" + strings.Repeat("0f", 20),
+		"{PBKDF2-HMAC-SHA256}1:" + b64,
+		"{PKCS5S2}" + b64 + b64,
+		"{PBKDF2_SHA256}AAAAAQAA" + b64 + b64 + b64,
+		"AQAAAAEAAAABAAAAE" + b64 + b64[:23],
+		"AA" + b64 + b64[:19] + "A==",
+		"e1NTSEF9" + b64,
+		"scrypt:2:1:1$salt$" + strings.Repeat("0f", 64),
 	} {
 		f.Add(encoded)
 	}

@@ -7,7 +7,9 @@ import (
 	"strings"
 )
 
-// Locked reports whether a hash has the mark by which /etc/shadow, Django and LDAP's tools bar a password.
+// Locked reports whether a hash is marked as disabled by a leading ! or *, as /etc/shadow, Django and LDAP
+// tools do. Locked also finds the mark after labels such as {CRYPT}, and inside a base64-encoded LDAP
+// hash. MySQL's hashes always begin with *, and do not count as locked.
 func Locked(hash string) bool {
 	if raw, err := base64.StdEncoding.DecodeString(hash); err == nil && label.Match(raw) {
 		hash = string(raw)
@@ -22,8 +24,9 @@ var errLocked = errors.New("the hash begins with ! or *, which marks a password 
 
 var mysql = regexp.MustCompile(`^\*[[:xdigit:]]{40}$`)
 
-// strangers are the hashes that we know and do not take. The first that matches names one.
-var strangers = []struct {
+// unsupportedFormats lists hash formats that are recognised but cannot be imported, so that the error
+// message can name the format. The first matching pattern is used.
+var unsupportedFormats = []struct {
 	pattern *regexp.Regexp
 	name    string
 }{
@@ -55,13 +58,15 @@ var strangers = []struct {
 	{regexp.MustCompile(`^[./0-9A-Za-z]{13}$|^_[./0-9A-Za-z]{19}$|^crypt\$|^(?i)\{DES-CRYPT\}`), "DES crypt, by its shape,"},
 }
 
-// refuse calls a hash by a name of ours, since the text itself may be a password.
+// refuse records that text is an unsupported hash, and names its format if the format is recognised. The
+// error never quotes text, because text may be a plain password.
 func (p *parser) refuse(text string) {
-	p.err = errors.New("unsupported hash: it must be bcrypt, Argon2, PBKDF2, scrypt, SHA-crypt, WordPress's or LDAP's salted SHA, in a spelling from docs/import.md")
-	for _, s := range strangers {
-		if s.pattern.MatchString(text) {
-			p.err = errors.New("unsupported hash: " + s.name + " cannot be imported")
+	for _, format := range unsupportedFormats {
+		if format.pattern.MatchString(text) {
+			p.err = errors.New("unsupported hash: " + format.name + " cannot be imported")
 			return
 		}
 	}
+	p.err = errors.New("unsupported hash: it must be bcrypt, Argon2, PBKDF2, scrypt, SHA-crypt, " +
+		"WordPress's or LDAP's salted SHA, in a spelling from docs/import.md")
 }
