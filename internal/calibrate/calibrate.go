@@ -1,5 +1,7 @@
-// Package calibrate measures Argon2id on this machine, to choose costs and to
-// estimate work.
+// Package calibrate measures how fast this machine computes Argon2id. The measurements are used to
+// suggest cost settings, and to estimate how long an import will take.
+//
+// A measurement fails only if its context ends or the hash's memory cannot be allocated.
 package calibrate
 
 import (
@@ -14,29 +16,37 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-const (
-	mib = 1 << 10 // in KiB
-	// Suggestions begin at RFC 9106's 3 passes, and stay at or above OWASP's least
-	// setting of 19 MiB and 2 passes.
-	usualPasses = 3
-	leastMemory = 19 * mib
-	mostPasses  = 32
+// mib is one MiB expressed in KiB, the unit of Argon2's memory cost.
+const mib = 1 << 10
 
-	rounds = 5
+// These constants bound a suggested cost. A suggestion normally has the 3 passes that RFC 9106
+// recommends, and does not go below OWASP's minimum of 19 MiB with 2 passes.
+const (
+	usualPasses  = 3
+	minPasses    = 2
+	maxPasses    = 32
+	minMemoryKiB = 19 * mib
 )
 
-// HashTime returns the median time of a hash, while workers of them run at once.
+// hashesPerWorker is how many hashes each worker computes during one measurement.
+const hashesPerWorker = 5
+
+// HashTime returns the median time of one hash at the given cost, measured while the given number
+// of workers are all hashing at once.
 func HashTime(ctx context.Context, cost mfchf.Cost, workers int) (time.Duration, error) {
-	pool, times := argon2.NewPool(workers), make([]time.Duration, workers*rounds)
+	pool := argon2.NewPool(workers)
+	argon2Cost := argon2.Cost{MemoryKiB: cost.MemoryKiB, Passes: cost.Passes, Lanes: 1}
+	times := make([]time.Duration, workers*hashesPerWorker)
 	var group errgroup.Group
-	for own := range slices.Chunk(times, rounds) {
+	for workerTimes := range slices.Chunk(times, hashesPerWorker) {
 		group.Go(func() error {
-			for i := range own {
+			for i := range workerTimes {
 				began := time.Now()
-				if _, err := pool.Hash(ctx, []byte("calibrate"), make([]byte, 16), argon2.Cost{MemoryKiB: cost.MemoryKiB, Passes: cost.Passes, Lanes: 1}); err != nil {
+				if _, err := pool.Hash(ctx, []byte("calibrate"), make([]byte, 16), argon2Cost); err != nil {
 					return err
 				}
-				own[i] = max(time.Since(began), 1)
+				// Callers divide by the measured time, so the time must not be zero.
+				workerTimes[i] = max(time.Since(began), 1)
 			}
 			return nil
 		})
@@ -46,37 +56,45 @@ func HashTime(ctx context.Context, cost mfchf.Cost, workers int) (time.Duration,
 	return times[len(times)/2], err
 }
 
-// ProjectRate returns the hashes a second on all workers. It measures at no more
-// than the default cost and scales the result, so it is quick for any cost.
+// ProjectRate estimates how many hashes per second all the workers together can compute at the
+// given cost. To stay quick for any cost, ProjectRate measures a hash no more expensive than the
+// default (64 MiB and 3 passes), and scales the result.
 func ProjectRate(ctx context.Context, cost mfchf.Cost, workers int) (float64, error) {
 	sample := mfchf.Cost{MemoryKiB: min(cost.MemoryKiB, 64*mib), Passes: min(cost.Passes, usualPasses)}
 	took, err := HashTime(ctx, sample, workers)
-	return float64(workers) / took.Seconds() * work(sample) / work(cost), err
+	sampleRate := float64(workers) / took.Seconds()
+	return sampleRate * work(sample) / work(cost), err
 }
 
+// work returns memory in KiB multiplied by passes. A hash's time is roughly proportional to this number.
 func work(c mfchf.Cost) float64 { return float64(c.MemoryKiB) * float64(c.Passes) }
 
-// Suggest returns the cost whose hash takes about the target time. It spends the
-// time on memory first, up to mostMemoryKiB, since that is what a cracker lacks.
-func Suggest(ctx context.Context, target time.Duration, mostMemoryKiB uint32) (mfchf.Cost, error) {
-	cost := mfchf.Cost{MemoryKiB: min(64*mib, mostMemoryKiB), Passes: usualPasses}
-	// Twice, because time per block grows as memory outruns the caches.
+// Suggest returns a cost at which one hash takes about the target time on this machine. Suggest
+// raises the memory first, up to maxMemoryKiB, and only then adds passes, because memory is the
+// scarce resource for a password cracker.
+func Suggest(ctx context.Context, target time.Duration, maxMemoryKiB uint32) (mfchf.Cost, error) {
+	cost := mfchf.Cost{MemoryKiB: min(64*mib, maxMemoryKiB), Passes: usualPasses}
+	// Measure and adjust twice. The first estimate is inexact, because each KiB takes longer to
+	// hash once the memory outgrows the CPU caches.
 	for range 2 {
 		took, err := HashTime(ctx, cost, 1)
 		if err != nil {
 			return cost, err
 		}
-		cost = fit(work(cost)*float64(target)/float64(took), mostMemoryKiB)
+		targetWork := work(cost) * float64(target) / float64(took)
+		cost = costForWork(targetWork, maxMemoryKiB)
 	}
 	return cost, nil
 }
 
-// fit divides an amount of work into whole MiB and passes.
-func fit(amount float64, mostMemoryKiB uint32) mfchf.Cost {
-	passes := min(max(math.Ceil(amount/float64(mostMemoryKiB)), usualPasses), mostPasses)
-	if amount < usualPasses*leastMemory {
-		passes = 2
+// costForWork returns a cost whose memory in KiB multiplied by its passes is close to targetWork.
+// The memory is a whole number of MiB, and at most maxMemoryKiB.
+func costForWork(targetWork float64, maxMemoryKiB uint32) mfchf.Cost {
+	passes := math.Ceil(targetWork / float64(maxMemoryKiB))
+	passes = min(max(passes, usualPasses), maxPasses)
+	if targetWork < usualPasses*minMemoryKiB {
+		passes = minPasses
 	}
-	memory := min(max(amount/passes, leastMemory), float64(mostMemoryKiB))
+	memory := min(max(targetWork/passes, minMemoryKiB), float64(maxMemoryKiB))
 	return mfchf.Cost{MemoryKiB: uint32(memory) / mib * mib, Passes: uint32(passes)}
 }

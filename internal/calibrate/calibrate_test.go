@@ -6,8 +6,8 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-func TestTimeGoesToMemoryFirstWithinSafeBounds(t *testing.T) {
-	for amountMiB, want := range map[float64]mfchf.Cost{
+func TestCostRaisesMemoryBeforePassesAndStaysWithinBounds(t *testing.T) {
+	for workMiB, want := range map[float64]mfchf.Cost{
 		1:      {MemoryKiB: 19 * mib, Passes: 2},
 		50:     {MemoryKiB: 25 * mib, Passes: 2},
 		193:    {MemoryKiB: 64 * mib, Passes: 3},
@@ -15,8 +15,8 @@ func TestTimeGoesToMemoryFirstWithinSafeBounds(t *testing.T) {
 		1000:   {MemoryKiB: 250 * mib, Passes: 4},
 		100000: {MemoryKiB: 256 * mib, Passes: 32},
 	} {
-		if got := fit(amountMiB*mib, 256*mib); got != want {
-			t.Errorf("%v: got %+v, want %+v", amountMiB, got, want)
+		if got := costForWork(workMiB*mib, 256*mib); got != want {
+			t.Errorf("%v: got %+v, want %+v", workMiB, got, want)
 		}
 	}
 }
