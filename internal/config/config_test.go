@@ -13,6 +13,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
+// env returns a fake environment. The arguments alternate between a variable's name and its value.
 func env(pairs ...string) Env {
 	return func(name string) (string, bool) {
 		for i := 0; i < len(pairs); i += 2 {
@@ -48,8 +49,10 @@ func TestFileIsReadAsEditorsSaveIt(t *testing.T) {
 		"NFD":    strings.ReplaceAll(sample, "é", "e\u0301"),
 	} {
 		s, err := LoadService(testenv.File(t, "mfchf.yaml", []byte(text)), env())
-		if err != nil || s.Issuer != "Café" || s.PublicURL != "https://login.example.com" || s.OOBA.CodeLifetime != 5*time.Minute ||
-			s.OOBA.ResendAfter != 30*time.Second || s.SMTP.TLS != "implicit" || s.SMTP.Password != " 0123 " || s.SMS.AllowedRegions[0] != "NO" || !s.Carriers[0].SMIME {
+		if err != nil || s.Issuer != "Café" || s.PublicURL != "https://login.example.com" ||
+			s.OOBA.CodeLifetime != 5*time.Minute || s.OOBA.ResendAfter != 30*time.Second ||
+			s.SMTP.TLS != "implicit" || s.SMTP.Password != " 0123 " ||
+			s.SMS.AllowedRegions[0] != "NO" || !s.Carriers[0].SMIME {
 			t.Errorf("%s: got %+v, %v", name, s, err)
 		}
 	}
@@ -59,11 +62,15 @@ func TestEnvironmentOverridesAndSecretsComeFromFiles(t *testing.T) {
 	path := testenv.File(t, "mfchf.yaml", []byte(sample+"admin_token_file: token\ndatabase: data/login.db\n"))
 	folder := filepath.Dir(path)
 	testenv.Check(t, os.WriteFile(filepath.Join(folder, "token"), []byte("sixteen characters\r\n"), 0o600))
-	s, err := LoadService(path, env("MFCHF_SMTP_HOST", "other.example", "MFCHF_ARGON2_PASSES", "4", "MFCHF_TRUSTED_PROXIES", "10.0.0.0/8, ::1",
+	s, err := LoadService(path, env(
+		"MFCHF_SMTP_HOST", "other.example",
+		"MFCHF_ARGON2_PASSES", "4",
+		"MFCHF_TRUSTED_PROXIES", "10.0.0.0/8, ::1",
 		"MFCHF_SMTP_PASSWORD_FILE", testenv.File(t, "password", []byte("hunter2\n"))))
 	testenv.Check(t, err)
-	if s.SMTP.Host != "other.example" || s.Argon2.Passes != 4 || len(s.TrustedProxies) != 2 || s.SMTP.Password != "hunter2" ||
-		s.AdminToken != "sixteen characters" || string(s.Database) != filepath.Join(folder, "data", "login.db") {
+	if s.SMTP.Host != "other.example" || s.Argon2.Passes != 4 || len(s.TrustedProxies) != 2 ||
+		s.SMTP.Password != "hunter2" || s.AdminToken != "sixteen characters" ||
+		string(s.Database) != filepath.Join(folder, "data", "login.db") {
 		t.Errorf("got %+v", s)
 	}
 	if printed := fmt.Sprintf("%+v", s); strings.Contains(printed, "hunter2") || strings.Contains(printed, "sixteen") {
@@ -71,6 +78,8 @@ func TestEnvironmentOverridesAndSecretsComeFromFiles(t *testing.T) {
 	}
 }
 
+// wantCause checks that err is not nil, and that the message shown to the operator contains cause. text is
+// the input that produced the error, and is printed if the check fails.
 func wantCause(t *testing.T, text string, err error, cause string) {
 	t.Helper()
 	if err == nil || !strings.Contains(err.Error(), cause) {
@@ -78,7 +87,7 @@ func wantCause(t *testing.T, text string, err error, cause string) {
 	}
 }
 
-func TestMistakeIsNamed(t *testing.T) {
+func TestErrorNamesTheMistake(t *testing.T) {
 	for text, cause := range map[string]string{
 		"issuer: A\nsmtp:\n  hots: x":            `line 3: unknown key "smtp.hots"`,
 		"issuer: A\nissuer: B":                   "line 2: issuer was already set on line 1",
@@ -107,7 +116,8 @@ func TestMistakeIsNamed(t *testing.T) {
 }
 
 func TestRelayRefusesUnsafeSettings(t *testing.T) {
-	const login, hook = "username: u\npassword: p\n", "webhook: {url: 'https://sms.example', secret: s}\n"
+	const login = "username: u\npassword: p\n"
+	const hook = "webhook: {url: 'https://sms.example', secret: s}\n"
 	load := func(text string) error {
 		_, err := LoadRelay(testenv.File(t, "relay.yaml", []byte(text)), env())
 		return err
@@ -127,7 +137,10 @@ func TestRelayRefusesUnsafeSettings(t *testing.T) {
 func TestEverySettingIsInTheManual(t *testing.T) {
 	manual := string(testenv.Must(os.ReadFile("../../docs/settings.md")))
 	for _, s := range append(root(new(Service)).leaves(), root(new(Relay)).leaves()...) {
-		if name := strings.Replace(s.name, "relay.", "smtp.", 1); !s.fromFile && !strings.Contains(manual, "`"+name+"`") && !strings.Contains(manual, "`"+s.name+"`") {
+		// Most relay.* settings mirror an smtp.* setting, so the manual may list them under either name.
+		smtpName := strings.Replace(s.name, "relay.", "smtp.", 1)
+		documented := strings.Contains(manual, "`"+smtpName+"`") || strings.Contains(manual, "`"+s.name+"`")
+		if !s.fromFile && !documented {
 			t.Errorf("%s is missing", s.name)
 		}
 	}
@@ -143,7 +156,9 @@ func FuzzSettings(f *testing.F) {
 			t.Skip("it might name a file to read")
 		}
 		s := Defaults()
-		if (&document{root: root(&s), folder: folder}).read(text) == nil && s.check() == nil {
+		d := document{root: root(&s), folder: folder}
+		if d.read(text) == nil && s.check() == nil {
+			// check normalizes the settings. The normalized settings must pass a second check.
 			testenv.Check(t, s.check())
 		}
 	})

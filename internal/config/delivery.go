@@ -11,7 +11,8 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// Delivery is the settings that the service and the relay both take.
+// Delivery holds the settings for sending e-mail and SMS. The login service and the relay (the optional
+// separate server that delivers one-time codes) both have these settings.
 type Delivery struct {
 	SMTP struct {
 		Server
@@ -28,12 +29,14 @@ type Delivery struct {
 		Region         string   `key:"region"`
 		AllowedRegions []string `key:"allowed_regions"`
 	} `key:"sms"`
-	// Carriers has those of CarriersFile first, once the settings are checked.
+	// Carriers lists the operator's own e-mail-to-SMS gateways. After loading, the list has the entries
+	// from CarriersFile, followed by the entries that were given directly in the settings.
 	Carriers     []Carrier `key:"carriers"`
 	CarriersFile string    `key:"carriers_file,path"`
 }
 
-// OAuth is how to get tokens for XOAUTH2.
+// OAuth holds the settings for obtaining OAuth access tokens, which are used to log in to the SMTP server
+// with XOAUTH2.
 type OAuth struct {
 	TokenURL     string      `key:"token_url"`
 	ClientID     string      `key:"client_id"`
@@ -42,7 +45,7 @@ type OAuth struct {
 	RefreshToken secret.Text `key:"refresh_token"`
 }
 
-// A Server is an SMTP server to send through.
+// A Server holds the address and credentials of an SMTP server through which mail is sent.
 type Server struct {
 	Host      string        `key:"host"`
 	Port      int           `key:"port"`
@@ -54,7 +57,8 @@ type Server struct {
 	Timeout   time.Duration `key:"timeout"`
 }
 
-// A Carrier adds to the built-in table, or replaces an entry.
+// A Carrier describes a mobile carrier's e-mail-to-SMS gateway. Each Carrier is added to the built-in
+// table of carriers, and replaces any built-in entry with the same ID.
 type Carrier struct {
 	ID      string `key:"id"`
 	Name    string `key:"name"`
@@ -64,34 +68,43 @@ type Carrier struct {
 }
 
 func defaultDelivery() (d Delivery) {
-	d.SMTP.Port, d.SMTP.Timeout, d.SMTP.Connections = 587, 10*time.Second, 8
-	d.SMS.Region, d.SMS.AllowedRegions = "US", []string{"US", "CA"}
+	d.SMTP.Port = 587
+	d.SMTP.Timeout = 10 * time.Second
+	d.SMTP.Connections = 8
+	d.SMS.Region = "US"
+	d.SMS.AllowedRegions = []string{"US", "CA"}
 	return d
 }
 
 func (d *Delivery) check(w *Warnings) error {
-	given := d.DKIM.KeyFile != ""
+	hasDKIMKey := d.DKIM.KeyFile != ""
 	return errors.Join(
-		d.SMTP.check("smtp", w), d.SMTP.OAuth.check(d.SMTP.Server), d.readCarriers(w),
+		d.SMTP.check("smtp", w),
+		d.SMTP.OAuth.check(d.SMTP.Server),
+		d.readCarriers(w),
 		within("smtp.connections", d.SMTP.Connections, 1, 64),
 		require(d.SMTP.Host == "" || d.SMTP.From != "", "smtp.from: it is needed with smtp.host"),
-		require((d.DKIM.Domain != "") == given && (d.DKIM.Selector != "") == given, "dkim: give all of domain, selector and key_file"))
+		require((d.DKIM.Domain != "") == hasDKIMKey && (d.DKIM.Selector != "") == hasDKIMKey,
+			"dkim: give all of domain, selector and key_file"))
 }
 
+// readCarriers reads carriers_file, if that setting is given, and puts the file's entries at the front of
+// d.Carriers.
 func (d *Delivery) readCarriers(w *Warnings) error {
 	if d.CarriersFile == "" {
 		return nil
 	}
-	var file carriersFile
 	text, err := ReadText(d.CarriersFile)
-	if err == nil {
-		err = loadDocument(root(&file), d.CarriersFile, text, w)
-	}
 	if err != nil {
 		return fmt.Errorf("carriers_file: %w", err)
 	}
+	var file carriersFile
+	if err := loadDocument(root(&file), d.CarriersFile, text, w); err != nil {
+		return fmt.Errorf("carriers_file: %w", err)
+	}
 	for i, c := range file.Carriers {
-		if slices.ContainsFunc(file.Carriers[:i], func(earlier Carrier) bool { return strings.EqualFold(earlier.ID, c.ID) }) {
+		sameID := func(earlier Carrier) bool { return strings.EqualFold(earlier.ID, c.ID) }
+		if slices.ContainsFunc(file.Carriers[:i], sameID) {
 			return fmt.Errorf("carriers_file: %s has the id %q twice", d.CarriersFile, c.ID)
 		}
 	}
@@ -110,12 +123,13 @@ func (o OAuth) check(s Server) error {
 	return errors.Join(
 		require(o.TokenURL != "" && o.ClientID != "" && o.ClientSecret+o.RefreshToken != "",
 			"smtp.oauth: give token_url, client_id, and client_secret or refresh_token or both"),
-		require(isPrivateURL(o.TokenURL, false), "smtp.oauth.token_url: it must be an https:// URL, or on loopback"),
+		require(isSecureURL(o.TokenURL, false), "smtp.oauth.token_url: it must be an https:// URL, or on loopback"),
 		require(s.Username != "", "smtp.username: it is needed with smtp.oauth, as the mailbox to send from"),
 		require(s.Password == "", "smtp.password and smtp.oauth: set only one"))
 }
 
-// check also settles the TLS mode, which on port 465 is implicit unless set.
+// check validates the settings of an SMTP server. If the TLS mode is unset, check also fills in the
+// default: "implicit" on port 465, and "starttls" on any other port.
 func (s *Server) check(section string, w *Warnings) error {
 	if s.Port == 465 {
 		s.TLS = cmp.Or(s.TLS, "implicit")
@@ -129,19 +143,21 @@ func (s *Server) check(section string, w *Warnings) error {
 		within(section+".timeout", s.Timeout, time.Millisecond, 30*time.Second))
 }
 
-// noHost stands in for a host that could never be reached. No resolver is asked for it.
-const noHost = "(invalid)"
+// invalidHost replaces a configured host that is not a valid host name. invalidHost is not a valid name
+// either, so dialling it fails without a DNS query.
+const invalidHost = "(invalid)"
 
 func (s *Server) checkHost(section string, w *Warnings) error {
 	const advice = "%[1]s.host: give the host's name alone, and the port in %[1]s.port"
 	if strings.ContainsAny(s.Host, "/ ") || strings.Count(s.Host, ":") == 1 {
 		return fmt.Errorf(advice, section)
 	}
-	// A service can run without mail. But each failure to dial would log the text,
-	// which may be user:password@host:port.
+	// An invalid host is only a warning, because the service can run without sending mail. The host is
+	// replaced because every failed connection would log it, and it may hold a password, as in
+	// user:password@host:port.
 	if !mayBeHost(strings.Trim(s.Host, "[]")) {
 		w.Add(advice+"; until then nothing can be sent", section)
-		s.Host = noHost
+		s.Host = invalidHost
 	}
 	return nil
 }

@@ -11,16 +11,19 @@ import (
 
 const variablePrefix = "MFCHF_"
 
-func variable(setting string) string {
+// variableName returns the environment variable for a setting, such as MFCHF_SMTP_HOST for smtp.host.
+func variableName(setting string) string {
 	return variablePrefix + strings.ToUpper(strings.ReplaceAll(setting, ".", "_"))
 }
 
+// loadEnv overrides each setting whose environment variable is set. The returned error lists every
+// variable that could not be parsed.
 func loadEnv(into setting, env Env, w *Warnings) (err error) {
 	given := map[string]bool{}
 	for _, s := range into.leaves() {
-		name := variable(s.name)
+		name := variableName(s.name)
 		text, ok := env(name)
-		if !ok || isServiceLink(name, text) {
+		if !ok || isServiceDiscovery(name, text) {
 			continue
 		}
 		if inner, quoted := unquote(text); quoted && s.mayHaveQuotes(text) {
@@ -28,12 +31,13 @@ func loadEnv(into setting, env Env, w *Warnings) (err error) {
 		} else if quoted {
 			text = inner
 		}
-		// Empty clears a text; for anything else it can only mean "not set".
+		// An empty variable clears a string setting. For any other type, and for a _file setting, an empty
+		// variable is treated as unset.
 		if text == "" && (s.value.Kind() != reflect.String || s.fromFile) {
 			continue
 		}
-		if given[s.target()] {
-			w.Add("%s: it is ignored, because %s is set too", variable(s.target()), name)
+		if given[s.valueName()] {
+			w.Add("%s: it is ignored, because %s is set too", variableName(s.valueName()), name)
 		}
 		if text == "" && s.isSecret() && s.value.String() != "" {
 			w.Add("%s: it is empty, and so clears the value from the settings file", name)
@@ -41,14 +45,17 @@ func loadEnv(into setting, env Env, w *Warnings) (err error) {
 		given[s.name] = text != ""
 		if setErr := s.set(text, ""); setErr != nil {
 			err = errors.Join(err, fmt.Errorf("%s: %w", name, setErr))
-		} else if doubt := s.doubt(); doubt != "" {
-			w.Add("%s: %s", name, doubt)
+			continue
+		}
+		if warning := s.valueWarning(); warning != "" {
+			w.Add("%s: %s", name, warning)
 		}
 	}
 	return err
 }
 
-// unquote removes what a shell would, and docker run --env-file does not.
+// unquote reports whether text is enclosed in one pair of quotes, and if so returns the text inside them.
+// A shell removes such quotes from a variable's value, but docker run --env-file leaves them in.
 func unquote(text string) (inner string, quoted bool) {
 	text = strings.TrimSpace(text)
 	if len(text) < 2 || text[0] != '"' && text[0] != '\'' {
@@ -58,7 +65,9 @@ func unquote(text string) (inner string, quoted bool) {
 	return inner, closed && rest == ""
 }
 
-// mayHaveQuotes reports whether the value could be working with its quotes.
+// mayHaveQuotes reports whether the quotes around text could be a real part of the value, and so must be
+// kept. That is true for a secret, for a setting tagged "verbatim", and for a path if a file exists with
+// the quotes in its name.
 func (s setting) mayHaveQuotes(text string) bool {
 	if s.fromFile || s.isPath() {
 		return exists(strings.TrimSpace(text))
@@ -67,39 +76,48 @@ func (s setting) mayHaveQuotes(text string) bool {
 }
 
 var (
-	linkName    = regexp.MustCompile(`_SERVICE_(HOST|PORT(_\w+)?)$|_PORT_\d+_(TCP|UDP|SCTP)(_[A-Z_]+)?$|_ENV_`)
-	linkAddress = regexp.MustCompile(`^(tcp|udp|sctp)://`)
+	serviceVariableName = regexp.MustCompile(
+		`_SERVICE_(HOST|PORT(_\w+)?)$|_PORT_\d+_(TCP|UDP|SCTP)(_[A-Z_]+)?$|_ENV_`)
+	serviceAddress = regexp.MustCompile(`^(tcp|udp|sctp)://`)
 )
 
-// isServiceLink recognises the variables that Kubernetes sets for each service
-// called mfchf or mfchf-something, as Docker does for a link.
-func isServiceLink(name, value string) bool {
-	return linkName.MatchString(name) || strings.HasSuffix(name, "_PORT") && linkAddress.MatchString(value)
+// isServiceDiscovery reports whether an environment variable was set automatically by Kubernetes or by a
+// Docker container link. For a service named mfchf or mfchf-something, both set variables such as
+// MFCHF_RELAY_PORT=tcp://10.0.0.1:2525, which look like settings but must be ignored.
+func isServiceDiscovery(name, value string) bool {
+	return serviceVariableName.MatchString(name) ||
+		strings.HasSuffix(name, "_PORT") && serviceAddress.MatchString(value)
 }
 
-// variableName stops where a name does: "NAME: secret=" in an env file is all one name to Docker.
-var variableName = regexp.MustCompile(`^[\w.-]*`)
+// leadingName matches the well-formed start of a variable's name. Warnings print only this part, because
+// the remainder may be a secret: Docker reads the env file line "NAME: secret=" as a variable named "NAME:
+// secret".
+var leadingName = regexp.MustCompile(`^[\w.-]*`)
 
-// IgnoredVariables warns of each variable in environ, which is as os.Environ
-// returns it, that seems meant for us and sets nothing in T.
+// IgnoredVariables returns a warning for each environment variable that looks like an mfchf setting but is
+// not a setting of T, such as a misspelled name. environ holds NAME=value strings, as returned by
+// os.Environ.
 func IgnoredVariables[T Service | Relay](environ []string) (w Warnings) {
-	ours, services, relays := variables(root(new(T))), variables(root(new(Service))), variables(root(new(Relay)))
+	known := variableNames(root(new(T)))
+	serviceNames := variableNames(root(new(Service)))
+	relayNames := variableNames(root(new(Relay)))
 	for _, pair := range slices.Sorted(slices.Values(environ)) {
 		typed, value, _ := strings.Cut(pair, "=")
-		if slices.Contains(ours, typed) || isServiceLink(typed, value) {
+		if slices.Contains(known, typed) || isServiceDiscovery(typed, value) {
 			continue
 		}
-		name := variableName.FindString(strings.TrimSpace(typed))
+		name := leadingName.FindString(strings.TrimSpace(typed))
 		upper := strings.ToUpper(name)
-		if !strings.HasPrefix(upper, "MFCHF") && closest(upper, ours) == "" {
+		if !strings.HasPrefix(upper, "MFCHF") && closest(upper, known) == "" {
 			continue
 		}
-		switch meant := suggest(upper, ours); {
+		meant := suggest(upper, known)
+		switch {
 		case name != typed:
 			w.Add("%s: it is ignored, because its name has a space or another stray character beside it", name)
-		case slices.Contains(services, name):
+		case slices.Contains(serviceNames, name):
 			w.Add("%s: it is ignored, because it is a setting of the service, and this is the relay", name)
-		case slices.Contains(relays, name):
+		case slices.Contains(relayNames, name):
 			w.Add("%s: it is ignored, because it is a setting of the relay, and this is the service", name)
 		case meant != "":
 			w.Add("%s: it is ignored, because there is no such setting; did you mean %s?", name, meant)
@@ -110,10 +128,12 @@ func IgnoredVariables[T Service | Relay](environ []string) (w Warnings) {
 	return w
 }
 
-func variables(of setting) []string {
-	names := []string{variable("config")} // the command line reads this one
+// variableNames returns the names of all the environment variables that are valid for the given settings.
+func variableNames(of setting) []string {
+	// MFCHF_CONFIG names the settings file. The command-line parser reads it, so it has no field here.
+	names := []string{variableName("config")}
 	for _, s := range of.leaves() {
-		names = append(names, variable(s.name))
+		names = append(names, variableName(s.name))
 	}
 	return names
 }

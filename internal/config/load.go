@@ -8,9 +8,11 @@ import (
 // An Env looks up an environment variable, as os.LookupEnv does.
 type Env func(name string) (string, bool)
 
+// load reads the YAML file at path into the settings, and then applies the environment variables, which
+// override the file. If path is empty, no file is read.
 func load(into setting, path string, env Env, w *Warnings) error {
 	if path != "" {
-		text, err := readTyped("", path)
+		text, err := readConfiguredFile("", path)
 		if err != nil {
 			return fmt.Errorf("the settings file: %w", err)
 		}
@@ -21,7 +23,8 @@ func load(into setting, path string, env Env, w *Warnings) error {
 	return loadEnv(into, env, w)
 }
 
-// loadDocument reads the text of the YAML file at path.
+// loadDocument parses text, the content of the YAML file at path, into the settings. Each error and
+// warning is prefixed with the path.
 func loadDocument(into setting, path string, text []byte, w *Warnings) error {
 	d := document{root: into, folder: filepath.Dir(path)}
 	err := d.read(string(text))

@@ -17,7 +17,8 @@ func loadText(t *testing.T, text string, variables ...string) (Service, error) {
 	return LoadService(testenv.File(t, "mfchf.yaml", []byte(text)), env(variables...))
 }
 
-// wantWarning wants exactly one, or none if part is empty.
+// wantWarning checks that got has exactly one warning, and that the warning contains part. If part is
+// empty, wantWarning checks that there are no warnings.
 func wantWarning(t *testing.T, input string, got Warnings, part string) {
 	t.Helper()
 	if len(got) != min(len(part), 1) || part != "" && !strings.Contains(got[0], part) {
@@ -25,6 +26,8 @@ func wantWarning(t *testing.T, input string, got Warnings, part string) {
 	}
 }
 
+// beforePassword is the first three lines of a settings file. Tests append an smtp.password line as line
+// 4.
 const beforePassword = "issuer: A\nsmtp:\n  username: login\n"
 
 func TestBrokenYAMLIsExplainedAtItsLine(t *testing.T) {
@@ -51,7 +54,7 @@ func TestBrokenYAMLIsExplainedAtItsLine(t *testing.T) {
 	}
 }
 
-func TestSlipIsNamed(t *testing.T) {
+func TestErrorExplainsTypo(t *testing.T) {
 	for text, cause := range map[string]string{
 		"carriers:\n- id: a\n  address: {national}@sms.example\n  name: A": "line 3: a value that begins with { needs quotes",
 		"carriers:\n- {id: a, address: {national}@sms.example}":            "line 2: a value that begins with { needs quotes",
@@ -81,8 +84,10 @@ func TestSlipIsNamed(t *testing.T) {
 	}
 }
 
-func TestDoubtfulFileLoadsWithAWarning(t *testing.T) {
-	cookie := func(host, domain string) string { return "public_url: https://" + host + "\ncookie_domain: " + domain }
+func TestLikelyMistakeInFileLoadsWithAWarning(t *testing.T) {
+	cookie := func(host, domain string) string {
+		return "public_url: https://" + host + "\ncookie_domain: " + domain
+	}
 	for text, warning := range map[string]string{
 		beforePassword + "  password: #abc\n  port: 25":     "line 4: smtp.password: a value that begins with # needs quotes",
 		"smtp:\r\n  password: ##abc\r\n":                    "line 2: smtp.password: a value that begins with #",
@@ -119,23 +124,30 @@ func TestNearerOfMergedKeysWins(t *testing.T) {
 x-login: &login {username: far, password_file: absent, hello_name: far, port: 1, <<: *login}
 x-near: &near {port: 2}
 smtp: {<<: [*near, *login], password: own, hello_name: ""}`)
-	if err != nil || s.SMTP.Username != "far" || s.SMTP.Password != "own" || s.SMTP.Port != 2 || s.SMTP.HelloName != "" {
+	if err != nil || s.SMTP.Username != "far" || s.SMTP.Password != "own" ||
+		s.SMTP.Port != 2 || s.SMTP.HelloName != "" {
 		t.Errorf("got %+v, %v", s.SMTP, err)
 	}
 }
 
 func TestVariablesAreReadAsPlatformsSetThem(t *testing.T) {
 	s, err := loadText(t, beforePassword+"relay: {port: 26}",
-		"MFCHF_RELAY_PORT", "tcp://10.0.0.1:2525", "MFCHF_SMTP_PORT", "udp://[fd00::1]:25", "MFCHF_SMTP_PASSWORD", " abc \r\n",
-		"MFCHF_SESSION_LIFETIME", `"30d"`, "MFCHF_TRUSTED_PROXIES", "'::1, 10.0.0.1'\r", "MFCHF_ARGON2_PASSES", `""`,
-		"MFCHF_SMTP_FROM", `"A" <a@example.com>`, "MFCHF_DATABASE", `"postgres://db/name"`)
-	if err != nil || s.Warnings != nil || s.Relay.Port != 26 || s.SMTP.Port != 587 || s.SMTP.Password != " abc " || s.SessionLifetime != 30*day ||
-		len(s.TrustedProxies) != 2 || s.SMTP.From != `"A" <a@example.com>` || s.Database != "postgres://db/name" {
+		"MFCHF_RELAY_PORT", "tcp://10.0.0.1:2525",
+		"MFCHF_SMTP_PORT", "udp://[fd00::1]:25",
+		"MFCHF_SMTP_PASSWORD", " abc \r\n",
+		"MFCHF_SESSION_LIFETIME", `"30d"`,
+		"MFCHF_TRUSTED_PROXIES", "'::1, 10.0.0.1'\r",
+		"MFCHF_ARGON2_PASSES", `""`,
+		"MFCHF_SMTP_FROM", `"A" <a@example.com>`,
+		"MFCHF_DATABASE", `"postgres://db/name"`)
+	if err != nil || s.Warnings != nil || s.Relay.Port != 26 || s.SMTP.Port != 587 ||
+		s.SMTP.Password != " abc " || s.SessionLifetime != 30*day || len(s.TrustedProxies) != 2 ||
+		s.SMTP.From != `"A" <a@example.com>` || s.Database != "postgres://db/name" {
 		t.Errorf("got %+v, %v", s, err)
 	}
 }
 
-func TestDoubtfulVariableKeepsWorking(t *testing.T) {
+func TestLikelyMistakeInVariableLoadsWithAWarning(t *testing.T) {
 	t.Chdir(t.TempDir())
 	testenv.Check(t, os.WriteFile("'old.db'", nil, 0o600))
 	for _, c := range []struct {
@@ -143,11 +155,31 @@ func TestDoubtfulVariableKeepsWorking(t *testing.T) {
 		warning   string
 		holds     func(Service) bool
 	}{
-		{[]string{"MFCHF_SMTP_PASSWORD", `"abc"`}, "quotes", func(s Service) bool { return s.SMTP.Password == `"abc"` }},
-		{[]string{"MFCHF_SMTP_USERNAME", `'abc'`}, "quotes", func(s Service) bool { return s.SMTP.Username == `'abc'` }},
-		{[]string{"MFCHF_DATABASE", `'old.db'`}, "quotes", func(s Service) bool { return s.Database == `'old.db'` }},
-		{[]string{"MFCHF_ADMIN_TOKEN", "fifteen letters\n"}, "it is off", func(s Service) bool { return s.AdminToken == "" }},
-		{[]string{"MFCHF_SMTP_PASSWORD", "a", "MFCHF_SMTP_PASSWORD_FILE", testenv.File(t, "b", []byte("b"))}, "is set too", func(s Service) bool { return s.SMTP.Password == "b" }},
+		{
+			variables: []string{"MFCHF_SMTP_PASSWORD", `"abc"`},
+			warning:   "quotes",
+			holds:     func(s Service) bool { return s.SMTP.Password == `"abc"` },
+		},
+		{
+			variables: []string{"MFCHF_SMTP_USERNAME", `'abc'`},
+			warning:   "quotes",
+			holds:     func(s Service) bool { return s.SMTP.Username == `'abc'` },
+		},
+		{
+			variables: []string{"MFCHF_DATABASE", `'old.db'`},
+			warning:   "quotes",
+			holds:     func(s Service) bool { return s.Database == `'old.db'` },
+		},
+		{
+			variables: []string{"MFCHF_ADMIN_TOKEN", "fifteen letters\n"},
+			warning:   "it is off",
+			holds:     func(s Service) bool { return s.AdminToken == "" },
+		},
+		{
+			variables: []string{"MFCHF_SMTP_PASSWORD", "a", "MFCHF_SMTP_PASSWORD_FILE", testenv.File(t, "b", []byte("b"))},
+			warning:   "is set too",
+			holds:     func(s Service) bool { return s.SMTP.Password == "b" },
+		},
 	} {
 		s, err := loadText(t, beforePassword, c.variables...)
 		if err != nil || !c.holds(s) {
@@ -157,7 +189,7 @@ func TestDoubtfulVariableKeepsWorking(t *testing.T) {
 	}
 }
 
-func TestIgnoredVariableIsNamed(t *testing.T) {
+func TestIgnoredVariableGetsAWarning(t *testing.T) {
 	for pair, warning := range map[string]string{
 		"MFCHF_SMTP_HOSTNAME=a":   "did you mean MFCHF_SMTP_HOST?",
 		"MFCHF_SMTP_USER=a":       "did you mean MFCHF_SMTP_USERNAME?",
@@ -182,7 +214,8 @@ func TestIgnoredVariableIsNamed(t *testing.T) {
 	} {
 		wantWarning(t, pair, IgnoredVariables[Service]([]string{pair}), warning)
 	}
-	wantWarning(t, "the relay", IgnoredVariables[Relay]([]string{"MFCHF_DATABASE=a", "MFCHF_TWILIO_FROM=a"}), "a setting of the service")
+	relayWarnings := IgnoredVariables[Relay]([]string{"MFCHF_DATABASE=a", "MFCHF_TWILIO_FROM=a"})
+	wantWarning(t, "the relay", relayWarnings, "a setting of the service")
 }
 
 func TestKeywordsMeanPostgresUnlessAFileHasThatName(t *testing.T) {
@@ -198,7 +231,8 @@ func TestKeywordsMeanPostgresUnlessAFileHasThatName(t *testing.T) {
 	testenv.Check(t, os.WriteFile(keywords, nil, 0o600))
 	for _, path := range paths {
 		s, err := LoadService(path, env())
-		if database := string(s.Database); err != nil || store.IsPostgres(database) || !exists(database) {
+		database := string(s.Database)
+		if err != nil || store.IsPostgres(database) || !exists(database) {
 			t.Errorf("got %q, %v", database, err)
 		}
 		wantWarning(t, path, s.Warnings, "kept in use")
@@ -208,7 +242,8 @@ func TestKeywordsMeanPostgresUnlessAFileHasThatName(t *testing.T) {
 func TestDurationsAreReadAsPeopleWriteThem(t *testing.T) {
 	for text, want := range map[string]time.Duration{
 		"30d": 30 * day, "1d12h": 36 * time.Hour, "1.5 days": 36 * time.Hour, "2W": 14 * day, "1y": year,
-		"24H": day, "10 min": 10 * time.Minute, "1 hour 30 seconds": time.Hour + 30*time.Second, "250ms": time.Second / 4,
+		"24H": day, "10 min": 10 * time.Minute, "1 hour 30 seconds": time.Hour + 30*time.Second,
+		"250ms": time.Second / 4,
 	} {
 		if got, err := parseDuration(text); got != want || err != nil {
 			t.Errorf("%q: got %v, %v", text, got, err)
@@ -226,7 +261,10 @@ func FuzzDuration(f *testing.F) {
 	f.Add("292y30w")
 	f.Fuzz(func(t *testing.T, text string) {
 		got, err := parseDuration(text)
-		if want, goErr := time.ParseDuration(text); goErr == nil && (err != nil || got != want) || got < 0 && !strings.Contains(text, "-") {
+		want, goErr := time.ParseDuration(text)
+		disagreesWithGo := goErr == nil && (err != nil || got != want)
+		overflowed := got < 0 && !strings.Contains(text, "-")
+		if disagreesWithGo || overflowed {
 			t.Errorf("got %v, %v", got, err)
 		}
 	})
@@ -234,12 +272,13 @@ func FuzzDuration(f *testing.F) {
 
 func FuzzVariables(f *testing.F) {
 	f.Add("MFCHF_SMTP_PROT", `"25"`)
-	names := variables(root(new(Service)))
+	names := variableNames(root(new(Service)))
 	f.Fuzz(func(t *testing.T, name, value string) {
 		if inner, quoted := unquote(value); quoted && len(inner) != len(strings.TrimSpace(value))-2 {
 			t.Errorf("unquoted to %q", inner)
 		}
-		if w := IgnoredVariables[Service]([]string{name + "=" + value}); len(w) > 0 && slices.Contains(names, name) {
+		w := IgnoredVariables[Service]([]string{name + "=" + value})
+		if len(w) > 0 && slices.Contains(names, name) {
 			t.Errorf("got %q", w)
 		}
 	})

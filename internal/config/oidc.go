@@ -12,13 +12,14 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// OIDC is the settings of the OpenID provider, which is on when it has a client.
+// OIDC holds the settings of the built-in OpenID Connect provider. The provider is enabled when at least
+// one client is configured.
 type OIDC struct {
 	KeyFile string       `key:"key_file,path"`
 	Clients []OIDCClient `key:"clients"`
 }
 
-// An OIDCClient is an app that people log in to.
+// An OIDCClient is an app whose users log in through this service with OpenID Connect.
 type OIDCClient struct {
 	ID                     string      `key:"id"`
 	Name                   string      `key:"name"`
@@ -28,43 +29,68 @@ type OIDCClient struct {
 	Groups                 []string    `key:"groups,strict"`
 }
 
-// clientID has RFC 6749's characters, but for the space.
+// clientID matches a valid client ID: 1 to 128 of the characters that RFC 6749 allows, except the space.
 var clientID = regexp.MustCompile(`^[!-~]{1,128}$`)
 
 const minClientSecret = 16
 
-var hashed = regexp.MustCompile(`^\$(pbkdf2|argon2|2[aby]\$|plaintext\$)`)
+// passwordHashPrefix matches the start of common password hash formats. Some other providers take a hash
+// of the client secret in their settings, but this service needs the secret itself.
+var passwordHashPrefix = regexp.MustCompile(`^\$(pbkdf2|argon2|2[aby]\$|plaintext\$)`)
 
+// check validates the OpenID clients. It also sets the name of each unnamed client to the client's ID.
 func (o *OIDC) check(publicURL string, w *Warnings) error {
-	errs := []error{require(len(o.Clients) == 0 || publicURL != "", "public_url: it is needed with oidc.clients, since it is the issuer")}
+	errs := []error{
+		require(len(o.Clients) == 0 || publicURL != "",
+			"public_url: it is needed with oidc.clients, since it is the issuer"),
+	}
 	for i := range o.Clients {
-		c, place := &o.Clients[i], fmt.Sprintf("oidc.clients: entry %d", i+1)
+		c := &o.Clients[i]
+		label := fmt.Sprintf("oidc.clients: entry %d", i+1)
 		c.Name = cmp.Or(c.Name, c.ID)
 		if c.Secret != "" && len(c.Secret) < minClientSecret {
-			w.Add("%s: its secret is short, and nothing limits guesses at it; use %d random characters or more", place, minClientSecret)
+			w.Add("%s: its secret is short, and nothing limits guesses at it; use %d random characters or more",
+				label, minClientSecret)
 		}
-		if hashed.MatchString(string(c.Secret)) {
-			w.Add("%s: its secret looks like a hash; give the secret itself", place)
+		if passwordHashPrefix.MatchString(string(c.Secret)) {
+			w.Add("%s: its secret looks like a hash; give the secret itself", label)
 		}
+		duplicate := slices.ContainsFunc(o.Clients[:i], func(earlier OIDCClient) bool { return earlier.ID == c.ID })
 		errs = append(errs,
-			require(strings.TrimSpace(string(c.Secret)) == string(c.Secret), "%s: its secret begins or ends with a space", place),
-			require(clientID.MatchString(c.ID), "%s: id must be 1 to 128 characters of ASCII, with no space", place),
-			require(!slices.ContainsFunc(o.Clients[:i], func(earlier OIDCClient) bool { return earlier.ID == c.ID }), "%s: an earlier one has its id", place),
-			require(len(c.RedirectURIs) > 0, "%s: redirect_uris is missing", place),
-			checkRedirects(place+": redirect_uris", c.RedirectURIs), checkRedirects(place+": post_logout_redirect_uris", c.PostLogoutRedirectURIs))
+			require(strings.TrimSpace(string(c.Secret)) == string(c.Secret),
+				"%s: its secret begins or ends with a space", label),
+			require(clientID.MatchString(c.ID), "%s: id must be 1 to 128 characters of ASCII, with no space", label),
+			require(!duplicate, "%s: an earlier one has its id", label),
+			require(len(c.RedirectURIs) > 0, "%s: redirect_uris is missing", label),
+			checkRedirects(label+": redirect_uris", c.RedirectURIs),
+			checkRedirects(label+": post_logout_redirect_uris", c.PostLogoutRedirectURIs))
 	}
 	return errors.Join(errs...)
 }
 
-func checkRedirects(place string, uris []string) error {
+// checkRedirects validates a client's list of redirect URIs. label names the list in the error message.
+func checkRedirects(label string, uris []string) error {
 	for _, uri := range uris {
-		u, err := url.Parse(uri)
-		switch {
-		case err != nil || u.Scheme == "" || u.Opaque != "" || strings.HasPrefix(u.Scheme, "http") && u.Host == "" || slices.Contains([]string{"javascript", "data", "file"}, u.Scheme):
-			return fmt.Errorf("%s: each must be a whole address, like https://app.example.com/callback or com.example.app:/callback", place)
-		case strings.ContainsAny(uri, "#* "):
-			return fmt.Errorf("%s: each is compared as it stands, and can hold no #, * or space", place)
+		if !isRedirectURI(uri) {
+			return fmt.Errorf("%s: each must be a whole address, "+
+				"like https://app.example.com/callback or com.example.app:/callback", label)
+		}
+		if strings.ContainsAny(uri, "#* ") {
+			return fmt.Errorf("%s: each is compared as it stands, and can hold no #, * or space", label)
 		}
 	}
 	return nil
+}
+
+// isRedirectURI reports whether uri is an absolute URI to which a browser may safely be redirected.
+// Custom schemes are allowed, because native apps use them.
+func isRedirectURI(uri string) bool {
+	u, err := url.Parse(uri)
+	if err != nil || u.Scheme == "" || u.Opaque != "" {
+		return false
+	}
+	if strings.HasPrefix(u.Scheme, "http") && u.Host == "" {
+		return false
+	}
+	return !slices.Contains([]string{"javascript", "data", "file"}, u.Scheme)
 }

@@ -9,7 +9,8 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// Relay is the settings of mfchf relay serve. docs/delivery.md describes each.
+// Relay holds the settings of the command "mfchf relay serve", the optional separate server that delivers
+// one-time codes for the login service. docs/delivery.md describes each setting.
 type Relay struct {
 	Listen   string      `key:"listen"`
 	Issuer   string      `key:"issuer,verbatim"`
@@ -20,7 +21,7 @@ type Relay struct {
 		KeyPair
 		AllowPlaintext bool `key:"allow_plaintext"`
 	} `key:"tls"`
-	// AllowPlaintext may stand here or under tls.
+	// AllowPlaintext has the same effect as TLS.AllowPlaintext. The operator may set either one.
 	AllowPlaintext bool `key:"allow_plaintext"`
 	Log            Log  `key:"log"`
 
@@ -34,7 +35,7 @@ type Relay struct {
 	Warnings Warnings
 }
 
-// Twilio is an account at that SMS provider.
+// Twilio holds the credentials and options for sending SMS through a Twilio account.
 type Twilio struct {
 	AccountSID     string      `key:"account_sid"`
 	AuthToken      secret.Text `key:"auth_token"`
@@ -46,53 +47,85 @@ type Twilio struct {
 }
 
 func (t Twilio) check() error {
-	given, token, key := t.AccountSID != "", t.AuthToken != "", t.APIKeySID != ""
+	hasAccount := t.AccountSID != ""
+	hasToken := t.AuthToken != ""
+	hasAPIKey := t.APIKeySID != ""
 	return errors.Join(
-		require((t.From != "") == given && (token || key) == given, "twilio: give all of account_sid, from, and auth_token or an API key"),
-		require((t.APIKeySecret != "") == key, "twilio: give both api_key_sid and api_key_secret"),
-		require(!token || !key, "twilio: set auth_token or an API key, not both"))
+		require((t.From != "") == hasAccount && (hasToken || hasAPIKey) == hasAccount,
+			"twilio: give all of account_sid, from, and auth_token or an API key"),
+		require((t.APIKeySecret != "") == hasAPIKey, "twilio: give both api_key_sid and api_key_secret"),
+		require(!hasToken || !hasAPIKey, "twilio: set auth_token or an API key, not both"))
 }
 
-// RelayDefaults returns the relay's settings when nothing is set.
+// RelayDefaults returns the default settings of the relay.
 func RelayDefaults() Relay {
-	return Relay{Listen: "127.0.0.1:2525", Issuer: defaultIssuer, KeyFiles: []string{"relay.key"}, Log: defaultLog(), Delivery: defaultDelivery()}
+	return Relay{
+		Listen:   "127.0.0.1:2525",
+		Issuer:   defaultIssuer,
+		KeyFiles: []string{"relay.key"},
+		Log:      defaultLog(),
+		Delivery: defaultDelivery(),
+	}
 }
 
-// LoadRelay reads the relay's settings. path may be empty. The Warnings are
-// worth showing beside an error too, since one may be its cause.
+// LoadRelay loads the relay's settings from the YAML file at path and from the environment, and validates
+// them. If path is empty, no file is read. Show the returned Warnings even when there is an error, because
+// a warning may explain the error.
 func LoadRelay(path string, env Env) (Relay, error) {
 	r := RelayDefaults()
 	if err := load(root(&r), path, env, &r.Warnings); err != nil {
 		return r, err
 	}
-	return r, r.check()
+	err := r.check()
+	return r, err
 }
 
 func (r *Relay) check() error {
 	host, _, _ := net.SplitHostPort(r.Listen)
 	plaintext := r.AllowPlaintext || r.TLS.AllowPlaintext
-	twilio, webhook := r.Twilio.AccountSID != "", r.Webhook.URL != ""
-	// A provider's URL is sent codes in the clear.
-	private := func(setting, text string) error {
-		return require(isPrivateURL(text, plaintext), "%s: it must be an https:// URL; http:// needs loopback or allow_plaintext: true", setting)
+	hasTwilio := r.Twilio.AccountSID != ""
+	hasWebhook := r.Webhook.URL != ""
+	// The relay sends unencrypted one-time codes to the SMS provider's URL, so the connection
+	// itself must protect them.
+	requireSecureURL := func(setting, text string) error {
+		return require(isSecureURL(text, plaintext),
+			"%s: it must be an https:// URL; http:// needs loopback or allow_plaintext: true", setting)
 	}
 	return errors.Join(
-		checkListen("listen", r.Listen), checkIssuer(r.Issuer), r.Log.check(), r.TLS.check(), r.Delivery.check(&r.Warnings),
+		checkListen("listen", r.Listen),
+		checkIssuer(r.Issuer),
+		r.Log.check(),
+		r.TLS.check(),
+		r.Delivery.check(&r.Warnings),
 		require(len(r.KeyFiles) > 0, "key_files: it needs a key from mfchf relay keygen"),
-		require(r.Username != "" && r.Password != "", "username and password: the relay needs both, for the service to present"),
+		require(r.Username != "" && r.Password != "",
+			"username and password: the relay needs both, for the service to present"),
 		require(r.TLS.CertificateFile != "" || plaintext || isLoopback(host),
 			"tls: off loopback the relay needs certificate_file and key_file, or allow_plaintext: true"),
-		require(r.SMTP.Host != "" || twilio || webhook, "the relay has no way to deliver: set smtp, twilio or webhook"),
+		require(r.SMTP.Host != "" || hasTwilio || hasWebhook,
+			"the relay has no way to deliver: set smtp, twilio or webhook"),
 		r.Twilio.check(),
-		require((r.Webhook.Secret != "") == webhook, "webhook: give both url and secret"),
-		require(!twilio || !webhook, "twilio and webhook: set only one SMS provider"),
-		private("twilio.base_url", r.Twilio.BaseURL), private("webhook.url", string(r.Webhook.URL)))
+		require((r.Webhook.Secret != "") == hasWebhook, "webhook: give both url and secret"),
+		require(!hasTwilio || !hasWebhook, "twilio and webhook: set only one SMS provider"),
+		requireSecureURL("twilio.base_url", r.Twilio.BaseURL),
+		requireSecureURL("webhook.url", string(r.Webhook.URL)))
 }
 
-// isPrivateURL reports whether a URL is unset, or fit to be sent secrets.
-func isPrivateURL(text string, allowPlaintext bool) bool {
+// isSecureURL reports whether secrets may be sent to the URL in text. An https URL is accepted. An http
+// URL is accepted only if its host is loopback or allowPlaintext is true. Empty text means that the
+// setting is unset, and is also accepted.
+func isSecureURL(text string, allowPlaintext bool) bool {
+	if text == "" {
+		return true
+	}
 	u, err := url.Parse(text)
-	return text == "" || err == nil && u.Host != "" && (u.Scheme == "https" || u.Scheme == "http" && (allowPlaintext || isLoopback(u.Hostname())))
+	if err != nil || u.Host == "" {
+		return false
+	}
+	if u.Scheme == "http" {
+		return allowPlaintext || isLoopback(u.Hostname())
+	}
+	return u.Scheme == "https"
 }
 
 func isLoopback(host string) bool {

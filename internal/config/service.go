@@ -1,9 +1,10 @@
-// Package config reads the settings of the service and of the relay: defaults,
-// then a YAML file, then the environment.
+// Package config loads and validates the settings of the login service and of the relay (the optional
+// separate server that delivers one-time codes). A YAML file overrides the defaults, and environment
+// variables override the file. A new setting belongs here, as a tagged field of [Service] or [Relay].
 //
-// A mistake is an error, unless a service could be running with it: then it is one
-// of the [Warnings]. Either names the setting and does not quote its text, because
-// any setting may have had a secret pasted into it.
+// A mistake in the settings is normally an error. If a working deployment could have that mistake, it is
+// reported in [Warnings] instead, so that the service still starts. Errors and warnings name the setting
+// but do not quote its text, because an operator may have pasted a secret into any setting.
 package config
 
 import (
@@ -18,12 +19,18 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// Service is the settings of mfchf serve. docs/settings.md describes each.
+// Service holds the settings of the command "mfchf serve". docs/settings.md describes each setting.
 //
-// The option "file" in a tag lets a value come from a file, under the key's name
-// with _file added; secrets always can. "path" marks a path, which in a settings
-// file is relative to that file, and "database" a path or a connection string.
-// "verbatim" marks text that keeps any quotes around it in a variable, as secrets do.
+// A field's `key` tag gives the setting's name, optionally followed by a comma and one of these options:
+//
+//   - "file": the value can also be read from a file, whose path is given in a setting of the same
+//     name plus _file. Every secret can be given this way, even without the option.
+//   - "path": the value is a path. In a settings file, a relative path is relative to that file's
+//     folder.
+//   - "database": the value is either a path or a PostgreSQL connection string.
+//   - "verbatim": quotes around the value of an environment variable are kept as part of the value.
+//     Secrets keep their quotes too.
+//   - "strict": a likely mistake in the YAML value is an error and not a warning.
 type Service struct {
 	Listen          string        `key:"listen"`
 	MetricsListen   string        `key:"metrics_listen"`
@@ -82,37 +89,56 @@ type Service struct {
 	Warnings Warnings
 }
 
-// Defaults returns the service's settings when nothing is set.
+// Defaults returns the default settings of the service.
 func Defaults() Service {
 	s := Service{
-		Listen: "127.0.0.1:8080", Issuer: defaultIssuer, Database: "mfchf.db", Registration: "invite",
-		SessionLifetime: 24 * time.Hour, Log: defaultLog(), Delivery: defaultDelivery(),
+		Listen:          "127.0.0.1:8080",
+		Issuer:          defaultIssuer,
+		Database:        "mfchf.db",
+		Registration:    "invite",
+		SessionLifetime: 24 * time.Hour,
+		Log:             defaultLog(),
+		Delivery:        defaultDelivery(),
 	}
-	s.Argon2.MemoryKiB, s.Argon2.Passes = 64<<10, 3
-	s.TOTP.DenseDays, s.TOTP.AnchorDays = 30, 365
-	s.OOBA.CodeLifetime, s.OOBA.ResendAfter = 10*time.Minute, 30*time.Second
+	s.Argon2.MemoryKiB = 64 << 10
+	s.Argon2.Passes = 3
+	s.TOTP.DenseDays = 30
+	s.TOTP.AnchorDays = 365
+	s.OOBA.CodeLifetime = 10 * time.Minute
+	s.OOBA.ResendAfter = 30 * time.Second
 	s.Limits.PerAddressPerMinute = 60
-	s.Limits.SendsPerCode, s.Limits.SendsPerDestination, s.Limits.SMSPerHour = 5, 10, 300
-	s.Limits.EnrollmentsPerDestination, s.Limits.EnrollmentsPerAccount, s.Limits.EnrollmentSMSPerHour = 5, 10, 60
+	s.Limits.SendsPerCode = 5
+	s.Limits.SendsPerDestination = 10
+	s.Limits.SMSPerHour = 300
+	s.Limits.EnrollmentsPerDestination = 5
+	s.Limits.EnrollmentsPerAccount = 10
+	s.Limits.EnrollmentSMSPerHour = 60
 	s.Limits.UnknownNameRows = 60_000
-	// The relay answers only once it has forwarded, which may take it 20 seconds.
-	s.Relay.Port, s.Relay.Timeout = 2525, 25*time.Second
+	s.Relay.Port = 2525
+	// The relay replies only after it has forwarded the message, which can take 20 seconds.
+	// This timeout must be longer than that.
+	s.Relay.Timeout = 25 * time.Second
 	return s
 }
 
-// LoadService reads the service's settings. path may be empty. The Warnings are
-// worth showing beside an error too, since one may be its cause.
+// LoadService loads the service's settings from the YAML file at path and from the environment, and
+// validates them. If path is empty, no file is read. Show the returned Warnings even when there is an
+// error, because a warning may explain the error.
 func LoadService(path string, env Env) (Service, error) {
 	s := Defaults()
 	if err := load(root(&s), path, env, &s.Warnings); err != nil {
 		return s, err
 	}
-	// Earlier releases counted a line end, though no request could present it.
-	if typed, _ := env("MFCHF_ADMIN_TOKEN"); len(typed) >= minAdminToken && len(s.AdminToken) < minAdminToken {
+	// Earlier releases counted a trailing line break towards the admin token's minimum length. Such a
+	// token never worked, because an HTTP header cannot hold a line break. If the token is too short
+	// without the line break, disable the token and warn, so that an upgraded service still starts.
+	untrimmed, _ := env("MFCHF_ADMIN_TOKEN")
+	if len(untrimmed) >= minAdminToken && len(s.AdminToken) < minAdminToken {
 		s.Warnings.Add("admin_token: without its line end it has fewer than %d characters, so it is off", minAdminToken)
 		s.AdminToken = ""
 	}
-	return s, s.check()
+	err := s.check()
+	return s, err
 }
 
 const (
@@ -121,17 +147,29 @@ const (
 	year          = 365 * 24 * time.Hour
 )
 
+// check validates the settings, and returns one error that lists every mistake. It also normalizes some
+// values, such as the case of keywords, and adds to s.Warnings.
 func (s *Service) check() error {
 	s.Registration = strings.ToLower(s.Registration)
 	_, proxiesErr := s.Proxies()
 	errs := []error{
-		checkListen("listen", s.Listen), checkIssuer(s.Issuer), s.Log.check(), s.TLS.check(), proxiesErr,
-		s.Delivery.check(&s.Warnings), s.Relay.check("relay", &s.Warnings), s.checkDatabase(), s.checkSupport(),
+		checkListen("listen", s.Listen),
+		checkIssuer(s.Issuer),
+		s.Log.check(),
+		s.TLS.check(),
+		proxiesErr,
+		s.Delivery.check(&s.Warnings),
+		s.Relay.check("relay", &s.Warnings),
+		s.checkDatabase(),
+		s.checkSupport(),
 		s.OIDC.check(s.PublicURL, &s.Warnings),
 		oneOf("registration", s.Registration, "invite", "open"),
-		require(s.AdminToken == "" || len(s.AdminToken) >= minAdminToken, "admin_token: it must have at least %d characters", minAdminToken),
-		require(s.Relay.Host == "" || s.Relay.PublicKey != "", "relay.public_key: it is needed with relay.host; mfchf relay keygen prints it"),
-		require((s.SMIME.SignCertificateFile == "") == (s.SMIME.SignKeyFile == ""), "smime: give both sign_certificate_file and sign_key_file"),
+		require(s.AdminToken == "" || len(s.AdminToken) >= minAdminToken,
+			"admin_token: it must have at least %d characters", minAdminToken),
+		require(s.Relay.Host == "" || s.Relay.PublicKey != "",
+			"relay.public_key: it is needed with relay.host; mfchf relay keygen prints it"),
+		require((s.SMIME.SignCertificateFile == "") == (s.SMIME.SignKeyFile == ""),
+			"smime: give both sign_certificate_file and sign_key_file"),
 		within("session_lifetime", s.SessionLifetime, time.Second, year),
 		within("argon2.memory_kib", s.Argon2.MemoryKiB, 8, 2<<20),
 		within("argon2.passes", s.Argon2.Passes, 1, 32),
@@ -152,21 +190,25 @@ func (s *Service) check() error {
 	}
 	for i, method := range s.Methods {
 		s.Methods[i] = strings.ToLower(method)
-		errs = append(errs, oneOf(entry("methods", i), s.Methods[i], "totp6", "hotp6", "hsha1", "email", "sms", "passkey"))
+		err := oneOf(entryName("methods", i), s.Methods[i], "totp6", "hotp6", "hsha1", "email", "sms", "passkey")
+		errs = append(errs, err)
 	}
 	if s.MetricsListen != "" {
 		errs = append(errs, checkListen("metrics_listen", s.MetricsListen))
 	}
 	if s.PublicURL != "" {
-		errs = append(errs, cleanOrigin("public_url", &s.PublicURL))
+		errs = append(errs, normalizeOrigin("public_url", &s.PublicURL))
 	}
 	for i := range s.ReturnOrigins {
-		errs = append(errs, cleanOrigin(entry("return_origins", i), &s.ReturnOrigins[i]))
+		errs = append(errs, normalizeOrigin(entryName("return_origins", i), &s.ReturnOrigins[i]))
 	}
-	return errors.Join(append(errs, s.checkCookieDomain())...)
+	errs = append(errs, s.checkCookieDomain())
+	return errors.Join(errs...)
 }
 
-// checkSupport guards a link that every page may show.
+// checkSupport validates the support setting, which must be a bare e-mail address or an http(s) URL. Any
+// web page of the service may show the value as a hyperlink, so other URL schemes, such as javascript:,
+// are refused.
 func (s *Service) checkSupport() error {
 	s.Support = strings.TrimPrefix(s.Support, "mailto:")
 	if u, err := url.Parse(s.Support); err == nil && (u.Scheme == "https" || u.Scheme == "http") {
@@ -177,7 +219,8 @@ func (s *Service) checkSupport() error {
 		"support: it must be an e-mail address with no name, or an http:// or https:// URL")
 }
 
-// Proxies returns trusted_proxies as networks.
+// Proxies parses the trusted_proxies setting into network prefixes. A single IP address becomes a prefix
+// that contains only that address.
 func (s *Service) Proxies() (networks []netip.Prefix, err error) {
 	for i, text := range s.TrustedProxies {
 		network, err := netip.ParsePrefix(text)
@@ -185,14 +228,16 @@ func (s *Service) Proxies() (networks []netip.Prefix, err error) {
 			network, err = address.Prefix(address.BitLen())
 		}
 		if err != nil {
-			return nil, fmt.Errorf("%s: it is not an address, or a network such as 10.0.0.0/8", entry("trusted_proxies", i))
+			return nil, fmt.Errorf("%s: it is not an address, or a network such as 10.0.0.0/8",
+				entryName("trusted_proxies", i))
 		}
 		networks = append(networks, network.Masked())
 	}
 	return networks, nil
 }
 
-// BaseURL is public_url, or else where the service listens.
+// BaseURL returns the URL at which users reach the service: public_url if that is set, and otherwise a URL
+// built from the listen address.
 func (s *Service) BaseURL() string {
 	if s.PublicURL != "" {
 		return s.PublicURL
@@ -200,7 +245,7 @@ func (s *Service) BaseURL() string {
 	return s.LocalURL()
 }
 
-// LocalURL reaches the service from its own machine.
+// LocalURL returns a URL at which a program on the same machine can reach the service.
 func (s *Service) LocalURL() string {
 	if s.TLS.CertificateFile != "" {
 		return "https://" + Loopback(s.Listen)

@@ -7,27 +7,33 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// A setting is a field of Service or Relay, or a section of them. The file and
-// the environment both set values through it, so they read them alike.
+// A setting refers, by reflection, to one field of the Service or Relay struct. If the field is itself a
+// struct, the setting is called a section. The YAML file and the environment variables both store their
+// values through this type, so both are parsed by the same rules.
 type setting struct {
-	name  string // as in smtp.host
+	name  string // name is the full dotted name, such as smtp.host.
 	value reflect.Value
-	// option is what follows the comma in the field's tag.
+	// option is the text after the comma in the field's struct tag, such as "path" in
+	// `key:"ca_file,path"`.
 	option string
-	// fromFile is set for the twin that reads the value from a file.
+	// fromFile is true for the _file variant of a setting, such as password_file. That variant takes a
+	// path, and stores the file's content in the field.
 	fromFile bool
 }
 
-// The options, which [Service] describes.
+// These are the options that may follow the comma in a field's `key` tag. The comment on [Service]
+// explains each option.
 const (
 	optionFile     = "file"
 	optionPath     = "path"
 	optionDatabase = "database"
 	optionVerbatim = "verbatim"
-	// optionStrict makes a doubt an error, where a misread value would open a door.
+	// optionStrict turns warnings about a setting's YAML value into errors. It marks settings where a
+	// misread value could let the wrong person in, such as an OpenID client's secret or allowed groups.
 	optionStrict = "strict"
 )
 
+// root returns the top-level section, which contains all the settings of the given struct.
 func root[T Service | Relay | carriersFile](of *T) setting {
 	return setting{value: reflect.ValueOf(of).Elem()}
 }
@@ -36,38 +42,44 @@ func (s setting) isSection() bool { return s.value.Kind() == reflect.Struct }
 func (s setting) isSecret() bool  { return s.value.Type() == reflect.TypeFor[secret.Text]() }
 func (s setting) isPath() bool    { return s.option == optionPath || s.option == optionDatabase }
 
-// isPassword is true of a secret that may be any text at all.
+// isPassword reports whether s is a secret whose value may be any text. The database setting is a secret
+// but not a password, because its value is a path or a connection string.
 func (s setting) isPassword() bool { return s.isSecret() && !s.isPath() }
 
 const fileSuffix = "_file"
 
-func (s setting) child(key string) string { return strings.TrimPrefix(s.name+"."+key, ".") }
+// childName returns the full dotted name of a key inside section s.
+func (s setting) childName(key string) string { return strings.TrimPrefix(s.name+"."+key, ".") }
 
-// target is the name of the value that s sets.
-func (s setting) target() string {
+// valueName returns the setting's name without the _file suffix of a file variant. For example, it returns
+// smtp.password for both smtp.password and smtp.password_file.
+func (s setting) valueName() string {
 	if s.fromFile {
 		return strings.TrimSuffix(s.name, fileSuffix)
 	}
 	return s.name
 }
 
+// children returns the settings directly inside section s. A field that can be read from a file appears
+// twice: under its own name, and as a variant whose name ends in _file.
 func (s setting) children() (children []setting) {
 	for _, field := range reflect.VisibleFields(s.value.Type()) {
 		key, option, _ := strings.Cut(field.Tag.Get("key"), ",")
 		if key == "" {
 			continue
 		}
-		child := setting{name: s.child(key), value: s.value.FieldByIndex(field.Index), option: option}
+		child := setting{name: s.childName(key), value: s.value.FieldByIndex(field.Index), option: option}
 		children = append(children, child)
 		if option == optionFile || child.isSecret() {
-			child.name, child.fromFile = child.name+fileSuffix, true
+			child.name += fileSuffix
+			child.fromFile = true
 			children = append(children, child)
 		}
 	}
 	return children
 }
 
-// leaves returns the settings in a section and in those under it.
+// leaves returns every setting under s, at any depth, that holds a value and is not itself a section.
 func (s setting) leaves() (leaves []setting) {
 	if !s.isSection() {
 		return []setting{s}
@@ -78,6 +90,7 @@ func (s setting) leaves() (leaves []setting) {
 	return leaves
 }
 
+// element returns a setting that refers to item i of the list s.
 func (s setting) element(i int) setting {
 	s.value = s.value.Index(i)
 	return s

@@ -2,14 +2,19 @@ package config
 
 import "strings"
 
-// suggest returns the name that typed was most likely meant to be, or nothing.
-func suggest(typed string, names []string) (meant string) {
-	if meant = closest(typed, names); meant != "" {
+// suggest returns the entry of names that the operator most likely meant by typed, or "" if no entry is
+// similar.
+func suggest(typed string, names []string) string {
+	meant := closest(typed, names)
+	if meant != "" {
 		return meant
 	}
-	// HOSTNAME for HOST, or USER for USERNAME.
+	// No name is within a typo or two. Look for a name that was lengthened or shortened,
+	// such as HOSTNAME typed for HOST, or USER typed for USERNAME.
 	for _, name := range names {
-		related := strings.HasPrefix(typed, name) || strings.HasPrefix(name, typed) && 2*len(typed) >= len(name)
+		lengthened := strings.HasPrefix(typed, name)
+		shortened := strings.HasPrefix(name, typed) && 2*len(typed) >= len(name)
+		related := lengthened || shortened
 		if related && (meant == "" || lengthGap(typed, name) < lengthGap(typed, meant)) {
 			meant = name
 		}
@@ -17,15 +22,17 @@ func suggest(typed string, names []string) (meant string) {
 	return meant
 }
 
-// closest returns the name that is the fewest slips of the hand away, if that is at most two.
+// closest returns the entry of names with the smallest edit distance from typed. It returns "" if every
+// entry needs more than two edits, or more edits than half the length of typed.
 func closest(typed string, names []string) (meant string) {
 	fewest := min(2, len(typed)/2) + 1
 	for _, name := range names {
 		if lengthGap(typed, name) >= fewest {
 			continue
 		}
-		if n := edits(typed, name); n < fewest {
-			meant, fewest = name, n
+		if n := editDistance(typed, name); n < fewest {
+			meant = name
+			fewest = n
 		}
 	}
 	return meant
@@ -33,8 +40,9 @@ func closest(typed string, names []string) (meant string) {
 
 func lengthGap(a, b string) int { return max(len(a)-len(b), len(b)-len(a)) }
 
-// edits is the Levenshtein distance.
-func edits(a, b string) int {
+// editDistance returns the Levenshtein distance between a and b: how many bytes must be inserted, deleted
+// or replaced to turn a into b.
+func editDistance(a, b string) int {
 	row := make([]int, len(b)+1)
 	for j := range row {
 		row[j] = j
@@ -46,7 +54,9 @@ func edits(a, b string) int {
 			if a[i] != b[j] {
 				diagonal++
 			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+			above := row[j+1]
+			row[j+1] = min(diagonal, row[j]+1, above+1)
+			diagonal = above
 		}
 	}
 	return row[len(b)]

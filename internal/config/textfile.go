@@ -17,47 +17,60 @@ import (
 
 const maxFileSize = 4 << 20
 
-// ErrNotText means that a file is binary, or in a legacy code page.
+// ErrNotText means that a file is binary, or is text in a legacy encoding such as Windows-1252.
 var ErrNotText = errors.New("not UTF-8 text")
 
-// The name of a file that is not there may be the secret that the file should hold.
-// An error repeats it only if it has one of these shapes.
+// An operator may paste a secret into a setting that expects the path of a file. So an error about
+// a missing file shows the path only if the path matches one of these patterns, which a secret is
+// unlikely to match.
 var (
-	fileName     = regexp.MustCompile(`(?i)^([a-z]:)?[\pL\pN_ ./\\~-]*\.(pem|crt|cer|key|pub|ya?ml|json|conf|txt|db|csv|tsv|jsonl|ndjson|png|jpe?g|gif|webp|svg|password|secret|token)$`)
+	fileName = regexp.MustCompile(`(?i)^([a-z]:)?[\pL\pN_ ./\\~-]*\.` +
+		`(pem|crt|cer|key|pub|ya?ml|json|conf|txt|db|csv|tsv|jsonl|ndjson|png|jpe?g|gif|webp|svg|password|secret|token)$`)
 	absolutePath = regexp.MustCompile(`^/[a-z]+(/[\w.-]+)+$`)
 )
 
-// ReadText reads a file of settings, keys or certificates as UTF-8, whether it
-// was saved so or as UTF-16 with a byte-order mark. Its errors are safe to show
-// even if path is a secret that was pasted in place of one.
+// ReadText reads a text file, such as settings, a key or a certificate, and returns its content as UTF-8.
+// The file may be UTF-8, or UTF-16 with a byte-order mark. The errors are safe to show even if the
+// operator pasted a secret where the path belongs.
 func ReadText(path string) ([]byte, error) {
 	return readText(path, fileName.MatchString(path))
 }
 
-// Open opens a file that is not text, with errors as safe as [ReadText]'s.
+// Open opens a file for reading, with no check that the content is text. The errors are safe to show even
+// if the operator pasted a secret where the path belongs.
 func Open(path string) (*os.File, error) { return open(path, fileName.MatchString(path)) }
 
-// readTyped is ReadText for a path as the operator typed it. That one begins at the
-// root is then a sign that it is a path, and not the work of [resolve].
-func readTyped(folder, typed string) ([]byte, error) {
-	return readText(resolve(folder, typed), fileName.MatchString(typed) || absolutePath.MatchString(typed))
+// readConfiguredFile reads the text file at typed, a path exactly as the operator wrote it. A relative
+// path is resolved against folder.
+//
+// Errors show the path only if typed looks like a file name or an absolute path, because typed may be a
+// pasted secret. The check uses typed and not the resolved path, since joining a secret to folder would
+// make the secret look like an absolute path.
+func readConfiguredFile(folder, typed string) ([]byte, error) {
+	showPath := fileName.MatchString(typed) || absolutePath.MatchString(typed)
+	return readText(resolve(folder, typed), showPath)
 }
 
-func open(path string, mayName bool) (*os.File, error) {
+// open opens the file at path. If the file does not exist and showPath is false, the error names only the
+// nearest existing folder, and not the whole path.
+func open(path string, showPath bool) (*os.File, error) {
 	f, err := os.Open(path)
-	if failure, ok := errors.AsType[*fs.PathError](err); ok && !mayName && !exists(path) {
-		return nil, fmt.Errorf("%w (looked under %s; the name is not shown, in case it is a secret)", failure.Err, nearestFolder(path))
+	pathErr, ok := errors.AsType[*fs.PathError](err)
+	if ok && !showPath && !exists(path) {
+		return nil, fmt.Errorf("%w (looked under %s; the name is not shown, in case it is a secret)",
+			pathErr.Err, nearestFolder(path))
 	}
 	return f, err
 }
 
-func readText(path string, mayName bool) ([]byte, error) {
-	f, err := open(path, mayName)
+func readText(path string, showPath bool) ([]byte, error) {
+	f, err := open(path, showPath)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = f.Close() }()
-	text, err := io.ReadAll(io.LimitReader(transform.NewReader(f, unicode.BOMOverride(transform.Nop)), maxFileSize+1))
+	decoded := transform.NewReader(f, unicode.BOMOverride(transform.Nop))
+	text, err := io.ReadAll(io.LimitReader(decoded, maxFileSize+1))
 	if err != nil {
 		return nil, err
 	}
@@ -77,7 +90,7 @@ func exists(path string) bool {
 	return err == nil
 }
 
-// nearestFolder returns as much of a path as exists.
+// nearestFolder makes path absolute, and returns the longest leading part of it that exists on disk.
 func nearestFolder(path string) string {
 	if absolute, err := filepath.Abs(path); err == nil {
 		path = absolute
