@@ -76,7 +76,7 @@ func TestUnknownNameIsAnsweredAsARealOne(t *testing.T) {
 	}
 }
 
-func TestEveryFailureCostsTheSameHashesAndTakesTheFloor(t *testing.T) {
+func TestEveryFailureCostsTheSameHashes(t *testing.T) {
 	s := start(t, nil)
 	for _, kind := range sandbox.Factors() {
 		p := s.User(t, string(kind), kind)
@@ -88,16 +88,6 @@ func TestEveryFailureCostsTheSameHashesAndTakesTheFloor(t *testing.T) {
 		}
 		if hashes[0] != hashes[1] {
 			t.Errorf("%s: a real name took %d hashes, and an unknown one %d", kind, hashes[0], hashes[1])
-		}
-	}
-	// A lower bound, which no slow machine can break.
-	for range 30 {
-		began := time.Now()
-		testenv.Must(s.Accounts.Start(t.Context(), account.Caller{}, "hotp6", ""))
-		between := time.Now()
-		_, _ = s.Accounts.LogIn(t.Context(), account.Caller{}, account.LoginRequest{Username: "hotp6", DeviceToken: "junk", Credentials: account.Credentials{Password: "p"}})
-		if least := min(between.Sub(began), time.Since(between)); least < 4*time.Millisecond {
-			t.Fatalf("an answer took %v, which hides nothing", least)
 		}
 	}
 }
@@ -126,15 +116,27 @@ func TestNarrowingTheMethodsChangesNoDecoyAndNoAccount(t *testing.T) {
 	}
 }
 
-func TestEveryStartAndEveryFailureIsPadded(t *testing.T) {
+func TestEveryStartAndEveryFailureIsPaddedToItsFloor(t *testing.T) {
 	s := start(t, nil)
 	s.User(t, "ada", sandbox.Email)
 	for _, name := range []string{"ada", "nobody"} {
-		before := s.Paddings.Load()
-		ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: name, Method: "email"}))
-		wrong(t)(guess(t, s.Client, name))
-		if padded := s.Paddings.Load() - before; padded != 2 {
-			t.Errorf("%d of %s's 2 answers were padded", padded, name)
+		for _, c := range []struct {
+			path  string
+			body  request
+			floor time.Duration
+		}{
+			{"/login/start", request{Username: name, Method: "hotp6"}, 5 * time.Millisecond},
+			{"/login/start", request{Username: name, Method: "email"}, 25 * time.Millisecond},
+			{"/login/finish", request{Username: name, Password: "a guess", Code: "123456"}, 5 * time.Millisecond},
+			{"/login/finish", request{Username: name, Password: "a guess", DeviceToken: "junk"}, 5 * time.Millisecond},
+		} {
+			began := time.Now()
+			_, _ = s.Client.Post(t.Context(), c.path, c.body)
+			// The service does not really wait here, so the padding is added to the time that the work took.
+			padding := s.Padding.Swap(nil)
+			if padding == nil || time.Since(began)+*padding < c.floor {
+				t.Errorf("%s for %s was not padded to %v", c.path, name, c.floor)
+			}
 		}
 	}
 }

@@ -3,14 +3,18 @@ package api_test
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
-	"time"
 
+	"example.com/mfchf-gateway/internal/account"
+	"example.com/mfchf-gateway/internal/argon2"
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
+	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
+	"example.com/mfchf-gateway/mfchf"
 )
 
 // methodFor is the method of each kind.
@@ -149,15 +153,18 @@ func TestOnlyTheListedMethodsAreEnrolledOrFaked(t *testing.T) {
 }
 
 func TestMethodThatAnAccountLacksIsHashedAtItsRecordsCosts(t *testing.T) {
-	s := start(t, harness.Env{"MFCHF_ARGON2_MEMORY_KIB": "32768", "MFCHF_ARGON2_PASSES": "8"})
+	recordsCost := argon2.Cost{MemoryKiB: 64, Passes: 2, Lanes: 1}
+	s := start(t, harness.Env{"MFCHF_ARGON2_MEMORY_KIB": "64", "MFCHF_ARGON2_PASSES": "2"})
 	s.User(t, "ada", sandbox.YubiKey)
 	cheaper := s.Start(t, s.Clock, nil)
-	for range 3 {
-		began := time.Now()
-		wrong(t)(cheaper.Client.Post(t.Context(), "/login/finish", request{Username: "ada", Method: "hotp6", Password: "a guess", Code: "123456"}))
-		// A lower bound for three such hashes, which no slow machine can break.
-		if took := time.Since(began); took < 30*time.Millisecond {
-			t.Fatalf("the answer took %v", took)
-		}
+
+	var costs []argon2.Cost
+	ctx := argon2.WithTrace(t.Context(), func(cost argon2.Cost) { costs = append(costs, cost) })
+	code := account.Witness{Method: account.HOTP, Witness: mfchf.Witness{Code: "123456"}}
+	attempt := account.LoginRequest{Username: "ada", Credentials: account.Credentials{Password: "a guess", Witness: code}}
+	_, err := cheaper.Accounts.LogIn(ctx, account.Caller{}, attempt)
+	// A wrong HOTP code is tried against three counter values.
+	if want := slices.Repeat([]argon2.Cost{recordsCost}, 3); !refusal.Is(err, refusal.InvalidCredentials) || !slices.Equal(costs, want) {
+		t.Errorf("got %v after hashes that cost %v, want %v", err, costs, want)
 	}
 }

@@ -74,6 +74,7 @@ func (p *Pool) Hash(ctx context.Context, message, salt []byte, cost Cost) ([]byt
 	}
 	w := p.take()
 	p.hashes.Add(1)
+	trace(ctx, cost)
 	// Wipe the worker's memory in the background. The wipe takes milliseconds, and the caller can use that
 	// time to commit the login to the database.
 	defer func() { go p.put(w) }()

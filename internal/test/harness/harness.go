@@ -106,8 +106,8 @@ type Service struct {
 	Client client.Client
 	// Secrets are those that have passed through Client.
 	Secrets *Secrets
-	// Paddings counts the answers that the service has padded, to hide whether a username exists.
-	Paddings atomic.Int64
+	// Padding is the time that the service last asked to wait, to hide whether a username exists.
+	Padding atomic.Pointer[time.Duration]
 }
 
 // AtLocalhost is a public_url: localhost with the port that the service gets.
@@ -146,7 +146,7 @@ func (s *Service) sleeper(t testing.TB) func(time.Duration) {
 	if _, isBenchmark := t.(*testing.B); isBenchmark {
 		return time.Sleep
 	}
-	return func(time.Duration) { s.Paddings.Add(1) }
+	return func(d time.Duration) { s.Padding.Store(&d) }
 }
 
 // User returns someone who has an account.

@@ -1,0 +1,17 @@
+package argon2
+
+import "context"
+
+type traceKey struct{}
+
+// WithTrace returns a context that reports the cost of each hash that is started under it. Tests
+// use it to see how much work a request causes, which a stopwatch cannot show on a busy machine.
+func WithTrace(ctx context.Context, started func(Cost)) context.Context {
+	return context.WithValue(ctx, traceKey{}, started)
+}
+
+func trace(ctx context.Context, cost Cost) {
+	if started, traced := ctx.Value(traceKey{}).(func(Cost)); traced {
+		started(cost)
+	}
+}
