@@ -8,9 +8,12 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// A Device lets a trusted device log in with the password alone. Its two halves
-// must be kept apart: together with a record they allow a search for the password
-// alone. They give no code and no key, since devices have a target of their own.
+// A Device lets a trusted device log in with the password alone. The device keeps Token and the server keeps
+// Sealed. Never store the two together: with both and the record, a thief can guess the password alone.
+// The two reveal no one-time code and no factor's key, because devices have a secret of their own in the record.
+//
+// A Device does not round-trip through encoding/json: Token is written as "[redacted]", with no error.
+// Send string(Token) to the device, and store only Sealed.
 type Device struct {
 	// Token is 256 random bits, which only the device keeps.
 	Token Secret

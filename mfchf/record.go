@@ -2,7 +2,6 @@ package mfchf
 
 import (
 	"encoding/hex"
-	"fmt"
 	"slices"
 
 	"example.com/mfchf-gateway/internal/oldhash"
@@ -102,7 +101,3 @@ func (r *Record) ringBinding(account string) []byte {
 	}
 	return frame("v2/ring", fields...)
 }
-
-// Format keeps the record out of fmt's output: a log would keep its offsets
-// after their codes are used.
-func (Record) Format(f fmt.State, verb rune) { Secret("").Format(f, verb) }
