@@ -10,7 +10,7 @@
 //
 // A record is a keyring. Each of its factors has a slot, which is one such
 // construction, and each slot's hash opens the one account key that seals them all.
-// See [Record.Factors] and [Unlocked.AddFactor]. A record of format 1, which has no
+// See [Record.Factors] and [Unlocked.EnrollFactor]. A record of format 1, which has no
 // keyring, becomes one at its next login.
 //
 // # What the caller must do

@@ -136,13 +136,13 @@ func ExampleHasher_Recover() {
 	// Output: <nil> true
 }
 
-func ExampleUnlocked_AddFactor() {
+func ExampleUnlocked_EnrollFactor() {
 	ctx, now := context.Background(), time.Unix(1111111109, 0)
 	hasher, err := mfchf.New(mfchf.Options{})
 	check(err)
 	account, err := hasher.Setup(ctx, "user-1", "correct horse battery", mfchf.HSHA1{Key: mfchf.NewKey()}, now)
 	check(err)
-	check(account.AddFactor(ctx, "correct horse battery", mfchf.TOTP{Key: mfchf.Key("12345678901234567890")}, "", now))
+	check(account.EnrollFactor(ctx, "correct horse battery", mfchf.TOTP{Key: mfchf.Key("12345678901234567890")}, "", now))
 
 	// Each of these is the whole record, and means one of its factors.
 	byApp := account.Record().Factors()[1]

@@ -103,7 +103,7 @@ func (h *Hasher) Hashes() uint64 { return h.pool.Hashes() }
 // policy is the caller's.
 func (h *Hasher) Setup(ctx context.Context, account string, password Secret, f Factor, now time.Time) (*Unlocked, error) {
 	u := &Unlocked{hasher: h, account: account}
-	if err := u.AddFactor(ctx, password, f, "", now); err != nil {
+	if err := u.addFactor(ctx, password, f, "", now); err != nil {
 		return nil, err
 	}
 	return u, nil

@@ -29,7 +29,7 @@ func newHolder(kinds ...Type) *holder {
 
 func (h *holder) add(kind Type) {
 	token := &user{kind: kind, key: NewKey()}
-	if err := h.opened.AddFactor(background, h.password, token.factor(), "", h.now); err != nil {
+	if err := h.opened.EnrollFactor(background, h.password, token.factor(), "", h.now); err != nil {
 		panic(err)
 	}
 	h.keep(h.opened)
@@ -132,7 +132,7 @@ func TestKeyringOverManyChanges(t *testing.T) {
 			"delete a factor": func(t *rapid.T) {
 				logIn(t)
 				meant, w := h.read(pick(t))
-				if err := h.opened.RemoveFactor(background, h.password, meant.FactorID(), h.now); (err != nil) != (len(h.record.Factors()) == 1) {
+				if err := h.opened.DeleteFactor(background, h.password, meant.FactorID(), h.now); (err != nil) != (len(h.record.Factors()) == 1) {
 					t.Fatalf("of %d factors: %v", len(h.record.Factors()), err)
 				} else if err != nil {
 					h.keep(must(h.Verify(background, meant, account, h.password, w, h.now)))
@@ -339,10 +339,10 @@ func TestOneResponseWithASnapshotGivesNoKeyAndEndsWithThePassword(t *testing.T) 
 func TestRecordHasAtMostTenFactors(t *testing.T) {
 	h := newHolder(slices.Repeat([]Type{TypeHSHA1}, MaxFactors)...)
 	before, third := h.opened.Record().Binary(), h.record.Factors()[2].FactorID()
-	if err := h.opened.AddFactor(t.Context(), password, h.factor(), "", h.now); err == nil || !bytes.Equal(h.opened.Record().Binary(), before) {
+	if err := h.opened.EnrollFactor(t.Context(), password, h.factor(), "", h.now); err == nil || !bytes.Equal(h.opened.Record().Binary(), before) {
 		t.Errorf("an eleventh gave %v, or changed the record", err)
 	}
-	must(0, h.opened.AddFactor(t.Context(), password, HOTP{Key: NewKey()}, third, h.now))
+	must(0, h.opened.EnrollFactor(t.Context(), password, HOTP{Key: NewKey()}, third, h.now))
 	if factors := h.opened.Record().Factors(); len(factors) != MaxFactors || factors[2].Type() != TypeHOTP {
 		t.Error("the third was not replaced in its place")
 	}

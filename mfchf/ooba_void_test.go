@@ -33,10 +33,10 @@ func TestChangeFailsIfItWouldLeaveNoFactorToLogInWith(t *testing.T) {
 	if alone.opened.ChangePassword(t.Context(), newPassword, epoch) == nil || !bytes.Equal(alone.opened.Record().Binary(), alone.record.Binary()) {
 		t.Error("the password was changed with no code to go with it")
 	}
-	if two.opened.RemoveFactor(t.Context(), password, two.record.FactorID(), epoch) == nil {
+	if two.opened.DeleteFactor(t.Context(), password, two.record.FactorID(), epoch) == nil {
 		t.Error("the only factor that works was removed")
 	}
-	if two.opened.AddFactor(t.Context(), password, alone.factor(), "", epoch) == nil {
+	if two.opened.EnrollFactor(t.Context(), password, alone.factor(), "", epoch) == nil {
 		t.Error("a dead channel was added")
 	}
 }
@@ -47,7 +47,7 @@ func TestFactorIsRemovedBesideADeadChannelWhichKeepsNoCode(t *testing.T) {
 	working := h.Hasher
 	h.Hasher = deadSealer()
 	h.logIn(t, 0)
-	must(0, h.opened.RemoveFactor(t.Context(), password, h.record.Factors()[2].FactorID(), h.now))
+	must(0, h.opened.DeleteFactor(t.Context(), password, h.record.Factors()[2].FactorID(), h.now))
 	h.keep(h.opened)
 
 	dead := h.record.Factors()[1]

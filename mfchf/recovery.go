@@ -143,8 +143,11 @@ func (u *Unlocked) openRecovery(private hpke.PrivateKey, proof []byte) bool {
 	return u.openRing()
 }
 
-// VerifyPassword is for a lost factor: it checks the password. The caller then
-// sets up a new factor with [Hasher.Setup], and a new recovery code.
+// VerifyPassword finishes the recovery of a user who has lost a second factor, by checking the password.
+//
+// The caller then replaces the lost factor with [Unlocked.EnrollFactor], and the recovery code with
+// [Unlocked.NewRecoveryCode]. To drop every old factor, make a new record with [Hasher.Setup] instead. Setup
+// cannot notice a mistyped password, so pass it the value that was verified here and do not ask the user again.
 func (r *Recovery) VerifyPassword(ctx context.Context, password Secret, now time.Time) (*Unlocked, error) {
 	u := r.half
 	return u.hasher.unlock(ctx, &u.record, u.account, password, guess{targets: [][]byte{u.secrets[0].target}, cost: 1}, now)

@@ -39,34 +39,91 @@ func (u *Unlocked) ChangePassword(ctx context.Context, password Secret, now time
 	return u.change(ctx, password, now, func(*Unlocked) error { return nil })
 }
 
-// AddFactor gives the record one more factor, or one in place of that whose
-// [Record.FactorID] is replacing. The account is then as strong as its weakest.
+// EnrollFactor adds the factor f to the record. If replacing is not empty, f takes the place of the factor with
+// that [Record.FactorID]. Any one factor is enough to log in, so an account is as strong as its weakest factor.
 //
-// It is [Unlocked.ChangePassword] as well: give the password that was verified.
+// password must be the account's current password. Any other gives [ErrMismatch], which the caller should count
+// as a failed attempt. On any error the record is unchanged.
+//
+// The record is rebuilt as by [Unlocked.ChangePassword], so trusted devices and earlier OOBA codes stop working.
+// The call takes one hash to check the password, one for each factor in the new record, and one for devices.
+func (u *Unlocked) EnrollFactor(ctx context.Context, password Secret, f Factor, replacing string, now time.Time) error {
+	if err := u.checkPassword(ctx, password); err != nil {
+		return err
+	}
+	return u.addFactor(ctx, password, f, replacing, now)
+}
+
+// DeleteFactor removes the factor whose [Record.FactorID] is id. The only factor of a record cannot be removed.
+//
+// password must be the account's current password. Any other gives [ErrMismatch], which the caller should count
+// as a failed attempt. On any error the record is unchanged.
+//
+// The record is rebuilt as by [Unlocked.ChangePassword], so trusted devices and earlier OOBA codes stop working.
+// The call takes one hash to check the password, one for each factor that remains, and one for devices.
+func (u *Unlocked) DeleteFactor(ctx context.Context, password Secret, id string, now time.Time) error {
+	if err := u.checkPassword(ctx, password); err != nil {
+		return err
+	}
+	return u.removeFactor(ctx, password, id, now)
+}
+
+// AddFactor adds or replaces a factor, and makes password the account's password without checking it.
+//
+// Deprecated: A mistyped password becomes the new password. Use [Unlocked.EnrollFactor], which refuses it.
 func (u *Unlocked) AddFactor(ctx context.Context, password Secret, f Factor, replacing string, now time.Time) error {
+	return u.addFactor(ctx, password, f, replacing, now)
+}
+
+// RemoveFactor removes a factor, and makes password the account's password without checking it.
+//
+// Deprecated: A mistyped password becomes the new password. Use [Unlocked.DeleteFactor], which refuses it.
+func (u *Unlocked) RemoveFactor(ctx context.Context, password Secret, id string, now time.Time) error {
+	return u.removeFactor(ctx, password, id, now)
+}
+
+// checkPassword returns ErrMismatch unless password is the record's current password. It repeats the first
+// factor's hash, whose other input (the target) an unlocked record holds. Spending one Argon2id hash here means
+// that no quicker test of the password has to be kept, even in memory.
+func (u *Unlocked) checkPassword(ctx context.Context, password Secret) error {
+	normalized, err := normalize(password)
+	if err != nil {
+		return err
+	}
+	defer clear(normalized)
+	_, _, err = u.hasher.search(ctx, &u.record, normalized, guess{slot: 0, targets: [][]byte{u.secrets[0].target}})
+	return err
+}
+
+// addFactor rebuilds the record with f added, or with f in place of the factor whose id is replacing.
+// The new record is hashed with password, which is not checked.
+func (u *Unlocked) addFactor(ctx context.Context, password Secret, f Factor, replacing string, now time.Time) error {
 	return u.change(ctx, password, now, func(next *Unlocked) error {
 		if err := f.Check(); err != nil {
 			return err
 		}
-		s, held := slot{id: random(idSize), state: f.newState()}, secrets{key: slices.Clone(f.tokenKey())}
-		switch i := next.find(replacing); {
+		added := slot{id: random(idSize), state: f.newState()}
+		addedSecrets := secrets{key: slices.Clone(f.tokenKey())}
+		i := next.find(replacing)
+		switch {
 		case i >= 0:
-			next.record.slots[i], next.secrets[i] = s, held
+			next.record.slots[i] = added
+			next.secrets[i] = addedSecrets
 		case replacing != "":
 			return errNoSuchFactor
 		case len(next.secrets) == MaxFactors:
 			return fmt.Errorf("a record has at most %d factors", MaxFactors)
 		default:
-			next.record.slots, next.secrets = append(next.record.slots, s), append(next.secrets, held)
+			next.record.slots = append(next.record.slots, added)
+			next.secrets = append(next.secrets, addedSecrets)
 		}
 		return nil
 	})
 }
 
-// RemoveFactor drops the factor with a [Record.FactorID], unless it is the last.
-//
-// It is [Unlocked.ChangePassword] as well: give the password that was verified.
-func (u *Unlocked) RemoveFactor(ctx context.Context, password Secret, id string, now time.Time) error {
+// removeFactor rebuilds the record without the factor that has the given id, unless that is the only factor.
+// The new record is hashed with password, which is not checked.
+func (u *Unlocked) removeFactor(ctx context.Context, password Secret, id string, now time.Time) error {
 	return u.change(ctx, password, now, func(next *Unlocked) error {
 		i := next.find(id)
 		switch {
