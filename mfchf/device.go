@@ -38,6 +38,9 @@ func (u *Unlocked) RenewDevice(token Secret) Device {
 // renews the offsets, so store the record that it returns. A wrong token is
 // refused without hashing.
 func (h *Hasher) VerifyDevice(ctx context.Context, r *Record, account string, password Secret, d Device, now time.Time) (*Unlocked, error) {
+	if r.isEmpty() {
+		return nil, ErrMismatch
+	}
 	for i, s := range r.slots {
 		if r.version == 1 {
 			s.state = device1Of(s.state)

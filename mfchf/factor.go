@@ -1,6 +1,7 @@
 package mfchf
 
 import (
+	"errors"
 	"time"
 
 	"golang.org/x/crypto/cryptobyte"
@@ -28,6 +29,14 @@ type Factor interface {
 	tokenKey() []byte
 	// newState returns a state that has no offsets until it is refreshed.
 	newState() state
+}
+
+// checkFactor returns the reason why f cannot be set up, or nil if it can be.
+func checkFactor(f Factor) error {
+	if f == nil {
+		return errors.New("the factor is nil")
+	}
+	return f.Check()
 }
 
 // secrets is what only a successful login knows.

@@ -24,7 +24,7 @@ func (h *Hasher) Import(ctx context.Context, account string, oldHash Secret, f F
 		return nil, fmt.Errorf("mfchf: %w", err)
 	}
 	defer clear(digest)
-	if err := f.Check(); err != nil {
+	if err := checkFactor(f); err != nil {
 		return nil, fmt.Errorf("mfchf: %w", err)
 	}
 	// One hash is enough until the first login, before which no device can be trusted.

@@ -93,6 +93,9 @@ func (r *Record) LiveUntil(now time.Time) time.Time {
 //
 // It fails for a factor that [Unlocked.ChangePassword] left without codes.
 func (r *Record) Activate(now, until time.Time) (*Record, []byte, error) {
+	if r.isEmpty() {
+		return nil, nil, errEmptyRecord
+	}
 	next := r.Expire(now)
 	s, ok := next.slot().state.(oobaState)
 	if !ok {

@@ -61,6 +61,9 @@ func (r *Record) FactorID() string { return hex.EncodeToString(r.slot().id) }
 // Factors returns the whole record once for each of its factors, meaning that one.
 // The list is authentic only in a record that has been unlocked.
 func (r *Record) Factors() (each []*Record) {
+	if r.isEmpty() {
+		return nil
+	}
 	for i := range r.factorSlots() {
 		meant := *r
 		meant.chosen = i

@@ -111,6 +111,9 @@ type Recovery struct{ half Unlocked }
 // Recover checks a recovery code, without hashing. Case, spaces and hyphens do
 // not matter, nor do 0, 1 and 8 for the letters that they resemble.
 func (h *Hasher) Recover(r *Record, account string, code Secret) (*Recovery, error) {
+	if r == nil {
+		r = new(Record) // An unknown user is refused after the same work as a user who has no recovery code.
+	}
 	if !IsRecoveryCode(code, r.recoveryKey) {
 		return nil, ErrMismatch
 	}

@@ -99,7 +99,7 @@ func (u *Unlocked) checkPassword(ctx context.Context, password Secret) error {
 // The new record is hashed with password, which is not checked.
 func (u *Unlocked) addFactor(ctx context.Context, password Secret, f Factor, replacing string, now time.Time) error {
 	return u.change(ctx, password, now, func(next *Unlocked) error {
-		if err := f.Check(); err != nil {
+		if err := checkFactor(f); err != nil {
 			return err
 		}
 		added := slot{id: random(idSize), state: f.newState()}

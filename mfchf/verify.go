@@ -10,7 +10,12 @@ import (
 // Verify checks a password and a code together. A failure costs at most three hashes
 // and changes nothing. Success renews every factor. It takes one more hash for each
 // of them, and one for devices, if the record has other costs or an older format.
+//
+// A nil or zero r stands for an unknown user: Verify then does what [Hasher.Reject] does for [TypeTOTP].
 func (h *Hasher) Verify(ctx context.Context, r *Record, account string, password Secret, w Witness, now time.Time) (*Unlocked, error) {
+	if r.isEmpty() {
+		return nil, h.Reject(ctx, TypeTOTP, password, w)
+	}
 	return h.unlock(ctx, r, account, password, guess{r.chosen, r.slot().state.targets(w, now), failureCost(r.Type(), w), &w}, now)
 }
 
@@ -24,7 +29,7 @@ func (h *Hasher) Reject(ctx context.Context, t Type, password Secret, w Witness)
 // has, which may be at older costs or behind an imported hash. r may be nil.
 func (h *Hasher) RejectAs(ctx context.Context, r *Record, t Type, password Secret, w Witness) error {
 	decoy := &Record{slots: []slot{{cost: h.cost, salt: make([]byte, saltSize), state: deviceState{}}}}
-	if r != nil {
+	if !r.isEmpty() {
 		decoy.slots[0].cost, decoy.old = r.slot().cost, r.old
 	}
 	_, err := h.unlock(ctx, decoy, "", password, guess{cost: failureCost(t, w)}, time.Time{})

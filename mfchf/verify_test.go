@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"golang.org/x/crypto/bcrypt"
 )
 
 func TestCodesAreAcceptedAsTyped(t *testing.T) {
@@ -152,5 +154,36 @@ func TestOutOfRangeInputIsRefused(t *testing.T) {
 		if _, err := h.Setup(t.Context(), account, password, f, epoch); err == nil {
 			t.Errorf("accepted %#v", f)
 		}
+	}
+}
+
+func TestMissingRecordIsRefusedLikeAnUnknownUser(t *testing.T) {
+	u := newUser(TypeTOTP)
+	recoveryCode := u.recoveryCode()
+	device := u.opened.TrustDevice()
+	w := u.code()
+	for name, r := range map[string]*Record{"nil": nil, "zero": {}} {
+		hashes := u.Hashes()
+		wantMismatch[*Unlocked](t, name)(u.Verify(t.Context(), r, account, password, w, u.now))
+		if got := u.Hashes() - hashes; got != 3 {
+			t.Errorf("%s: Verify took %d hashes, and a failed TOTP login takes 3", name, got)
+		}
+		wantMismatch[*Unlocked](t, name)(u.VerifyDevice(t.Context(), r, account, password, device, u.now))
+		wantMismatch[*Recovery](t, name)(u.Recover(r, account, recoveryCode))
+		wantMismatch[int](t, name)(0, u.RejectAs(t.Context(), r, TypeTOTP, password, w))
+		if _, _, err := r.Activate(u.now, u.now.Add(day)); err == nil || len(r.Factors()) != 0 {
+			t.Errorf("%s: the record has a code to send, or a factor", name)
+		}
+	}
+}
+
+func TestNilFactorIsRefused(t *testing.T) {
+	u := newUser(TypeHOTP)
+	oldHash := Secret(must(bcrypt.GenerateFromPassword([]byte(password), bcrypt.MinCost)))
+	_, setupErr := u.Setup(t.Context(), account, password, nil, u.now)
+	_, importErr := u.Import(t.Context(), account, oldHash, nil, u.now)
+	enrollErr := u.opened.EnrollFactor(t.Context(), password, nil, "", u.now)
+	if setupErr == nil || importErr == nil || enrollErr == nil {
+		t.Errorf("got %v, %v and %v, want three errors", setupErr, importErr, enrollErr)
 	}
 }
