@@ -170,3 +170,34 @@ func ExamplePasskey() {
 	// <nil>
 	// mfchf: wrong credentials
 }
+
+// A record with several factors verifies only its first, unless the caller selects another from Record.Factors.
+func ExampleHasher_Verify_secondFactor() {
+	const password = "correct horse battery"
+	ctx := context.Background()
+	now := time.Unix(1111111109, 0)
+	hasher, err := mfchf.New(mfchf.Options{})
+	check(err)
+
+	// The account's first factor is a YubiKey, and its second is an authenticator app.
+	setup, err := hasher.Setup(ctx, "user-1", password, mfchf.HSHA1{Key: mfchf.NewKey()}, now)
+	check(err)
+	check(setup.EnrollFactor(ctx, password, mfchf.TOTP{Key: mfchf.Key("12345678901234567890")}, "", now))
+	record := setup.Record()
+	appCode := mfchf.Witness{Code: "081804"}
+
+	_, err = hasher.Verify(ctx, record, "user-1", password, appCode, now)
+	fmt.Println(record.Type(), err)
+
+	// Select the factor that the user chose. After a success, store the login's Record, which has every factor.
+	for _, factor := range record.Factors() {
+		if factor.Type() == mfchf.TypeTOTP {
+			login, err := hasher.Verify(ctx, factor, "user-1", password, appCode, now)
+			check(err)
+			fmt.Println(factor.Type(), "logged in, with", len(login.Record().Factors()), "factors to store")
+		}
+	}
+	// Output:
+	// hsha1 mfchf: wrong credentials
+	// totp6 logged in, with 2 factors to store
+}

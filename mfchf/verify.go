@@ -7,11 +7,21 @@ import (
 	"time"
 )
 
-// Verify checks a password and a code together. A failure costs at most three hashes
-// and changes nothing. Success renews every factor. It takes one more hash for each
-// of them, and one for devices, if the record has other costs or an older format.
+// Verify checks a password and a code together. On success, store the [Unlocked.Record] of the result, in which
+// the code is used up and every factor is renewed. Wrong credentials give [ErrMismatch].
 //
-// A nil or zero r stands for an unknown user: Verify then does what [Hasher.Reject] does for [TypeTOTP].
+// Verify checks the code against ONE factor, by default the record's first. The right code of any other factor
+// gives ErrMismatch. To verify another factor, pass its element of [Record.Factors] as r:
+//
+//	second := record.Factors()[1] // or search the list by Type or FactorID
+//	login, err := hasher.Verify(ctx, second, account, password, witness, now)
+//
+// A failure takes at most three hashes and changes nothing. If the record has other costs than the Hasher, or an
+// older format, a success takes one more hash for each factor and one for trusted devices.
+//
+// A nil or zero r stands for an unknown user: Verify then does what [Hasher.Reject] does for [TypeTOTP], which
+// takes three hashes. If your users log in with another type of factor, call Reject with that type instead, so
+// that an unknown user takes as long as a known one.
 func (h *Hasher) Verify(ctx context.Context, r *Record, account string, password Secret, w Witness, now time.Time) (*Unlocked, error) {
 	if r.isEmpty() {
 		return nil, h.Reject(ctx, TypeTOTP, password, w)
