@@ -201,3 +201,12 @@ func ExampleHasher_Verify_secondFactor() {
 	// hsha1 mfchf: wrong credentials
 	// totp6 logged in, with 2 factors to store
 }
+
+func ExampleTOTP_URI() {
+	// Real code takes the key from mfchf.NewKey, and draws the URI as a QR code.
+	uri, err := mfchf.TOTP{Key: mfchf.Key("12345678901234567890")}.URI("Acme", "ada")
+	check(err)
+	fmt.Println(string(uri))
+	// Output:
+	// otpauth://totp/Acme:ada?secret=GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ&issuer=Acme&algorithm=SHA1&digits=6&period=30
+}
