@@ -14,27 +14,40 @@ import (
 )
 
 const (
+	// formatVersion is the version of docs/format.md in which new records are written.
 	formatVersion = 2
-	// maxRecordSize is above MaxFactors of the largest TOTP table or OOBA stack.
+	// maxRecordSize is the size limit for parsing, in bytes. The limit leaves room for a record with MaxFactors
+	// factors that each have the largest possible TOTP table or list of OOBA codes.
 	maxRecordSize = 32 << 20
 )
 
-// Encode returns the record as one ASCII string, for [Parse].
+// These errors say why a record is malformed. Each is shown after the words "malformed record:".
+var (
+	errCutShort = errors.New("it is cut short")
+	errState    = errors.New("a factor is of an unknown type, out of range or cut short")
+	errSeal     = errors.New("a sealed field has the wrong length")
+	errSlotList = errors.New("its slots are too few, too many or out of order")
+)
+
+// Encode returns the record as one ASCII string, which [Parse] reads back.
 func (r *Record) Encode() string {
 	return r.prefix() + base64.RawURLEncoding.EncodeToString(r.Binary())
 }
 
+// prefix returns the start of the record's text form, which names the first factor's type and the format version.
 func (r *Record) prefix() string {
 	return fmt.Sprintf("$mfchf-%s$v=%d$", r.slots[0].state.kind(), r.version)
 }
 
-// Binary returns the record as bytes, for [ParseBinary]. TOTP's tables come first and
-// a login leaves most of their bytes in place, so a record can be stored in pages.
+// Binary returns the record as bytes, which [ParseBinary] reads back. The large tables of TOTP factors come
+// first, and a login leaves most of their bytes in place. So a caller can store the bytes in fixed-size pages,
+// and rewrite only the pages that changed.
 func (r *Record) Binary() []byte {
 	if r.version == 1 {
 		return r.binary1()
 	}
 	var tables [][]byte
+	tablesSize := 0
 	var b cryptobyte.Builder
 	addBytes8(&b, marshalOld(r.old))
 	addBytes8(&b, r.recoveryKey)
@@ -47,25 +60,25 @@ func (r *Record) Binary() []byte {
 		s.state.marshal(&b)
 		if totp, ok := s.state.(totpState); ok {
 			tables = append(tables, totp.offsets)
+			tablesSize += len(totp.offsets)
 		}
 	}
-	size := 0
-	for _, t := range tables {
-		size += len(t)
-	}
-	head := binary.BigEndian.AppendUint32([]byte{formatVersion}, uint32(size))
-	// Every length was bounded when its field was made.
-	return bytes.Join(slices.Concat([][]byte{head}, tables, [][]byte{b.BytesOrPanic()}), nil)
+	head := binary.BigEndian.AppendUint32([]byte{formatVersion}, uint32(tablesSize))
+	// BytesOrPanic cannot panic, because each field's length was checked when the field was made.
+	tail := b.BytesOrPanic()
+	return bytes.Join(slices.Concat([][]byte{head}, tables, [][]byte{tail}), nil)
 }
 
-// Parse reads what [Record.Encode] wrote, in this release or an earlier one, and no
-// other spelling of it.
+// Parse reads a string that [Record.Encode] wrote, in this release or an earlier one. Each record has exactly one
+// valid encoding, so Parse refuses variants such as padded base64.
 func Parse(encoded string) (*Record, error) {
-	body := encoded[strings.LastIndexByte(encoded, '$')+1:]
+	bodyStart := strings.LastIndexByte(encoded, '$') + 1
+	prefix, body := encoded[:bodyStart], encoded[bodyStart:]
 	if !strings.HasPrefix(encoded, "$mfchf-") || base64.RawURLEncoding.DecodedLen(len(body)) > maxRecordSize {
 		return nil, malformed("it does not begin with $mfchf-, or is over 32 MiB")
 	}
 	data, err := base64.RawURLEncoding.Strict().DecodeString(body)
+	// Comparing the lengths catches line breaks, which even the strict decoder skips.
 	if err != nil || base64.RawURLEncoding.EncodedLen(len(data)) != len(body) {
 		return nil, malformed("its body is not unpadded base64url")
 	}
@@ -73,81 +86,106 @@ func Parse(encoded string) (*Record, error) {
 	if err != nil {
 		return nil, err
 	}
-	if encoded[:len(encoded)-len(body)] != r.prefix() {
+	if prefix != r.prefix() {
 		return nil, malformed("its prefix does not match its body")
 	}
 	return r, nil
 }
 
-// ParseBinary reads what [Record.Binary] wrote. The record shares memory with
-// data, which the caller must not change afterwards.
+// ParseBinary reads the bytes that [Record.Binary] wrote. The returned record shares memory with data, so the
+// caller must not change data afterwards.
 func ParseBinary(data []byte) (*Record, error) {
-	in, r := cryptobyte.String(data), new(Record)
+	in := cryptobyte.String(data)
+	r := new(Record)
+	if !in.ReadUint8(&r.version) {
+		return nil, malformed(errCutShort.Error())
+	}
 	var err error
-	switch {
-	case !in.ReadUint8(&r.version):
-		err = errCutShort
-	case r.version == 1:
+	switch r.version {
+	case 1:
 		err = r.read1(&in)
-	case r.version == formatVersion:
+	case formatVersion:
 		err = r.read(&in)
 	default:
-		return nil, fmt.Errorf("mfchf: the record has format version %d; this release reads up to version %d", r.version, formatVersion)
-	}
-	if err == nil && !in.Empty() {
-		err = errors.New("it is followed by other data")
+		return nil, fmt.Errorf("mfchf: the record has format version %d; this release reads up to version %d",
+			r.version, formatVersion)
 	}
 	if err != nil {
 		return nil, malformed(err.Error())
 	}
+	if !in.Empty() {
+		return nil, malformed("it is followed by other data")
+	}
 	return r, nil
 }
 
-var (
-	errCutShort = errors.New("it is cut short")
-	errState    = errors.New("a factor is of an unknown type, out of range or cut short")
-	errSeal     = errors.New("a sealed field has the wrong length")
-)
-
-func (r *Record) read(in *cryptobyte.String) (err error) {
-	var size uint32
+// read parses a format 2 record into r, starting after the version byte.
+func (r *Record) read(in *cryptobyte.String) error {
+	var tablesSize uint32
 	var tables cryptobyte.String
 	var old []byte
-	var count uint8
-	if !in.ReadUint32(&size) || !in.ReadBytes((*[]byte)(&tables), int(size)) || !readBytes8(in, &old) ||
-		!readBytes8(in, &r.recoveryKey) || !readBytes8(in, &r.sealedRecovery) || !readBytes16(in, &r.ring) || !in.ReadUint8(&count) {
+	var slotCount uint8
+	ok := in.ReadUint32(&tablesSize) &&
+		in.ReadBytes((*[]byte)(&tables), int(tablesSize)) &&
+		readBytes8(in, &old) &&
+		readBytes8(in, &r.recoveryKey) &&
+		readBytes8(in, &r.sealedRecovery) &&
+		readBytes16(in, &r.ring) &&
+		in.ReadUint8(&slotCount)
+	if !ok {
 		return errCutShort
 	}
-	if r.old, err = readOld(old); err != nil {
+	var err error
+	r.old, err = readOld(old)
+	if err != nil {
 		return err
 	}
-	r.slots = make([]slot, count)
+	r.slots = make([]slot, slotCount)
 	for i := range r.slots {
 		if err := r.slots[i].read(in, &tables); err != nil {
 			return err
 		}
 	}
-
-	factors := len(r.factorSlots())
-	var others []Type
-	for _, s := range r.slots[factors:] {
-		others = append(others, s.state.kind())
+	if !r.hasValidSlotList() || !tables.Empty() {
+		return errSlotList
 	}
-	switch fits := slices.Equal(others, []Type{typeDevice}) || slices.Equal(others, []Type{typeDevice, typeDevice1}); {
-	case r.old == nil && !fits, r.old != nil && count != 1, factors < 1, factors > MaxFactors, !tables.Empty():
-		return errors.New("its slots are too few, too many or out of order")
-	case !r.recoveryFits(keySize) && !r.recoveryFits(2*keySize):
+	// The recovery field seals the account key and a proof of the same size. If the recovery code was made under
+	// format 1, the proof is absent.
+	if !r.recoveryFits(keySize) && !r.recoveryFits(2*keySize) {
 		return errSeal
 	}
 	return nil
 }
 
+// hasValidSlotList reports whether the slots are as format 2 requires: 1 to MaxFactors factors, then the slot for
+// trusted devices, and then optionally the slot for devices from format 1. An imported record has one factor and
+// no other slot.
+func (r *Record) hasValidSlotList() bool {
+	factors := len(r.factorSlots())
+	if factors < 1 || factors > MaxFactors {
+		return false
+	}
+	if r.old != nil {
+		return len(r.slots) == 1
+	}
+	var others []Type
+	for _, s := range r.slots[factors:] {
+		others = append(others, s.state.kind())
+	}
+	return slices.Equal(others, []Type{typeDevice}) || slices.Equal(others, []Type{typeDevice, typeDevice1})
+}
+
+// read parses one slot of a format 2 record from in. A TOTP slot also takes the next table from tables, because
+// the tables are stored apart, at the start of the record.
 func (s *slot) read(in, tables *cryptobyte.String) error {
 	var kind []byte
-	if !readBytes8(in, &kind) || !in.ReadBytes(&s.id, idSize) || !s.readHash(in) || !in.ReadBytes(&s.sealed, sealOverhead+keySize) {
+	ok := readBytes8(in, &kind) &&
+		in.ReadBytes(&s.id, idSize) &&
+		s.readHash(in) &&
+		in.ReadBytes(&s.sealed, sealOverhead+keySize)
+	if !ok {
 		return errCutShort
 	}
-	var ok bool
 	switch Type(kind) {
 	case TypeHOTP:
 		s.state, ok = readHOTP(in)
@@ -160,9 +198,11 @@ func (s *slot) read(in, tables *cryptobyte.String) error {
 	case TypePasskey:
 		s.state, ok = readPasskey(in)
 	case typeDevice:
-		s.state, ok = deviceState{}, true
+		s.state = deviceState{}
 	case typeDevice1:
 		s.state, ok = readDevice1(in)
+	default:
+		return errState
 	}
 	if !ok {
 		return errState
@@ -170,28 +210,38 @@ func (s *slot) read(in, tables *cryptobyte.String) error {
 	return s.cost.check()
 }
 
+// readHash parses the slot's Argon2id cost, salt and stored hash, and reports whether all were present.
 func (s *slot) readHash(in *cryptobyte.String) bool {
-	return in.ReadUint32(&s.cost.MemoryKiB) && in.ReadUint32(&s.cost.Passes) && in.ReadBytes(&s.salt, saltSize) && in.ReadBytes(&s.outer, sha256.Size)
+	return in.ReadUint32(&s.cost.MemoryKiB) &&
+		in.ReadUint32(&s.cost.Passes) &&
+		in.ReadBytes(&s.salt, saltSize) &&
+		in.ReadBytes(&s.outer, sha256.Size)
 }
 
+// bytes returns the cost as it is stored: the memory and then the passes, each as a big-endian uint32.
 func (c Cost) bytes() []byte {
-	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, c.MemoryKiB), c.Passes)
+	out := binary.BigEndian.AppendUint32(nil, c.MemoryKiB)
+	return binary.BigEndian.AppendUint32(out, c.Passes)
 }
 
 func malformed(cause string) error { return errors.New("mfchf: malformed record: " + cause) }
 
+// addBytes8 writes the length of field as one byte, and then field.
 func addBytes8(b *cryptobyte.Builder, field []byte) {
 	b.AddUint8LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(field) })
 }
 
+// addBytes16 writes the length of field as two bytes, and then field.
 func addBytes16(b *cryptobyte.Builder, field []byte) {
 	b.AddUint16LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(field) })
 }
 
+// readBytes8 reads a one-byte length and then that many bytes into field. It returns false if in is too short.
 func readBytes8(in *cryptobyte.String, field *[]byte) bool {
 	return in.ReadUint8LengthPrefixed((*cryptobyte.String)(field))
 }
 
+// readBytes16 reads a two-byte length and then that many bytes into field. It returns false if in is too short.
 func readBytes16(in *cryptobyte.String, field *[]byte) bool {
 	return in.ReadUint16LengthPrefixed((*cryptobyte.String)(field))
 }

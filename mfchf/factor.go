@@ -1,33 +1,30 @@
 package mfchf
 
-import (
-	"errors"
-	"time"
+import "errors"
 
-	"golang.org/x/crypto/cryptobyte"
-)
-
-// A Type names a construction.
+// A Type identifies a kind of second factor.
 type Type string
 
-// The constructions, by the paper's names.
+// The types of second factor. The first four values are the names that the MFCHF paper gives them.
 const (
 	TypeHOTP  Type = "hotp6"
 	TypeTOTP  Type = "totp6"
 	TypeOOBA  Type = "ooba6"
 	TypeHSHA1 Type = "hsha1"
-	// TypePasskey is not in the paper.
+	// TypePasskey is this package's own addition to the four types of the MFCHF paper.
 	TypePasskey Type = "passkey"
 )
 
-// A Factor is a second factor to set up: [HOTP], [TOTP], [OOBA], [HSHA1] or [Passkey].
+// A Factor describes a second factor that is to be set up: [HOTP], [TOTP], [OOBA], [HSHA1] or [Passkey].
+// Do not store a Factor as JSON, because keys and secrets are written as "[redacted]".
 type Factor interface {
-	// Check reports, without hashing, why Setup would refuse the factor.
+	// Check returns an error if the factor's fields are invalid, in which case [Hasher.Setup] would refuse the
+	// factor. Check does no hashing.
 	Check() error
 
-	// tokenKey is what a login needs to compute the factor's codes, if anything.
+	// tokenKey returns the key from which the user's token computes its codes, or nil if the factor has none.
 	tokenKey() []byte
-	// newState returns a state that has no offsets until it is refreshed.
+	// newState returns the factor's initial stored data. The state accepts no code until it has been refreshed.
 	newState() state
 }
 
@@ -37,52 +34,4 @@ func checkFactor(f Factor) error {
 		return errors.New("the factor is nil")
 	}
 	return f.Check()
-}
-
-// secrets is what only a successful login knows.
-type secrets struct {
-	target []byte
-	key    []byte // the token's, for HOTP, TOTP and HSHA1
-}
-
-// opened is what a state needs to compute new offsets.
-type opened struct {
-	secrets
-	hasher *Hasher
-	now    time.Time
-}
-
-// A state is the part of a slot that changes at each login. States are
-// values: their methods return new ones.
-type state interface {
-	kind() Type
-	// binding is the part that never changes, which the seals authenticate.
-	binding() []byte
-	// position is how far the factor has been used, which the ring authenticates.
-	position() []byte
-	newTarget() []byte
-	targetSize() int
-	// targets returns what w stands for if it is right, likeliest first.
-	targets(w Witness, now time.Time) [][]byte
-	// spend checks w against the opened secrets, not the offsets, and returns a state in
-	// which it is used up. That state must be refreshed.
-	spend(o opened, w Witness) (state, error)
-	// retarget returns the state under another target. That state must be refreshed.
-	retarget(from, to []byte) state
-	// refresh renews the offsets.
-	refresh(o opened) (state, error)
-	marshal(b *cryptobyte.Builder)
-}
-
-// window is how many offsets one HOTP or TOTP code is tried against.
-const window = 3
-
-// failureCost is the number of hashes in every failed login. It depends only on
-// what the caller sent and the factor's type, so that time reveals neither
-// which offsets exist nor whether a pair of HOTP codes was right.
-func failureCost(t Type, w Witness) int {
-	if t == TypeTOTP || t == TypeHOTP && w.Next == "" {
-		return window
-	}
-	return 1
 }

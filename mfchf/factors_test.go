@@ -64,7 +64,7 @@ func TestChallengeNeverEndsInPadding(t *testing.T) {
 
 func TestTOTPWorksAfterLongAbsences(t *testing.T) {
 	u := enrol(newHasher(Options{}), TypeTOTP)
-	if got := u.record.slot().state.(totpState).slots(); got != 185_880 {
+	if got := u.record.selectedSlot().state.(totpState).entries(); got != 185_880 {
 		t.Errorf("%d offsets", got)
 	}
 	u.now = u.now.Add(29 * day)
@@ -99,8 +99,8 @@ func TestTOTPLoginErasesPastOffsetsAndMovesNoOthers(t *testing.T) {
 	u.now = u.now.Add(time.Hour)
 	u.accept(t, password, u.code())
 
-	s := u.record.slot().state.(totpState)
-	fresh := must(s.retarget(nil, nil).refresh(u.opened.at(0, u.now))).(totpState)
+	s := u.record.selectedSlot().state.(totpState)
+	fresh := must(s.retarget(nil, nil).refresh(u.opened.envFor(0, u.now))).(totpState)
 	if !bytes.Equal(s.offsets, fresh.offsets) {
 		t.Error("the table differs from one computed afresh")
 	}
@@ -150,7 +150,7 @@ func TestExpiredCodeIsErased(t *testing.T) {
 
 func TestNoPairSurvivesALoginButALiveOne(t *testing.T) {
 	survivors := func(snapshot, later *Record) (n int) {
-		for _, p := range snapshot.slot().state.(oobaState).stack {
+		for _, p := range snapshot.selectedSlot().state.(oobaState).stack {
 			n += bytes.Count(later.Binary(), p.envelope)
 		}
 		return n

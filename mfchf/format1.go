@@ -9,48 +9,69 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// A record of format 1 is one slot with no account key: its hash seals the token's
-// key itself. It is read and written as it was, until a login upgrades it.
+// This file reads, writes and upgrades records in format 1, the older format. Such a record has a single factor,
+// whose hash directly encrypts the token's key. The record stays in format 1 until a login upgrades it.
 
-func (r *Record) read1(in *cryptobyte.String) (err error) {
+// read1 parses a format 1 record into r, starting after the version byte.
+func (r *Record) read1(in *cryptobyte.String) error {
 	var s slot
 	var kind, old []byte
-	if !in.ReadBytes(&kind, len(TypeHOTP)) || !s.readHash(in) || !readBytes8(in, &s.sealed) ||
-		!readBytes8(in, &old) || !readBytes8(in, &r.recoveryKey) || !readBytes8(in, &r.sealedRecovery) {
+	ok := in.ReadBytes(&kind, len(TypeHOTP)) &&
+		s.readHash(in) &&
+		readBytes8(in, &s.sealed) &&
+		readBytes8(in, &old) &&
+		readBytes8(in, &r.recoveryKey) &&
+		readBytes8(in, &r.sealedRecovery)
+	if !ok {
 		return errCutShort
 	}
-	if r.old, err = readOld(old); err != nil {
+	var err error
+	r.old, err = readOld(old)
+	if err != nil {
 		return err
 	}
-	var ok bool
-	tokenKey := len(s.sealed) - sealOverhead
-	keyFits, otpKeyFits := tokenKey == 0, tokenKey >= minOTPKey && tokenKey <= maxOTPKey
-	switch Type(kind) {
-	case TypeHOTP:
-		s.state, ok = readHOTP(in)
-		keyFits = otpKeyFits
-	case TypeTOTP:
-		s.state, ok = readTOTP1(in)
-		keyFits = otpKeyFits
-	case TypeOOBA:
-		s.state, ok = readOOBA(in)
-	case TypeHSHA1:
-		var state hsha1State
-		state, ok = readHSHA1(in, hsha1Size)
-		s.state = hsha1State1{state}
-	}
-	switch {
-	case !ok:
+	s.state, ok = readState1(in, Type(kind))
+	if !ok {
 		return errState
-	case !keyFits || !r.recoveryFits(targetSize1(Type(kind))+tokenKey):
+	}
+	tokenKeySize := len(s.sealed) - sealOverhead
+	if !tokenKeyFits1(Type(kind), tokenKeySize) || !r.recoveryFits(targetSize1(Type(kind))+tokenKeySize) {
 		return errSeal
 	}
+	// Format 1 stores no factor id, so the id is derived from the salt.
 	id := sha256.Sum256(s.salt)
 	s.id = id[:idSize]
 	r.slots = []slot{s}
 	return s.cost.check()
 }
 
+// readState1 parses the data that is specific to a format 1 factor of type t. It returns false if the data is
+// invalid, or if format 1 has no such type.
+func readState1(in *cryptobyte.String, t Type) (state, bool) {
+	switch t {
+	case TypeHOTP:
+		return readHOTP(in)
+	case TypeTOTP:
+		return readTOTP1(in)
+	case TypeOOBA:
+		return readOOBA(in)
+	case TypeHSHA1:
+		s, ok := readHSHA1(in, hsha1Size)
+		return hsha1State1{hsha1State: s}, ok
+	}
+	return nil, false
+}
+
+// tokenKeyFits1 reports whether a format 1 factor of type t can have an encrypted token key of size bytes. Only
+// HOTP and TOTP factors have such a key.
+func tokenKeyFits1(t Type, size int) bool {
+	if t == TypeHOTP || t == TypeTOTP {
+		return size >= minOTPKey && size <= maxOTPKey
+	}
+	return size == 0
+}
+
+// binary1 returns the bytes of a format 1 record.
 func (r *Record) binary1() []byte {
 	var b cryptobyte.Builder
 	s := r.slots[0]
@@ -68,6 +89,7 @@ func (r *Record) binary1() []byte {
 	return b.BytesOrPanic()
 }
 
+// targetSize1 returns the length in bytes of the secret that a format 1 factor of type t hashes with the password.
 func targetSize1(t Type) int {
 	if t == TypeHSHA1 {
 		return hsha1Size
@@ -75,15 +97,20 @@ func targetSize1(t Type) int {
 	return 4
 }
 
+// readTOTP1 parses a format 1 TOTP factor. Format 1 stores one time step where format 2 stores three (next, first
+// and used), and has the table directly after that step.
 func readTOTP1(in *cryptobyte.String) (s totpState, ok bool) {
-	if ok = s.readSchedule(in); ok {
-		s.used, s.first = s.next, s.next
-		s.offsets, ok = readTable(in, s.slots())
+	if !s.readSchedule(in) {
+		return s, false
 	}
+	s.used = s.next
+	s.first = s.next
+	s.offsets, ok = readTable(in, s.entries())
 	return s, ok
 }
 
-// hsha1State1 has the token's key for its target, masked by the response itself.
+// hsha1State1 is the state of a format 1 HSHA1 factor. In format 1, the secret that is hashed with the password
+// is the token's own key, and the record stores that key XORed with the expected response.
 type hsha1State1 struct{ hsha1State }
 
 func (s hsha1State1) targets(w Witness, _ time.Time) [][]byte {
@@ -94,79 +121,100 @@ func (s hsha1State1) targets(w Witness, _ time.Time) [][]byte {
 	return [][]byte{xor(s.offset, response)}
 }
 
+// keyBinding1 returns the associated data with which a format 1 record encrypts its token key. The data ties the
+// key to the account, to the factor's settings and to the recovery code.
 func (r *Record) keyBinding1(account string) []byte {
 	s := r.slots[0]
 	return frame("v1/key binding", device1Of(s.state).oldBinding(account, s.salt), r.recoveryKey)
 }
 
-// open1 keeps the secrets as format 2 does.
-func (u *Unlocked) open1(target, key []byte) {
+// setSecrets1 saves the decrypted secrets of a format 1 record in the shape that format 2 uses. A format 1 HSHA1
+// factor stores no separate key, because its target (the secret hashed with the password) is the token's key.
+func (u *Unlocked) setSecrets1(target, key []byte) {
 	if u.record.Type() == TypeHSHA1 {
 		key = target
 	}
-	u.secrets = []secrets{{target, key}}
+	u.secrets = []secrets{{target: target, key: key}}
 }
 
-// upgrade rebuilds the record in format 2. The factor gets a new target, since the
-// old one is what its devices hold. For their sake the old hash stays, as a slot.
+// upgrade rebuilds a format 1 record in format 2. The factor gets a new target (the secret that is hashed with
+// the password), because devices that were trusted under format 1 hold the old target. So that those devices keep
+// working, the old hash stays as an extra slot. inner is the Argon2id output that matched the old hash.
 func (u *Unlocked) upgrade(ctx context.Context, password, inner []byte, now time.Time) error {
-	old, held, imported := u.record.slots[0], u.secrets[0], u.record.old != nil
-	if err := u.rebuild(ctx, password, now); err != nil || imported {
+	oldSlot := u.record.slots[0]
+	oldTarget := u.secrets[0].target
+	imported := u.record.old != nil
+	if err := u.rebuild(ctx, password, now); err != nil {
 		return err
 	}
-	old.id, old.state = make([]byte, idSize), device1Of(old.state)
-	old.sealed = seal(inner, "v2/account key", u.key, old.binding(u.account))
-	u.record.slots, u.secrets = append(u.record.slots, old), append(u.secrets, secrets{target: held.target})
+	if imported {
+		return nil // An imported record has never had a login, so it has no trusted devices.
+	}
+	oldSlot.id = make([]byte, idSize)
+	oldSlot.state = device1Of(oldSlot.state)
+	oldSlot.sealed = seal(inner, "v2/account key", u.key, oldSlot.binding(u.account))
+	u.record.slots = append(u.record.slots, oldSlot)
+	u.secrets = append(u.secrets, secrets{target: oldTarget})
 	return u.rehash(ctx, password)
 }
 
-// typeDevice1 is the slot that devices from format 1 open.
+// typeDevice1 is the type of the slot that an upgraded record keeps for devices that were trusted under format 1.
 const typeDevice1 Type = "device1"
 
-// device1State is what is left of a format 1 factor: what its seals were bound to.
+// device1State is the state of the slot for devices that were trusted under format 1. It remembers the type and
+// fixed settings of the format 1 factor, because decrypting those devices' data needs both.
 type device1State struct {
 	deviceState
-	was        Type
-	wasBinding []byte
+	oldType         Type
+	oldStateBinding []byte
 }
 
-func device1Of(s state) device1State { return device1State{was: s.kind(), wasBinding: s.binding()} }
+// device1Of converts the state of a format 1 factor to the state that serves the factor's trusted devices.
+func device1Of(s state) device1State {
+	return device1State{oldType: s.kind(), oldStateBinding: s.binding()}
+}
 
 func (device1State) kind() Type        { return typeDevice1 }
-func (s device1State) binding() []byte { return slices.Concat([]byte(s.was), s.wasBinding) }
-func (s device1State) targetSize() int { return targetSize1(s.was) }
+func (s device1State) binding() []byte { return slices.Concat([]byte(s.oldType), s.oldStateBinding) }
+func (s device1State) targetSize() int { return targetSize1(s.oldType) }
 
+// oldBinding returns the associated data that format 1 used when it encrypted a trusted device's secret.
 func (s device1State) oldBinding(account string, salt []byte) []byte {
-	return frame("v1/binding", []byte(account), []byte(s.was), s.wasBinding, salt)
+	return frame("v1/binding", []byte(account), []byte(s.oldType), s.oldStateBinding, salt)
 }
 
 func (s device1State) marshal(b *cryptobyte.Builder) {
-	b.AddBytes([]byte(s.was))
-	addBytes16(b, s.wasBinding)
+	b.AddBytes([]byte(s.oldType))
+	addBytes16(b, s.oldStateBinding)
 }
 
 func readDevice1(in *cryptobyte.String) (state, bool) {
 	var s device1State
-	var was []byte
-	ok := in.ReadBytes(&was, len(TypeHOTP)) && readBytes16(in, &s.wasBinding)
-	s.was = Type(was)
-	return s, ok && slices.Contains([]Type{TypeHOTP, TypeTOTP, TypeOOBA, TypeHSHA1}, s.was)
+	var oldType []byte
+	ok := in.ReadBytes(&oldType, len(TypeHOTP)) && readBytes16(in, &s.oldStateBinding)
+	s.oldType = Type(oldType)
+	return s, ok && slices.Contains([]Type{TypeHOTP, TypeTOTP, TypeOOBA, TypeHSHA1}, s.oldType)
 }
 
-// ServesFormat1Devices reports whether the record keeps a hash for the devices that
-// were trusted before it was upgraded from format 1.
+// ServesFormat1Devices reports whether the record keeps an extra hash for the devices that were trusted before
+// the record was upgraded from format 1.
 func (r *Record) ServesFormat1Devices() bool {
 	return r.slots[len(r.slots)-1].state.kind() == typeDevice1
 }
 
-// EndFormat1Devices drops that hash. Call it once each such [Device] has been renewed
-// or has expired: its token gives the old target, and for HSHA1 the token's key.
+// EndFormat1Devices removes the extra hash that the record keeps for devices from format 1, which can then no
+// longer log in. Call it once each such [Device] has been renewed or has expired. Those devices are a risk: the
+// token of one decrypts the factor's format 1 secret, which for HSHA1 is the YubiKey's own key.
 func (u *Unlocked) EndFormat1Devices() {
-	if last := len(u.secrets) - 1; u.record.ServesFormat1Devices() {
-		u.record.slots, u.secrets = u.record.slots[:last], u.secrets[:last]
-		u.sealRing()
+	if !u.record.ServesFormat1Devices() {
+		return
 	}
+	last := len(u.secrets) - 1
+	u.record.slots = u.record.slots[:last]
+	u.secrets = u.secrets[:last]
+	u.sealRing()
 }
 
-// FromFormat1 reports whether the device was trusted under format 1, and has not been renewed.
+// FromFormat1 reports whether the device was trusted while the record was in format 1, and has not been through
+// [Unlocked.RenewDevice] since.
 func (d Device) FromFormat1() bool { return len(d.Sealed) != sealOverhead+keySize }

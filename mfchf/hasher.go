@@ -17,32 +17,34 @@ import (
 )
 
 type (
-	// Secret is a password, code or token. It is a string that prints and logs as redacted.
+	// Secret is a password, code or token. It is a string that prints, logs and marshals as "[redacted]".
+	// Convert a Secret to a string to use its value.
 	Secret = secret.Text
-	// Key is a factor's key. It is a byte slice that prints and logs as redacted.
+	// Key is a factor's key. It is a byte slice that prints, logs and marshals as "[redacted]".
+	// Convert a Key to a []byte to use its value.
 	Key = secret.Bytes
 )
 
 var (
-	// ErrMismatch means wrong credentials. It does not say which part was wrong,
-	// because nothing can tell.
+	// ErrMismatch means that the credentials are wrong. The error does not say whether the password or the code
+	// was wrong: the two are hashed together, so the package cannot tell.
 	ErrMismatch = errors.New("mfchf: wrong credentials")
-	// ErrAltered means that the password and code are right, but the record was
-	// made for another account or has been changed. It matches ErrMismatch.
+	// ErrAltered means that the password and code are right, but the record was made for another account or has
+	// been tampered with. errors.Is(ErrAltered, ErrMismatch) is true.
 	ErrAltered = fmt.Errorf("%w: the record was moved or altered", ErrMismatch)
 )
 
-// MaxPasswordLength is the most characters that a password may have, in NFC.
+// MaxPasswordLength is the most characters that a password may have, counted after Unicode NFC normalisation.
 const MaxPasswordLength = 1024
 
-// Cost is the price of one Argon2id hash, with one lane.
+// Cost is the memory and time that one Argon2id hash takes. The hash always uses one lane.
 type Cost struct {
-	MemoryKiB uint32 // from 8 KiB to 2 GiB; zero means 64 MiB
-	Passes    uint32 // from 1 to 32; zero means 3
+	MemoryKiB uint32 // MemoryKiB is from 8 KiB to 2 GiB. Zero means 64 MiB.
+	Passes    uint32 // Passes is from 1 to 32. Zero means 3.
 }
 
-// The ceilings keep a forged record from exhausting the verifier. 2 GiB is the
-// largest setting that RFC 9106 recommends.
+// The limits on a hash's cost keep a forged record from exhausting the server's memory or processors.
+// 2 GiB is the largest setting that RFC 9106 recommends.
 const (
 	minMemoryKiB = 8
 	maxMemoryKiB = 2 << 20
@@ -59,18 +61,20 @@ func (c Cost) check() error {
 
 // Options configures a [Hasher]. The zero value gives the defaults.
 type Options struct {
-	// Cost and Horizon apply to new records, and to older ones at their next login.
-	Cost    Cost
+	// Cost is the cost of each hash. It applies to new records, and to existing records at their next login.
+	Cost Cost
+	// Horizon is how long TOTP keeps working after a login. It applies to new records, and to existing records at
+	// their next login. The zero value means 30 dense days and 365 anchor days.
 	Horizon Horizon
-	// Sealer is needed only for OOBA.
+	// Sealer encrypts the codes of OOBA factors. It may be nil if no record has such a factor.
 	Sealer Sealer
-	// Workers is how many hashes run at once; other callers wait. Zero means one
-	// for each processor. Memory use is Workers × Cost.MemoryKiB.
+	// Workers is how many hashes may run at once. Further calls wait for a free worker. Zero means one worker for
+	// each processor. The hashes use up to Workers × Cost.MemoryKiB of memory.
 	Workers int
 }
 
-// A Hasher makes and verifies records. It is safe for concurrent use; share one,
-// so that its workers bound the memory of the whole program.
+// A Hasher makes and verifies records, and is safe for concurrent use. Share one Hasher across the program, so
+// that its limit on concurrent hashes bounds the program's memory.
 type Hasher struct {
 	cost    Cost
 	horizon Horizon
@@ -80,27 +84,30 @@ type Hasher struct {
 
 // New returns a Hasher, or an error if an option is out of range.
 func New(o Options) (*Hasher, error) {
-	h := &Hasher{
-		cost:    Cost{cmp.Or(o.Cost.MemoryKiB, 64<<10), cmp.Or(o.Cost.Passes, 3)},
-		horizon: cmp.Or(o.Horizon, Horizon{DenseDays: 30, AnchorDays: 365}),
-		sealer:  o.Sealer,
+	cost := Cost{
+		MemoryKiB: cmp.Or(o.Cost.MemoryKiB, 64<<10),
+		Passes:    cmp.Or(o.Cost.Passes, 3),
 	}
-	if err := cmp.Or(h.cost.check(), h.horizon.check()); err != nil {
+	if err := cost.check(); err != nil {
+		return nil, fmt.Errorf("mfchf: %w", err)
+	}
+	horizon := cmp.Or(o.Horizon, Horizon{DenseDays: 30, AnchorDays: 365})
+	if err := horizon.check(); err != nil {
 		return nil, fmt.Errorf("mfchf: %w", err)
 	}
 	if o.Workers < 0 {
 		return nil, errors.New("mfchf: the number of workers is negative")
 	}
-	h.pool = argon2.NewPool(cmp.Or(o.Workers, runtime.GOMAXPROCS(0)))
-	return h, nil
+	workers := cmp.Or(o.Workers, runtime.GOMAXPROCS(0))
+	return &Hasher{cost: cost, horizon: horizon, sealer: o.Sealer, pool: argon2.NewPool(workers)}, nil
 }
 
 // Hashes returns how many Argon2id hashes h has made.
 func (h *Hasher) Hashes() uint64 { return h.pool.Hashes() }
 
-// Setup makes the record for a new password and factor, in two hashes: the second is for
-// trusted devices. It takes any password of up to [MaxPasswordLength] characters:
-// policy is the caller's.
+// Setup makes a new record from a password and a first factor. It takes two hashes: one for the factor, and one
+// for trusted devices. Setup accepts any password of up to [MaxPasswordLength] characters, so enforcing a password
+// policy is up to the caller.
 func (h *Hasher) Setup(ctx context.Context, account string, password Secret, f Factor, now time.Time) (*Unlocked, error) {
 	u := &Unlocked{hasher: h, account: account}
 	if err := u.addFactor(ctx, password, f, "", now); err != nil {
@@ -109,29 +116,38 @@ func (h *Hasher) Setup(ctx context.Context, account string, password Secret, f F
 	return u, nil
 }
 
-// hash returns the paper's "inner" for one guess at a slot's target.
+// hash returns the Argon2id hash of password and target (the factor's secret, or a candidate for it), with the
+// salt and cost of slot s. The result, which the paper calls "inner", is used as an encryption key and is never
+// stored. If imported is true, password holds another system's digest of the password.
 func (h *Hasher) hash(ctx context.Context, s slot, imported bool, password, target []byte) ([]byte, error) {
-	label, kind := "v1/password", s.state.kind()
+	label := "v1/password"
 	if imported {
 		label = "v1/imported"
 	}
+	kind := s.state.kind()
 	if old, ok := s.state.(device1State); ok {
-		kind = old.was
+		kind = old.oldType
 	}
 	message := frame(label, []byte(kind), password, target)
 	defer clear(message)
-	return h.pool.Hash(ctx, message, s.salt, argon2.Cost{MemoryKiB: s.cost.MemoryKiB, Passes: s.cost.Passes, Lanes: 1})
+	cost := argon2.Cost{MemoryKiB: s.cost.MemoryKiB, Passes: s.cost.Passes, Lanes: 1}
+	return h.pool.Hash(ctx, message, s.salt, cost)
 }
 
+// outer returns the SHA-256 of inner, which is an Argon2id output. A record stores this second hash to compare
+// with at login, because inner itself is an encryption key.
 func outer(inner []byte) []byte {
 	sum := sha256.Sum256(inner)
 	return sum[:]
 }
 
-func normalize(password Secret) ([]byte, error) {
-	// No character decomposes into more than four, of four bytes each.
+// normalizePassword returns the password in Unicode NFC, or an error if the password is too long.
+func normalizePassword(password Secret) ([]byte, error) {
+	// Huge input is refused before it is normalised. A character decomposes into at most four code points of four
+	// bytes each, so no valid password has more than 16 bytes for each character.
 	if len(password) <= 16*MaxPasswordLength {
-		if nfc := norm.NFC.AppendString(nil, string(password)); utf8.RuneCount(nfc) <= MaxPasswordLength {
+		nfc := norm.NFC.AppendString(nil, string(password))
+		if utf8.RuneCount(nfc) <= MaxPasswordLength {
 			return nfc, nil
 		}
 	}

@@ -9,25 +9,28 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// HOTP is a counter-based token (RFC 4226), for the construction hotp6.
+// HOTP is a counter-based one-time password token (RFC 4226). Its type is [TypeHOTP].
 //
-// A login takes any of the next 3 codes, or two consecutive codes that begin
-// within the next 100.
+// A login accepts any of the token's next 3 codes. If the token has run further ahead, a login accepts two
+// consecutive codes, of which the first is among the next 100. See [Witness].
 type HOTP struct {
 	// Key must be random, and have 80 to 1,024 bits.
 	Key       Key
 	Algorithm Algorithm
-	// Counter is that of the next code which the token will show.
+	// Counter is the counter value of the next code that the token will show.
 	Counter uint64
 }
 
 const (
+	// resyncWindow is how many of a token's next codes are searched when the user gives two consecutive codes.
 	resyncWindow = 100
-	hotpOffsets  = resyncWindow + 1
-	// confirmWindow is wider than a login's, since apps disagree on the first
-	// counter and people press a new token a few times.
+	// hotpOffsets is how many coming codes a record is prepared for. The extra one is for the second code of a
+	// pair that starts at the very end of resyncWindow.
+	hotpOffsets = resyncWindow + 1
+	// confirmWindow is how many of a token's next codes are accepted at enrolment. It is more than a login accepts,
+	// because apps disagree on the first counter value, and people press a new token's button a few times.
 	confirmWindow = 10
-	// maxCounter leaves room to count on without overflow.
+	// maxCounter is the highest counter that a new factor may have. It leaves room to count on without overflow.
 	maxCounter = 1 << 62
 )
 
@@ -39,8 +42,8 @@ func (f HOTP) Check() error {
 	return checkOTP(f.Key, f.Algorithm)
 }
 
-// Confirm checks a code from a token that is being enrolled, among its next 10.
-// It returns the factor to set up, in which that code is already used.
+// Confirm checks that w is among the next 10 codes of a token that is being enrolled. It returns the factor to
+// pass to [Hasher.Setup], with its counter moved past the code, so that the same code cannot also log in.
 func (f HOTP) Confirm(w Witness) (HOTP, error) {
 	if err := f.Check(); err != nil {
 		return HOTP{}, err
@@ -48,21 +51,23 @@ func (f HOTP) Confirm(w Witness) (HOTP, error) {
 	return f.accept(w, confirmWindow)
 }
 
-func (f HOTP) accept(w Witness, window uint64) (HOTP, error) {
+// accept looks for the code in w among the token's next lookAhead codes, and returns f with its counter moved past
+// the match. If w holds two consecutive codes, accept looks through the next resyncWindow codes instead.
+func (f HOTP) accept(w Witness, lookAhead uint64) (HOTP, error) {
 	codes := hotpCodes(w)
 	if len(codes) == 0 {
 		return HOTP{}, ErrMismatch
 	}
 	if len(codes) > 1 {
-		window = resyncWindow
+		lookAhead = resyncWindow
 	}
 	g := newGenerator(f.Algorithm, f.Key)
-	for start := f.Counter; start < f.Counter+window; start++ {
-		all := 1
+	for start := f.Counter; start < f.Counter+lookAhead; start++ {
+		allMatch := 1
 		for i, code := range codes {
-			all &= g.matches(start+uint64(i), code)
+			allMatch &= g.matches(start+uint64(i), code)
 		}
-		if all == 1 {
+		if allMatch == 1 {
 			f.Counter = start + uint64(len(codes))
 			return f, nil
 		}
@@ -86,11 +91,15 @@ func hotpCodes(w Witness) []uint32 {
 func (f HOTP) tokenKey() []byte { return f.Key }
 func (f HOTP) newState() state  { return hotpState{algorithm: f.Algorithm, counter: f.Counter} }
 
+// hotpState is the stored data of an HOTP factor.
 type hotpState struct {
 	decimalTarget
 	algorithm Algorithm
-	counter   uint64
-	offsets   table // for counter and the 100 after it
+	// counter is the counter value of the first code that has not been used up.
+	counter uint64
+	// offsets has an entry for the code at counter, and for each of the next 100 codes. Adding a code to its entry
+	// gives the secret that is hashed with the password.
+	offsets table
 }
 
 func (hotpState) kind() Type         { return TypeHOTP }
@@ -98,14 +107,15 @@ func (s hotpState) binding() []byte  { return []byte{byte(s.algorithm)} }
 func (s hotpState) position() []byte { return binary.BigEndian.AppendUint64(nil, s.counter) }
 
 func (s hotpState) targets(w Witness, _ time.Time) (targets [][]byte) {
-	switch codes := hotpCodes(w); len(codes) {
+	codes := hotpCodes(w)
+	switch len(codes) {
 	case 1:
 		for i := range uint64(window) {
 			targets = append(targets, decimal.target(s.offsets.get(i), codes[0]))
 		}
 	case 2:
-		// Consecutive codes lead to the same target, which finds their place
-		// without a hash. A second place agrees by chance once in 10,000 tries.
+		// At the token's true counter, each of the two codes plus its own offset gives the same sum, so that
+		// counter can be found without hashing. A wrong counter also passes this test about once in 10,000 logins.
 		for i := range uint64(resyncWindow) {
 			target := decimal.target(s.offsets.get(i), codes[0])
 			if bytes.Equal(target, decimal.target(s.offsets.get(i+1), codes[1])) && len(targets) < window {
@@ -116,21 +126,22 @@ func (s hotpState) targets(w Witness, _ time.Time) (targets [][]byte) {
 	return targets
 }
 
-func (s hotpState) spend(o opened, w Witness) (state, error) {
-	f, err := HOTP{o.key, s.algorithm, s.counter}.accept(w, window)
+func (s hotpState) useUp(env stateEnv, w Witness) (state, error) {
+	token := HOTP{Key: env.key, Algorithm: s.algorithm, Counter: s.counter}
+	advanced, err := token.accept(w, window)
 	if err != nil {
 		return nil, err
 	}
-	return f.newState(), nil
+	return advanced.newState(), nil
 }
 
 func (s hotpState) retarget(_, _ []byte) state { return s }
 
-func (s hotpState) refresh(o opened) (state, error) {
-	g := newGenerator(s.algorithm, o.key)
+func (s hotpState) refresh(env stateEnv) (state, error) {
+	g := newGenerator(s.algorithm, env.key)
 	s.offsets = make(table, tableSize(hotpOffsets))
 	for i := range uint64(hotpOffsets) {
-		s.offsets.set(i, decimal.offset(o.target, g.code(s.counter+i)))
+		s.offsets.set(i, decimal.offset(env.target, g.code(s.counter+i)))
 	}
 	return s, nil
 }
@@ -141,12 +152,14 @@ func (s hotpState) marshal(b *cryptobyte.Builder) {
 	b.AddBytes(s.offsets)
 }
 
+// readHOTP parses the stored data of an HOTP factor, and reports whether it is valid.
 func readHOTP(in *cryptobyte.String) (state, bool) {
 	var s hotpState
 	ok := in.ReadUint8((*uint8)(&s.algorithm)) && s.algorithm <= SHA512 &&
 		in.ReadUint64(&s.counter) && s.counter < 2*maxCounter
-	if ok {
-		s.offsets, ok = readTable(in, hotpOffsets)
+	if !ok {
+		return s, false
 	}
+	s.offsets, ok = readTable(in, hotpOffsets)
 	return s, ok
 }

@@ -11,8 +11,8 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// HSHA1 is a YubiKey, or another HMAC-SHA1 challenge-response token, for the
-// construction hsha1. Show the user [Record.Challenge] and take the response.
+// HSHA1 is a YubiKey, or another HMAC-SHA1 challenge-response token. Its type is [TypeHSHA1]. At each login, give
+// the user's token [Record.Challenge], and pass the token's response in hex as the [Witness].
 type HSHA1 struct {
 	// Key must be 20 random bytes.
 	Key Key
@@ -28,39 +28,45 @@ func (f HSHA1) Check() error {
 	return nil
 }
 
-// NewChallenge returns a random challenge that a YubiKey answers correctly.
+// NewChallenge returns a random challenge for an HSHA1 token. The challenge never ends in a byte that a YubiKey
+// would mistake for padding.
 func NewChallenge() []byte {
 	for {
-		if c := random(hsha1Size); safeChallenge(c) {
-			return c
+		challenge := random(hsha1Size)
+		if safeChallenge(challenge) {
+			return challenge
 		}
 	}
 }
 
-// safeChallenge rules out the last bytes that clients pad with: 0x00, and 64
-// minus the length. A YubiKey strips the padding together with equal bytes
-// before it, and a challenge that nobody can answer would never be replaced.
+// safeChallenge reports whether a YubiKey will answer the challenge c correctly. YubiKey software pads a challenge
+// to 64 bytes, either with 0x00 or with the number of padding bytes. The YubiKey then strips every trailing byte
+// that has the padding's value, so a challenge that ends in such a byte gets the wrong response. The user would
+// be locked out, because a challenge is replaced only after a right response.
 func safeChallenge(c []byte) bool {
 	last := c[hsha1Size-1]
 	return last != 0x00 && last != 64-hsha1Size
 }
 
-// Confirm checks the response of a token that is being enrolled.
+// Confirm checks that w is the right response to challenge, from a token that is being enrolled.
 func (f HSHA1) Confirm(challenge []byte, w Witness) error {
-	if response, ok := parseResponse(w.Code); !ok || !hmac.Equal(response, respond(f.Key, challenge)) {
+	response, ok := parseResponse(w.Code)
+	if !ok || !hmac.Equal(response, respond(f.Key, challenge)) {
 		return ErrMismatch
 	}
 	return nil
 }
 
-// Challenge returns what an HSHA1 token must answer next, or nil for another factor.
+// Challenge returns the challenge that the user's HSHA1 token must answer at the next login. It returns nil if
+// the selected factor has another type.
 func (r *Record) Challenge() []byte {
 	if r.Type() != TypeHSHA1 {
 		return nil
 	}
-	return bytes.Clone(r.slot().state.position())
+	return bytes.Clone(r.selectedSlot().state.position())
 }
 
+// respond returns the response that a token with the given key makes to challenge.
 func respond(key, challenge []byte) []byte {
 	mac := hmac.New(sha1.New, key)
 	mac.Write(challenge)
@@ -76,18 +82,23 @@ func xor(a, b []byte) []byte {
 func (f HSHA1) tokenKey() []byte { return f.Key }
 func (HSHA1) newState() state    { return hsha1State{} }
 
-// The paper's target is the token's key, which one response and a snapshot would then
-// give away for good. Here it is random, and ends with the password.
+// hsha1State is the stored data of an HSHA1 factor.
+//
+// The factor's target (the secret that is hashed with the password) is random, and is replaced when the password
+// changes. The MFCHF paper uses the token's key as the target instead, but then one observed response and a
+// stolen record would reveal that key permanently.
 type hsha1State struct {
 	wideTarget
 	challenge []byte
-	offset    []byte // the target XOR a key that the response derives
+	// offset is the target XORed with a key that is derived from the right response to challenge.
+	offset []byte
 }
 
 func (hsha1State) kind() Type         { return TypeHSHA1 }
 func (hsha1State) binding() []byte    { return nil }
 func (s hsha1State) position() []byte { return s.challenge }
 
+// mask derives from a token's response the 32 bytes that are XORed with the factor's secret to hide it.
 func mask(response []byte) []byte { return deriveKey(response, "v2/response") }
 
 func (s hsha1State) targets(w Witness, _ time.Time) [][]byte {
@@ -98,17 +109,21 @@ func (s hsha1State) targets(w Witness, _ time.Time) [][]byte {
 	return [][]byte{xor(s.offset, mask(response))}
 }
 
-func (s hsha1State) spend(o opened, w Witness) (state, error) {
-	return hsha1State{}, HSHA1{o.key}.Confirm(s.challenge, w)
+func (s hsha1State) useUp(env stateEnv, w Witness) (state, error) {
+	if err := (HSHA1{Key: env.key}).Confirm(s.challenge, w); err != nil {
+		return nil, err
+	}
+	return hsha1State{}, nil // The state has no challenge, so the next refresh draws a new one.
 }
 
 func (hsha1State) retarget(_, _ []byte) state { return hsha1State{} }
 
-// refresh keeps an unanswered challenge, which the user may be working on.
-func (s hsha1State) refresh(o opened) (state, error) {
+// refresh draws a new challenge if the state has none. An unanswered challenge is kept, because the user may be
+// in the middle of answering it.
+func (s hsha1State) refresh(env stateEnv) (state, error) {
 	if s.challenge == nil {
 		s.challenge = NewChallenge()
-		s.offset = xor(o.target, mask(respond(o.key, s.challenge)))
+		s.offset = xor(env.target, mask(respond(env.key, s.challenge)))
 	}
 	return s, nil
 }
@@ -118,6 +133,8 @@ func (s hsha1State) marshal(b *cryptobyte.Builder) {
 	b.AddBytes(s.offset)
 }
 
+// readHSHA1 parses the stored data of an HSHA1 factor, and reports whether it is valid. targetSize is the length
+// of the stored offset, which differs between formats 1 and 2.
 func readHSHA1(in *cryptobyte.String, targetSize int) (s hsha1State, ok bool) {
 	ok = in.ReadBytes(&s.challenge, hsha1Size) && safeChallenge(s.challenge) && in.ReadBytes(&s.offset, targetSize)
 	return s, ok

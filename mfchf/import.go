@@ -11,13 +11,12 @@ import (
 	"example.com/mfchf-gateway/internal/oldhash"
 )
 
-// Import protects an account of another system without knowing its password.
-// The record keeps the old hash's salt and costs, never its digest, and becomes
-// an ordinary record at the first login. Delete the old hash and the factor's key
-// afterwards.
+// Import makes a record for an account from another system, given that system's password hash instead of the
+// password. The record keeps the old hash's salt and costs, but not its digest, and becomes an ordinary record at
+// the first login. After the import, delete your own copies of the old hash and of the factor's key.
 //
-// oldHash is bcrypt, Argon2id, Argon2i, PBKDF2, scrypt, SHA-crypt, WordPress's or
-// LDAP's salted SHA. docs/import.md lists their spellings, and the ceilings on their costs.
+// oldHash may be bcrypt, Argon2id, Argon2i, PBKDF2, scrypt, SHA-crypt, WordPress's hash or LDAP's salted SHA.
+// docs/import.md lists the accepted encodings, and the limits on their costs.
 func (h *Hasher) Import(ctx context.Context, account string, oldHash Secret, f Factor, now time.Time) (*Record, error) {
 	params, digest, err := oldhash.Parse(string(oldHash))
 	if err != nil {
@@ -27,35 +26,46 @@ func (h *Hasher) Import(ctx context.Context, account string, oldHash Secret, f F
 	if err := checkFactor(f); err != nil {
 		return nil, fmt.Errorf("mfchf: %w", err)
 	}
-	// One hash is enough until the first login, before which no device can be trusted.
-	s, held := slot{id: random(idSize), state: f.newState()}, secrets{key: f.tokenKey()}
-	s.restart(&held)
+	// The record gets no hash for trusted devices yet, because no device can be trusted before the first login.
+	s := slot{id: random(idSize), state: f.newState()}
+	slotSecrets := secrets{key: f.tokenKey()}
+	s.reset(&slotSecrets)
 	u := &Unlocked{
-		hasher: h, account: account, key: random(keySize), secrets: []secrets{held},
-		record: Record{version: formatVersion, slots: []slot{s}, old: &params},
+		hasher:  h,
+		account: account,
+		record:  Record{version: formatVersion, slots: []slot{s}, old: &params},
+		key:     random(keySize),
+		secrets: []secrets{slotSecrets},
 	}
-	if err := u.complete(ctx, digest, now); err != nil {
+	if err := u.refreshAndHash(ctx, digest, now); err != nil {
 		return nil, err
 	}
 	u.sealRing()
 	return u.Record(), nil
 }
 
-// adopt hashes the password natively, at an imported record's first login.
-func (u *Unlocked) adopt(ctx context.Context, password []byte, now time.Time) error {
-	u.record.old, u.record.slots[0].cost = nil, Cost{}
+// finishImport turns an imported record into an ordinary one at its first login. It hashes the password itself in
+// place of the other system's digest, and adds the slot for trusted devices.
+func (u *Unlocked) finishImport(ctx context.Context, password []byte, now time.Time) error {
+	u.record.old = nil
+	u.record.slots[0].cost = Cost{} // A zero cost marks the slot as needing a new hash.
 	u.addDeviceSlot()
-	return u.complete(ctx, password, now)
+	return u.refreshAndHash(ctx, password, now)
 }
 
-// oldDigest hashes the password's bytes as typed, since the old system did not normalise them.
+// oldDigest computes the digest that the other system would have computed for password, where r is an imported
+// record. The password's bytes are hashed as typed, because the other system did not normalise them.
 func (h *Hasher) oldDigest(ctx context.Context, r *Record, password Secret) (digest []byte, err error) {
-	if waitErr := h.pool.Do(ctx, func() { digest, err = r.old.Digest([]byte(password)) }); waitErr != nil {
+	waitErr := h.pool.Do(ctx, func() {
+		digest, err = r.old.Digest([]byte(password))
+	})
+	if waitErr != nil {
 		return nil, waitErr
 	}
 	return digest, err
 }
 
+// marshalOld encodes the scheme, costs and salt of an imported hash. It returns nil if p is nil.
 func marshalOld(p *oldhash.Params) []byte {
 	if p == nil {
 		return nil
@@ -70,6 +80,8 @@ func marshalOld(p *oldhash.Params) []byte {
 	return b.BytesOrPanic()
 }
 
+// readOld parses the scheme, costs and salt of an imported hash. Empty input means that the record is not an
+// imported one, and gives nil.
 func readOld(in cryptobyte.String) (*oldhash.Params, error) {
 	if in.Empty() {
 		return nil, nil

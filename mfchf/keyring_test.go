@@ -324,7 +324,7 @@ func TestDevicesTokenWithASnapshotGivesNoCodeAndNoKey(t *testing.T) {
 func TestOneResponseWithASnapshotGivesNoKeyAndEndsWithThePassword(t *testing.T) {
 	h := newHolder(TypeHSHA1, TypeHOTP)
 	snapshot, response := h.read(0)
-	target := snapshot.slot().state.targets(response, h.now)[0]
+	target := snapshot.selectedSlot().state.targets(response, h.now)[0]
 	if !bytes.Equal(target, h.opened.secrets[0].target) {
 		t.Fatal("the thief has not even the target")
 	}
@@ -332,7 +332,7 @@ func TestOneResponseWithASnapshotGivesNoKeyAndEndsWithThePassword(t *testing.T) 
 
 	must(0, h.opened.ChangePassword(t.Context(), newPassword, h.now))
 	later := h.opened.Record()
-	again := later.slot().state.targets(response, h.now)[0]
+	again := later.selectedSlot().state.targets(response, h.now)[0]
 	wantNoSecretIn(t, slices.Concat(loot(later, target), loot(later, again)), h.opened, -1)
 }
 

@@ -14,90 +14,98 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// OOBA is a code of six letters and digits sent out of band, for the
-// construction ooba6. It needs [Options.Sealer].
+// OOBA (out-of-band authentication) is a code of six letters and digits that is sent to the user, for example by
+// e-mail or SMS. Its type is [TypeOOBA], and it needs [Options.Sealer].
 //
-// Only a login knows the target, so each login makes codes in advance: a new
-// stack of 16, sealed so that the verifier cannot read them. [Record.Activate]
-// makes the top one live, and only the live one is accepted.
+// Making a code takes a secret that only a successful login can decrypt. So each login makes a new stack of 16
+// codes in advance, each encrypted so that the server cannot read it. [Record.Activate] makes the top code "live"
+// and returns it for sending. A login accepts only the live code.
 type OOBA struct {
-	// Destination tells the Sealer where codes go and what to seal them to, in at
-	// most 65,535 bytes. The record keeps and authenticates it.
+	// Destination tells the Sealer where codes go and which key to encrypt them to, in at most 65,535 bytes. The
+	// record stores Destination, and a login fails if it has been tampered with.
 	Destination []byte
 }
 
-// A Sealer encrypts codes for delivery.
+// A Sealer encrypts OOBA codes, so that the server can store and send them but cannot read them.
 type Sealer interface {
-	// Seal returns an envelope of at most 65,535 bytes that only the destination
-	// can open. It must be randomised: an envelope that can be computed again
-	// from a guess gives its code away.
+	// Seal encrypts code into an "envelope" of at most 65,535 bytes that only the destination can decrypt. The
+	// encryption must be randomised. Otherwise a thief could find the code by encrypting guesses and comparing.
 	Seal(destination []byte, code Secret) ([]byte, error)
-	// KeyID identifies, in at most 255 bytes, what Seal would now seal to. The
-	// record keeps it, so that one can tell when a key is no longer needed.
+	// KeyID identifies, in at most 255 bytes, the key that Seal currently encrypts to for this destination. The
+	// record stores the identifier, so that the caller can tell when no record needs an old key any longer.
 	KeyID(destination []byte) ([]byte, error)
 }
 
+// stackSize is how many OOBA codes a login makes in advance.
 const stackSize = 16
 
 // Check implements [Factor].
 func (f OOBA) Check() error {
 	if len(f.Destination) == 0 || len(f.Destination) > math.MaxUint16 {
-		return fmt.Errorf("the destination has %d bytes, and must have 1 to %d", len(f.Destination), math.MaxUint16)
+		return fmt.Errorf("the destination has %d bytes, and must have 1 to %d",
+			len(f.Destination), math.MaxUint16)
 	}
 	return nil
 }
 
-// NewCode returns a random code, with which to prove a destination at enrolment.
+// NewCode returns a random code of six letters and digits. At enrolment, send such a code to the destination to
+// check that the user receives messages there, and pass the user's answer to [OOBA.Confirm].
 func NewCode() Secret { return formatCode(base36.random()) }
 
-// Confirm checks that w is the code from [NewCode] that was sent.
+// Confirm checks that the user's answer w equals sent, the code from [NewCode] that was sent at enrolment.
 func (OOBA) Confirm(sent Secret, w Witness) error {
-	if sent == "" || subtle.ConstantTimeCompare([]byte(sent), []byte(clean(w.Code))) != 1 {
+	if sent == "" || subtle.ConstantTimeCompare([]byte(sent), []byte(normalizeCode(w.Code))) != 1 {
 		return ErrMismatch
 	}
 	return nil
 }
 
+// formatCode writes a number below 36^6 as six upper-case letters and digits.
 func formatCode(code uint32) Secret {
-	// The modulus adds a leading 1, behind which the zeros survive.
-	return Secret(strings.ToUpper(strconv.FormatUint(uint64(base36)+uint64(code), 36)[1:]))
+	// Adding 36^6 puts a 1 in front of the six characters, which preserves leading zeros. The 1 is then cut off.
+	padded := strconv.FormatUint(uint64(base36)+uint64(code), 36)
+	return Secret(strings.ToUpper(padded[1:]))
 }
 
-// Destination returns where OOBA codes go, or nil for another factor. It is
-// authentic only in a record that has been unlocked.
+// Destination returns where the selected OOBA factor's codes go, or nil if the factor has another type. Someone
+// who can write to the database could alter the value. Only a successful login proves that it is genuine.
 func (r *Record) Destination() []byte {
-	s, _ := r.slot().state.(oobaState)
+	s, _ := r.selectedSlot().state.(oobaState)
 	return bytes.Clone(s.destination)
 }
 
-// KeyID returns what [Sealer.KeyID] gave when the OOBA codes were last replaced,
-// or nil for another factor.
+// KeyID identifies the key that the selected OOBA factor's codes are encrypted to, as [Sealer.KeyID] reported it
+// when the codes were made. KeyID returns nil if the factor has another type.
 func (r *Record) KeyID() []byte {
-	s, _ := r.slot().state.(oobaState)
+	s, _ := r.selectedSlot().state.(oobaState)
 	return bytes.Clone(s.keyID)
 }
 
-// LiveUntil returns when the OOBA code that is live now expires, or the zero
-// time if none is.
+// LiveUntil returns when the OOBA code that was sent to the user expires. It returns the zero time if the selected
+// factor has no sent code that is still valid at now.
 func (r *Record) LiveUntil(now time.Time) time.Time {
-	if s, _ := r.slot().state.(oobaState); s.live(now) {
+	s, _ := r.selectedSlot().state.(oobaState)
+	if s.live(now) {
 		return time.UnixMilli(s.deadline)
 	}
 	return time.Time{}
 }
 
-// Activate makes an OOBA code live until the given time, and returns the record
-// to store and the envelope to send. A code that is live already is returned
-// again, and keeps its deadline unless that is later. When strangers have drained the stack, the last
-// code is made live again and again, so that nobody is locked out.
+// Activate makes one of the selected OOBA factor's codes valid ("live") until the given time. It returns the
+// record to store, and the encrypted code (the envelope) to send to the user.
 //
-// It fails for a factor that [Unlocked.ChangePassword] left without codes.
+// If a code is already live, Activate returns the same code again. That code's deadline is brought forward to
+// until if until is earlier, and is never extended. If requests without a login have used all the other prepared
+// codes, the last code is made live again each time, so that nobody can lock the user out by requesting codes.
+//
+// Activate fails if the factor has no codes, because the [Sealer] failed during [Unlocked.ChangePassword] or a
+// change of factors.
 func (r *Record) Activate(now, until time.Time) (*Record, []byte, error) {
 	if r.isEmpty() {
 		return nil, nil, errEmptyRecord
 	}
 	next := r.Expire(now)
-	s, ok := next.slot().state.(oobaState)
+	s, ok := next.selectedSlot().state.(oobaState)
 	if !ok {
 		return nil, nil, fmt.Errorf("mfchf: a %s record has no codes to send", r.Type())
 	}
@@ -107,27 +115,34 @@ func (r *Record) Activate(now, until time.Time) (*Record, []byte, error) {
 	if !s.live(now) || s.deadline > until.UnixMilli() {
 		s.deadline = max(until.UnixMilli(), 1)
 	}
-	return next.with(r.chosen, s), bytes.Clone(s.top().envelope), nil
+	return next.withState(r.selected, s), bytes.Clone(s.top().envelope), nil
 }
 
-// ExpiresAt returns when [Record.Expire] will have a code to erase, or the zero time.
-func (r *Record) ExpiresAt() (first time.Time) {
+// ExpiresAt returns the earliest time at which [Record.Expire] will have a sent OOBA code to erase. It returns the
+// zero time if there is no such code.
+func (r *Record) ExpiresAt() time.Time {
+	var earliest time.Time
 	for _, slot := range r.slots {
 		s, _ := slot.state.(oobaState)
-		if at := time.UnixMilli(s.deadline); s.deadline != 0 && len(s.stack) > 1 && (first.IsZero() || at.Before(first)) {
-			first = at
+		if s.deadline == 0 || len(s.stack) <= 1 {
+			continue // No code has been sent, or the sent code is the factor's last, which is never erased.
+		}
+		deadline := time.UnixMilli(s.deadline)
+		if earliest.IsZero() || deadline.Before(earliest) {
+			earliest = deadline
 		}
 	}
-	return first
+	return earliest
 }
 
-// Expire returns the record without the OOBA codes whose time is over, of any factor.
-// Such a code is refused in any case, but it lies in a mailbox, and together with its
-// offset it reveals the target.
+// Expire returns the record without the expired codes of any of its OOBA factors, except that a factor always
+// keeps its last code. A login refuses an expired code anyway. Erasing it matters because the code still lies in
+// a mailbox: with the code and a record that still has the code's entry, a thief can guess the password alone.
 func (r *Record) Expire(now time.Time) *Record {
 	for i, slot := range r.slots {
-		if s, _ := slot.state.(oobaState); s.expired(now) && len(s.stack) > 1 {
-			r = r.with(i, s.pop())
+		s, _ := slot.state.(oobaState)
+		if s.expired(now) && len(s.stack) > 1 {
+			r = r.withState(i, s.pop())
 		}
 	}
 	return r
@@ -136,20 +151,25 @@ func (r *Record) Expire(now time.Time) *Record {
 func (OOBA) tokenKey() []byte  { return nil }
 func (f OOBA) newState() state { return oobaState{destination: bytes.Clone(f.Destination)} }
 
+// oobaState is the stored data of an OOBA factor.
 type oobaState struct {
 	base36Target
 	destination []byte
 	keyID       []byte
-	// deadline is when the top code expires, in Unix milliseconds. It is zero if
-	// that code has never been sent.
+	// deadline is when the top code of the stack expires, in Unix milliseconds. It is zero if that code has never
+	// been sent.
 	deadline int64
-	stack    []pair // the top is last
-	// sealErr is why the last refresh made no codes. It is not stored.
+	// stack holds the codes that were made in advance. The last element is the top, which is sent first.
+	stack []pair
+	// sealErr is the reason why the latest refresh could not make new codes. It is not stored.
 	sealErr error
 }
 
+// A pair is the stored form of one OOBA code.
 type pair struct {
-	offset   uint32
+	// offset is the number that, added to the code, gives the secret that is hashed with the password.
+	offset uint32
+	// envelope is the code, encrypted so that only the destination can read it.
 	envelope []byte
 }
 
@@ -160,8 +180,10 @@ func (s oobaState) top() pair                  { return s.stack[len(s.stack)-1] 
 func (s oobaState) live(now time.Time) bool    { return s.deadline != 0 && now.UnixMilli() < s.deadline }
 func (s oobaState) expired(now time.Time) bool { return s.deadline != 0 && !s.live(now) }
 
+// pop returns the state without its top code. The code that becomes the top has not been sent.
 func (s oobaState) pop() oobaState {
-	s.stack, s.deadline = s.stack[:len(s.stack)-1], 0
+	s.stack = s.stack[:len(s.stack)-1]
+	s.deadline = 0
 	return s
 }
 
@@ -173,40 +195,46 @@ func (s oobaState) targets(w Witness, now time.Time) [][]byte {
 	return [][]byte{base36.target(s.top().offset, code)}
 }
 
-func (s oobaState) spend(o opened, w Witness) (state, error) {
-	if targets := s.targets(w, o.now); len(targets) == 0 || subtle.ConstantTimeCompare(targets[0], o.target) != 1 {
+func (s oobaState) useUp(env stateEnv, w Witness) (state, error) {
+	targets := s.targets(w, env.now)
+	if len(targets) == 0 || subtle.ConstantTimeCompare(targets[0], env.target) != 1 {
 		return nil, ErrMismatch
 	}
 	return s.pop(), nil
 }
 
-// retarget keeps the codes, so that one which is live outlasts the upgrade from format 1.
-// A change of credentials voids them first.
-func (s oobaState) retarget(from, to []byte) state {
+// retarget recomputes the stored offsets so that the same codes lead to newTarget, the new secret to hash with the
+// password. Keeping the codes lets one that has already been sent survive the upgrade from format 1. A change of
+// password or factors must not keep any code, and so discards the codes before it calls retarget.
+func (s oobaState) retarget(oldTarget, newTarget []byte) state {
 	s.stack = slices.Clone(s.stack)
 	for i, p := range s.stack {
-		s.stack[i].offset = base36.offset(to, base36.offset(from, p.offset))
+		code := base36.offset(oldTarget, p.offset) // The code is the target minus the offset.
+		s.stack[i].offset = base36.offset(newTarget, code)
 	}
 	return s
 }
 
-func (s oobaState) refresh(o opened) (state, error) {
-	full, err := s.restock(o)
+// refresh makes a new stack of codes. If the Sealer fails and old codes remain, refresh keeps the old codes and
+// succeeds. A broken destination must not block the login, by device or recovery code, that the user needs in
+// order to replace that destination.
+func (s oobaState) refresh(env stateEnv) (state, error) {
+	refreshed, err := s.withNewStack(env)
 	if err == nil {
-		return full, nil
+		return refreshed, nil
 	}
-	// A channel that can no longer be sealed to must not stop the very login, by
-	// device or recovery code, with which the user would replace it.
-	if s.sealErr = fmt.Errorf("mfchf: seal a code: %w", err); len(s.stack) > 0 {
-		return s, nil
+	s.sealErr = fmt.Errorf("mfchf: seal a code: %w", err)
+	if len(s.stack) == 0 {
+		return nil, s.sealErr
 	}
-	return nil, s.sealErr
+	return s, nil
 }
 
-// restock replaces every pair but a live one, which stays on top. A pair that
-// outlasted logins would let an old snapshot and one old message predict its code.
-func (s oobaState) restock(o opened) (oobaState, error) {
-	sealer := o.hasher.sealer
+// withNewStack returns the state with a full stack of new codes. Only a code that has been sent and is still valid
+// is kept, on top. Unsent codes are not kept across logins, because a thief with an old copy of the record and one
+// old message could work out all the codes in that copy.
+func (s oobaState) withNewStack(env stateEnv) (oobaState, error) {
+	sealer := env.hasher.sealer
 	if sealer == nil {
 		return s, errors.New("no Sealer is set in the Options")
 	}
@@ -219,7 +247,7 @@ func (s oobaState) restock(o opened) (oobaState, error) {
 	}
 
 	var stack, live []pair
-	if s.live(o.now) && !s.void() {
+	if s.live(env.now) && !s.void() {
 		live = []pair{s.top()}
 	}
 	for len(stack)+len(live) < stackSize {
@@ -231,12 +259,14 @@ func (s oobaState) restock(o opened) (oobaState, error) {
 		if len(envelope) == 0 || len(envelope) > math.MaxUint16 {
 			return s, fmt.Errorf("the envelope has %d bytes", len(envelope))
 		}
-		stack = append(stack, pair{base36.offset(o.target, code), envelope})
+		stack = append(stack, pair{offset: base36.offset(env.target, code), envelope: envelope})
 	}
 	if live == nil {
 		s.deadline = 0
 	}
-	s.keyID, s.stack, s.sealErr = keyID, slices.Concat(stack, live), nil
+	s.keyID = keyID
+	s.stack = slices.Concat(stack, live)
+	s.sealErr = nil
 	return s, nil
 }
 
@@ -251,18 +281,25 @@ func (s oobaState) marshal(b *cryptobyte.Builder) {
 	}
 }
 
+// readOOBA parses the stored data of an OOBA factor, and reports whether it is valid.
 func readOOBA(in *cryptobyte.String) (state, bool) {
 	var s oobaState
 	var deadline uint64
-	var n uint8
-	if !readBytes16(in, &s.destination) || len(s.destination) == 0 || !readBytes8(in, &s.keyID) ||
-		!in.ReadUint64(&deadline) || deadline > math.MaxInt64 || !in.ReadUint8(&n) || n < 1 || n > stackSize {
+	var count uint8
+	ok := readBytes16(in, &s.destination) && len(s.destination) > 0 &&
+		readBytes8(in, &s.keyID) &&
+		in.ReadUint64(&deadline) && deadline <= math.MaxInt64 &&
+		in.ReadUint8(&count) && count >= 1 && count <= stackSize
+	if !ok {
 		return nil, false
 	}
-	s.deadline, s.stack = int64(deadline), make([]pair, n)
+	s.deadline = int64(deadline)
+	s.stack = make([]pair, count)
 	for i := range s.stack {
 		p := &s.stack[i]
-		if !in.ReadUint32(&p.offset) || modulus(p.offset) >= base36 || !readBytes16(in, &p.envelope) || len(p.envelope) == 0 {
+		ok := in.ReadUint32(&p.offset) && modulus(p.offset) < base36 &&
+			readBytes16(in, &p.envelope) && len(p.envelope) > 0
+		if !ok {
 			return nil, false
 		}
 	}

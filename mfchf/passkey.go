@@ -11,19 +11,19 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// Passkey is a factor with a fixed secret of 32 bytes, such as the output of
-// WebAuthn's PRF extension. Its witness is that secret, in hex.
+// Passkey is a factor with a fixed secret of 32 bytes, such as the output of WebAuthn's PRF extension. At each
+// login, pass that secret in hex as the [Witness].
 //
-// The paper holds FIDO to be impossible, as its signatures are randomised; the PRF is
-// not. The secret derives a key pair, and the record keeps a random target sealed to
-// the public half. So a rebuild can draw a new target without the passkey.
+// The secret never changes, and a login does not use it up. The caller must therefore also verify a signed
+// WebAuthn challenge at each login, and must protect the secret like a password.
 //
-// The witness never changes, and nothing here uses it up. The caller must check a
-// signed challenge beside it, and treat it as a password.
+// The MFCHF paper rules out FIDO because its signatures are randomised, but the PRF's output is repeatable. A key
+// pair is derived from the secret. The random value that is hashed with the password (the target) is stored
+// encrypted to the public key, so a password change can replace that value without the passkey being present.
 type Passkey struct {
 	Secret Key
-	// Credential is whatever the caller needs to check that signature, in at most
-	// 65,535 bytes. The record keeps and authenticates it.
+	// Credential is whatever the caller needs to verify the passkey's WebAuthn signatures, in at most 65,535
+	// bytes. The record stores Credential, and a login fails if it has been tampered with.
 	Credential []byte
 }
 
@@ -35,28 +35,36 @@ const (
 // Check implements [Factor].
 func (f Passkey) Check() error {
 	if len(f.Secret) != keySize || len(f.Credential) > math.MaxUint16 {
-		return fmt.Errorf("a passkey's secret has %d bytes and its credential at most %d, not %d and %d", keySize, math.MaxUint16, len(f.Secret), len(f.Credential))
+		return fmt.Errorf("a passkey's secret has %d bytes and its credential at most %d, not %d and %d",
+			keySize, math.MaxUint16, len(f.Secret), len(f.Credential))
 	}
 	return nil
 }
 
-// Credential returns a passkey's, or nil for another factor. It is authentic only in a
-// record that has been unlocked.
+// Credential returns the Credential field of the selected [Passkey] factor, or nil if the factor has another type.
+// Someone who can write to the database could alter the value. Only a successful login proves that it is genuine.
 func (r *Record) Credential() []byte {
-	s, _ := r.slot().state.(passkeyState)
+	s, _ := r.selectedSlot().state.(passkeyState)
 	return bytes.Clone(s.credential)
 }
 
 func (Passkey) tokenKey() []byte { return nil }
 
 func (f Passkey) newState() state {
-	return passkeyState{publicKey: derivePair(f.Secret, passkeyLabel).PublicKey().Bytes(), credential: bytes.Clone(f.Credential)}
+	return passkeyState{
+		publicKey:  derivePair(f.Secret, passkeyLabel).PublicKey().Bytes(),
+		credential: bytes.Clone(f.Credential),
+	}
 }
 
+// passkeyState is the stored data of a passkey factor.
 type passkeyState struct {
 	wideTarget
-	publicKey, credential []byte
-	sealedTarget          []byte
+	// publicKey is the public half of the key pair that is derived from the passkey's secret.
+	publicKey  []byte
+	credential []byte
+	// sealedTarget is the random value that is hashed with the password, encrypted to publicKey.
+	sealedTarget []byte
 }
 
 func (passkeyState) kind() Type         { return TypePasskey }
@@ -64,18 +72,21 @@ func (s passkeyState) binding() []byte  { return append(bytes.Clone(s.publicKey)
 func (s passkeyState) position() []byte { return s.sealedTarget }
 
 func (s passkeyState) targets(w Witness, _ time.Time) [][]byte {
-	secret, err := hex.DecodeString(clean(w.Code))
+	secret, err := hex.DecodeString(normalizeCode(w.Code))
 	if err != nil || len(secret) != keySize {
 		return nil
 	}
-	if target, ok := openWith(derivePair(secret, passkeyLabel), frame(passkeyLabel), s.sealedTarget); ok {
-		return [][]byte{target}
+	target, ok := openWith(derivePair(secret, passkeyLabel), frame(passkeyLabel), s.sealedTarget)
+	if !ok {
+		return nil
 	}
-	return nil
+	return [][]byte{target}
 }
 
-func (s passkeyState) spend(o opened, w Witness) (state, error) {
-	if targets := s.targets(w, o.now); len(targets) == 0 || subtle.ConstantTimeCompare(targets[0], o.target) != 1 {
+// useUp only checks the passkey's secret. The secret is the same at every login, so the state does not change.
+func (s passkeyState) useUp(env stateEnv, w Witness) (state, error) {
+	targets := s.targets(w, env.now)
+	if len(targets) == 0 || subtle.ConstantTimeCompare(targets[0], env.target) != 1 {
 		return nil, ErrMismatch
 	}
 	return s, nil
@@ -86,9 +97,9 @@ func (s passkeyState) retarget(_, _ []byte) state {
 	return s
 }
 
-func (s passkeyState) refresh(o opened) (_ state, err error) {
+func (s passkeyState) refresh(env stateEnv) (_ state, err error) {
 	if s.sealedTarget == nil {
-		s.sealedTarget, err = sealTo(s.publicKey, frame(passkeyLabel), o.target)
+		s.sealedTarget, err = sealTo(s.publicKey, frame(passkeyLabel), env.target)
 	}
 	return s, err
 }
@@ -99,7 +110,10 @@ func (s passkeyState) marshal(b *cryptobyte.Builder) {
 	addBytes16(b, s.credential)
 }
 
+// readPasskey parses the stored data of a passkey factor, and reports whether it is complete.
 func readPasskey(in *cryptobyte.String) (s passkeyState, ok bool) {
-	ok = in.ReadBytes(&s.publicKey, publicKeySize) && in.ReadBytes(&s.sealedTarget, sealedTargetSize) && readBytes16(in, &s.credential)
+	ok = in.ReadBytes(&s.publicKey, publicKeySize) &&
+		in.ReadBytes(&s.sealedTarget, sealedTargetSize) &&
+		readBytes16(in, &s.credential)
 	return s, ok
 }

@@ -33,9 +33,9 @@ func TestPasskeyGetsANewTargetWithoutBeingPresent(t *testing.T) {
 
 func TestPasskeyWithAnotherCredentialIsAltered(t *testing.T) {
 	u := newUser(TypePasskey)
-	s := u.record.slot().state.(passkeyState)
+	s := u.record.selectedSlot().state.(passkeyState)
 	s.credential = []byte("a thief's")
-	if _, err := u.Verify(t.Context(), u.record.with(0, s), account, password, u.code(), u.now); !errors.Is(err, ErrAltered) {
+	if _, err := u.Verify(t.Context(), u.record.withState(0, s), account, password, u.code(), u.now); !errors.Is(err, ErrAltered) {
 		t.Errorf("got %v", err)
 	}
 }

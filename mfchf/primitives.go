@@ -3,88 +3,93 @@ package mfchf
 import (
 	"crypto/aes"
 	"crypto/cipher"
+	"crypto/ecdh"
 	"crypto/hkdf"
+	"crypto/hpke"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
-	"math/big"
 )
 
-// labelPrefix stands before each label, which begins with the format that brought it.
+// labelPrefix is put in front of every domain-separation label, such as "v2/ring". The "v1" or "v2" in a label is
+// the version of the record format that introduced the label.
 const labelPrefix = "mfchf/"
 
-// frame joins a label and fields, each behind its length, so that no two
-// different lists give the same bytes.
+const (
+	// sealOverhead is how many bytes AES-GCM encryption adds: a nonce and a tag.
+	sealOverhead = 12 + 16
+	// hpkeOverhead is how many bytes HPKE encryption adds: an encapsulated key and a tag.
+	hpkeOverhead = 32 + 16
+	// publicKeySize is the length of an X25519 public key.
+	publicKeySize = 32
+)
+
+// frame concatenates a label and fields, and writes the length of each in front of it. The lengths ensure that
+// two different lists of fields never give the same bytes.
 func frame(label string, fields ...[]byte) []byte {
 	var out []byte
 	for _, field := range append([][]byte{[]byte(labelPrefix + label)}, fields...) {
-		out = append(binary.BigEndian.AppendUint32(out, uint32(len(field))), field...)
+		out = binary.BigEndian.AppendUint32(out, uint32(len(field)))
+		out = append(out, field...)
 	}
 	return out
 }
 
+// deriveKey derives a 32-byte key from secret with HKDF-SHA256. Different labels give independent keys.
 func deriveKey(secret []byte, label string) []byte {
 	return must(hkdf.Key(sha256.New, secret, nil, labelPrefix+label, 32))
 }
 
-// sealOverhead is AES-GCM's nonce and tag.
-const sealOverhead = 12 + 16
-
+// aead returns AES-256-GCM with random nonces, under a key that is derived from secret and label.
 func aead(secret []byte, label string) cipher.AEAD {
-	return must(cipher.NewGCMWithRandomNonce(must(aes.NewCipher(deriveKey(secret, label)))))
+	block := must(aes.NewCipher(deriveKey(secret, label)))
+	return must(cipher.NewGCMWithRandomNonce(block))
 }
 
+// seal encrypts plaintext under a key that is derived from secret and label. The binding is associated data: it
+// is not encrypted, but decryption fails unless it is given the same binding.
 func seal(secret []byte, label string, plaintext, binding []byte) []byte {
 	return aead(secret, label).Seal(nil, nil, plaintext, binding)
 }
 
+// open decrypts sealed. It returns false if sealed was changed, or was encrypted with another secret, label or
+// binding (associated data).
 func open(secret []byte, label string, sealed, binding []byte) ([]byte, bool) {
 	plaintext, err := aead(secret, label).Open(nil, nil, sealed, binding)
 	return plaintext, err == nil
 }
 
+func kem() hpke.KEM { return hpke.DHKEM(ecdh.X25519()) }
+
+// derivePair derives an HPKE key pair from secret and label. The same inputs always give the same pair.
+func derivePair(secret []byte, label string) hpke.PrivateKey {
+	return must(kem().DeriveKeyPair(deriveKey(secret, label)))
+}
+
+// sealTo encrypts plaintext to publicKey with HPKE (RFC 9180). Decryption needs the same info.
+func sealTo(publicKey, info, plaintext []byte) ([]byte, error) {
+	key, err := kem().NewPublicKey(publicKey)
+	if err != nil {
+		return nil, err
+	}
+	return hpke.Seal(key, hpke.HKDFSHA256(), hpke.AES256GCM(), info, plaintext)
+}
+
+// openWith decrypts an HPKE message. It returns false if the key or info is wrong, or the message was changed.
+func openWith(key hpke.PrivateKey, info, sealed []byte) ([]byte, bool) {
+	plaintext, err := hpke.Open(key, hpke.HKDFSHA256(), hpke.AES256GCM(), info, sealed)
+	return plaintext, err == nil
+}
+
+// random returns n cryptographically random bytes.
 func random(n int) []byte {
 	b := make([]byte, n)
 	rand.Read(b)
 	return b
 }
 
-// A modulus is the number of codes that a factor has. Targets, codes and offsets
-// are all below it, and target = offset + code.
-type modulus uint64
-
-const (
-	decimal modulus = 1_000_000
-	base36  modulus = 36 * 36 * 36 * 36 * 36 * 36
-)
-
-func (m modulus) random() uint32 {
-	return uint32(must(rand.Int(rand.Reader, new(big.Int).SetUint64(uint64(m)))).Uint64())
-}
-
-// The three kinds of target, which states embed.
-type (
-	decimalTarget struct{}
-	base36Target  struct{}
-	wideTarget    struct{} // for factors whose witness is no small number
-)
-
-func (decimalTarget) newTarget() []byte { return decimal.target(decimal.random(), 0) }
-func (base36Target) newTarget() []byte  { return base36.target(base36.random(), 0) }
-func (wideTarget) newTarget() []byte    { return random(keySize) }
-func (decimalTarget) targetSize() int   { return 4 }
-func (base36Target) targetSize() int    { return 4 }
-func (wideTarget) targetSize() int      { return keySize }
-
-func (m modulus) target(offset, code uint32) []byte {
-	return binary.BigEndian.AppendUint32(nil, uint32((uint64(offset)+uint64(code))%uint64(m)))
-}
-
-func (m modulus) offset(target []byte, code uint32) uint32 {
-	return uint32((uint64(binary.BigEndian.Uint32(target)) + uint64(m) - uint64(code)) % uint64(m))
-}
-
-// must is for calls that fail only on sizes, which are fixed here.
+// must returns v, and panics if err is not nil. It wraps cryptographic calls that can fail only on a wrong size,
+// which cannot happen because this package's sizes are constants.
 func must[T any](v T, err error) T {
 	if err != nil {
 		panic("mfchf: " + err.Error())

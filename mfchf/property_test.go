@@ -135,7 +135,7 @@ func TestOOBAOverManyLogins(t *testing.T) {
 				}
 			},
 			"a code that was never sent": func(t *rapid.T) {
-				stack := u.record.slot().state.(oobaState).stack
+				stack := u.record.selectedSlot().state.(oobaState).stack
 				envelope := stack[rapid.IntRange(0, len(stack)-1).Draw(t, "which")].envelope
 				if w := (Witness{Code: Secret(envelope[len(envelope)-codeLength:])}); w != sent {
 					u.refuse(t, password, w)

@@ -7,36 +7,45 @@ import (
 	"example.com/mfchf-gateway/internal/oldhash"
 )
 
-// A Record is all that is stored for one account. It is immutable, and comes
-// from [Unlocked.Record], [Hasher.Import], [Parse] or [ParseBinary]. Its format
-// is specified in docs/format.md.
+// A Record is everything that is stored for one account. Get a Record from [Unlocked.Record], [Hasher.Import],
+// [Parse] or [ParseBinary], or load one with encoding/json or database/sql. Loading overwrites the Record, and
+// nothing else ever changes it. The stored format is specified in docs/format.md.
 //
-// A record may have several factors. Whatever speaks of one, such as
-// [Hasher.Verify] or [Record.Challenge], means the first, unless the record came
-// from [Record.Factors].
+// A record may have several factors, of which one is selected. Methods that deal with a single factor, such as
+// [Hasher.Verify] and [Record.Challenge], use the selected factor. The first factor is selected, unless the Record
+// came from [Record.Factors]. The selection is not stored.
+//
+// A nil or zero Record holds no account. The methods of [Hasher], and [Record.Factors] and [Record.Activate],
+// accept such a Record. The methods that read or encode its fields may panic.
 type Record struct {
 	version uint8
-	// slots are the factors, and then those for trusted devices.
+	// slots holds the record's password hashes: one for each factor, and then those for trusted devices.
 	slots []slot
-	// ring is every slot's secrets, under the account key.
+	// ring holds the secrets of every slot, encrypted under the account key, which any successful login decrypts.
 	ring []byte
-	old  *oldhash.Params // set until an imported record's first login
+	// old describes the other system's hash in an imported record. It is nil after the record's first login.
+	old *oldhash.Params
 
-	recoveryKey    []byte // public; empty if there is no recovery code
+	// recoveryKey is the public key that the recovery code derives. It is empty if there is no recovery code.
+	recoveryKey []byte
+	// sealedRecovery is the account key, encrypted to recoveryKey.
 	sealedRecovery []byte
 
-	chosen int // which factor is meant; it is not stored
+	// selected is the index in slots of the factor that Verify and similar methods use. It is not stored.
+	selected int
 }
 
-// A slot is one of the paper's constructions, with its own salt and target. So a
-// thief's hash tests one password with one value of one factor, however many there are.
+// A slot is one hash of the password and a target, which is the fixed secret that a factor's right code leads to.
+// Each slot has its own salt and target. So however many factors an account has, one hash by a thief tests only
+// one password with one value of one factor.
 type slot struct {
-	id    []byte
-	cost  Cost
-	salt  []byte
+	id   []byte
+	cost Cost
+	salt []byte
+	// outer is the value that a login compares with: the SHA-256 of the slot's Argon2id output.
 	outer []byte
-	// sealed is the account key, under the paper's "inner". Nothing is ever sealed
-	// under a target, which would fall to 10^6 tries of a cipher.
+	// sealed is the account key, encrypted under the slot's Argon2id output. Nothing is ever encrypted under a
+	// target alone, because a six-digit target would be found with 10^6 quick trial decryptions.
 	sealed []byte
 	state  state
 }
@@ -50,28 +59,34 @@ const (
 	keySize  = 32
 )
 
-func (r *Record) slot() slot { return r.slots[r.chosen] }
+func (r *Record) selectedSlot() slot { return r.slots[r.selected] }
 
-// Type returns the factor's construction.
-func (r *Record) Type() Type { return r.slot().state.kind() }
+// Type returns the type of the selected factor, which is the first unless r came from [Record.Factors].
+func (r *Record) Type() Type { return r.selectedSlot().state.kind() }
 
-// FactorID names the factor for as long as the account has it. It is no secret.
-func (r *Record) FactorID() string { return hex.EncodeToString(r.slot().id) }
+// FactorID returns the identifier of the selected factor, which is the first unless r came from [Record.Factors].
+// The identifier stays the same for as long as the account has the factor, and is not secret.
+func (r *Record) FactorID() string { return hex.EncodeToString(r.selectedSlot().id) }
 
-// Factors returns the whole record once for each of its factors, meaning that one.
-// The list is authentic only in a record that has been unlocked.
-func (r *Record) Factors() (each []*Record) {
+// Factors returns one Record for each of the account's factors. Each is a copy of the whole record with that
+// factor selected, so that [Hasher.Verify], [Record.Type] and similar methods apply to that factor.
+//
+// Someone who can write to the database could alter the list. Only a successful login proves that it is genuine.
+func (r *Record) Factors() []*Record {
 	if r.isEmpty() {
 		return nil
 	}
+	var factors []*Record
 	for i := range r.factorSlots() {
-		meant := *r
-		meant.chosen = i
-		each = append(each, &meant)
+		factor := *r
+		factor.selected = i
+		factors = append(factors, &factor)
 	}
-	return each
+	return factors
 }
 
+// factorSlots returns the slots of the second factors, without the slots for trusted devices. The result has no
+// spare capacity, so appending to it cannot overwrite the record's other slots.
 func (r *Record) factorSlots() []slot {
 	if i := slices.IndexFunc(r.slots, slot.forDevices); i >= 0 {
 		return r.slots[:i:i]
@@ -79,24 +94,27 @@ func (r *Record) factorSlots() []slot {
 	return slices.Clip(r.slots)
 }
 
-// with returns a copy of r in which one slot has another state.
-func (r *Record) with(i int, s state) *Record {
+// withState returns a copy of r in which slot i has the state s.
+func (r *Record) withState(i int, s state) *Record {
 	next := *r
 	next.slots = slices.Clone(r.slots)
 	next.slots[i].state = s
 	return &next
 }
 
-// binding is what a slot's seals authenticate, so that it fails if it is moved to
-// another account or pointed at another destination. The salt changes with the
-// password or the factors, which ends whatever was sealed before.
+// binding returns the associated data for everything that is encrypted for this slot. Decryption therefore fails
+// if the slot is moved to another account, or if a setting such as the destination of its codes is altered. The
+// data includes the salt, which is replaced whenever the password or the factors change, so anything that was
+// encrypted before such a change stops working.
 func (s slot) binding(account string) []byte {
 	return frame("v2/slot", []byte(account), s.id, []byte(s.state.kind()), s.state.binding(), s.salt)
 }
 
-// ringBinding authenticates all that only a login may change. Otherwise someone who
-// writes to the database could add a slot, and have the next login fill it for him;
-// or wind a counter back, and have it store offsets for codes that he has seen.
+// ringBinding returns the associated data for the record's encrypted secrets (the ring). The data covers the
+// fields that only a login may change, which stops two attacks by someone who can write to the database:
+//
+//   - adding a factor of the attacker's own, for the owner's next login to make usable;
+//   - winding a counter back, so that the owner's next login makes already seen codes valid again.
 func (r *Record) ringBinding(account string) []byte {
 	fields := [][]byte{marshalOld(r.old), r.recoveryKey, r.sealedRecovery}
 	for _, s := range r.slots {

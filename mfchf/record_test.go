@@ -135,8 +135,8 @@ func FuzzParseBinary(f *testing.F) {
 		now, w := time.Unix(seconds, 0), Witness{Code: Secret(code)}
 		_, _, _ = r.Activate(now, now.Add(time.Minute))
 		_, _ = h.Recover(r, account, Secret(recovery))
-		r.slot().state.targets(w, now)
-		if r.slot().cost.MemoryKiB <= 64 && r.old == nil {
+		r.selectedSlot().state.targets(w, now)
+		if r.selectedSlot().cost.MemoryKiB <= 64 && r.old == nil {
 			_, _ = h.Verify(background, r, account, password, w, now)
 		}
 	})

@@ -3,7 +3,6 @@ package mfchf
 import (
 	"bytes"
 	"context"
-	"crypto/ecdh"
 	"crypto/hpke"
 	"crypto/subtle"
 	"encoding/base32"
@@ -13,49 +12,29 @@ import (
 	"time"
 )
 
-// A recovery code derives an HPKE key pair. The record keeps the public half, and the
-// account key sealed to it. So a rebuild can seal a new one without the code, which is
-// never stored.
+// An HPKE key pair is derived from each recovery code. The record stores the public key, and the account key
+// encrypted to that public key. So a password change can encrypt a new account key without the recovery code,
+// which is never stored.
 //
-// Anyone can seal to a public key, so the seal also holds a proof that the code
-// derives. Codes from format 1 have none, and derive their key under another label:
-// nobody learns the key with which a new code could be passed off as an old one.
+// Anyone can encrypt to a public key, so the ciphertext also holds a proof: a second value derived from the code.
+// Codes from format 1 have no proof, and derive their key pair under a different label. An attacker therefore
+// cannot skip the proof by passing a new code off as an old one: the public key for that label is never revealed.
 const (
 	recoveryCodeSize = 20
-	publicKeySize    = 32
-	hpkeOverhead     = 32 + 16 // the encapsulated key and the tag
 
 	recoveryLabel  = "v2/recovery key"
 	recoveryLabel1 = "v1/recovery key"
 )
 
-func kem() hpke.KEM { return hpke.DHKEM(ecdh.X25519()) }
-
-func derivePair(secret []byte, label string) hpke.PrivateKey {
-	return must(kem().DeriveKeyPair(deriveKey(secret, label)))
-}
-
-func sealTo(publicKey, info, plaintext []byte) ([]byte, error) {
-	key, err := kem().NewPublicKey(publicKey)
-	if err != nil {
-		return nil, err
-	}
-	return hpke.Seal(key, hpke.HKDFSHA256(), hpke.AES256GCM(), info, plaintext)
-}
-
-func openWith(key hpke.PrivateKey, info, sealed []byte) ([]byte, bool) {
-	plaintext, err := hpke.Open(key, hpke.HKDFSHA256(), hpke.AES256GCM(), info, sealed)
-	return plaintext, err == nil
-}
-
-// HasRecoveryCode reports whether [Unlocked.NewRecoveryCode] was called for the record.
+// HasRecoveryCode reports whether the record has a recovery code, which [Unlocked.NewRecoveryCode] creates.
 func (r *Record) HasRecoveryCode() bool { return len(r.recoveryKey) > 0 }
 
 // RecoveryKey returns the public key of the record's recovery code, or nil if it has none.
 func (r *Record) RecoveryKey() []byte { return slices.Concat(r.recoveryKey) }
 
-// IsRecoveryCode reports whether code is the one behind a [Record.RecoveryKey]. With
-// it, junk can be refused without loading a record. It takes as long for any key.
+// IsRecoveryCode reports whether code is the recovery code that belongs to key, a result of [Record.RecoveryKey].
+// A caller that stores the key separately can refuse a wrong code without loading the record. The check takes the
+// same time for any key, even an empty one.
 func IsRecoveryCode(code Secret, key []byte) bool {
 	raw, ok := parseRecoveryCode(code)
 	matches := 0
@@ -65,23 +44,29 @@ func IsRecoveryCode(code Secret, key []byte) bool {
 	return ok && matches == 1
 }
 
+// parseRecoveryCode decodes a typed recovery code, and reports whether it is well formed. Base32 has no 0, 1 or 8,
+// so those digits are read as the letters that they resemble.
 func parseRecoveryCode(code Secret) ([]byte, bool) {
-	raw, err := base32.StdEncoding.DecodeString(strings.NewReplacer("0", "O", "1", "I", "8", "B").Replace(clean(code)))
+	lookalikes := strings.NewReplacer("0", "O", "1", "I", "8", "B")
+	raw, err := base32.StdEncoding.DecodeString(lookalikes.Replace(normalizeCode(code)))
 	return raw, err == nil && len(raw) == recoveryCodeSize
 }
 
-func (r *Record) recoveryFits(plaintext int) bool {
+// recoveryFits reports whether the record's two recovery fields are both empty, or have the right lengths for a
+// public key and a ciphertext of plaintextSize bytes.
+func (r *Record) recoveryFits(plaintextSize int) bool {
 	if !r.HasRecoveryCode() {
 		return len(r.sealedRecovery) == 0
 	}
-	return len(r.recoveryKey) == publicKeySize && len(r.sealedRecovery) == hpkeOverhead+plaintext
+	return len(r.recoveryKey) == publicKeySize && len(r.sealedRecovery) == hpkeOverhead+plaintextSize
 }
 
-// NewRecoveryCode returns a code of 160 random bits to show to the user once.
-// It replaces any earlier one.
+// NewRecoveryCode gives the record a new recovery code of 160 random bits, in place of any earlier code. Show the
+// returned code to the user once, and do not store it.
 func (u *Unlocked) NewRecoveryCode() (Secret, error) {
 	code := random(recoveryCodeSize)
-	u.record.recoveryKey, u.recoveryProof = derivePair(code, recoveryLabel).PublicKey().Bytes(), recoveryProof(code)
+	u.record.recoveryKey = derivePair(code, recoveryLabel).PublicKey().Bytes()
+	u.recoveryProof = recoveryProof(code)
 	err := u.sealRecovery()
 	u.sealRing()
 	var groups []string
@@ -94,22 +79,29 @@ func (u *Unlocked) NewRecoveryCode() (Secret, error) {
 func recoveryProof(code []byte) []byte   { return deriveKey(code, "v2/recovery proof") }
 func recoveryInfo(account string) []byte { return frame("v2/recovery", []byte(account)) }
 
+// sealRecovery encrypts the account key to the recovery code's public key, so that the code can open the record.
+// It does nothing if the record has no recovery code.
 func (u *Unlocked) sealRecovery() (err error) {
 	if !u.record.HasRecoveryCode() {
 		return nil
 	}
-	if u.record.sealedRecovery, err = sealTo(u.record.recoveryKey, recoveryInfo(u.account), slices.Concat(u.key, u.recoveryProof)); err != nil {
+	plaintext := slices.Concat(u.key, u.recoveryProof)
+	u.record.sealedRecovery, err = sealTo(u.record.recoveryKey, recoveryInfo(u.account), plaintext)
+	if err != nil {
 		return fmt.Errorf("mfchf: seal to the recovery key: %w", err)
 	}
 	return nil
 }
 
-// A Recovery is a record for which the right recovery code has been given. One
-// of the two credentials is still to be shown.
-type Recovery struct{ half Unlocked }
+// A Recovery is a record for which the user has given the right recovery code. The user must still give either
+// the password, to [Recovery.VerifyPassword], or a second factor's code, to [Recovery.ResetPassword].
+type Recovery struct {
+	// pending holds the decrypted record, which the caller gets only after the second credential is checked.
+	pending Unlocked
+}
 
-// Recover checks a recovery code, without hashing. Case, spaces and hyphens do
-// not matter, nor do 0, 1 and 8 for the letters that they resemble.
+// Recover checks a recovery code, without any password hashing. Case, spaces and hyphens in the code do not
+// matter, and 0, 1 and 8 are read as O, I and B. A wrong code or a nil record gives [ErrMismatch].
 func (h *Hasher) Recover(r *Record, account string, code Secret) (*Recovery, error) {
 	if r == nil {
 		r = new(Record) // An unknown user is refused after the same work as a user who has no recovery code.
@@ -118,25 +110,32 @@ func (h *Hasher) Recover(r *Record, account string, code Secret) (*Recovery, err
 		return nil, ErrMismatch
 	}
 	raw, _ := parseRecoveryCode(code)
-	private, proof := derivePair(raw, recoveryLabel), recoveryProof(raw)
+	private := derivePair(raw, recoveryLabel)
+	proof := recoveryProof(raw)
 	if !bytes.Equal(private.PublicKey().Bytes(), r.recoveryKey) {
-		private, proof = derivePair(raw, recoveryLabel1), nil
+		// The code was made under format 1, which derives the key differently and has no proof.
+		private = derivePair(raw, recoveryLabel1)
+		proof = nil
 	}
-	u := h.locked(r, account)
+	u := h.beginUnlock(r, account)
 	if !u.openRecovery(private, proof) {
 		return nil, ErrAltered
 	}
-	return &Recovery{*u}, nil
+	return &Recovery{pending: *u}, nil
 }
 
+// openRecovery decrypts the record's secrets into u, with the private key and proof that were derived from a
+// recovery code. It returns false if the record belongs to another account or has been tampered with.
 func (u *Unlocked) openRecovery(private hpke.PrivateKey, proof []byte) bool {
 	r := &u.record
 	if r.version == 1 {
 		opened, ok := openWith(private, r.keyBinding1(u.account), r.sealedRecovery)
-		if size := targetSize1(r.Type()); ok {
-			u.open1(opened[:size], opened[size:])
+		if !ok {
+			return false
 		}
-		return ok && proof == nil
+		size := targetSize1(r.Type())
+		u.setSecrets1(opened[:size], opened[size:])
+		return proof == nil
 	}
 	opened, ok := openWith(private, recoveryInfo(u.account), r.sealedRecovery)
 	if !ok || subtle.ConstantTimeCompare(opened[keySize:], proof) != 1 {
@@ -152,17 +151,22 @@ func (u *Unlocked) openRecovery(private hpke.PrivateKey, proof []byte) bool {
 // [Unlocked.NewRecoveryCode]. To drop every old factor, make a new record with [Hasher.Setup] instead. Setup
 // cannot notice a mistyped password, so pass it the value that was verified here and do not ask the user again.
 func (r *Recovery) VerifyPassword(ctx context.Context, password Secret, now time.Time) (*Unlocked, error) {
-	u := r.half
-	return u.hasher.unlock(ctx, &u.record, u.account, password, guess{targets: [][]byte{u.secrets[0].target}, cost: 1}, now)
+	u := r.pending
+	a := attempt{slot: 0, targets: [][]byte{u.secrets[0].target}, failureHashes: 1}
+	return u.hasher.unlock(ctx, &u.record, u.account, password, a, now)
 }
 
-// ResetPassword is for a lost password: it checks and uses up a code, and sets
-// a new password. TOTP works here even after its horizon. The recovery code is
-// replaced by the one returned.
-func (r *Recovery) ResetPassword(ctx context.Context, w Witness, password Secret, now time.Time) (*Unlocked, Secret, error) {
-	u := r.half
+// ResetPassword finishes the recovery of a user who has lost the password. It checks and uses up a code of the
+// record's selected factor (see [Record.Factors]), and then sets password as the new password. A TOTP code works
+// here even if the user has been away for longer than the [Horizon].
+//
+// The recovery code that was used stops working. Show the user its replacement, which ResetPassword returns.
+func (r *Recovery) ResetPassword(
+	ctx context.Context, w Witness, password Secret, now time.Time,
+) (*Unlocked, Secret, error) {
+	u := r.pending
 	u.record.slots = slices.Clone(u.record.slots)
-	if err := u.spend(u.record.chosen, w, now); err != nil {
+	if err := u.useUp(u.record.selected, w, now); err != nil {
 		return nil, "", err
 	}
 	if err := u.ChangePassword(ctx, password, now); err != nil {
@@ -175,5 +179,5 @@ func (r *Recovery) ResetPassword(ctx context.Context, w Witness, password Secret
 	return &u, code, nil
 }
 
-// Format keeps the secrets out of fmt's output.
+// Format makes package fmt print a Recovery as "[redacted]", because it holds decrypted secrets.
 func (Recovery) Format(f fmt.State, verb rune) { Secret("").Format(f, verb) }

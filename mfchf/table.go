@@ -6,37 +6,53 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// A table packs decimal offsets at 20 bits each, most significant bit first.
+// A table is a packed array of numbers below 10^6, which are the offsets of an HOTP or TOTP factor. Each number
+// takes 20 bits, most significant bit first, so two numbers share five bytes.
 type table []byte
 
-func tableSize(offsets uint64) int { return int((5*offsets + 1) / 2) }
+// tableSize returns how many bytes a table with the given number of entries takes.
+func tableSize(entries uint64) int { return int((5*entries + 1) / 2) }
 
+// get returns entry i of the table.
 func (t table) get(i uint64) uint32 {
 	b := t[5*i/2:][:3]
-	return (uint32(b[0])<<16 | uint32(b[1])<<8 | uint32(b[2])) >> (4 - i%2*4) & 0xfffff
+	bits := uint32(b[0])<<16 | uint32(b[1])<<8 | uint32(b[2])
+	// An entry with an even index is the high 20 of these 24 bits, and one with an odd index is the low 20.
+	return bits >> (4 - i%2*4) & 0xfffff
 }
 
+// set overwrites entry i of the table, and keeps the half byte that belongs to the neighbouring entry.
 func (t table) set(i uint64, offset uint32) {
 	b := t[5*i/2:][:3]
 	if i%2 == 0 {
-		b[0], b[1], b[2] = byte(offset>>12), byte(offset>>4), byte(offset<<4)|b[2]&0x0f
+		b[0] = byte(offset >> 12)
+		b[1] = byte(offset >> 4)
+		b[2] = byte(offset<<4) | b[2]&0x0f
 	} else {
-		b[0], b[1], b[2] = b[0]&0xf0|byte(offset>>16), byte(offset>>8), byte(offset)
+		b[0] = b[0]&0xf0 | byte(offset>>16)
+		b[1] = byte(offset >> 8)
+		b[2] = byte(offset)
 	}
 }
 
-// readTable reads n offsets, each below 10^6, and zero bits up to a whole byte.
-func readTable(s *cryptobyte.String, n uint64) (table, bool) {
+// readTable reads a table of n entries. It returns false if the input is too short, if an entry is 10^6 or more,
+// or if the bits that pad the last byte are not zero.
+func readTable(in *cryptobyte.String, n uint64) (table, bool) {
 	var t table
-	if !s.ReadBytes((*[]byte)(&t), tableSize(n)) || n%2 == 1 && t[len(t)-1]&0x0f != 0 {
+	if !in.ReadBytes((*[]byte)(&t), tableSize(n)) {
 		return nil, false
 	}
-	// Every TOTP login passes through here, so the bulk goes two offsets at a time.
+	if n%2 == 1 && t[len(t)-1]&0x0f != 0 {
+		return nil, false
+	}
+	// Every TOTP login parses a large table, so for speed this loop checks two entries with each 64-bit read.
 	var i uint64
-	for rest := t; len(rest) >= 8; rest, i = rest[5:], i+2 {
-		if pair := binary.BigEndian.Uint64(rest); pair>>44 >= uint64(decimal) || pair>>24&0xfffff >= uint64(decimal) {
+	for rest := t; len(rest) >= 8; rest = rest[5:] {
+		bits := binary.BigEndian.Uint64(rest)
+		if bits>>44 >= uint64(decimal) || bits>>24&0xfffff >= uint64(decimal) {
 			return nil, false
 		}
+		i += 2
 	}
 	for ; i < n; i++ {
 		if t.get(i) >= uint32(decimal) {

@@ -9,52 +9,55 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// TOTP is a time-based token (RFC 6238), for the construction totp6.
+// TOTP is a time-based one-time password token (RFC 6238), such as an authenticator app. Its type is [TypeTOTP].
 //
-// A login takes the code of the current step, the one before or the one after.
-// It uses up that step and every earlier one (RFC 6238, section 5.2).
+// A login accepts the code of the current time step, of the step before, or of the step after. The login uses up
+// the matching step and every earlier step (RFC 6238, section 5.2).
 type TOTP struct {
 	// Key must be random, and have 80 to 1,024 bits.
 	Key       Key
 	Algorithm Algorithm
-	// Period is whole seconds, from 10 to 300. Zero means 30.
+	// Period is the length of a time step. It must be a whole number of seconds, from 10 to 300. Zero means 30.
 	Period time.Duration
 
-	next uint64 // the first step that is not used up
+	// next is the first time step whose code has not been used up.
+	next uint64
 }
 
-// A Horizon is how long after a login TOTP still works. Only a login can compute
-// offsets, so a record holds them in advance.
+// A Horizon is how long TOTP keeps working after the account's last login. A record can accept only the codes
+// that it was prepared for in advance, and only a successful login can prepare it for more.
 type Horizon struct {
-	// DenseDays, from 1 to 90, is how long every code works.
+	// DenseDays is the number of days after a login during which every code works. It is from 1 to 90.
 	DenseDays int
-	// AnchorDays, from DenseDays to 1,095, is how long the code shown at a
-	// five-minute mark works. See [NextAnchor].
+	// AnchorDays is the number of days after a login during which the code shown at a five-minute mark on the
+	// clock (12:00, 12:05 and so on) works. It is from DenseDays to 1,095. See [NextAnchor].
 	AnchorDays int
 }
 
-// The limits keep a record under 3 MB.
 const (
+	// These three limits keep the stored data of a TOTP factor under 3 MB.
 	maxDenseDays  = 90
 	maxAnchorDays = 1095
 	minPeriod     = 10
 
+	// markSeconds is the interval between five-minute marks, and is also the longest period that is allowed.
 	markSeconds = 300
 	daySeconds  = 24 * 60 * 60
-	// maxStep keeps step × period far from overflow.
+	// maxStep is the highest time step that a stored record may have. It keeps step × period far from overflow.
 	maxStep = 1 << 40
 )
 
 func (h Horizon) check() error {
 	if h.DenseDays < 1 || h.DenseDays > maxDenseDays || h.AnchorDays < h.DenseDays || h.AnchorDays > maxAnchorDays {
-		return fmt.Errorf("a TOTP horizon of %d and %d days is outside 1 to %d dense days, and from those to %d anchor days",
+		return fmt.Errorf(
+			"a TOTP horizon of %d and %d days is outside 1 to %d dense days, and from those to %d anchor days",
 			h.DenseDays, h.AnchorDays, maxDenseDays, maxAnchorDays)
 	}
 	return nil
 }
 
-// NextAnchor returns the first five-minute mark at or after now. A user who has
-// been away for more than the dense days types the code shown at that moment.
+// NextAnchor returns the first five-minute mark on the clock (12:00, 12:05 and so on) at or after now. A user who
+// has not logged in for more than the [Horizon]'s DenseDays must type the TOTP code that is shown at such a mark.
 func NextAnchor(now time.Time) time.Time {
 	const mark = markSeconds * time.Second
 	return now.Add(mark - 1).Truncate(mark)
@@ -62,14 +65,17 @@ func NextAnchor(now time.Time) time.Time {
 
 // Check implements [Factor].
 func (f TOTP) Check() error {
-	if f.Period != 0 && (f.Period%time.Second != 0 || f.Period < minPeriod*time.Second || f.Period > markSeconds*time.Second) {
-		return fmt.Errorf("the TOTP period is %v, and must be whole seconds from %d to %d", f.Period, minPeriod, markSeconds)
+	wholeSeconds := f.Period%time.Second == 0
+	inRange := f.Period >= minPeriod*time.Second && f.Period <= markSeconds*time.Second
+	if f.Period != 0 && (!wholeSeconds || !inRange) {
+		return fmt.Errorf("the TOTP period is %v, and must be whole seconds from %d to %d",
+			f.Period, minPeriod, markSeconds)
 	}
 	return checkOTP(f.Key, f.Algorithm)
 }
 
-// Confirm checks a code from a token that is being enrolled. It returns the
-// factor to set up, in which that code is already used.
+// Confirm checks a code from a token that is being enrolled. It returns the factor to pass to [Hasher.Setup], with
+// the code marked as used, so that the same code cannot also log in.
 func (f TOTP) Confirm(w Witness, now time.Time) (TOTP, error) {
 	if err := f.Check(); err != nil {
 		return TOTP{}, err
@@ -78,23 +84,25 @@ func (f TOTP) Confirm(w Witness, now time.Time) (TOTP, error) {
 	if !ok {
 		return TOTP{}, ErrMismatch
 	}
-	g, after := newGenerator(f.Algorithm, f.Key), f.next
+	g := newGenerator(f.Algorithm, f.Key)
+	firstUnused := f.next
 	for _, step := range stepsAround(now, f.seconds()) {
-		// If two steps share the code, both are used up.
+		// The loop does not stop at the first match: if two time steps have the same code, both must be used up.
 		if g.matches(step, code) == 1 {
-			after = max(after, step+1)
+			firstUnused = max(firstUnused, step+1)
 		}
 	}
-	if after == f.next {
+	if firstUnused == f.next {
 		return TOTP{}, ErrMismatch
 	}
-	f.next = after
+	f.next = firstUnused
 	return f, nil
 }
 
+// seconds returns the length of the token's time step in seconds, which is 30 by default.
 func (f TOTP) seconds() uint64 { return cmp.Or(uint64(f.Period/time.Second), 30) }
 
-// stepsAround returns the current step, the one before and the one after.
+// stepsAround returns three TOTP time steps: the step that contains now, the step before, and the step after.
 func stepsAround(now time.Time, period uint64) [window]uint64 {
 	step := uint64(max(now.Unix(), 0)) / period
 	return [window]uint64{step, max(step, 1) - 1, step + 1}
@@ -106,13 +114,16 @@ func (f TOTP) newState() state {
 	return totpState{algorithm: f.Algorithm, schedule: schedule{period: f.seconds()}, used: f.next}
 }
 
+// totpState is the stored data of a TOTP factor.
 type totpState struct {
 	decimalTarget
 	algorithm Algorithm
-	// used is the first step that is not used up. Only a code moves it, so the table can
-	// be rebuilt after a clock that ran ahead, and revive none.
+	// used is the first time step whose code has not been used up. Only an accepted code advances it, never the
+	// clock. So the table can be rebuilt after the server's clock ran ahead, without making a used code valid again.
 	used uint64
 	schedule
+	// offsets has an entry for each time step in the schedule. Adding a step's code to its entry gives the secret
+	// that is hashed with the password.
 	offsets table
 }
 
@@ -134,57 +145,78 @@ func (s totpState) targets(w Witness, now time.Time) (targets [][]byte) {
 		return nil
 	}
 	for _, step := range stepsAround(now, s.period) {
-		if slot, ok := s.slot(step); ok {
-			targets = append(targets, decimal.target(s.offsets.get(slot), code))
+		if index, ok := s.indexOf(step); ok {
+			targets = append(targets, decimal.target(s.offsets.get(index), code))
 		}
 	}
 	return targets
 }
 
-func (s totpState) spend(o opened, w Witness) (state, error) {
-	f, err := TOTP{o.key, s.algorithm, time.Duration(s.period) * time.Second, s.used}.Confirm(w, o.now)
-	s.used = f.next
-	return s, err
+func (s totpState) useUp(env stateEnv, w Witness) (state, error) {
+	token := TOTP{
+		Key:       env.key,
+		Algorithm: s.algorithm,
+		Period:    time.Duration(s.period) * time.Second,
+		next:      s.used,
+	}
+	confirmed, err := token.Confirm(w, env.now)
+	if err != nil {
+		return nil, err
+	}
+	s.used = confirmed.next
+	return s, nil
 }
 
 func (s totpState) retarget(_, _ []byte) state {
-	s.schedule, s.offsets = schedule{period: s.period}, nil
+	s.schedule = schedule{period: s.period}
+	s.offsets = nil
 	return s
 }
 
-// refresh moves the schedule up to now. It computes only the offsets that are new,
-// and each of them overwrites one that has passed.
-func (s totpState) refresh(o opened) (state, error) {
-	held, next := s.schedule, max(s.used, stepsAround(o.now, s.period)[1])
-	s.horizon, s.spare = o.hasher.horizon, spareSeconds/s.period
-	if s.horizon == held.horizon && next >= held.first {
-		s.next = max(next, held.next)
-		s.first = max(held.first, s.used, s.next-min(s.spare, s.next))
+// refresh moves the range of accepted time steps forward, so that it counts from now. Normally refresh computes
+// only the table entries for the newly covered steps, and each overwrites the entry of a step that has passed.
+// The whole table is computed again if the horizon has changed, or if now is earlier than the table's first step.
+func (s totpState) refresh(env stateEnv) (state, error) {
+	previous := s.schedule
+	stepBeforeNow := stepsAround(env.now, s.period)[1]
+	next := max(s.used, stepBeforeNow)
+	s.horizon = env.hasher.horizon
+	s.spare = spareSeconds / s.period
+
+	if s.horizon == previous.horizon && next >= previous.first {
+		s.next = max(next, previous.next)
+		s.first = max(previous.first, s.used, s.next-min(s.spare, s.next))
 		s.offsets = bytes.Clone(s.offsets)
-		for slot := range s.slotsDropped(held) {
-			s.offsets.set(slot, 0)
+		for index := range s.droppedSince(previous) {
+			s.offsets.set(index, 0)
 		}
 	} else {
-		// Until a code is used here, any past step may have been used in another system.
-		if s.first, s.next = next, next; s.used > 0 {
+		s.next = next
+		s.first = next
+		// The table covers past steps only once this record has accepted a code. Before then, the token may have
+		// been in use with another system, where any past code may have been used.
+		if s.used > 0 {
 			s.first = max(s.used, next-min(s.spare, next))
 		}
-		s.offsets, held = make(table, tableSize(s.slots())), schedule{period: s.period}
+		s.offsets = make(table, tableSize(s.entries()))
+		previous = schedule{period: s.period}
 	}
-	g := newGenerator(s.algorithm, o.key)
-	for slot, step := range s.stepsBeyond(held) {
-		s.offsets.set(slot, decimal.offset(o.target, g.code(step)))
+
+	g := newGenerator(s.algorithm, env.key)
+	for index, step := range s.addedSince(previous) {
+		s.offsets.set(index, decimal.offset(env.target, g.code(step)))
 	}
 	return s, nil
 }
 
-// marshal leaves out the table, which stands at the head of the record.
+// marshal writes the state without its table of offsets, which Record.Binary writes at the start of the record.
 func (s totpState) marshal(b *cryptobyte.Builder) {
 	s.marshalSchedule(b)
 	b.AddUint64(s.first)
 	b.AddUint64(s.used)
 }
 
+// marshalSchedule writes the TOTP fields that formats 1 and 2 share: algorithm, period, horizon and next step.
 func (s totpState) marshalSchedule(b *cryptobyte.Builder) {
 	b.AddBytes(s.binding())
 	b.AddUint16(uint16(s.horizon.DenseDays))
@@ -192,21 +224,35 @@ func (s totpState) marshalSchedule(b *cryptobyte.Builder) {
 	b.AddUint64(s.next)
 }
 
+// readSchedule parses the TOTP fields that formats 1 and 2 share, and reports whether they are valid.
 func (s *totpState) readSchedule(in *cryptobyte.String) bool {
-	var period, dense, anchor uint16
-	ok := in.ReadUint8((*uint8)(&s.algorithm)) && in.ReadUint16(&period) &&
-		in.ReadUint16(&dense) && in.ReadUint16(&anchor) && in.ReadUint64(&s.next)
-	s.period, s.horizon = uint64(period), Horizon{int(dense), int(anchor)}
-	return ok && s.algorithm <= SHA512 && period >= minPeriod && period <= markSeconds && s.horizon.check() == nil && s.next <= maxStep
+	var period, denseDays, anchorDays uint16
+	ok := in.ReadUint8((*uint8)(&s.algorithm)) &&
+		in.ReadUint16(&period) &&
+		in.ReadUint16(&denseDays) &&
+		in.ReadUint16(&anchorDays) &&
+		in.ReadUint64(&s.next)
+	if !ok {
+		return false
+	}
+	s.period = uint64(period)
+	s.horizon = Horizon{DenseDays: int(denseDays), AnchorDays: int(anchorDays)}
+	return s.algorithm <= SHA512 &&
+		period >= minPeriod && period <= markSeconds &&
+		s.horizon.check() == nil &&
+		s.next <= maxStep
 }
 
+// readTOTP parses a format 2 TOTP factor, and reports whether it is valid. The factor's table of offsets is read
+// from tables, and its other fields from in.
 func readTOTP(in, tables *cryptobyte.String) (s totpState, ok bool) {
 	if !s.readSchedule(in) || !in.ReadUint64(&s.first) || !in.ReadUint64(&s.used) {
 		return s, false
 	}
-	if s.spare = spareSeconds / s.period; s.used > s.first || s.first > s.next || s.next-s.first > s.spare {
+	s.spare = spareSeconds / s.period
+	if s.used > s.first || s.first > s.next || s.next-s.first > s.spare {
 		return s, false
 	}
-	s.offsets, ok = readTable(tables, s.slots())
+	s.offsets, ok = readTable(tables, s.entries())
 	return s, ok
 }

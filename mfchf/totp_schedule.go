@@ -2,79 +2,105 @@ package mfchf
 
 import "iter"
 
-// A schedule says which TOTP steps a record holds offsets for, and in which slots.
+// A schedule says for which TOTP time steps a record can accept a code, and where in the record's table each
+// step's entry is. An entry is an offset: the number that turns the step's code into the factor's fixed secret.
 //
-// The slots form two rings: one for every step of the dense days, then one for
-// the step at each five-minute mark after them. A step keeps its slot for as long
-// as it is held, so a login changes few bytes of the record and a store can write
-// only those.
+// The table consists of two circular buffers. The dense buffer has an entry for every step of the first days
+// after a login (Horizon.DenseDays). The anchor buffer covers the days after those, with one entry for each
+// five-minute mark on the clock (12:00, 12:05 and so on). An entry never moves within its buffer, so a login
+// changes few bytes of the record, and a database can write only the changed bytes.
 type schedule struct {
-	period  uint64 // seconds
+	// period is the length of a time step, in seconds.
+	period  uint64
 	horizon Horizon
-	next    uint64 // the step from which the horizon counts
-	// first is the first step held: up to spare steps before next, if none of those was used.
-	first, spare uint64
+	// next is the time step from which the horizon's days are counted.
+	next uint64
+	// first is the earliest time step that has an entry. It can be up to spare steps before next, but is never
+	// a step that has been used up.
+	first uint64
+	// spare is how many time steps before next the table has room for.
+	spare uint64
 }
 
-// spareSeconds of the past outlast a login that uses no TOTP code, in case its clock
-// was as much as a day ahead.
+// spareSeconds is how far into the past a TOTP table keeps accepting unused time steps, measured from the latest
+// login. If the server's clock was up to a day ahead during a login by another factor, the true current step is
+// then still in the table.
 const spareSeconds = 25 * 60 * 60
 
+// denseSteps returns how many time steps there are in the days during which every code works.
 func (s schedule) denseSteps() uint64 { return uint64(s.horizon.DenseDays) * daySeconds / s.period }
-func (s schedule) denseSlots() uint64 { return s.spare + s.denseSteps() }
 
-func (s schedule) anchorSlots() uint64 {
+// denseEntries returns the size of the part of the table that has an entry for every time step.
+func (s schedule) denseEntries() uint64 { return s.spare + s.denseSteps() }
+
+// anchorEntries returns the size of the part of the table that has one entry for every five minutes.
+func (s schedule) anchorEntries() uint64 {
 	return uint64(s.horizon.AnchorDays-s.horizon.DenseDays) * daySeconds / markSeconds
 }
 
-func (s schedule) slots() uint64    { return s.denseSlots() + s.anchorSlots() }
-func (s schedule) denseEnd() uint64 { return s.next + s.denseSteps() }
-func (s schedule) marksEnd() uint64 { return s.markFrom(s.denseEnd()) + s.anchorSlots() }
+// entries returns how many entries the whole table has.
+func (s schedule) entries() uint64 { return s.denseEntries() + s.anchorEntries() }
 
-// markFrom numbers the first mark that falls in step or after it.
+// denseEnd returns the first time step after the days during which every code works.
+func (s schedule) denseEnd() uint64 { return s.next + s.denseSteps() }
+
+// marksEnd returns the number of the first five-minute mark that lies beyond the end of the table.
+func (s schedule) marksEnd() uint64 { return s.markFrom(s.denseEnd()) + s.anchorEntries() }
+
+// markFrom returns the number of the first five-minute mark at or after the start of the given time step. Marks
+// are numbered from the Unix epoch, so mark n is at n × 300 seconds.
 func (s schedule) markFrom(step uint64) uint64 {
 	return (step*s.period + markSeconds - 1) / markSeconds
 }
 
+// stepAt returns the time step that contains the five-minute mark with the given number.
 func (s schedule) stepAt(mark uint64) uint64 { return mark * markSeconds / s.period }
 
-func (s schedule) anchorSlot(mark uint64) uint64 { return s.denseSlots() + mark%s.anchorSlots() }
+// anchorIndex returns the table index of the entry for the five-minute mark with the given number.
+func (s schedule) anchorIndex(mark uint64) uint64 { return s.denseEntries() + mark%s.anchorEntries() }
 
-// slot finds the offset for step, if one is held.
-func (s schedule) slot(step uint64) (uint64, bool) {
-	switch mark := s.markFrom(step); {
+// indexOf returns the table index of the entry for a time step, or false if the table has no entry for that step.
+func (s schedule) indexOf(step uint64) (uint64, bool) {
+	mark := s.markFrom(step)
+	switch {
 	case step < s.first:
 		return 0, false
 	case step < s.denseEnd():
-		return step % s.denseSlots(), true
+		return step % s.denseEntries(), true
 	case s.stepAt(mark) == step && mark < s.marksEnd():
-		return s.anchorSlot(mark), true
+		return s.anchorIndex(mark), true
 	}
 	return 0, false
 }
 
-// slotsDropped yields the slot of each dense step that the earlier schedule held, and s does not.
-func (s schedule) slotsDropped(held schedule) iter.Seq[uint64] {
-	return func(yield func(slot uint64) bool) {
-		for step, end, ring := held.first, min(s.first, held.denseEnd()), s.denseSlots(); step < end; step++ {
-			if !yield(step % ring) {
+// droppedSince yields the table indexes to erase when s replaces the previous schedule. They belong to the time
+// steps that previous covered one by one, and that now lie before s.first.
+func (s schedule) droppedSince(previous schedule) iter.Seq[uint64] {
+	return func(yield func(index uint64) bool) {
+		end := min(s.first, previous.denseEnd())
+		size := s.denseEntries()
+		for step := previous.first; step < end; step++ {
+			if !yield(step % size) {
 				return
 			}
 		}
 	}
 }
 
-// stepsBeyond yields the slot and step of each offset that s holds and the
-// earlier schedule held did not.
-func (s schedule) stepsBeyond(held schedule) iter.Seq2[uint64, uint64] {
-	return func(yield func(slot, step uint64) bool) {
-		for step, end, ring := max(s.first, held.denseEnd()), s.denseEnd(), s.denseSlots(); step < end; step++ {
-			if !yield(step%ring, step) {
+// addedSince yields the table index and time step of each entry that must be computed when s replaces the
+// previous schedule: the entries that s has and previous did not.
+func (s schedule) addedSince(previous schedule) iter.Seq2[uint64, uint64] {
+	return func(yield func(index, step uint64) bool) {
+		denseEnd := s.denseEnd()
+		size := s.denseEntries()
+		for step := max(s.first, previous.denseEnd()); step < denseEnd; step++ {
+			if !yield(step%size, step) {
 				return
 			}
 		}
-		for mark, end := max(s.markFrom(s.denseEnd()), held.marksEnd()), s.marksEnd(); mark < end; mark++ {
-			if !yield(s.anchorSlot(mark), s.stepAt(mark)) {
+		marksEnd := s.marksEnd()
+		for mark := max(s.markFrom(denseEnd), previous.marksEnd()); mark < marksEnd; mark++ {
+			if !yield(s.anchorIndex(mark), s.stepAt(mark)) {
 				return
 			}
 		}

@@ -2,7 +2,6 @@ package mfchf
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -10,190 +9,72 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// Unlocked is a record whose secrets a login or a setup has just opened. Store
-// its [Unlocked.Record] and drop it. It is not safe for concurrent use.
+// Unlocked is a record together with its decrypted secrets, as a login or a setup returns it. Make any changes,
+// store the result of [Unlocked.Record], and then discard the Unlocked. Never store the Unlocked itself:
+// encoding/json writes it as {}. An Unlocked is not safe for concurrent use.
 type Unlocked struct {
 	hasher  *Hasher
 	account string
 	record  Record
 
-	// key is the account key, which every slot's hash opens. It opens the rest.
-	key           []byte
-	secrets       []secrets // by slot
+	// key is the account key. A login with any factor decrypts the account key, which then decrypts the secrets
+	// of all the factors.
+	key []byte
+	// secrets has one element for each of record.slots, in the same order.
+	secrets []secrets
+	// recoveryProof is a value derived from the recovery code. It is encrypted beside the account key, to show
+	// that the holder of the code made that ciphertext. It is empty if there is no code, or one from format 1.
 	recoveryProof []byte
 }
 
 // Record returns the record to store, with every change made so far.
 func (u *Unlocked) Record() *Record {
 	r := u.record
-	r.slots, r.chosen = slices.Clone(r.slots), 0
+	r.slots = slices.Clone(r.slots)
+	r.selected = 0
 	return &r
 }
 
-// ChangePassword sets a new password and draws new targets. The factors and the
-// recovery code keep working; trusted devices and OOBA codes made before do not.
-//
-// An OOBA factor that the Sealer fails for is left without codes, until a login by
-// another factor can seal some. If there is no other, that failure is returned.
-func (u *Unlocked) ChangePassword(ctx context.Context, password Secret, now time.Time) error {
-	return u.change(ctx, password, now, func(*Unlocked) error { return nil })
-}
-
-// EnrollFactor adds the factor f to the record. If replacing is not empty, f takes the place of the factor with
-// that [Record.FactorID]. Any one factor is enough to log in, so an account is as strong as its weakest factor.
-//
-// password must be the account's current password. Any other gives [ErrMismatch], which the caller should count
-// as a failed attempt. On any error the record is unchanged.
-//
-// The record is rebuilt as by [Unlocked.ChangePassword], so trusted devices and earlier OOBA codes stop working.
-// The call takes one hash to check the password, one for each factor in the new record, and one for devices.
-func (u *Unlocked) EnrollFactor(ctx context.Context, password Secret, f Factor, replacing string, now time.Time) error {
-	if err := u.checkPassword(ctx, password); err != nil {
-		return err
-	}
-	return u.addFactor(ctx, password, f, replacing, now)
-}
-
-// DeleteFactor removes the factor whose [Record.FactorID] is id. The only factor of a record cannot be removed.
-//
-// password must be the account's current password. Any other gives [ErrMismatch], which the caller should count
-// as a failed attempt. On any error the record is unchanged.
-//
-// The record is rebuilt as by [Unlocked.ChangePassword], so trusted devices and earlier OOBA codes stop working.
-// The call takes one hash to check the password, one for each factor that remains, and one for devices.
-func (u *Unlocked) DeleteFactor(ctx context.Context, password Secret, id string, now time.Time) error {
-	if err := u.checkPassword(ctx, password); err != nil {
-		return err
-	}
-	return u.removeFactor(ctx, password, id, now)
-}
-
-// AddFactor adds or replaces a factor, and makes password the account's password without checking it.
-//
-// Deprecated: A mistyped password becomes the new password. Use [Unlocked.EnrollFactor], which refuses it.
-func (u *Unlocked) AddFactor(ctx context.Context, password Secret, f Factor, replacing string, now time.Time) error {
-	return u.addFactor(ctx, password, f, replacing, now)
-}
-
-// RemoveFactor removes a factor, and makes password the account's password without checking it.
-//
-// Deprecated: A mistyped password becomes the new password. Use [Unlocked.DeleteFactor], which refuses it.
-func (u *Unlocked) RemoveFactor(ctx context.Context, password Secret, id string, now time.Time) error {
-	return u.removeFactor(ctx, password, id, now)
-}
-
-// checkPassword returns ErrMismatch unless password is the record's current password. It repeats the first
-// factor's hash, whose other input (the target) an unlocked record holds. Spending one Argon2id hash here means
-// that no quicker test of the password has to be kept, even in memory.
-func (u *Unlocked) checkPassword(ctx context.Context, password Secret) error {
-	normalized, err := normalize(password)
-	if err != nil {
-		return err
-	}
-	defer clear(normalized)
-	_, _, err = u.hasher.search(ctx, &u.record, normalized, guess{slot: 0, targets: [][]byte{u.secrets[0].target}})
-	return err
-}
-
-// addFactor rebuilds the record with f added, or with f in place of the factor whose id is replacing.
-// The new record is hashed with password, which is not checked.
-func (u *Unlocked) addFactor(ctx context.Context, password Secret, f Factor, replacing string, now time.Time) error {
-	return u.change(ctx, password, now, func(next *Unlocked) error {
-		if err := checkFactor(f); err != nil {
-			return err
-		}
-		added := slot{id: random(idSize), state: f.newState()}
-		addedSecrets := secrets{key: slices.Clone(f.tokenKey())}
-		i := next.find(replacing)
-		switch {
-		case i >= 0:
-			next.record.slots[i] = added
-			next.secrets[i] = addedSecrets
-		case replacing != "":
-			return errNoSuchFactor
-		case len(next.secrets) == MaxFactors:
-			return fmt.Errorf("a record has at most %d factors", MaxFactors)
-		default:
-			next.record.slots = append(next.record.slots, added)
-			next.secrets = append(next.secrets, addedSecrets)
-		}
-		return nil
-	})
-}
-
-// removeFactor rebuilds the record without the factor that has the given id, unless that is the only factor.
-// The new record is hashed with password, which is not checked.
-func (u *Unlocked) removeFactor(ctx context.Context, password Secret, id string, now time.Time) error {
-	return u.change(ctx, password, now, func(next *Unlocked) error {
-		i := next.find(id)
-		switch {
-		case i < 0:
-			return errNoSuchFactor
-		case len(next.secrets) == 1:
-			return errors.New("the last factor cannot be removed")
-		}
-		next.record.slots, next.secrets = slices.Delete(next.record.slots, i, i+1), slices.Delete(next.secrets, i, i+1)
-		return nil
-	})
-}
-
-var errNoSuchFactor = errors.New("the record has no such factor")
-
-func (u *Unlocked) find(id string) int {
-	return slices.IndexFunc(u.record.Factors(), func(f *Record) bool { return f.FactorID() == id })
-}
-
-// change rebuilds the record from its factors as edit leaves them. It changes nothing if it fails.
-func (u *Unlocked) change(ctx context.Context, password Secret, now time.Time, edit func(*Unlocked) error) error {
-	typed, err := normalize(password)
-	if err != nil {
-		return err
-	}
-	defer clear(typed)
-	next := *u
-	next.record.slots = slices.Clone(u.record.factorSlots())
-	voidCodes(next.record.slots)
-	next.secrets = slices.Clone(u.secrets[:len(next.record.slots)])
-	if err := edit(&next); err != nil {
-		return fmt.Errorf("mfchf: %w", err)
-	}
-	if err := next.rebuild(ctx, typed, now); err != nil {
-		return err
-	}
-	if err := checkUsable(next.record.factorSlots()); err != nil {
-		return err
-	}
-	next.sealRing()
-	*u = next
-	return nil
-}
-
-// rebuild gives the factors a new account key, and new salts and targets. So nothing
-// that was sealed before opens any more.
+// rebuild gives the record a new account key, gives each factor a new salt and target (the secret that is hashed
+// with the password), and hashes them all with password. Nothing that was encrypted for the old record, such as a
+// trusted device's data, works with the new record. On entry, the record must hold only its factors' slots.
 func (u *Unlocked) rebuild(ctx context.Context, password []byte, now time.Time) error {
-	u.record.version, u.record.old, u.record.chosen, u.key = formatVersion, nil, 0, random(keySize)
+	u.record.version = formatVersion
+	u.record.old = nil
+	u.record.selected = 0
+	u.key = random(keySize)
 	u.addDeviceSlot()
 	for i := range u.record.slots {
-		u.record.slots[i].restart(&u.secrets[i])
+		u.record.slots[i].reset(&u.secrets[i])
 	}
-	return u.complete(ctx, password, now)
+	return u.refreshAndHash(ctx, password, now)
 }
 
-// restart draws a new salt and target, and leaves the slot to be refreshed and hashed.
-func (s *slot) restart(held *secrets) {
+// reset gives the slot a new random salt and target (the secret that is hashed with the password), and saves the
+// target in slotSecrets. The slot's hash is erased, so the caller must refresh and hash the slot afterwards.
+func (s *slot) reset(slotSecrets *secrets) {
 	target := s.state.newTarget()
-	*s = slot{id: s.id, salt: random(saltSize), state: s.state.retarget(held.target, target)}
-	held.target = target
+	*s = slot{
+		id:    s.id,
+		salt:  random(saltSize),
+		state: s.state.retarget(slotSecrets.target, target),
+	}
+	slotSecrets.target = target
 }
 
+// addDeviceSlot appends the slot that trusted devices log in with. The caller must hash the slot afterwards.
 func (u *Unlocked) addDeviceSlot() {
-	s, held := slot{id: make([]byte, idSize), state: deviceState{}}, secrets{}
-	s.restart(&held)
-	u.record.slots, u.secrets = append(u.record.slots, s), append(u.secrets, held)
+	s := slot{id: make([]byte, idSize), state: deviceState{}}
+	var slotSecrets secrets
+	s.reset(&slotSecrets)
+	u.record.slots = append(u.record.slots, s)
+	u.secrets = append(u.secrets, slotSecrets)
 }
 
-// complete fills in all that follows from a new account key, but for the ring.
-func (u *Unlocked) complete(ctx context.Context, password []byte, now time.Time) error {
+// refreshAndHash fills in a record that has new slots or a new account key. It prepares each factor for its next
+// codes, hashes the new slots, and encrypts the account key for the recovery code. The caller must still call
+// sealRing, which encrypts the factors' secrets.
+func (u *Unlocked) refreshAndHash(ctx context.Context, password []byte, now time.Time) error {
 	if err := u.refresh(now); err != nil {
 		return err
 	}
@@ -203,26 +84,37 @@ func (u *Unlocked) complete(ctx context.Context, password []byte, now time.Time)
 	return u.sealRecovery()
 }
 
-// refresh renews every factor, whichever was used. So a login by one keeps the TOTP
-// horizon of another moving.
-func (u *Unlocked) refresh(now time.Time) (err error) {
+// refresh prepares every factor for its next codes, whichever factor the login used. A TOTP factor works only for
+// a limited time after its last refresh, so this keeps TOTP working for a user who logs in by other means.
+func (u *Unlocked) refresh(now time.Time) error {
 	for i, s := range u.record.factorSlots() {
-		if u.record.slots[i].state, err = s.state.refresh(u.at(i, now)); err != nil {
+		refreshed, err := s.state.refresh(u.envFor(i, now))
+		if err != nil {
 			return err
 		}
+		u.record.slots[i].state = refreshed
 	}
 	return nil
 }
 
-func (u *Unlocked) spend(i int, w Witness, now time.Time) (err error) {
-	u.record.slots[i].state, err = u.record.slots[i].state.spend(u.at(i, now), w)
-	return err
+// useUp checks the code w against the factor in slot i, and marks the code as used.
+func (u *Unlocked) useUp(i int, w Witness, now time.Time) error {
+	next, err := u.record.slots[i].state.useUp(u.envFor(i, now), w)
+	if err != nil {
+		return err
+	}
+	u.record.slots[i].state = next
+	return nil
 }
 
-func (u *Unlocked) at(i int, now time.Time) opened { return opened{u.secrets[i], u.hasher, now} }
+// envFor bundles the secrets of slot i with the Hasher and the time, for a call on that slot's state.
+func (u *Unlocked) envFor(i int, now time.Time) stateEnv {
+	return stateEnv{secrets: u.secrets[i], hasher: u.hasher, now: now}
+}
 
-// rehash hashes each slot that is new, or has other costs. Its salt and target stay,
-// and with them the offsets, the recovery code and the trusted devices.
+// rehash computes the password hash of each slot whose costs differ from the Hasher's. A new slot has zero costs,
+// and so is always hashed. Only the costs of the hash change, and none of its inputs, so the user's codes,
+// recovery code and trusted devices all keep working.
 func (u *Unlocked) rehash(ctx context.Context, password []byte) error {
 	for i := range u.record.slots {
 		s := &u.record.slots[i]
@@ -234,12 +126,14 @@ func (u *Unlocked) rehash(ctx context.Context, password []byte) error {
 		if err != nil {
 			return err
 		}
-		s.outer, s.sealed = outer(inner), seal(inner, "v2/account key", u.key, s.binding(u.account))
+		s.outer = outer(inner)
+		s.sealed = seal(inner, "v2/account key", u.key, s.binding(u.account))
 	}
 	return nil
 }
 
-// sealRing is the last step of every change, since it authenticates the rest.
+// sealRing encrypts the secrets of all slots under the account key, into the record's ring field. The encryption
+// also authenticates the record's other fields, so sealRing must be the last step of every change.
 func (u *Unlocked) sealRing() {
 	var b cryptobyte.Builder
 	addBytes8(&b, u.recoveryProof)
@@ -250,18 +144,29 @@ func (u *Unlocked) sealRing() {
 	u.record.ring = seal(u.key, "v2/ring", b.BytesOrPanic(), u.record.ringBinding(u.account))
 }
 
-// openRing reports whether the list of slots is the one that the account key sealed.
+// openRing decrypts the secrets of all slots from the record's ring field, with the account key. It returns false
+// if the record was tampered with, for example by adding, removing or reordering slots.
 func (u *Unlocked) openRing() bool {
 	plaintext, ok := open(u.key, "v2/ring", u.record.ring, u.record.ringBinding(u.account))
+	if !ok {
+		return false
+	}
 	in := cryptobyte.String(plaintext)
-	ok = ok && readBytes8(&in, &u.recoveryProof)
+	if !readBytes8(&in, &u.recoveryProof) {
+		return false
+	}
 	u.secrets = make([]secrets, len(u.record.slots))
 	for i, s := range u.record.slots {
-		held := &u.secrets[i]
-		ok = ok && readBytes8(&in, &held.target) && len(held.target) == s.state.targetSize() && readBytes8(&in, &held.key)
+		slotSecrets := &u.secrets[i]
+		ok := readBytes8(&in, &slotSecrets.target) &&
+			len(slotSecrets.target) == s.state.targetSize() &&
+			readBytes8(&in, &slotSecrets.key)
+		if !ok {
+			return false
+		}
 	}
-	return ok && in.Empty()
+	return in.Empty()
 }
 
-// Format keeps the secrets out of fmt's output.
+// Format makes package fmt print an Unlocked as "[redacted]", because it holds decrypted secrets.
 func (Unlocked) Format(f fmt.State, verb rune) { Secret("").Format(f, verb) }

@@ -22,113 +22,160 @@ import (
 // A nil or zero r stands for an unknown user: Verify then does what [Hasher.Reject] does for [TypeTOTP], which
 // takes three hashes. If your users log in with another type of factor, call Reject with that type instead, so
 // that an unknown user takes as long as a known one.
-func (h *Hasher) Verify(ctx context.Context, r *Record, account string, password Secret, w Witness, now time.Time) (*Unlocked, error) {
+func (h *Hasher) Verify(
+	ctx context.Context, r *Record, account string, password Secret, w Witness, now time.Time,
+) (*Unlocked, error) {
 	if r.isEmpty() {
 		return nil, h.Reject(ctx, TypeTOTP, password, w)
 	}
-	return h.unlock(ctx, r, account, password, guess{r.chosen, r.slot().state.targets(w, now), failureCost(r.Type(), w), &w}, now)
+	a := attempt{
+		slot:          r.selected,
+		targets:       r.selectedSlot().state.targets(w, now),
+		failureHashes: failureHashes(r.Type(), w),
+		witness:       &w,
+	}
+	return h.unlock(ctx, r, account, password, a, now)
 }
 
-// Reject does the hashing of a failed Verify for a factor of type t, and returns
-// ErrMismatch. Call it for an unknown user, so that the answer takes as long.
+// Reject does as much hashing as a failed login with a factor of type t, and returns [ErrMismatch]. Call Reject
+// when the username is unknown, so that the response time does not reveal which accounts exist.
 func (h *Hasher) Reject(ctx context.Context, t Type, password Secret, w Witness) error {
 	return h.RejectAs(ctx, nil, t, password, w)
 }
 
-// RejectAs is [Hasher.Reject] for a factor that r lacks. It takes as long as one that r
-// has, which may be at older costs or behind an imported hash. r may be nil.
+// RejectAs does as much hashing as a failed login to r with a factor of type t, and returns [ErrMismatch]. Call
+// RejectAs when the account exists but has no factor of that type, so that the response time does not reveal
+// which factors the account has. The hashing uses r's own costs, which may be older than the Hasher's, and
+// includes the other system's hash if r was imported. If r is nil, the Hasher's costs are used.
 func (h *Hasher) RejectAs(ctx context.Context, r *Record, t Type, password Secret, w Witness) error {
 	decoy := &Record{slots: []slot{{cost: h.cost, salt: make([]byte, saltSize), state: deviceState{}}}}
 	if !r.isEmpty() {
-		decoy.slots[0].cost, decoy.old = r.slot().cost, r.old
+		decoy.slots[0].cost = r.selectedSlot().cost
+		decoy.old = r.old
 	}
-	_, err := h.unlock(ctx, decoy, "", password, guess{cost: failureCost(t, w)}, time.Time{})
+	_, err := h.unlock(ctx, decoy, "", password, attempt{failureHashes: failureHashes(t, w)}, time.Time{})
 	return err
 }
 
-// A guess is what a login knows of one slot's target.
-type guess struct {
-	slot    int
+// window is how many HOTP counters or TOTP time steps a single code is tried for. Each try takes one hash.
+const window = 3
+
+// failureHashes returns how many hashes every failed login must take. The number depends only on the factor's
+// type and on whether the user sent one code or two. So the response time reveals neither which codes the record
+// is ready to accept, nor whether a pair of HOTP codes was right.
+func failureHashes(t Type, w Witness) int {
+	if t == TypeTOTP || (t == TypeHOTP && w.Next == "") {
+		return window
+	}
+	return 1
+}
+
+// An attempt is the second-factor half of one login: which of the record's hashes to test, and which values to
+// hash together with the password.
+type attempt struct {
+	// slot is the index in Record.slots of the hash to test.
+	slot int
+	// targets are the candidates for the secret that the slot hashes with the password, likeliest first.
 	targets [][]byte
-	// cost is the least number of hashes in a failure.
-	cost int
-	// witness is the code to use up, if the targets came from one.
+	// failureHashes is the least number of hashes that a failure takes, even if there are fewer candidates.
+	failureHashes int
+	// witness is the user's code, which a success uses up. It is nil for a login by device or recovery code.
 	witness *Witness
 }
 
-// unlock is the one path by which a password is accepted. It searches for the target,
-// opens the keyring, uses up the code, and brings every slot up to date.
-func (h *Hasher) unlock(ctx context.Context, r *Record, account string, password Secret, g guess, now time.Time) (*Unlocked, error) {
-	native, err := normalize(password)
+// unlock does the work of every login, whether by code, trusted device or recovery code. It checks the password
+// with the attempt's candidates, decrypts the record's secrets, uses up the code, and brings every factor up to
+// date. The record r is not changed: the result holds a copy.
+func (h *Hasher) unlock(
+	ctx context.Context, r *Record, account string, password Secret, a attempt, now time.Time,
+) (*Unlocked, error) {
+	normalized, err := normalizePassword(password)
 	if err != nil {
 		return nil, err
 	}
-	defer clear(native)
-	input := native
+	defer clear(normalized)
+
+	// An imported record was hashed with the other system's digest in place of the password.
+	hashInput := normalized
 	if r.old != nil {
-		if input, err = h.oldDigest(ctx, r, password); err != nil {
+		hashInput, err = h.oldDigest(ctx, r, password)
+		if err != nil {
 			return nil, err
 		}
 	}
-	target, inner, err := h.search(ctx, r, input, g)
+	target, inner, err := h.search(ctx, r, hashInput, a)
 	if err != nil {
 		return nil, err
 	}
 
-	u := h.locked(r, account)
-	if !u.open(g.slot, target, inner) {
+	u := h.beginUnlock(r, account)
+	if !u.open(a.slot, target, inner) {
 		return nil, ErrAltered
 	}
-	if g.witness != nil {
-		if err := u.spend(g.slot, *g.witness, now); err != nil {
+	if a.witness != nil {
+		if err := u.useUp(a.slot, *a.witness, now); err != nil {
 			return nil, err
 		}
 	}
-	switch {
-	case r.version == 1:
-		err = u.upgrade(ctx, native, inner, now)
-	case r.old != nil:
-		err = u.adopt(ctx, native, now)
-	default:
-		if err = u.refresh(now); err == nil {
-			err = u.rehash(ctx, native)
-		}
-	}
-	if err != nil {
+	if err := u.updateAfterLogin(ctx, normalized, inner, now); err != nil {
 		return nil, err
 	}
 	u.sealRing()
 	return u, nil
 }
 
-// locked returns a copy of r that is ready to be opened.
-func (h *Hasher) locked(r *Record, account string) *Unlocked {
+// updateAfterLogin prepares the record for its next login. It converts a format 1 or imported record to an
+// ordinary one. For any other record it renews each factor, and repeats each hash whose costs are out of date.
+// inner is the Argon2id output that the login matched.
+func (u *Unlocked) updateAfterLogin(ctx context.Context, password, inner []byte, now time.Time) error {
+	if u.record.version == 1 {
+		return u.upgrade(ctx, password, inner, now)
+	}
+	if u.record.old != nil {
+		return u.finishImport(ctx, password, now)
+	}
+	if err := u.refresh(now); err != nil {
+		return err
+	}
+	return u.rehash(ctx, password)
+}
+
+// beginUnlock returns an Unlocked that holds a copy of r and no secrets yet. The caller decrypts the secrets next.
+func (h *Hasher) beginUnlock(r *Record, account string) *Unlocked {
 	u := &Unlocked{hasher: h, account: account, record: *r}
 	u.record.slots = slices.Clone(r.slots)
 	return u
 }
 
-// open reports whether the record is as the last login left it.
-func (u *Unlocked) open(i int, target, inner []byte) (ok bool) {
+// open decrypts the record's secrets into u, with inner, the Argon2id output that matched slot i. It returns
+// false if the record belongs to another account or has been tampered with.
+func (u *Unlocked) open(i int, target, inner []byte) bool {
 	s := u.record.slots[i]
 	if u.record.version == 1 {
 		key, ok := open(inner, "v1/key", s.sealed, u.record.keyBinding1(u.account))
-		u.open1(target, key)
+		u.setSecrets1(target, key)
 		return ok
 	}
-	u.key, ok = open(inner, "v2/account key", s.sealed, s.binding(u.account))
-	return ok && u.openRing()
+	accountKey, ok := open(inner, "v2/account key", s.sealed, s.binding(u.account))
+	if !ok {
+		return false
+	}
+	u.key = accountKey
+	return u.openRing()
 }
 
-// search hashes password with each target until one matches.
-func (h *Hasher) search(ctx context.Context, r *Record, password []byte, g guess) (target, inner []byte, err error) {
-	s := r.slots[g.slot]
-	for i := range max(len(g.targets), g.cost) {
+// search hashes password with each of the attempt's candidate targets, until a result matches the slot's stored
+// hash. It returns the matching target and its Argon2id output, or ErrMismatch. When there are too few
+// candidates, search adds dummy hashes, so that a failure always takes at least a.failureHashes.
+func (h *Hasher) search(ctx context.Context, r *Record, password []byte, a attempt) (target, inner []byte, err error) {
+	s := r.slots[a.slot]
+	for i := range max(len(a.targets), a.failureHashes) {
 		target = nil
-		if i < len(g.targets) {
-			target = g.targets[i]
+		if i < len(a.targets) {
+			target = a.targets[i]
 		}
-		if inner, err = h.hash(ctx, s, r.old != nil, password, target); err != nil {
+		inner, err = h.hash(ctx, s, r.old != nil, password, target)
+		if err != nil {
 			return nil, nil, err
 		}
 		if subtle.ConstantTimeCompare(outer(inner), s.outer) == 1 && target != nil {

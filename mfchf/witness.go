@@ -9,31 +9,33 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// A Witness is the user's proof of the second factor, as typed: spaces, hyphens,
-// case and full-width forms do not matter.
+// A Witness is the user's proof of the second factor, usually a one-time code. Pass the text as the user typed it:
+// spaces, hyphens, letter case and full-width characters do not matter.
 type Witness struct {
-	// Code is a one-time code, or for HSHA1 the response, and for a Passkey its secret, in hex.
+	// Code is the one-time code. For HSHA1 it is the token's response in hex, and for a Passkey it is the
+	// passkey's secret in hex.
 	Code Secret
-	// Next is the HOTP code after Code. Give it only to resynchronise a token that
-	// has run ahead. Other factors ignore it.
+	// Next is the HOTP code that follows Code. Set Next only to resynchronise a token whose counter has run ahead
+	// of the record's. Other types of factor ignore Next.
 	Next Secret
 }
 
 const (
 	codeLength = 6
-	// maxDigits is the most that an HOTP or TOTP token shows.
+	// maxDigits is the length of the longest code that an HOTP or TOTP token shows.
 	maxDigits = 8
-	// maxTyped bounds the work of cleaning a code.
-	maxTyped = 512
+	// maxTypedBytes is the longest input that is treated as a code. The limit bounds the work of normalising it.
+	maxTypedBytes = 512
 )
 
-// clean folds a typed code to upper-case ASCII without separators.
-func clean(typed Secret) string {
-	if len(typed) > maxTyped {
+// normalizeCode returns a typed code in upper case, with full-width characters turned into ASCII, and without
+// spaces or dashes. Input that is too long to be a code gives the empty string.
+func normalizeCode(typed Secret) string {
+	if len(typed) > maxTypedBytes {
 		return ""
 	}
 	return strings.Map(func(r rune) rune {
-		// Cf holds the invisible marks that come along when text is copied.
+		// The Unicode category Cf holds invisible formatting marks, which copied and pasted text often contains.
 		if unicode.In(r, unicode.White_Space, unicode.Dash, unicode.Cf) {
 			return -1
 		}
@@ -41,16 +43,19 @@ func clean(typed Secret) string {
 	}, norm.NFKC.String(string(typed)))
 }
 
+// parseCode reads a typed code of six characters as a number in base 10 or 36, and reports whether it is valid.
 func parseCode(typed Secret, base int) (uint32, bool) {
-	s := clean(typed)
+	s := normalizeCode(typed)
 	n, err := strconv.ParseUint(s, base, 32)
-	if base == 10 && len(s) > codeLength && len(s) <= maxDigits { // its last six digits are the token's 6-digit code
+	if base == 10 && len(s) > codeLength && len(s) <= maxDigits {
+		// The last six digits of a 7- or 8-digit code equal the 6-digit code for the same key and counter.
 		return uint32(n % 1e6), err == nil
 	}
 	return uint32(n), err == nil && len(s) == codeLength
 }
 
+// parseResponse decodes an HMAC-SHA1 response that was typed in hex, and reports whether it is valid.
 func parseResponse(typed Secret) ([]byte, bool) {
-	b, err := hex.DecodeString(clean(typed))
+	b, err := hex.DecodeString(normalizeCode(typed))
 	return b, err == nil && len(b) == hsha1Size
 }
