@@ -31,7 +31,7 @@ func TestFactorChangeRefusesAMistypedPassword(t *testing.T) {
 
 // The vectors log in by code, by device and by recovery code, to records of both formats.
 func TestFactorChangeChecksThePasswordAfterEveryKindOfLogin(t *testing.T) {
-	h := newHasher(Options{Horizon: short})
+	h := newHasher(Options{Horizon: shortHorizon})
 	for _, v := range vectors() {
 		if v.Result != "ok" {
 			continue

@@ -15,6 +15,8 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
+const password = "correct horse battery"
+
 func check(err error) {
 	if err != nil {
 		log.Fatal(err)
@@ -22,13 +24,14 @@ func check(err error) {
 }
 
 func ExampleHOTP() {
-	ctx, now := context.Background(), time.Now()
+	ctx := context.Background()
+	now := time.Now()
 	hasher, err := mfchf.New(mfchf.Options{})
 	check(err)
 
-	// Use mfchf.NewKey. This is the key of RFC 4226, whose first code is 755224.
+	// Real code takes the key from mfchf.NewKey. This is RFC 4226's test key, whose first code is 755224.
 	factor := mfchf.HOTP{Key: mfchf.Key("12345678901234567890")}
-	setup, err := hasher.Setup(ctx, "user-1", "correct horse battery", factor, now)
+	setup, err := hasher.Setup(ctx, "user-1", password, factor, now)
 	check(err)
 	column := setup.Record().Encode()
 
@@ -37,40 +40,44 @@ func ExampleHOTP() {
 		check(err)
 		login, err := hasher.Verify(ctx, record, "user-1", password, mfchf.Witness{Code: code}, now)
 		if err == nil {
-			// In SQL: UPDATE … SET record = new WHERE record = old, and exactly one row.
+			// With a database, run UPDATE … SET record = new WHERE record = old, and refuse the login unless
+			// exactly one row changed.
 			column = login.Record().Encode()
 		}
 		return err
 	}
-	fmt.Println(logIn("correct horse battery", "755 224"))
-	fmt.Println(logIn("correct horse battery", "755 224"))
+	fmt.Println(logIn(password, "755 224"))
+	fmt.Println(logIn(password, "755 224"))
 	// Output:
 	// <nil>
 	// mfchf: wrong credentials
 }
 
 func ExampleTOTP() {
-	ctx, now := context.Background(), time.Unix(1111111109, 0)
+	ctx := context.Background()
+	now := time.Unix(1111111109, 0)
 	hasher, err := mfchf.New(mfchf.Options{})
 	check(err)
 
-	// The user scans the key, and proves it with a first code.
+	// The user scans the key into an app, and types the app's first code to show that the scan worked.
 	factor, err := mfchf.TOTP{Key: mfchf.Key("12345678901234567890")}.Confirm(mfchf.Witness{Code: "081804"}, now)
 	check(err)
-	setup, err := hasher.Setup(ctx, "user-1", "correct horse battery", factor, now)
+	setup, err := hasher.Setup(ctx, "user-1", password, factor, now)
 	check(err)
 
-	_, err = hasher.Verify(ctx, setup.Record(), "user-1", "correct horse battery", mfchf.Witness{Code: "050471"}, now.Add(30*time.Second))
+	later := now.Add(30 * time.Second)
+	_, err = hasher.Verify(ctx, setup.Record(), "user-1", password, mfchf.Witness{Code: "050471"}, later)
 	fmt.Println(err)
 	// Output: <nil>
 }
 
 func ExampleHSHA1() {
-	ctx, now := context.Background(), time.Now()
+	ctx := context.Background()
+	now := time.Now()
 	hasher, err := mfchf.New(mfchf.Options{})
 	check(err)
 	key := mfchf.NewKey()
-	setup, err := hasher.Setup(ctx, "user-1", "correct horse battery", mfchf.HSHA1{Key: key}, now)
+	setup, err := hasher.Setup(ctx, "user-1", password, mfchf.HSHA1{Key: key}, now)
 	check(err)
 	record := setup.Record()
 
@@ -78,13 +85,13 @@ func ExampleHSHA1() {
 	yubiKey.Write(record.Challenge())
 	response := mfchf.Secret(hex.EncodeToString(yubiKey.Sum(nil)))
 
-	_, err = hasher.Verify(ctx, record, "user-1", "correct horse battery", mfchf.Witness{Code: response}, now)
+	_, err = hasher.Verify(ctx, record, "user-1", password, mfchf.Witness{Code: response}, now)
 	fmt.Println(err)
 	// Output: <nil>
 }
 
-// pager seals codes to an X25519 key, which is the destination itself. For
-// e-mail and SMS, use the Sealer of package gateway.
+// pager is a minimal Sealer, which treats the destination as an X25519 public key and encrypts codes to that key.
+// For e-mail and SMS, use the Sealer of package gateway.
 type pager struct{}
 
 func (pager) KeyID([]byte) ([]byte, error) { return nil, nil }
@@ -98,27 +105,29 @@ func (pager) Seal(destination []byte, code mfchf.Secret) ([]byte, error) {
 }
 
 func ExampleOOBA() {
-	ctx, now := context.Background(), time.Now()
+	ctx := context.Background()
+	now := time.Now()
 	hasher, err := mfchf.New(mfchf.Options{Sealer: pager{}})
 	check(err)
 	usersKey, err := hpke.DHKEM(ecdh.X25519()).GenerateKey()
 	check(err)
-	setup, err := hasher.Setup(ctx, "user-1", "correct horse battery", mfchf.OOBA{Destination: usersKey.PublicKey().Bytes()}, now)
+	setup, err := hasher.Setup(ctx, "user-1", password, mfchf.OOBA{Destination: usersKey.PublicKey().Bytes()}, now)
 	check(err)
 
-	// Store the record and send the envelope, which only the user can open.
+	// Real code stores the returned record, and sends the envelope: an encrypted code that only the user can read.
 	record, envelope, err := setup.Record().Activate(now, now.Add(10*time.Minute))
 	check(err)
 	code, err := hpke.Open(usersKey, hpke.HKDFSHA256(), hpke.AES256GCM(), nil, envelope)
 	check(err)
 
-	_, err = hasher.Verify(ctx, record, "user-1", "correct horse battery", mfchf.Witness{Code: mfchf.Secret(code)}, now)
+	_, err = hasher.Verify(ctx, record, "user-1", password, mfchf.Witness{Code: mfchf.Secret(code)}, now)
 	fmt.Println(err)
 	// Output: <nil>
 }
 
 func ExampleHasher_Recover() {
-	ctx, now := context.Background(), time.Now()
+	ctx := context.Background()
+	now := time.Now()
 	hasher, err := mfchf.New(mfchf.Options{})
 	check(err)
 	setup, err := hasher.Setup(ctx, "user-1", "soon forgotten", mfchf.HOTP{Key: mfchf.Key("12345678901234567890")}, now)
@@ -128,43 +137,48 @@ func ExampleHasher_Recover() {
 
 	recovery, err := hasher.Recover(setup.Record(), "user-1", recoveryCode)
 	check(err)
-	reset, nextRecoveryCode, err := recovery.ResetPassword(ctx, mfchf.Witness{Code: "755224"}, "correct horse battery", now)
+	reset, nextRecoveryCode, err := recovery.ResetPassword(ctx, mfchf.Witness{Code: "755224"}, password, now)
 	check(err)
 
-	_, err = hasher.Verify(ctx, reset.Record(), "user-1", "correct horse battery", mfchf.Witness{Code: "287082"}, now)
+	_, err = hasher.Verify(ctx, reset.Record(), "user-1", password, mfchf.Witness{Code: "287082"}, now)
 	fmt.Println(err, nextRecoveryCode != recoveryCode)
 	// Output: <nil> true
 }
 
 func ExampleUnlocked_EnrollFactor() {
-	ctx, now := context.Background(), time.Unix(1111111109, 0)
+	ctx := context.Background()
+	now := time.Unix(1111111109, 0)
 	hasher, err := mfchf.New(mfchf.Options{})
 	check(err)
-	account, err := hasher.Setup(ctx, "user-1", "correct horse battery", mfchf.HSHA1{Key: mfchf.NewKey()}, now)
+	account, err := hasher.Setup(ctx, "user-1", password, mfchf.HSHA1{Key: mfchf.NewKey()}, now)
 	check(err)
-	check(account.EnrollFactor(ctx, "correct horse battery", mfchf.TOTP{Key: mfchf.Key("12345678901234567890")}, "", now))
+	check(account.EnrollFactor(ctx, password, mfchf.TOTP{Key: mfchf.Key("12345678901234567890")}, "", now))
 
-	// Each of these is the whole record, and means one of its factors.
+	// Factors returns a copy of the whole record for each factor. Verifying the second copy checks the app's code.
 	byApp := account.Record().Factors()[1]
-	_, err = hasher.Verify(ctx, byApp, "user-1", "correct horse battery", mfchf.Witness{Code: "081804"}, now)
+	_, err = hasher.Verify(ctx, byApp, "user-1", password, mfchf.Witness{Code: "081804"}, now)
 	fmt.Println(byApp.Type(), err)
 	// Output: totp6 <nil>
 }
 
 func ExamplePasskey() {
-	ctx, now := context.Background(), time.Now()
+	ctx := context.Background()
+	now := time.Now()
 	hasher, err := mfchf.New(mfchf.Options{})
 	check(err)
-	// This stands for clientExtensionResults.prf.results.first, once its assertion is verified.
+	// Real code takes this value from WebAuthn's clientExtensionResults.prf.results.first, after verifying the
+	// assertion's signature.
 	output := sha256.Sum256([]byte("from the authenticator"))
-	setup, err := hasher.Setup(ctx, "user-1", "soon changed", mfchf.Passkey{Secret: output[:], Credential: []byte("its public key")}, now)
+	passkey := mfchf.Passkey{Secret: output[:], Credential: []byte("its public key")}
+	setup, err := hasher.Setup(ctx, "user-1", "soon changed", passkey, now)
 	check(err)
-	check(setup.ChangePassword(ctx, "correct horse battery", now)) // which needs no passkey
+	check(setup.ChangePassword(ctx, password, now)) // Changing the password does not need the passkey.
 
 	for range 2 {
-		_, err = hasher.Verify(ctx, setup.Record(), "user-1", "correct horse battery", mfchf.Witness{Code: mfchf.Secret(hex.EncodeToString(output[:]))}, now)
+		witness := mfchf.Witness{Code: mfchf.Secret(hex.EncodeToString(output[:]))}
+		_, err = hasher.Verify(ctx, setup.Record(), "user-1", password, witness, now)
 		fmt.Println(err)
-		output[0]++
+		output[0]++ // The second login uses a wrong secret.
 	}
 	// Output:
 	// <nil>
@@ -173,7 +187,6 @@ func ExamplePasskey() {
 
 // A record with several factors verifies only its first, unless the caller selects another from Record.Factors.
 func ExampleHasher_Verify_secondFactor() {
-	const password = "correct horse battery"
 	ctx := context.Background()
 	now := time.Unix(1111111109, 0)
 	hasher, err := mfchf.New(mfchf.Options{})

@@ -10,7 +10,7 @@ import (
 	"github.com/pquerna/otp/totp"
 )
 
-// RFC 4226, appendix D.
+// The key and codes in this test come from RFC 4226, appendix D.
 func TestHOTPVectorsLogIn(t *testing.T) {
 	u := newUser(TypeHOTP)
 	u.keep(must(u.Setup(t.Context(), account, password, HOTP{Key: Key("12345678901234567890")}, u.now)))
@@ -19,7 +19,8 @@ func TestHOTPVectorsLogIn(t *testing.T) {
 	}
 }
 
-// RFC 6238, appendix B. A six-digit code is the end of the eight-digit one.
+// The keys and codes in this test come from RFC 6238, appendix B. The RFC lists eight-digit codes, whose last six
+// digits are the six-digit codes.
 func TestTOTPVectorsLogIn(t *testing.T) {
 	u := newUser(TypeTOTP)
 	for seconds, codes := range map[int64][3]Secret{
@@ -39,7 +40,7 @@ func TestTOTPVectorsLogIn(t *testing.T) {
 	}
 }
 
-// RFC 2202, section 3.
+// The keys, challenges and responses in this test come from RFC 2202, section 3.
 func TestHMACVectorsConfirm(t *testing.T) {
 	repeat := func(b byte, n int) []byte { return bytes.Repeat([]byte{b}, n) }
 	for response, in := range map[Secret][2][]byte{
@@ -48,7 +49,7 @@ func TestHMACVectorsConfirm(t *testing.T) {
 		"125d7342b9ac11cd91a39af48aa17b4f63f175d3": {repeat(0xaa, 20), repeat(0xdd, 50)},
 		"4c1a03424b55e07fe7f27be1d58bb9324a9a5a04": {repeat(0x0c, 20), []byte("Test With Truncation")},
 	} {
-		if err := (HSHA1{in[0]}).Confirm(in[1], Witness{Code: response}); err != nil {
+		if err := (HSHA1{Key: in[0]}).Confirm(in[1], Witness{Code: response}); err != nil {
 			t.Errorf("%q: %v", in[1], err)
 		}
 	}
@@ -83,7 +84,8 @@ func TestTOTPWorksAfterLongAbsences(t *testing.T) {
 func TestTOTPAnchorsWorkWithAnyPeriod(t *testing.T) {
 	u := newUser(TypeTOTP)
 	for _, period := range []uint{10, 45, 60, 77, 300} {
-		u.keep(must(u.Setup(t.Context(), account, password, TOTP{Key: u.key, Period: time.Duration(period) * time.Second}, u.now)))
+		factor := TOTP{Key: u.key, Period: time.Duration(period) * time.Second}
+		u.keep(must(u.Setup(t.Context(), account, password, factor, u.now)))
 		for _, idle := range []time.Duration{time.Hour, 25 * time.Hour, 23 * time.Hour, 71 * time.Hour, 30 * time.Hour} {
 			u.now = NextAnchor(u.now.Add(idle))
 			code := must(totp.GenerateCodeCustom(u.base32(), u.now, totp.ValidateOpts{Period: period, Digits: 6}))
@@ -92,7 +94,8 @@ func TestTOTPAnchorsWorkWithAnyPeriod(t *testing.T) {
 	}
 }
 
-// A table computed from nothing holds no past offset, so one that equals it holds none either.
+// A newly computed TOTP table has no entries for past time steps. So if the table after a login equals a newly
+// computed table, the login must have erased the past entries.
 func TestTOTPLoginErasesPastOffsetsAndMovesNoOthers(t *testing.T) {
 	u := newUser(TypeTOTP)
 	before := u.record.Binary()
@@ -165,15 +168,19 @@ func TestNoPairSurvivesALoginButALiveOne(t *testing.T) {
 		},
 	} {
 		snapshot := u.record
-		if logIn(); survivors(snapshot, u.record) != 0 {
+		logIn()
+		if survivors(snapshot, u.record) != 0 {
 			t.Errorf("%d pairs survived a login by %s", survivors(snapshot, u.record), name)
 		}
-		snapshot, live := u.record, u.code()
-		if logIn(); survivors(snapshot, u.record) != 1 {
+		snapshot = u.record
+		live := u.code()
+		logIn()
+		if survivors(snapshot, u.record) != 1 {
 			t.Errorf("%d pairs survived a login by %s while one was live", survivors(snapshot, u.record), name)
 		}
 		snapshot = u.record
-		if u.accept(t, password, live); survivors(snapshot, u.record) != 0 {
+		u.accept(t, password, live)
+		if survivors(snapshot, u.record) != 0 {
 			t.Errorf("%d pairs survived a login by code", survivors(snapshot, u.record))
 		}
 	}
@@ -192,15 +199,20 @@ func TestLostChannelStillAllowsRecovery(t *testing.T) {
 	u := newUser(TypeOOBA)
 	code := must(u.opened.NewRecoveryCode())
 	h := newHasher(Options{Sealer: &clearSealer{id: "k2", broken: true}})
-	if _, err := must(h.Recover(u.opened.Record(), account, code)).VerifyPassword(t.Context(), password, u.now); err != nil {
+	recovery := must(h.Recover(u.opened.Record(), account, code))
+	if _, err := recovery.VerifyPassword(t.Context(), password, u.now); err != nil {
 		t.Error(err)
 	}
 }
 
-// The codes are from RFC 6238, appendix B.
+// The right code in this test, 07081804, comes from RFC 6238, appendix B.
 func TestLongerCodeIsTakenAsItIsShown(t *testing.T) {
-	for code, right := range map[Secret]bool{"07081804": true, "708 1804": true, "081804": true, "007081804": false, "x7081804": false, "07081805": false, "81804": false} {
-		if _, err := (TOTP{Key: Key("12345678901234567890")}).Confirm(Witness{Code: code}, time.Unix(1111111109, 0)); (err == nil) != right {
+	for code, right := range map[Secret]bool{
+		"07081804": true, "708 1804": true, "081804": true,
+		"007081804": false, "x7081804": false, "07081805": false, "81804": false,
+	} {
+		_, err := TOTP{Key: Key("12345678901234567890")}.Confirm(Witness{Code: code}, time.Unix(1111111109, 0))
+		if (err == nil) != right {
 			t.Errorf("%s: %v", string(code), err)
 		}
 	}

@@ -7,10 +7,11 @@ import (
 	"time"
 )
 
-// Each format 1 record that logs in is upgraded, and then logs in again in every way
-// that the vectors have for it.
+// This test upgrades each format 1 record in the test vectors by logging in. It then tries every valid login that
+// the vectors list for the same record (by code, device or recovery code) against the upgraded record.
 func TestFormat1LogsInEveryWayAfterItsUpgrade(t *testing.T) {
-	h, upgrades, again := newHasher(Options{Horizon: short}), 0, 0
+	h := newHasher(Options{Horizon: shortHorizon})
+	var upgrades, again int
 	for _, first := range vectors() {
 		if first.Result != "ok" || !strings.Contains(first.Record, "$v=1$") {
 			continue
@@ -18,21 +19,27 @@ func TestFormat1LogsInEveryWayAfterItsUpgrade(t *testing.T) {
 		old := must(Parse(first.Record))
 		u := must(first.logIn(h, old))
 		upgraded := must(Parse(u.Record().Encode()))
-		if upgrades++; upgraded.version != 2 || upgraded.FactorID() != old.FactorID() || upgraded.ServesFormat1Devices() != (old.old == nil) {
-			t.Fatalf("%s: the upgrade is of version %d, or has another id or the wrong slots", first.Name, upgraded.version)
+		upgrades++
+		if upgraded.version != 2 || upgraded.FactorID() != old.FactorID() ||
+			upgraded.ServesFormat1Devices() != (old.old == nil) {
+			t.Fatalf("%s: the upgrade is of version %d, or has another id or the wrong slots",
+				first.Name, upgraded.version)
 		}
-		must(h.VerifyDevice(t.Context(), upgraded, first.Account, Secret(first.Password), u.TrustDevice(), time.Unix(first.Time, 0)))
+		must(h.VerifyDevice(t.Context(), upgraded, first.Account, Secret(first.Password),
+			u.TrustDevice(), time.Unix(first.Time, 0)))
 
 		for _, second := range vectors() {
 			if second.Record != first.Record || second.Result != "ok" {
 				continue
 			}
-			// A YubiKey gets a new challenge, and HOTP's codes are used up in order.
 			_, err := second.logIn(h, upgraded)
-			switch byCode := second.DeviceToken+second.RecoveryCode == ""; {
+			byCode := second.DeviceToken+second.RecoveryCode == ""
+			switch {
 			case byCode && second.Name == first.Name:
 				wantMismatch[int](t, first.Name+", twice")(0, err)
 			case byCode && (first.Code != "" || old.Type() == TypeHSHA1):
+				// This login may rightly fail: the first login may have used up this code, and the upgrade
+				// gives a YubiKey a new challenge.
 			case err != nil:
 				t.Errorf("%s after %s: %v", second.Name, first.Name, err)
 			default:
@@ -46,9 +53,9 @@ func TestFormat1LogsInEveryWayAfterItsUpgrade(t *testing.T) {
 }
 
 func TestFormat1DeviceIsRenewedAndItsSlotThenEnds(t *testing.T) {
-	h := newHasher(Options{Horizon: short})
+	h := newHasher(Options{Horizon: shortHorizon})
 	for _, v := range vectors() {
-		old := Device{Secret(v.DeviceToken), v.DeviceSealed}
+		old := Device{Token: Secret(v.DeviceToken), Sealed: v.DeviceSealed}
 		if v.Result != "ok" || old.Token == "" || !old.FromFormat1() {
 			continue
 		}
@@ -57,15 +64,18 @@ func TestFormat1DeviceIsRenewedAndItsSlotThenEnds(t *testing.T) {
 		u.EndFormat1Devices()
 		r := must(ParseBinary(u.Record().Binary()))
 		wantMismatch[*Unlocked](t, v.Name)(v.logIn(h, r))
-		if v.DeviceSealed = renewed.Sealed; must(v.logIn(h, r)).Record().ServesFormat1Devices() || renewed.FromFormat1() {
+		v.DeviceSealed = renewed.Sealed
+		if must(v.logIn(h, r)).Record().ServesFormat1Devices() || renewed.FromFormat1() {
 			t.Errorf("%s: something of format 1 is left", v.Name)
 		}
 	}
 }
 
-// The parts of a login's result that are not random must be those in the vectors.
+// After a login, the stored data of each HOTP and TOTP factor must equal that in the test vector's "after" record.
+// The record's other parts are random, and so cannot be compared.
 func TestVectorsGiveTheStateAfterALogin(t *testing.T) {
-	h, compared := newHasher(Options{Horizon: short}), 0
+	h := newHasher(Options{Horizon: shortHorizon})
+	compared := 0
 	for _, v := range vectors() {
 		if v.After == "" {
 			continue
@@ -73,7 +83,8 @@ func TestVectorsGiveTheStateAfterALogin(t *testing.T) {
 		got, want := must(v.logIn(h, must(Parse(v.Record)))).Record(), must(Parse(v.After))
 		for i, s := range want.slots {
 			if kind := s.state.kind(); kind == TypeHOTP || kind == TypeTOTP {
-				if compared++; !reflect.DeepEqual(got.slots[i].state, s.state) {
+				compared++
+				if !reflect.DeepEqual(got.slots[i].state, s.state) {
 					t.Errorf("%s: the state of %s differs", v.Name, kind)
 				}
 			}

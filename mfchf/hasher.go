@@ -108,7 +108,9 @@ func (h *Hasher) Hashes() uint64 { return h.pool.Hashes() }
 // Setup makes a new record from a password and a first factor. It takes two hashes: one for the factor, and one
 // for trusted devices. Setup accepts any password of up to [MaxPasswordLength] characters, so enforcing a password
 // policy is up to the caller.
-func (h *Hasher) Setup(ctx context.Context, account string, password Secret, f Factor, now time.Time) (*Unlocked, error) {
+func (h *Hasher) Setup(
+	ctx context.Context, account string, password Secret, f Factor, now time.Time,
+) (*Unlocked, error) {
 	u := &Unlocked{hasher: h, account: account}
 	if err := u.addFactor(ctx, password, f, "", now); err != nil {
 		return nil, err

@@ -19,8 +19,10 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	// The property tests are seeded; -rapid.seed on the command line explores further.
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "15", "rapid.steps": "80", "rapid.nofailfile": "true"} {
+	// The property tests use a fixed seed, so that runs are repeatable. Pass -rapid.seed to try other sequences.
+	for name, value := range map[string]string{
+		"rapid.seed": "1", "rapid.checks": "15", "rapid.steps": "80", "rapid.nofailfile": "true",
+	} {
 		if err := flag.Set(name, value); err != nil {
 			panic(err)
 		}
@@ -41,7 +43,8 @@ var (
 	allTypes   = []Type{TypeHOTP, TypeTOTP, TypeOOBA, TypeHSHA1}
 )
 
-// clearSealer leaves codes readable, behind its key id.
+// clearSealer is a Sealer that does not encrypt. It returns "id:code", so that tests can read the code. If broken
+// is set, Seal fails.
 type clearSealer struct {
 	id     string
 	broken bool
@@ -56,13 +59,14 @@ func (s *clearSealer) Seal(_ []byte, code Secret) ([]byte, error) {
 	return []byte(s.id + ":" + string(code)), nil
 }
 
-// tester is what testing.T and rapid.T have in common.
+// tester has the methods that *testing.T and *rapid.T share, so that a helper can take either.
 type tester interface {
 	Helper()
 	Fatalf(format string, args ...any)
 }
 
-// A user holds a token, which is not this package's code, and the stored record.
+// A user simulates one account: its stored record, a clock, and the user's token. The token's codes are computed
+// without this package's code, so that the tests compare two independent implementations.
 type user struct {
 	*Hasher
 	kind    Type
@@ -83,10 +87,10 @@ func newHasher(o Options) *Hasher {
 	return must(New(o))
 }
 
-// short keeps TOTP records small in tests that are not about the horizon.
-var short = Horizon{DenseDays: 1, AnchorDays: 3}
+// shortHorizon makes TOTP work for only a few days after a login, which keeps test records small.
+var shortHorizon = Horizon{DenseDays: 1, AnchorDays: 3}
 
-func newUser(kind Type) *user { return enrol(newHasher(Options{Horizon: short}), kind) }
+func newUser(kind Type) *user { return enrol(newHasher(Options{Horizon: shortHorizon}), kind) }
 
 func enrol(h *Hasher, kind Type) *user {
 	u := &user{Hasher: h, kind: kind, key: NewKey(), now: epoch}
@@ -97,20 +101,21 @@ func enrol(h *Hasher, kind Type) *user {
 func (u *user) factor() Factor {
 	return map[Type]Factor{
 		TypeHOTP: HOTP{Key: u.key}, TypeTOTP: TOTP{Key: u.key},
-		TypeOOBA: OOBA{[]byte("ada@example.org")}, TypeHSHA1: HSHA1{u.key},
-		TypePasskey: Passkey{u.prf(), []byte("credential")},
+		TypeOOBA: OOBA{Destination: []byte("ada@example.org")}, TypeHSHA1: HSHA1{Key: u.key},
+		TypePasskey: Passkey{Secret: u.prf(), Credential: []byte("credential")},
 	}[u.kind]
 }
 
-// prf is a passkey's secret.
+// prf returns the 32-byte secret of the user's simulated passkey.
 func (u *user) prf() Key {
 	sum := sha256.Sum256(u.key)
 	return sum[:]
 }
 
-// keep stores a record through its encoding, as a caller would.
+// keep saves the result of a login as the user's record. It encodes and parses the record, as real storage would.
 func (u *user) keep(opened *Unlocked) {
-	u.opened, u.record = opened, must(ParseBinary(opened.Record().Binary()))
+	u.opened = opened
+	u.record = must(ParseBinary(opened.Record().Binary()))
 }
 
 func (u *user) base32() string { return base32.StdEncoding.EncodeToString(u.key) }
@@ -121,7 +126,7 @@ func (u *user) hotpAt(counter uint64) Secret {
 
 func (u *user) totpAt(t time.Time) Secret { return Secret(must(totp.GenerateCode(u.base32(), t))) }
 
-// code returns a fresh right code.
+// code returns the next right code from the user's token. For TOTP it first advances the clock by one time step.
 func (u *user) code() Witness {
 	switch u.kind {
 	case TypeHOTP:
@@ -156,10 +161,12 @@ func (u *user) accept(t tester, password Secret, w Witness) {
 	u.keep(opened)
 }
 
-// refuse also holds every failure to its fixed number of hashes.
+// refuse fails the test unless a login with these credentials gives ErrMismatch, takes the fixed number of hashes
+// for the factor's type, and leaves the record unchanged.
 func (u *user) refuse(t tester, password Secret, w Witness) {
 	t.Helper()
-	before, hashes := u.record.Binary(), u.pool.Hashes()
+	before := u.record.Binary()
+	hashes := u.pool.Hashes()
 	if _, err := u.Verify(background, u.record, account, password, w, u.now); !errors.Is(err, ErrMismatch) {
 		t.Fatalf("%s at %v: got %v, want ErrMismatch", u.kind, u.now, err)
 	}
@@ -181,7 +188,7 @@ func forEachType(t *testing.T, test func(*testing.T, *user)) {
 	}
 }
 
-// wrong changes one character of a code.
+// wrong returns the code in w with its first character changed.
 func wrong(w Witness) Witness {
 	if w.Code[0] == '1' {
 		return Witness{Code: "2" + w.Code[1:]}

@@ -11,11 +11,11 @@ import (
 	"pgregory.net/rapid"
 )
 
-// A holder has several tokens, which share one record and one clock.
+// A holder simulates a user who has several second factors in one record. All the tokens share one clock.
 type holder struct {
 	*user
 	password Secret
-	tokens   map[string]*user // by factor id
+	tokens   map[string]*user // The map's keys are factor ids.
 }
 
 func newHolder(kinds ...Type) *holder {
@@ -37,11 +37,11 @@ func (h *holder) add(kind Type) {
 	h.tokens[factors[len(factors)-1].FactorID()] = token
 }
 
-// read returns a fresh code of the ith factor, and the record that means it.
+// read returns the record with factor i selected, and the next right code from that factor's token.
 func (h *holder) read(i int) (*Record, Witness) {
-	meant := h.record.Factors()[i]
-	token := h.tokens[meant.FactorID()]
-	token.record, token.now = meant, h.now
+	factor := h.record.Factors()[i]
+	token := h.tokens[factor.FactorID()]
+	token.record, token.now = factor, h.now
 	w := token.code()
 	h.record, h.now = token.record.Factors()[0], token.now
 	return token.record, w
@@ -49,10 +49,10 @@ func (h *holder) read(i int) (*Record, Witness) {
 
 func (h *holder) logIn(t tester, i int) Witness {
 	t.Helper()
-	meant, w := h.read(i)
-	opened, err := h.Verify(background, meant, account, h.password, w, h.now)
+	factor, w := h.read(i)
+	opened, err := h.Verify(background, factor, account, h.password, w, h.now)
 	if err != nil {
-		t.Fatalf("%s at %v: the right credentials were refused: %v", meant.Type(), h.now, err)
+		t.Fatalf("%s at %v: the right credentials were refused: %v", factor.Type(), h.now, err)
 	}
 	h.keep(opened)
 	return w
@@ -75,8 +75,8 @@ func TestKeyringOverManyChanges(t *testing.T) {
 			}
 		}
 		pick := func(t *rapid.T) int { return rapid.IntRange(0, len(h.record.Factors())-1).Draw(t, "factor") }
-		spend := func(meant *Record, w Witness) {
-			if meant.Type() != TypePasskey { // its secret ends only when it is deleted
+		spend := func(factor *Record, w Witness) {
+			if factor.Type() != TypePasskey { // A login does not use up a passkey's secret.
 				spent = append(spent, w)
 			}
 		}
@@ -85,16 +85,20 @@ func TestKeyringOverManyChanges(t *testing.T) {
 			spend(h.record.Factors()[i], h.logIn(t, i))
 		}
 		rebuilt := func(next Secret) {
-			if h.keep(h.opened); next != h.password {
+			h.keep(h.opened)
+			if next != h.password {
 				endedPasswords = append(endedPasswords, h.password)
 			}
-			h.password, devices, endedDevices = next, nil, append(endedDevices, devices...)
+			h.password = next
+			endedDevices = append(endedDevices, devices...)
+			devices = nil
 		}
 		byDevice := func(t *rapid.T) {
 			if len(devices) == 0 {
 				t.Skip("no device is trusted")
 			}
-			h.keep(must(h.VerifyDevice(background, h.record, account, h.password, rapid.SampledFrom(devices).Draw(t, "device"), h.now)))
+			device := rapid.SampledFrom(devices).Draw(t, "device")
+			h.keep(must(h.VerifyDevice(background, h.record, account, h.password, device, h.now)))
 		}
 		t.Repeat(actions{
 			"log in": logIn,
@@ -104,12 +108,12 @@ func TestKeyringOverManyChanges(t *testing.T) {
 			},
 			"fail": func(t *rapid.T) {
 				i := pick(t)
-				meant, w := h.read(i)
-				refused("a wrong code")(h.Verify(background, meant, account, h.password, wrong(w), h.now))
+				factor, w := h.read(i)
+				refused("a wrong code")(h.Verify(background, factor, account, h.password, wrong(w), h.now))
 				for _, old := range append(endedPasswords[max(len(endedPasswords)-2, 0):], h.password+" ") {
-					refused("a wrong password")(h.Verify(background, meant, account, old, w, h.now))
+					refused("a wrong password")(h.Verify(background, factor, account, old, w, h.now))
 				}
-				h.keep(must(h.Verify(background, meant, account, h.password, w, h.now)))
+				h.keep(must(h.Verify(background, factor, account, h.password, w, h.now)))
 			},
 			"trust a device": func(*rapid.T) { devices = append(devices, h.opened.TrustDevice()) },
 			"use a device":   byDevice,
@@ -131,11 +135,13 @@ func TestKeyringOverManyChanges(t *testing.T) {
 			},
 			"delete a factor": func(t *rapid.T) {
 				logIn(t)
-				meant, w := h.read(pick(t))
-				if err := h.opened.DeleteFactor(background, h.password, meant.FactorID(), h.now); (err != nil) != (len(h.record.Factors()) == 1) {
+				factor, w := h.read(pick(t))
+				err := h.opened.DeleteFactor(background, h.password, factor.FactorID(), h.now)
+				if (err != nil) != (len(h.record.Factors()) == 1) {
 					t.Fatalf("of %d factors: %v", len(h.record.Factors()), err)
-				} else if err != nil {
-					h.keep(must(h.Verify(background, meant, account, h.password, w, h.now)))
+				}
+				if err != nil {
+					h.keep(must(h.Verify(background, factor, account, h.password, w, h.now)))
 					return
 				}
 				spent = append(spent, w)
@@ -148,24 +154,30 @@ func TestKeyringOverManyChanges(t *testing.T) {
 				rebuilt(next)
 			},
 			"lose the password": func(t *rapid.T) {
-				meant, w := h.read(pick(t))
+				factor, w := h.read(pick(t))
 				next := h.password + "?"
-				opened, code, err := must(h.Recover(meant, account, recoveryCode)).ResetPassword(background, w, next, h.now)
+				recovery := must(h.Recover(factor, account, recoveryCode))
+				opened, code, err := recovery.ResetPassword(background, w, next, h.now)
 				h.opened = must(opened, err)
-				spend(meant, w)
-				recoveryCode, endedCodes = code, append(endedCodes, recoveryCode)
+				spend(factor, w)
+				endedCodes = append(endedCodes, recoveryCode)
+				recoveryCode = code
 				rebuilt(next)
 			},
 			"lose a factor": func(*rapid.T) {
-				h.keep(must(must(h.Recover(h.record, account, recoveryCode)).VerifyPassword(background, h.password, h.now)))
+				recovery := must(h.Recover(h.record, account, recoveryCode))
+				h.keep(must(recovery.VerifyPassword(background, h.password, h.now)))
 			},
 			"change costs": func(t *rapid.T) {
-				h.Hasher = newHasher(Options{Horizon: Horizon{1, rapid.IntRange(1, 3).Draw(t, "days")}, Cost: Cost{rapid.Uint32Range(8, 16).Draw(t, "KiB"), 1}})
+				h.Hasher = newHasher(Options{
+					Horizon: Horizon{DenseDays: 1, AnchorDays: rapid.IntRange(1, 3).Draw(t, "days")},
+					Cost:    Cost{MemoryKiB: rapid.Uint32Range(8, 16).Draw(t, "KiB"), Passes: 1},
+				})
 			},
-			"": func(*rapid.T) { // after every step
-				for _, meant := range h.record.Factors() {
+			"": func(*rapid.T) { // rapid runs the action with the empty name after every step.
+				for _, factor := range h.record.Factors() {
 					for _, w := range spent[max(len(spent)-2, 0):] {
-						refused("a used or deleted code")(h.Verify(background, meant, account, h.password, w, h.now))
+						refused("a used or deleted code")(h.Verify(background, factor, account, h.password, w, h.now))
 					}
 				}
 				if n := len(endedDevices); n > 0 {
@@ -217,13 +229,13 @@ func TestTOTPWorksAfterANewTableIsMadeUnderAClockThatRanAhead(t *testing.T) {
 	u.accept(t, password, u.code())
 }
 
-// sealsSeen is a sealer that notes where it is asked to seal to.
-type sealsSeen struct {
+// recordingSealer is a Sealer that records every destination for which it is asked to encrypt a code.
+type recordingSealer struct {
 	clearSealer
 	destinations []byte
 }
 
-func (s *sealsSeen) Seal(destination []byte, code Secret) ([]byte, error) {
+func (s *recordingSealer) Seal(destination []byte, code Secret) ([]byte, error) {
 	s.destinations = append(s.destinations, destination...)
 	return s.clearSealer.Seal(destination, code)
 }
@@ -253,13 +265,15 @@ func TestAlteredListOfSlotsIsRefusedAndNothingIsSealed(t *testing.T) {
 	} {
 		altered := *h.record
 		altered.slots = alter(slices.Clone(altered.slots))
-		r, seen := must(ParseBinary(altered.Binary())), new(sealsSeen)
-		hasher := newHasher(Options{Horizon: short, Sealer: seen})
+		r, seen := must(ParseBinary(altered.Binary())), new(recordingSealer)
+		hasher := newHasher(Options{Horizon: shortHorizon, Sealer: seen})
 		_, byCode := hasher.Verify(t.Context(), r, account, password, w, h.now)
 		_, byDevice := hasher.VerifyDevice(t.Context(), r, account, password, device, h.now)
 		_, byRecovery := hasher.Recover(r, account, recoveryCode)
-		if !errors.Is(byCode, ErrAltered) || !errors.Is(byDevice, ErrAltered) || !errors.Is(byRecovery, ErrAltered) || seen.destinations != nil {
-			t.Errorf("a slot was %s: %v, %v, %v, and codes were sealed to %q", name, byCode, byDevice, byRecovery, seen.destinations)
+		if !errors.Is(byCode, ErrAltered) || !errors.Is(byDevice, ErrAltered) ||
+			!errors.Is(byRecovery, ErrAltered) || seen.destinations != nil {
+			t.Errorf("a slot was %s: %v, %v, %v, and codes were sealed to %q",
+				name, byCode, byDevice, byRecovery, seen.destinations)
 		}
 	}
 }
@@ -277,12 +291,15 @@ func TestKeyringOfAThiefsOwnIsRefusedByTheRecoveryCode(t *testing.T) {
 	}
 }
 
-// loot is what a thief gets from a snapshot with one target, short of hashing: whatever
-// that target opens or unmasks.
-func loot(snapshot *Record, target []byte) (found [][]byte) {
+// thiefLearns returns what a thief can get without hashing, from a stolen record and one slot's target (the secret
+// that is hashed with the password): the target itself, and any field that the target decrypts.
+func thiefLearns(snapshot *Record, target []byte) (found [][]byte) {
 	found = append(found, target)
 	for _, s := range snapshot.slots {
-		for label, sealed := range map[string][2][]byte{"v2/account key": {s.sealed, s.binding(account)}, "v2/ring": {snapshot.ring, snapshot.ringBinding(account)}} {
+		for label, sealed := range map[string][2][]byte{
+			"v2/account key": {s.sealed, s.binding(account)},
+			"v2/ring":        {snapshot.ring, snapshot.ringBinding(account)},
+		} {
 			if plaintext, ok := open(target, label, sealed[0], sealed[1]); ok {
 				found = append(found, plaintext)
 			}
@@ -295,7 +312,8 @@ func wantNoSecretIn(t *testing.T, found [][]byte, u *Unlocked, but int) {
 	t.Helper()
 	secret := [][]byte{u.key}
 	for i, s := range u.secrets {
-		if secret = append(secret, s.key); i != but {
+		secret = append(secret, s.key)
+		if i != but {
 			secret = append(secret, s.target)
 		}
 	}
@@ -306,13 +324,14 @@ func wantNoSecretIn(t *testing.T, found [][]byte, u *Unlocked, but int) {
 	}
 }
 
-// A factor's codes follow from its target or its key, and the thief gets neither.
+// To compute a factor's codes, a thief needs the factor's token key or its target (the secret that is hashed with
+// the password). A trusted device's token together with a stolen record must reveal neither.
 func TestDevicesTokenWithASnapshotGivesNoCodeAndNoKey(t *testing.T) {
 	h := newHolder(allTypes...)
 	device, opens := h.opened.TrustDevice(), 0
 	for _, s := range h.record.slots {
 		if target, ok := open([]byte(device.Token), "v2/device", device.Sealed, s.binding(account)); ok {
-			wantNoSecretIn(t, loot(h.record, target), h.opened, len(allTypes))
+			wantNoSecretIn(t, thiefLearns(h.record, target), h.opened, len(allTypes))
 			opens++
 		}
 	}
@@ -328,18 +347,19 @@ func TestOneResponseWithASnapshotGivesNoKeyAndEndsWithThePassword(t *testing.T) 
 	if !bytes.Equal(target, h.opened.secrets[0].target) {
 		t.Fatal("the thief has not even the target")
 	}
-	wantNoSecretIn(t, loot(snapshot, target), h.opened, 0)
+	wantNoSecretIn(t, thiefLearns(snapshot, target), h.opened, 0)
 
 	must(0, h.opened.ChangePassword(t.Context(), newPassword, h.now))
 	later := h.opened.Record()
 	again := later.selectedSlot().state.targets(response, h.now)[0]
-	wantNoSecretIn(t, slices.Concat(loot(later, target), loot(later, again)), h.opened, -1)
+	wantNoSecretIn(t, slices.Concat(thiefLearns(later, target), thiefLearns(later, again)), h.opened, -1)
 }
 
 func TestRecordHasAtMostTenFactors(t *testing.T) {
 	h := newHolder(slices.Repeat([]Type{TypeHSHA1}, MaxFactors)...)
 	before, third := h.opened.Record().Binary(), h.record.Factors()[2].FactorID()
-	if err := h.opened.EnrollFactor(t.Context(), password, h.factor(), "", h.now); err == nil || !bytes.Equal(h.opened.Record().Binary(), before) {
+	err := h.opened.EnrollFactor(t.Context(), password, h.factor(), "", h.now)
+	if err == nil || !bytes.Equal(h.opened.Record().Binary(), before) {
 		t.Errorf("an eleventh gave %v, or changed the record", err)
 	}
 	must(0, h.opened.EnrollFactor(t.Context(), password, HOTP{Key: NewKey()}, third, h.now))

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-func deadSealer() *Hasher {
-	return newHasher(Options{Horizon: short, Sealer: &clearSealer{id: "k2", broken: true}})
+func hasherWithBrokenSealer() *Hasher {
+	return newHasher(Options{Horizon: shortHorizon, Sealer: &clearSealer{id: "k2", broken: true}})
 }
 
 func TestLastMailedCodeEndsWithThePassword(t *testing.T) {
@@ -18,8 +18,8 @@ func TestLastMailedCodeEndsWithThePassword(t *testing.T) {
 		u.now = u.now.Add(time.Hour)
 		last = u.code()
 	}
-	// With a dead sealer the login leaves the drained stack as it is.
-	opened := must(deadSealer().VerifyDevice(t.Context(), u.record, account, password, device, u.now))
+	// A login with a broken Sealer cannot make new codes, so the record keeps its one remaining code.
+	opened := must(hasherWithBrokenSealer().VerifyDevice(t.Context(), u.record, account, password, device, u.now))
 	opened.hasher = u.Hasher
 	must(0, opened.ChangePassword(t.Context(), newPassword, u.now))
 	u.keep(opened)
@@ -29,8 +29,9 @@ func TestLastMailedCodeEndsWithThePassword(t *testing.T) {
 
 func TestChangeFailsIfItWouldLeaveNoFactorToLogInWith(t *testing.T) {
 	alone, two := newUser(TypeOOBA), newHolder(TypeHOTP, TypeOOBA)
-	alone.opened.hasher, two.opened.hasher = deadSealer(), deadSealer()
-	if alone.opened.ChangePassword(t.Context(), newPassword, epoch) == nil || !bytes.Equal(alone.opened.Record().Binary(), alone.record.Binary()) {
+	alone.opened.hasher, two.opened.hasher = hasherWithBrokenSealer(), hasherWithBrokenSealer()
+	if alone.opened.ChangePassword(t.Context(), newPassword, epoch) == nil ||
+		!bytes.Equal(alone.opened.Record().Binary(), alone.record.Binary()) {
 		t.Error("the password was changed with no code to go with it")
 	}
 	if two.opened.DeleteFactor(t.Context(), password, two.record.FactorID(), epoch) == nil {
@@ -45,13 +46,14 @@ func TestFactorIsRemovedBesideADeadChannelWhichKeepsNoCode(t *testing.T) {
 	h := newHolder(TypeHOTP, TypeOOBA, TypeHSHA1)
 	_, sent := h.read(1)
 	working := h.Hasher
-	h.Hasher = deadSealer()
+	h.Hasher = hasherWithBrokenSealer()
 	h.logIn(t, 0)
 	must(0, h.opened.DeleteFactor(t.Context(), password, h.record.Factors()[2].FactorID(), h.now))
 	h.keep(h.opened)
 
 	dead := h.record.Factors()[1]
-	if _, _, err := dead.Activate(h.now, h.now.Add(time.Minute)); err == nil || bytes.Contains(dead.Binary(), []byte("k1:")) {
+	_, _, err := dead.Activate(h.now, h.now.Add(time.Minute))
+	if err == nil || bytes.Contains(dead.Binary(), []byte("k1:")) {
 		t.Error("the dead channel still has a code")
 	}
 	wantMismatch[*Unlocked](t, "the code from before")(h.Verify(t.Context(), dead, account, password, sent, h.now))

@@ -8,7 +8,9 @@ import (
 
 func TestPasskeyLogsInAgainAndAgainButOnlyWithThePassword(t *testing.T) {
 	u := newUser(TypePasskey)
-	for _, w := range []Witness{wrong(u.code()), newUser(TypePasskey).code(), {Code: u.code().Code[2:]}, {Code: "123456"}, {}} {
+	for _, w := range []Witness{
+		wrong(u.code()), newUser(TypePasskey).code(), {Code: u.code().Code[2:]}, {Code: "123456"}, {},
+	} {
 		u.refuse(t, password, w)
 	}
 	u.refuse(t, password+" ", u.code())
@@ -26,7 +28,8 @@ func TestPasskeyGetsANewTargetWithoutBeingPresent(t *testing.T) {
 	h.password = newPassword
 	must(0, h.opened.ChangePassword(t.Context(), h.password, h.now))
 	h.keep(h.opened)
-	if h.logIn(t, 1); bytes.Equal(h.opened.secrets[1].target, before) {
+	h.logIn(t, 1)
+	if bytes.Equal(h.opened.secrets[1].target, before) {
 		t.Error("the target outlasted the password")
 	}
 }
@@ -35,13 +38,14 @@ func TestPasskeyWithAnotherCredentialIsAltered(t *testing.T) {
 	u := newUser(TypePasskey)
 	s := u.record.selectedSlot().state.(passkeyState)
 	s.credential = []byte("a thief's")
-	if _, err := u.Verify(t.Context(), u.record.withState(0, s), account, password, u.code(), u.now); !errors.Is(err, ErrAltered) {
+	_, err := u.Verify(t.Context(), u.record.withState(0, s), account, password, u.code(), u.now)
+	if !errors.Is(err, ErrAltered) {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestPasskeyOfTheWrongSizeIsRefused(t *testing.T) {
-	for _, f := range []Passkey{{Secret: NewKey()}, {random(keySize), make([]byte, 1<<16)}} {
+	for _, f := range []Passkey{{Secret: NewKey()}, {Secret: random(keySize), Credential: make([]byte, 1<<16)}} {
 		if f.Check() == nil {
 			t.Errorf("a secret of %d bytes and a credential of %d passed", len(f.Secret), len(f.Credential))
 		}

@@ -10,19 +10,19 @@ import (
 
 type actions = map[string]func(*rapid.T)
 
-// checkModel runs long random sequences of the factor's own actions, mixed with
-// those that all factors share. Keys are seeded too, so that no run meets two
-// codes that are equal by chance.
+// checkModel runs long random sequences of actions on an account with one factor of the given kind. The function
+// own supplies the actions for that kind, and checkModel adds replays and changes of cost. Keys come from a seeded
+// generator, so that no run fails because two codes happen to be equal.
 func checkModel(t *testing.T, kind Type, own func(u *user, login func(*rapid.T, Witness)) actions) {
 	cryptotest.SetGlobalRandom(t, 1)
 	rapid.Check(t, func(t *rapid.T) {
 		u := newUser(kind)
 		var used []Witness
-		// login shows that failures leave the right code working, and that it works once.
+		// login checks that the right code w logs in exactly once, even after failed attempts.
 		login := func(t *rapid.T, w Witness) {
 			if rapid.Bool().Draw(t, "fail first") {
 				u.refuse(t, password+" ", w)
-				u.refuse(t, password, Witness{wrong(w).Code, w.Next})
+				u.refuse(t, password, Witness{Code: wrong(w).Code, Next: w.Next})
 			}
 			u.accept(t, password, w)
 			u.refuse(t, password, w)
@@ -35,7 +35,7 @@ func checkModel(t *testing.T, kind Type, own func(u *user, login func(*rapid.T, 
 			}
 		}
 		all["change costs"] = func(t *rapid.T) {
-			u.Hasher = newHasher(Options{Horizon: short, Cost: Cost{rapid.Uint32Range(8, 16).Draw(t, "KiB"), 1}})
+			u.Hasher = newHasher(Options{Horizon: shortHorizon, Cost: Cost{MemoryKiB: rapid.Uint32Range(8, 16).Draw(t, "KiB"), Passes: 1}})
 		}
 		t.Repeat(all)
 	})
@@ -59,14 +59,14 @@ func TestHOTPOverManyLogins(t *testing.T) {
 				u.counter += rapid.Uint64Range(3, 99).Draw(t, "skipped")
 				first, second := u.code(), u.code()
 				u.refuse(t, password, first)
-				u.refuse(t, password, Witness{second.Code, first.Code})
-				u.refuse(t, password, Witness{first.Code, u.hotpAt(u.counter)})
-				login(t, Witness{first.Code, second.Code})
+				u.refuse(t, password, Witness{Code: second.Code, Next: first.Code})
+				u.refuse(t, password, Witness{Code: first.Code, Next: u.hotpAt(u.counter)})
+				login(t, Witness{Code: first.Code, Next: second.Code})
 				u.refuse(t, password, second)
 			},
 			"too far ahead": func(t *rapid.T) {
 				at := u.counter + rapid.Uint64Range(100, 300).Draw(t, "skipped")
-				u.refuse(t, password, Witness{u.hotpAt(at), u.hotpAt(at + 1)})
+				u.refuse(t, password, Witness{Code: u.hotpAt(at), Next: u.hotpAt(at + 1)})
 			},
 		}
 	})
@@ -75,7 +75,7 @@ func TestHOTPOverManyLogins(t *testing.T) {
 func TestTOTPOverManyLogins(t *testing.T) {
 	const step = 30 * time.Second
 	checkModel(t, TypeTOTP, func(u *user, login func(*rapid.T, Witness)) actions {
-		last := u.now.Truncate(step).Add(-2 * step) // the latest step that is used up
+		last := u.now.Truncate(step).Add(-2 * step) // last is the start of the latest used-up time step.
 		try := func(t *rapid.T, drift int) {
 			at := u.now.Truncate(step).Add(time.Duration(drift) * step)
 			idle := at.Sub(last)
@@ -120,7 +120,8 @@ func TestOOBAOverManyLogins(t *testing.T) {
 				left--
 				u.refuse(t, password, sent)
 			}
-			if sent = w; !live {
+			sent = w
+			if !live {
 				until = u.now.Add(10 * time.Minute)
 			}
 		}

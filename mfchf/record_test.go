@@ -11,8 +11,8 @@ import (
 	"time"
 )
 
-// A vector is one entry of a file in testdata, which must never change.
-// docs/format.md describes its fields.
+// A vector is one test login from a JSON file in testdata. Those files must never change, because they show that
+// records from earlier releases still work. docs/format.md describes the fields.
 type vector struct {
 	Name         string `json:"name"`
 	Result       string `json:"result"`
@@ -45,14 +45,14 @@ func (v vector) logIn(h *Hasher, r *Record) (u *Unlocked, err error) {
 	now, password := time.Unix(v.Time, 0), Secret(v.Password)
 	switch {
 	case v.DeviceToken != "":
-		u, err = h.VerifyDevice(background, r, v.Account, password, Device{Secret(v.DeviceToken), v.DeviceSealed}, now)
+		u, err = h.VerifyDevice(background, r, v.Account, password, Device{Token: Secret(v.DeviceToken), Sealed: v.DeviceSealed}, now)
 	case v.RecoveryCode != "":
 		var recovery *Recovery
 		if recovery, err = h.Recover(r, v.Account, Secret(v.RecoveryCode)); err == nil {
 			u, err = recovery.VerifyPassword(background, password, now)
 		}
 	default:
-		u, err = h.Verify(background, r, v.Account, password, Witness{Secret(v.Code), Secret(v.NextCode)}, now)
+		u, err = h.Verify(background, r, v.Account, password, Witness{Code: Secret(v.Code), Next: Secret(v.NextCode)}, now)
 	}
 	return u, err
 }
@@ -62,7 +62,8 @@ func (v vector) result(h *Hasher) string {
 	if err != nil {
 		return "malformed"
 	}
-	switch _, err = v.logIn(h, r); {
+	_, err = v.logIn(h, r)
+	switch {
 	case err == nil:
 		return "ok"
 	case errors.Is(err, ErrAltered):
@@ -74,7 +75,7 @@ func (v vector) result(h *Hasher) string {
 }
 
 func TestReleasedRecordsStillOpen(t *testing.T) {
-	h, seen := newHasher(Options{Horizon: short}), map[string]bool{}
+	h, seen := newHasher(Options{Horizon: shortHorizon}), map[string]bool{}
 	for _, v := range vectors() {
 		if got := v.result(h); got != v.Result {
 			t.Errorf("%s: got %s, want %s", v.Name, got, v.Result)
@@ -116,14 +117,14 @@ func FuzzParse(f *testing.F) {
 	})
 }
 
-// Whatever parses must also be safe to use.
+// FuzzParseBinary checks that any record that parses encodes back to the same bytes, and can be used without a panic.
 func FuzzParseBinary(f *testing.F) {
 	for _, v := range vectors() {
 		if r, err := Parse(v.Record); err == nil {
 			f.Add(r.Binary(), v.Code, v.RecoveryCode, v.Time)
 		}
 	}
-	h := newHasher(Options{Horizon: short})
+	h := newHasher(Options{Horizon: shortHorizon})
 	f.Fuzz(func(t *testing.T, data []byte, code, recovery string, seconds int64) {
 		r, err := ParseBinary(data)
 		if err != nil {

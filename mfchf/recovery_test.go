@@ -89,7 +89,7 @@ func TestPasswordChangeKeepsRecoveryAndEndsDevices(t *testing.T) {
 func TestDeviceNeedsThePasswordAndUsesNoCode(t *testing.T) {
 	forEachType(t, func(t *testing.T, u *user) {
 		device, w := u.opened.TrustDevice(), u.code()
-		forged := Device{u.opened.TrustDevice().Token, device.Sealed}
+		forged := Device{Token: u.opened.TrustDevice().Token, Sealed: device.Sealed}
 		wantMismatch[*Unlocked](t, "another token")(u.VerifyDevice(t.Context(), u.record, account, password, forged, u.now))
 		wantMismatch[*Unlocked](t, "a wrong password")(u.VerifyDevice(t.Context(), u.record, account, newPassword, device, u.now))
 		u.keep(must(u.VerifyDevice(t.Context(), u.record, account, password, device, u.now)))

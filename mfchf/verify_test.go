@@ -28,7 +28,9 @@ func TestCodesAreAcceptedAsTyped(t *testing.T) {
 func TestMalformedCodeCostsAsMuchAsAWrongOne(t *testing.T) {
 	forEachType(t, func(t *testing.T, u *user) {
 		w := u.code()
-		for _, code := range []Secret{"", "?", w.Code[1:], "000" + w.Code, "+" + w.Code[1:], w.Code + Secret(strings.Repeat(" ", 600))} {
+		for _, code := range []Secret{
+			"", "?", w.Code[1:], "000" + w.Code, "+" + w.Code[1:], w.Code + Secret(strings.Repeat(" ", 600)),
+		} {
 			u.refuse(t, password, Witness{Code: code})
 		}
 	})
@@ -36,7 +38,7 @@ func TestMalformedCodeCostsAsMuchAsAWrongOne(t *testing.T) {
 
 func TestRejectCostsAsMuchAsAFailure(t *testing.T) {
 	forEachType(t, func(t *testing.T, u *user) {
-		for _, w := range []Witness{{Code: "123456"}, {"123456", "654321"}} {
+		for _, w := range []Witness{{Code: "123456"}, {Code: "123456", Next: "654321"}} {
 			start := u.pool.Hashes()
 			u.refuse(t, password, w)
 			failure := u.pool.Hashes() - start
@@ -73,11 +75,12 @@ func TestOtherCostsAreRehashedAtLogin(t *testing.T) {
 		recovery, device := must(u.opened.NewRecoveryCode()), u.opened.TrustDevice()
 		u.keep(u.opened)
 		dearer := Cost{MemoryKiB: 32, Passes: 2}
-		u.Hasher = newHasher(Options{Cost: dearer, Horizon: Horizon{2, 4}})
+		u.Hasher = newHasher(Options{Cost: dearer, Horizon: Horizon{DenseDays: 2, AnchorDays: 4}})
 		for _, want := range []uint64{3, 4} {
 			u.accept(t, password, u.code())
 			if u.record.slots[0].cost != dearer || u.record.slots[1].cost != dearer || u.pool.Hashes() != want {
-				t.Fatalf("cost %+v after %d hashes, want %+v after %d", u.record.slots[0].cost, u.pool.Hashes(), dearer, want)
+				t.Fatalf("cost %+v after %d hashes, want %+v after %d",
+					u.record.slots[0].cost, u.pool.Hashes(), dearer, want)
 			}
 		}
 		if _, err := u.Recover(u.record, account, recovery); err != nil {
@@ -131,7 +134,8 @@ func TestOpenedRecordsPrintAsRedacted(t *testing.T) {
 	u := newUser(TypeHOTP)
 	code := must(u.opened.NewRecoveryCode())
 	recovery := must(u.Recover(u.opened.Record(), account, code))
-	if got := fmt.Sprintf("%v %+v %#v %s", u.opened, *recovery, u.record, code); got != "[redacted] [redacted] [redacted] [redacted]" {
+	got := fmt.Sprintf("%v %+v %#v %s", u.opened, *recovery, u.record, code)
+	if got != "[redacted] [redacted] [redacted] [redacted]" {
 		t.Errorf("got %s", got)
 	}
 }
@@ -139,7 +143,7 @@ func TestOpenedRecordsPrintAsRedacted(t *testing.T) {
 func TestOutOfRangeInputIsRefused(t *testing.T) {
 	for _, o := range []Options{
 		{Cost: Cost{MemoryKiB: 7}}, {Cost: Cost{MemoryKiB: maxMemoryKiB + 1}}, {Cost: Cost{Passes: 33}},
-		{Horizon: Horizon{30, 29}}, {Horizon: Horizon{91, 365}}, {Workers: -1},
+		{Horizon: Horizon{DenseDays: 30, AnchorDays: 29}}, {Horizon: Horizon{DenseDays: 91, AnchorDays: 365}}, {Workers: -1},
 	} {
 		if _, err := New(o); err == nil {
 			t.Errorf("accepted %+v", o)
@@ -148,8 +152,8 @@ func TestOutOfRangeInputIsRefused(t *testing.T) {
 	h := must(New(Options{Cost: cheap}))
 	for _, f := range []Factor{
 		HOTP{Key: make(Key, 9)}, HOTP{Key: NewKey(), Algorithm: 3}, HOTP{Key: NewKey(), Counter: 1 << 63},
-		TOTP{Key: make(Key, 129)}, TOTP{Key: NewKey(), Period: 30}, HSHA1{make(Key, 19)},
-		OOBA{}, OOBA{[]byte("the hasher has no sealer")},
+		TOTP{Key: make(Key, 129)}, TOTP{Key: NewKey(), Period: 30}, HSHA1{Key: make(Key, 19)},
+		OOBA{}, OOBA{Destination: []byte("the hasher has no sealer")},
 	} {
 		if _, err := h.Setup(t.Context(), account, password, f, epoch); err == nil {
 			t.Errorf("accepted %#v", f)
