@@ -12,14 +12,14 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// An App is an OpenID client that a test drives by hand.
+// An App is an OpenID Connect client whose requests a test sends one at a time.
 type App struct {
 	ID, Secret, RedirectURI string
-	// Provider is the replica that it calls.
+	// Provider is the HTTP client for the service replica that the app calls.
 	Provider client.Client
 }
 
-// Tokens is what the token endpoint says.
+// Tokens is a response of the token endpoint: either tokens or an OAuth error.
 type Tokens struct {
 	Status       int         `json:"-"`
 	Header       http.Header `json:"-"`
@@ -30,23 +30,30 @@ type Tokens struct {
 	Scope        string      `json:"scope"`
 }
 
-// Query is an authorization request for every scope. Each pair replaces a parameter, or with "" drops it.
+// Query returns the parameters of an authorization request for every scope. pairs alternates parameter
+// names and values. Each pair replaces a default, and an empty value removes the parameter.
 func (a App) Query(pairs ...string) url.Values {
 	return amend(url.Values{
-		"client_id": {a.ID}, "redirect_uri": {a.RedirectURI}, "response_type": {"code"}, "scope": {"openid profile email groups offline_access"}, "state": {"a +&ë"},
+		"client_id":     {a.ID},
+		"redirect_uri":  {a.RedirectURI},
+		"response_type": {"code"},
+		"scope":         {"openid profile email groups offline_access"},
+		"state":         {"a +&ë"},
 	}, pairs)
 }
 
+// amend sets each name-value pair in form, and returns form. An empty value removes the field.
 func amend(form url.Values, pairs []string) url.Values {
 	for pair := range slices.Chunk(pairs, 2) {
-		if form.Set(pair[0], pair[1]); pair[1] == "" {
+		form.Set(pair[0], pair[1])
+		if pair[1] == "" {
 			form.Del(pair[0])
 		}
 	}
 	return form
 }
 
-// Browser returns a client with the person's session in its cookie. p may be nil.
+// Browser returns an HTTP client that sends p's session cookie. If p is nil, the client sends no cookie.
 func (a App) Browser(p *client.Person) client.Client {
 	if p == nil {
 		return a.Provider
@@ -54,13 +61,15 @@ func (a App) Browser(p *client.Person) client.Client {
 	return a.Provider.With("Cookie", "mfchf_session="+p.SessionToken)
 }
 
-// Ask sends a browser to the provider, and returns where it is sent on to.
+// Ask sends an authorization request from p's browser, and returns the URL that the service redirects the
+// browser to. pairs overrides the request's parameters, as in [App.Query].
 func (a App) Ask(t testing.TB, p *client.Person, pairs ...string) *url.URL {
 	t.Helper()
 	return testenv.Must(url.Parse(OK(t)(a.Browser(p).Get(t.Context(), "/oidc/authorize?"+a.Query(pairs...).Encode())).Header.Get("Location")))
 }
 
-// Code is Ask where a code must come back.
+// Code sends an authorization request from p's browser, and returns the authorization code. The test ends
+// if the browser is not redirected to the app with a code.
 func (a App) Code(t testing.TB, p *client.Person, pairs ...string) string {
 	t.Helper()
 	back := a.Ask(t, p, pairs...)
@@ -70,7 +79,8 @@ func (a App) Code(t testing.TB, p *client.Person, pairs ...string) string {
 	return back.Query().Get("code")
 }
 
-// Post sends a form, with the app's credentials unless the Provider has an Authorization header.
+// Post posts the name-value pairs as a form to an OAuth endpoint, and parses the response. The form also
+// carries the app's id and secret, unless a.Provider already sends an Authorization header.
 func (a App) Post(t testing.TB, path string, pairs ...string) (answer Tokens) {
 	form := url.Values{}
 	if a.Provider.Header.Get("Authorization") == "" {
@@ -87,23 +97,26 @@ func (a App) Post(t testing.TB, path string, pairs ...string) (answer Tokens) {
 	return answer
 }
 
-// Redeem trades a code.
+// Redeem exchanges an authorization code for tokens.
 func (a App) Redeem(t testing.TB, code string, pairs ...string) Tokens {
-	return a.Post(t, "/oidc/token", append([]string{"grant_type", "authorization_code", "code", code, "redirect_uri", a.RedirectURI}, pairs...)...)
+	return a.Post(t, "/oidc/token", append([]string{
+		"grant_type", "authorization_code", "code", code, "redirect_uri", a.RedirectURI,
+	}, pairs...)...)
 }
 
-// Refresh trades a refresh token.
+// Refresh exchanges a refresh token for new tokens.
 func (a App) Refresh(t testing.TB, token string, pairs ...string) Tokens {
 	return a.Post(t, "/oidc/token", append([]string{"grant_type", "refresh_token", "refresh_token", token}, pairs...)...)
 }
 
-// LogIn runs the whole flow for someone who has a session.
+// LogIn runs the whole authorization code flow for a person who already has a session, and returns the tokens.
 func (a App) LogIn(t testing.TB, p *client.Person, pairs ...string) Tokens {
 	t.Helper()
 	return a.Redeem(t, a.Code(t, p, pairs...)).Want(t, "")
 }
 
-// Want ends the test unless the answer has the given error, or with "" none.
+// Want ends the test unless the response has the OAuth error named by refusal. An empty refusal means that
+// the request must have succeeded.
 func (answer Tokens) Want(t testing.TB, refusal string) Tokens {
 	t.Helper()
 	if answer.Error != refusal || (answer.Status == http.StatusOK) != (refusal == "") {

@@ -14,7 +14,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// A Binary is the path of mfchf, built as it is shipped.
+// A Binary is the path of an mfchf executable that was built as a release is, without cgo.
 type Binary string
 
 // Build builds the binary in a new temporary folder.
@@ -38,7 +38,8 @@ func Build() (Binary, error) {
 // Remove deletes the binary.
 func (b Binary) Remove() { _ = os.RemoveAll(filepath.Dir(string(b))) }
 
-// Environ returns this process's environment with env as the only settings.
+// Environ returns the environment for a child process: this process's variables without any MFCHF_
+// settings, plus the variables in e.
 func (e Env) Environ() (environ []string) {
 	for _, variable := range os.Environ() {
 		if !strings.HasPrefix(variable, "MFCHF_") {
@@ -51,21 +52,24 @@ func (e Env) Environ() (environ []string) {
 	return environ
 }
 
-// Command returns a command that has the world's settings, and then env.
+// Command returns a command that runs the binary in w's folder, with w's configuration file. The variables
+// in env override the settings in that file.
 func (b Binary) Command(w World, env Env, args ...string) *exec.Cmd {
 	cmd := exec.Command(string(b), args...)
-	cmd.Dir, cmd.Env = w.Folder, Env{"MFCHF_CONFIG": w.Config}.With(env).Environ()
+	cmd.Dir = w.Folder
+	cmd.Env = Env{"MFCHF_CONFIG": w.Config}.With(env).Environ()
 	return cmd
 }
 
-// A Server is a running binary.
+// A Server is a running mfchf process, with its listening address and an HTTP client for that address.
 type Server struct {
 	*testenv.Process
 	Address string
 	Client  client.Client
 }
 
-// Serve runs mfchf serve, on a free port unless env names one.
+// Serve starts "mfchf serve" and waits until the service listens. The service takes a free port unless env
+// sets MFCHF_LISTEN.
 func (b Binary) Serve(t testing.TB, w World, env Env) Server {
 	t.Helper()
 	return Listen(t, b.Command(w, Env{"MFCHF_LISTEN": "127.0.0.1:0"}.With(env), "serve"))
@@ -73,7 +77,7 @@ func (b Binary) Serve(t testing.TB, w World, env Env) Server {
 
 var listening = regexp.MustCompile(`"msg":"listening","address":"(.+?)"`)
 
-// Listen runs the service or the relay, and waits until it logs its address.
+// Listen starts cmd, which runs the service or the relay, and waits until the process logs its listening address.
 func Listen(t testing.TB, cmd *exec.Cmd) Server {
 	t.Helper()
 	p := testenv.Start(t, cmd, os.Kill, func(p *testenv.Process) bool { return listening.MatchString(p.Output.String()) })

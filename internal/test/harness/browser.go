@@ -13,8 +13,8 @@ import (
 	"example.com/mfchf-gateway/internal/demo/client"
 )
 
-// Cookies are a browser's cookies, by name. They never expire, so a test sees what the
-// service itself enforces. They are not safe for concurrent use.
+// Cookies is a cookie jar that maps names to values. The jar never expires a cookie by age, so a test sees
+// only the lifetimes that the service itself enforces. Cookies is not safe for concurrent use.
 type Cookies map[string]string
 
 // SetCookies implements [http.CookieJar].
@@ -37,9 +37,9 @@ func (jar Cookies) Cookies(*url.URL) []*http.Cookie {
 	return cookies
 }
 
-// A Browser uses the pages over plain HTTP, as a browser without script does.
+// A Browser uses the web pages through an HTTP client, as a browser with JavaScript turned off would.
 type Browser struct {
-	// Client sends the browser's cookies, and keeps those that it is given.
+	// Client sends the browser's cookies with each request, and stores the cookies that responses set.
 	Client  client.Client
 	Cookies Cookies
 }
@@ -58,21 +58,21 @@ func NewBrowser(c client.Client, cookies Cookies) Browser {
 // Session returns the token in the browser's session cookie, or "".
 func (b Browser) Session() string { return b.Cookies["mfchf_session"] }
 
-// A Page is where a browser has arrived.
+// A Page is the response on which a browser ended, after following redirects.
 type Page struct {
 	client.Answer
 	// Address is the page's path and query.
 	Address string
 }
 
-// Open loads an address, and follows redirects for as long as they stay on the service.
+// Open loads a path on the service. Open follows redirects to other paths on the service, but not to absolute URLs.
 func (b Browser) Open(t testing.TB, address string) Page {
 	t.Helper()
 	answer, err := b.Client.Get(t.Context(), address)
 	return b.follow(t, address, answer, err)
 }
 
-// Submit posts a form as it is given, and follows redirects as Open does.
+// Submit posts exactly the given fields to path, and follows any redirects to other paths on the service.
 func (b Browser) Submit(t testing.TB, path string, form url.Values) Page {
 	t.Helper()
 	answer, err := b.Client.PostForm(t.Context(), path, form.Encode())
@@ -90,14 +90,15 @@ func (b Browser) follow(t testing.TB, address string, answer client.Answer, err 
 	return Page{Answer: answer, Address: address}
 }
 
-// Form returns the first form of a new way through the pages. Each pair is a field's name and its value.
+// Form returns the fields of a form that starts a new sequence of pages: a random page state id ("flow"), a
+// random nonce, and the given name-value pairs.
 func Form(pairs ...string) url.Values {
 	return amend(url.Values{"flow": {rand.Text()}, "nonce": {rand.Text()}}, pairs)
 }
 
 var hiddenField = regexp.MustCompile(`<input type="hidden" name="(\w+)" value="([^"]*)"`)
 
-// Form returns the page's hidden fields, with those that the pairs name filled in.
+// Form returns the page's hidden form fields, with the given name-value pairs set on top.
 func (p Page) Form(pairs ...string) url.Values {
 	form := url.Values{}
 	for _, field := range hiddenField.FindAllSubmatch(p.Body, -1) {
@@ -106,7 +107,8 @@ func (p Page) Form(pairs ...string) url.Values {
 	return amend(form, pairs)
 }
 
-// Text returns the text that the element with the given id begins with, or "" if the page lacks it.
+// Text returns the text of the HTML element with the given id, up to the first tag inside the element. Text
+// returns "" if the page has no such element.
 func (p Page) Text(id string) string {
 	_, element, _ := strings.Cut(string(p.Body), ` id="`+id+`"`)
 	_, content, _ := strings.Cut(element, ">")

@@ -1,5 +1,9 @@
-// Package harness runs the service for tests and benchmarks: in the test's own
-// process, with a clock that the test moves, or as the built binary.
+// Package harness runs the service for tests and benchmarks. The service runs either in the test's own
+// process, with a fake clock that the test advances, or as the built binary.
+//
+// Helpers that start or drive this service belong here. Helpers for outside programs, such as PostgreSQL,
+// belong in package testenv. A helper that cannot do its work fails the test, unless the helper returns an
+// error.
 package harness
 
 import (
@@ -25,10 +29,10 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// Env is settings, by the names of their environment variables.
+// Env holds service settings, keyed by the names of their environment variables.
 type Env map[string]string
 
-// With returns e with more settings, which take precedence.
+// With returns a copy of e with the settings in more added. Where both have a setting, the value in more wins.
 func (e Env) With(more Env) Env {
 	merged := Env{}
 	maps.Copy(merged, e)
@@ -36,26 +40,34 @@ func (e Env) With(more Env) Env {
 	return merged
 }
 
-// Cheap returns settings under which a test spends no time on hashes and offsets.
+// Cheap returns settings that make tests fast: a minimal Argon2 cost, and TOTP records that are precomputed
+// for only a few days ahead.
 func Cheap() Env {
-	return Env{"MFCHF_ARGON2_MEMORY_KIB": "32", "MFCHF_ARGON2_PASSES": "1", "MFCHF_TOTP_DENSE_DAYS": "2", "MFCHF_TOTP_ANCHOR_DAYS": "3"}
+	return Env{
+		"MFCHF_ARGON2_MEMORY_KIB": "32",
+		"MFCHF_ARGON2_PASSES":     "1",
+		"MFCHF_TOTP_DENSE_DAYS":   "2",
+		"MFCHF_TOTP_ANCHOR_DAYS":  "3",
+	}
 }
 
-// SecretKey returns the path of a new key at rest.
+// SecretKey writes a new key at rest (the optional key that encrypts database rows) to a file, and returns the path.
 func SecretKey(t testing.TB) string { return testenv.File(t, "secret.key", []byte(store.NewKey())) }
 
-// A World is a sandbox that lasts for one test.
+// A World is everything around the service for one test: a temporary folder with a configuration file, a
+// local mail server and a relay.
 type World struct {
 	*sandbox.Sandbox
 	Folder string
-	// Log is the relay's, and that of a service in this process.
+	// Log collects the log output of the relay, and of any service that runs in the test's process.
 	Log *testenv.Buffer
 }
 
-// mailboxKey is made once, since that takes longer than most tests.
+// mailboxKey returns the RSA key of the test mailboxes. All tests share one key, because generating a key
+// takes longer than most tests do.
 var mailboxKey = sync.OnceValue(func() *rsa.PrivateKey { return testenv.Must(rsa.GenerateKey(rand.Reader, 2048)) })
 
-// NewWorld starts a sandbox.
+// NewWorld creates a temporary folder and starts a local mail server and a relay, which stop when the test ends.
 func NewWorld(t testing.TB, clock client.Clock) World {
 	t.Helper()
 	w := World{Folder: t.TempDir(), Log: new(testenv.Buffer)}
@@ -68,10 +80,10 @@ func NewWorld(t testing.TB, clock client.Clock) World {
 
 func (w World) logger() *slog.Logger { return app.NewLogger(w.Log, config.Log{Level: "debug"}) }
 
-// SQLite returns the path of the database, unless a setting names another.
+// SQLite returns the path of the default SQLite database, which the service uses unless MFCHF_DATABASE is set.
 func (w World) SQLite() string { return filepath.Join(w.Folder, "mfchf.db") }
 
-// Register returns someone who has an account.
+// Register creates an account with the given kind of second factor through c, and returns the account's owner.
 func (w World) Register(t testing.TB, c client.Client, username string, kind sandbox.Kind) *client.Person {
 	t.Helper()
 	p := w.Person(c, username, kind)
@@ -80,7 +92,7 @@ func (w World) Register(t testing.TB, c client.Client, username string, kind san
 	return p
 }
 
-// A Clock stands still until someone sleeps on it.
+// A Clock is a fake clock. Time advances only when Sleep is called, and Sleep returns at once.
 type Clock struct{ millis atomic.Int64 }
 
 // NewClock returns a clock that shows the given time.
@@ -96,31 +108,33 @@ func (c *Clock) Now() time.Time { return time.UnixMilli(c.millis.Load()) }
 // Sleep implements [client.Clock].
 func (c *Clock) Sleep(d time.Duration) { c.millis.Add(d.Milliseconds()) }
 
-// A Service runs in the test's process, at cheap costs.
+// A Service is the login service, running in the test's process. By default the service uses the [Cheap] settings.
 type Service struct {
 	World
 	*app.App
 	Settings config.Service
 	Clock    *Clock
-	// Client checks every answer against the OpenAPI document.
+	// Client calls the service, and fails the test if a response does not match the OpenAPI document.
 	Client client.Client
-	// Secrets are those that have passed through Client.
+	// Secrets collects the passwords, codes and tokens in Client's requests and responses.
 	Secrets *Secrets
-	// Padding is the time that the service last asked to wait, to hide whether a username exists.
+	// Padding is the latest delay that the service asked for. The service delays some responses so that
+	// their timing does not reveal whether a username exists. In a test, the delay is recorded here and
+	// skipped.
 	Padding atomic.Pointer[time.Duration]
 }
 
-// AtLocalhost is a public_url: localhost with the port that the service gets.
+// AtLocalhost is a placeholder value for MFCHF_PUBLIC_URL. [World.Start] replaces the 0 with the service's real port.
 const AtLocalhost = "http://localhost:0"
 
-// Start starts a service in a new world.
+// Start creates a new [World] and starts a service in it, on a fake clock.
 func Start(t testing.TB, env Env) *Service {
 	t.Helper()
 	clock := NewClock(time.Now())
 	return NewWorld(t, clock).Start(t, clock, env)
 }
 
-// Start starts a service in this world. A second one is a replica.
+// Start starts a service in w. A second service in the same World shares the database, and so acts as a replica.
 func (w World) Start(t testing.TB, clock *Clock, env Env) *Service {
 	t.Helper()
 	s := &Service{World: w, Clock: clock, Secrets: new(Secrets)}
@@ -141,7 +155,8 @@ func (w World) Start(t testing.TB, clock *Clock, env Env) *Service {
 	return s
 }
 
-// sleeper returns the service's way to wait for a padding. Only a benchmark really waits.
+// sleeper returns the function that the service calls to delay a response. In a benchmark the function
+// really sleeps. In a test the function only records the delay in s.Padding.
 func (s *Service) sleeper(t testing.TB) func(time.Duration) {
 	if _, isBenchmark := t.(*testing.B); isBenchmark {
 		return time.Sleep
@@ -149,24 +164,26 @@ func (s *Service) sleeper(t testing.TB) func(time.Duration) {
 	return func(d time.Duration) { s.Padding.Store(&d) }
 }
 
-// User returns someone who has an account.
+// User creates an account with the given kind of second factor, and returns the account's owner.
 func (s *Service) User(t testing.TB, username string, kind sandbox.Kind) *client.Person {
 	t.Helper()
 	return s.Register(t, s.Client, username, kind)
 }
 
-// Rows counts what is in one of the service's tables.
+// Rows returns the number of rows in one of the service's tables. A WHERE clause may follow the table's name.
 func (s *Service) Rows(t testing.TB, table string) int {
 	t.Helper()
 	return testenv.Rows(t, string(s.Settings.Database), table)
 }
 
-// Record returns a user's record as it is stored.
+// Record reads a user's MFCHF record (the stored hash of the password and second factors) from the database.
 func (s *Service) Record(t testing.TB, username string) *mfchf.Record {
 	t.Helper()
 	db := testenv.Must(app.OpenStore(t.Context(), s.Settings))
 	defer func() { _ = db.Close() }()
-	return testenv.Must(mfchf.ParseBinary(testenv.Must(db.WithRecord(t.Context(), testenv.Must(db.Account(t.Context(), username)))).Record))
+	account := testenv.Must(db.Account(t.Context(), username))
+	stored := testenv.Must(db.WithRecord(t.Context(), account)).Record
+	return testenv.Must(mfchf.ParseBinary(stored))
 }
 
 // Delivered waits until the outbox is empty.

@@ -16,11 +16,12 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// routerFor keeps one router for each document, which is slow to load.
+// routerFor caches a router for each OpenAPI document, keyed by the document's text, because loading is slow.
 var routerFor sync.Map
 
-// Checked returns a client that fails the test for any answer that the service's
-// own OpenAPI document does not allow, and notes the secrets that pass.
+// Checked returns an HTTP client for the service at url. The client fails the test for any response that
+// the service's own OpenAPI document does not allow. The client also adds every secret that it sends or
+// receives to secrets.
 func Checked(t testing.TB, url string, secrets *Secrets) client.Client {
 	t.Helper()
 	c := Plain(t, url)
@@ -31,11 +32,11 @@ func Checked(t testing.TB, url string, secrets *Secrets) client.Client {
 		router = loadRouter(t, document.Body)
 		routerFor.Store(string(document.Body), router)
 	}
-	c.HTTP.Transport = checker{t, c.HTTP.Transport, router.(routers.Router), secrets}
+	c.HTTP.Transport = checker{t: t, next: c.HTTP.Transport, router: router.(routers.Router), secrets: secrets}
 	return c
 }
 
-// Plain returns a client with connections of its own, which follows no redirects.
+// Plain returns an HTTP client that has its own connection pool, follows no redirects and checks no responses.
 func Plain(t testing.TB, url string) client.Client {
 	transport := &http.Transport{MaxIdleConnsPerHost: 256}
 	t.Cleanup(transport.CloseIdleConnections)
@@ -47,7 +48,8 @@ func loadRouter(t testing.TB, source []byte) routers.Router {
 	document, err := openapi3.NewLoader().LoadFromData(source)
 	testenv.Check(t, err)
 	testenv.Check(t, document.Validate(t.Context()))
-	// The document leaves room for new fields. The tests do not, so that none goes undocumented.
+	// The document allows extra fields in responses, so that later versions can add some. The tests forbid
+	// extra fields, so that a field which is missing from the document fails a test.
 	for _, response := range document.Components.Responses {
 		for _, media := range response.Value.Content {
 			media.Schema.Value.AdditionalProperties.Has = new(false)
@@ -56,6 +58,7 @@ func loadRouter(t testing.TB, source []byte) routers.Router {
 	return testenv.Must(gorillamux.NewRouter(document))
 }
 
+// A checker is an HTTP transport that validates responses against the OpenAPI document and collects secrets.
 type checker struct {
 	t       testing.TB
 	next    http.RoundTripper
@@ -77,13 +80,18 @@ func (c checker) RoundTrip(request *http.Request) (*http.Response, error) {
 	route, parameters, problem := c.router.FindRoute(request)
 	if problem == nil {
 		problem = openapi3filter.ValidateResponse(request.Context(), &openapi3filter.ResponseValidationInput{
-			RequestValidationInput: &openapi3filter.RequestValidationInput{Request: request, PathParams: parameters, Route: route},
-			Status:                 response.StatusCode, Header: response.Header, Body: io.NopCloser(bytes.NewReader(body)),
+			RequestValidationInput: &openapi3filter.RequestValidationInput{
+				Request:    request,
+				PathParams: parameters,
+				Route:      route,
+			},
+			Status: response.StatusCode, Header: response.Header, Body: io.NopCloser(bytes.NewReader(body)),
 			Options: &openapi3filter.Options{IncludeResponseStatus: true},
 		})
 	}
 	if problem != nil && err == nil {
-		c.t.Errorf("%s %s answered %d against the OpenAPI document: %v", request.Method, request.URL.Path, response.StatusCode, problem)
+		c.t.Errorf("%s %s answered %d against the OpenAPI document: %v", request.Method, request.URL.Path,
+			response.StatusCode, problem)
 	}
 	return response, err
 }

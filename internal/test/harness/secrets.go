@@ -18,11 +18,12 @@ import (
 
 // Secrets is a set of values that must not be stored or logged.
 type Secrets struct {
-	mu    sync.Mutex
-	kinds map[string]string // by value
+	mu sync.Mutex
+	// kinds maps each secret's value to its kind, such as "password".
+	kinds map[string]string
 }
 
-// Add notes a secret, and the bytes that it stands for if it is an encoding.
+// Add records a secret. If the value is valid hex, base32 or base64, Add also records the decoded bytes.
 func (s *Secrets) Add(kind, value string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -37,7 +38,8 @@ func (s *Secrets) Add(kind, value string) {
 		func() ([]byte, error) { return base64.RawURLEncoding.DecodeString(value) },
 		func() ([]byte, error) { return base64.RawStdEncoding.DecodeString(strings.TrimRight(value, "=")) },
 	} {
-		if raw, err := attempt(); err == nil && len(raw) >= 10 { // shorter ones occur by chance
+		// Values under 10 bytes are ignored, because a search would find them by chance.
+		if raw, err := attempt(); err == nil && len(raw) >= 10 {
 			s.kinds[string(raw)] = kind
 		}
 	}
@@ -45,17 +47,20 @@ func (s *Secrets) Add(kind, value string) {
 
 var prfOutput = regexp.MustCompile(`"results": ?\{"first": ?"(.+?)"`)
 
-// collect notes the secrets in a JSON request or answer.
+// collect records the secrets in the JSON body of a request or a response.
 func (s *Secrets) collect(body []byte) {
 	var fields map[string]json.RawMessage
-	if json.Unmarshal(body, &fields) != nil || fields["detail"] != nil { // a problem's code is no secret
+	// Error responses, which have a "detail" field, are skipped: their "code" field is an error code and
+	// not a secret.
+	if json.Unmarshal(body, &fields) != nil || fields["detail"] != nil {
 		return
 	}
 	if output := prfOutput.FindSubmatch(body); output != nil {
 		s.Add("prf", string(output[1]))
 	}
 	for _, name := range []string{
-		"password", "new_password", "code", "next_code", "secret", "key", "enrollment_id", "session_token", "device_token", "recovery_code", "invite",
+		"password", "new_password", "code", "next_code", "secret", "key", "enrollment_id", "session_token",
+		"device_token", "recovery_code", "invite",
 	} {
 		if value := ""; json.Unmarshal(fields[name], &value) == nil && value != "" {
 			s.Add(name, value)
@@ -63,7 +68,7 @@ func (s *Secrets) collect(body []byte) {
 	}
 }
 
-// Has reports whether a secret of the given kind was noted.
+// Has reports whether a secret of the given kind has been recorded.
 func (s *Secrets) Has(kind string) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -75,7 +80,8 @@ func (s *Secrets) Has(kind string) bool {
 	return false
 }
 
-// In describes each secret that data holds: raw, or in hex, base32 or base64.
+// In searches data for the recorded secrets, raw or in hex, base32 or base64, and returns a description of
+// each match.
 func (s *Secrets) In(data []byte) (found []string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -89,16 +95,19 @@ func (s *Secrets) In(data []byte) (found []string) {
 	return found
 }
 
+// forms returns the encodings of raw to search for.
 func forms(raw []byte) []string {
-	// Only whole characters, since the last may depend on what follows.
-	b32, whole := base32.StdEncoding.EncodeToString(raw)[:len(raw)*8/5], len(raw)*8/6
+	// The base32 and base64 forms drop a final partial character, whose value depends on the bytes after the secret.
+	b32 := base32.StdEncoding.EncodeToString(raw)[:len(raw)*8/5]
+	whole := len(raw) * 8 / 6
 	return []string{
 		string(raw), hex.EncodeToString(raw), strings.ToUpper(hex.EncodeToString(raw)), b32, strings.ToLower(b32),
 		base64.StdEncoding.EncodeToString(raw)[:whole], base64.URLEncoding.EncodeToString(raw)[:whole],
 	}
 }
 
-// holds does not take six digits inside a user id or a time for a code.
+// holds reports whether data contains form. For a form of up to six characters, such as a one-time code,
+// holds ignores user ids and timestamps, whose digits could match by chance.
 func holds(data []byte, form string) bool {
 	if found := bytes.Contains(data, []byte(form)); !found || len(form) > 6 {
 		return found
@@ -108,11 +117,12 @@ func holds(data []byte, form string) bool {
 
 var idsAndTimes = regexp.MustCompile(`[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|:\d\d\.\d+`)
 
-// Stored returns the bytes of a SQLite database and its side files.
+// Stored returns the contents of a SQLite database file, followed by its write-ahead log and other side files.
 func Stored(t testing.TB, database string) (all []byte) {
 	t.Helper()
 	for _, path := range testenv.Must(filepath.Glob(database + "*")) {
-		// Not read here: closing a file drops the locks that this process holds on it.
+		// cat reads the file in another process. Closing the file in this process would release SQLite's
+		// POSIX locks on it.
 		all = append(all, testenv.Run(t, nil, "cat", path)...)
 	}
 	if len(all) == 0 {
@@ -121,7 +131,7 @@ func Stored(t testing.TB, database string) (all []byte) {
 	return all
 }
 
-// WantNone fails the test if a secret is in the world's database or in a log.
+// WantNone fails the test if any recorded secret appears in w's SQLite database, in w's log or in logs.
 func (s *Secrets) WantNone(t testing.TB, w World, logs ...string) {
 	t.Helper()
 	for _, found := range s.In(Stored(t, w.SQLite())) {

@@ -19,7 +19,7 @@ func OK(t testing.TB) func(client.Answer, error) client.Answer {
 	}
 }
 
-// Refused is [OK] for a call that must be refused with the given status and code.
+// Refused returns a function that ends the test unless a call was refused with the given HTTP status and error code.
 func Refused(t testing.TB, status int, code string) func(client.Answer, error) client.Answer {
 	return func(a client.Answer, err error) client.Answer {
 		t.Helper()
@@ -30,7 +30,7 @@ func Refused(t testing.TB, status int, code string) func(client.Answer, error) c
 	}
 }
 
-// Wrong is [Refused] for wrong credentials.
+// Wrong returns a function that ends the test unless a call was refused with 401 invalid_credentials.
 func Wrong(t testing.TB) func(client.Answer, error) client.Answer {
 	return Refused(t, 401, "invalid_credentials")
 }

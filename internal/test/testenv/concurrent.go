@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-// A Buffer collects a log that is written and read at the same time.
+// A Buffer collects log output. A Buffer is safe to write and read from several goroutines at once.
 type Buffer struct {
 	mu   sync.Mutex
 	data bytes.Buffer
@@ -29,7 +29,8 @@ func (b *Buffer) String() string {
 	return b.data.String()
 }
 
-// Background runs a server until the test ends, and reports its error.
+// Background calls run in a goroutine, and cancels its context when the test ends. The test fails if run
+// returns an error.
 func Background(t testing.TB, run func(context.Context) error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error, 1)
@@ -42,18 +43,21 @@ func Background(t testing.TB, run func(context.Context) error) {
 	})
 }
 
-// Eventually waits for a condition. Its deadline only keeps a failing test from hanging.
+// Eventually polls until holds returns true, and ends the test after a minute. The deadline is not an
+// assertion about speed: it only keeps a failing test from hanging.
 func Eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(10 * time.Millisecond) {
+	deadline := time.Now().Add(time.Minute)
+	for !holds() {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting until %s", what)
 		}
+		time.Sleep(10 * time.Millisecond)
 	}
 }
 
-// FreePort returns a loopback port that was free a moment ago. The port is below the range that
-// the kernel hands out by itself, so no other test's connection takes it in the meantime.
+// FreePort returns a loopback port that was free a moment ago. The port is below the kernel's ephemeral
+// range, so another test's outgoing connection cannot take the port before the caller listens on it.
 func FreePort() int {
 	for range 1000 {
 		port := 10_000 + rand.IntN(22_000)

@@ -7,11 +7,14 @@ import (
 	"strconv"
 )
 
-// Hurry is for the TestMain of a package whose tests make many databases, and often wait.
-// It runs one more of them at once than there are cores, and keeps their files in memory.
+// Hurry speeds up a package whose tests create many databases and often wait. Call Hurry from TestMain.
+// Hurry lets one more test run in parallel than there are cores, and puts temporary files on a RAM disk if
+// there is one.
 func Hurry() {
-	if os.Getenv("CI") != "true" { // where the race detector keeps the cores busy
-		_ = flag.Set("test.parallel", strconv.Itoa(runtime.GOMAXPROCS(0)+1)) // the command line is read later, and wins
+	// CI keeps the default parallelism, because there the race detector already keeps the cores busy.
+	if os.Getenv("CI") != "true" {
+		// The command line is parsed later, so an explicit -parallel flag still overrides this value.
+		_ = flag.Set("test.parallel", strconv.Itoa(runtime.GOMAXPROCS(0)+1))
 	}
 	if folder := memoryFolder(); folder != "" && os.Getenv("TMPDIR") == "" {
 		_ = os.Setenv("TMPDIR", folder)

@@ -7,7 +7,8 @@ import (
 	"testing"
 )
 
-// NSSDatabase returns an NSS database, Thunderbird's store, that holds an identity.
+// NSSDatabase creates an NSS database (the certificate store that Thunderbird uses) with the given
+// certificate and key. The result is the database's name for the -d flag of the NSS tools.
 func NSSDatabase(t testing.TB, certificatePEM, keyPEM []byte) string {
 	t.Helper()
 	db := "sql:" + t.TempDir()
@@ -16,23 +17,26 @@ func NSSDatabase(t testing.TB, certificatePEM, keyPEM []byte) string {
 	return db
 }
 
-// DecryptWithNSS opens the DER of an envelope.
+// DecryptWithNSS decrypts a DER-encoded S/MIME envelope with NSS's cmsutil.
 func DecryptWithNSS(t testing.TB, envelope, certificatePEM, keyPEM []byte) []byte {
 	t.Helper()
 	return Run(t, envelope, "cmsutil", "-D", "-d", NSSDatabase(t, certificatePEM, keyPEM))
 }
 
-// DecryptWithOpenSSL opens an envelope in the given form, DER or SMIME.
+// DecryptWithOpenSSL decrypts an S/MIME envelope with openssl. form is the envelope's encoding, "DER" or "SMIME".
 func DecryptWithOpenSSL(t testing.TB, form string, envelope, certificatePEM, keyPEM []byte) []byte {
 	t.Helper()
-	return Run(t, envelope, "openssl", "cms", "-decrypt", "-inform", form, "-recip", File(t, "crt", certificatePEM), "-inkey", File(t, "key", keyPEM))
+	return Run(t, envelope, "openssl", "cms", "-decrypt", "-inform", form,
+		"-recip", File(t, "crt", certificatePEM), "-inkey", File(t, "key", keyPEM))
 }
 
-// DecryptWithGPGSM opens the DER of an envelope.
+// DecryptWithGPGSM decrypts a DER-encoded S/MIME envelope with GnuPG's gpgsm.
 func DecryptWithGPGSM(t testing.TB, envelope, certificatePEM, keyPEM []byte) []byte {
 	t.Helper()
-	gpgsm, gpgconf := Program(t, "gpgsm"), Program(t, "gpgconf")
-	home := Must(os.MkdirTemp("", "gpg")) // short, for the agent's socket
+	gpgsm := Program(t, "gpgsm")
+	gpgconf := Program(t, "gpgconf")
+	// The path must be short, because gpg-agent creates a Unix socket in this folder.
+	home := Must(os.MkdirTemp("", "gpg"))
 	t.Cleanup(func() {
 		_ = exec.Command(gpgconf, "--homedir", home, "--kill", "all").Run()
 		_ = os.RemoveAll(home)
@@ -40,14 +44,16 @@ func DecryptWithGPGSM(t testing.TB, envelope, certificatePEM, keyPEM []byte) []b
 	Check(t, os.WriteFile(filepath.Join(home, "gpg-agent.conf"), []byte("s2k-count 65536\n"), 0o600))
 	run := func(args ...string) []byte {
 		return Run(t, []byte("x\n"), gpgsm, append([]string{
-			"--homedir", home, "--batch", "--disable-dirmngr", "--disable-crl-checks", "--pinentry-mode", "loopback", "--passphrase-fd", "0",
+			"--homedir", home, "--batch", "--disable-dirmngr", "--disable-crl-checks", "--pinentry-mode", "loopback",
+			"--passphrase-fd", "0",
 		}, args...)...)
 	}
 	run("--import", pkcs12(t, certificatePEM, keyPEM))
 	return run("--decrypt", File(t, "envelope", envelope))
 }
 
-// pkcs12 uses the old algorithms that gpgsm can import, and the password "x".
+// pkcs12 writes the certificate and key to a PKCS #12 file with the password "x", and returns the path. The
+// file uses legacy algorithms, so that gpgsm can import it.
 func pkcs12(t testing.TB, certificatePEM, keyPEM []byte) string {
 	t.Helper()
 	return File(t, "identity.p12", Run(t, nil, "openssl", "pkcs12", "-export", "-name", "user", "-passout", "pass:x",
@@ -55,7 +61,8 @@ func pkcs12(t testing.TB, certificatePEM, keyPEM []byte) string {
 		"-in", File(t, "crt", certificatePEM), "-inkey", File(t, "key", keyPEM)))
 }
 
-// DKIMVerifies asks dkimpy, with the given TXT record in place of DNS.
+// DKIMVerifies reports whether dkimpy accepts the message's DKIM signature. dkimpy is given record as the
+// public key's TXT record, and makes no DNS query.
 func DKIMVerifies(t testing.TB, message []byte, record string) bool {
 	t.Helper()
 	return string(Python(t, "dkim, nacl", message, `

@@ -16,7 +16,7 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// Postgres is a PostgreSQL server of a test's own, on loopback.
+// Postgres is a PostgreSQL server that one test has started for itself, on a loopback port.
 type Postgres struct {
 	Port int
 
@@ -25,7 +25,7 @@ type Postgres struct {
 	server    *Process
 }
 
-// StartPostgres makes a new cluster and starts it.
+// StartPostgres creates a new PostgreSQL cluster and starts its server, which stops when the test ends.
 func StartPostgres(t testing.TB) *Postgres {
 	t.Helper()
 	initdb := "initdb"
@@ -40,7 +40,8 @@ func StartPostgres(t testing.TB) *Postgres {
 
 func (p *Postgres) command(name string, args ...string) *exec.Cmd {
 	args = append([]string{filepath.Join(p.bin, name), "-D", p.data}, args...)
-	if os.Getuid() == 0 { // which PostgreSQL refuses
+	// PostgreSQL refuses to run as root, so run the command as the user nobody.
+	if os.Getuid() == 0 {
 		args = append([]string{Program(p.t, "setpriv"), "--reuid=65534", "--regid=65534", "--clear-groups"}, args...)
 	}
 	cmd := exec.Command(args[0], args[1:]...)
@@ -51,11 +52,12 @@ func (p *Postgres) command(name string, args ...string) *exec.Cmd {
 // Start starts the server again after [Postgres.Crash].
 func (p *Postgres) Start() {
 	p.t.Helper()
-	cmd := p.command("postgres", "-h", "127.0.0.1", "-p", strconv.Itoa(p.Port), "-k", "", "-F") // a crash of the server alone loses nothing without fsync
+	// -F turns off fsync. The tests crash only the server and not the machine, so no data is lost.
+	cmd := p.command("postgres", "-h", "127.0.0.1", "-p", strconv.Itoa(p.Port), "-k", "", "-F")
 	p.server = Start(p.t, cmd, syscall.SIGQUIT, func(*Process) bool { return p.exec(`SELECT 1`) == nil })
 }
 
-// Crash stops the server without a checkpoint, so that it must recover from its log.
+// Crash stops the server without a checkpoint, so that the next start must recover from the write-ahead log.
 func (p *Postgres) Crash() { _ = p.server.Stop(syscall.SIGQUIT) }
 
 // NewDatabase returns the URL of an empty database.
@@ -81,8 +83,8 @@ func (p *Postgres) exec(statement string) error {
 	return err
 }
 
-// EachDatabase runs a test on SQLite and on PostgreSQL. newDatabase returns a
-// value for the setting database.
+// EachDatabase runs test as two subtests, on SQLite and on PostgreSQL. Each call of newDatabase gives an
+// empty database, as a value for MFCHF_DATABASE.
 func EachDatabase(t *testing.T, test func(t *testing.T, newDatabase func(testing.TB) string)) {
 	t.Run("sqlite", func(t *testing.T) {
 		test(t, func(t testing.TB) string { return filepath.Join(t.TempDir(), "mfchf.db") })
@@ -90,7 +92,7 @@ func EachDatabase(t *testing.T, test func(t *testing.T, newDatabase func(testing
 	t.Run("postgres", func(t *testing.T) { test(t, StartPostgres(t).NewDatabase) })
 }
 
-// Standby starts a server that follows this one.
+// Standby starts and returns a second server, which is a streaming replica of p.
 func (p *Postgres) Standby() *Postgres {
 	p.t.Helper()
 	standby := &Postgres{Port: FreePort(), t: p.t, bin: p.bin, data: filepath.Join(PublicDir(p.t), "data")}
@@ -102,15 +104,17 @@ func (p *Postgres) Standby() *Postgres {
 // Promote makes a standby the primary.
 func (p *Postgres) Promote() { Check(p.t, p.exec(`SELECT pg_promote()`)) }
 
-// Fence has the server refuse writes, and keep its connections.
+// Fence makes the server refuse writes while its connections stay open, as a demoted primary may.
 func (p *Postgres) Fence() {
 	Check(p.t, errors.Join(p.exec(`ALTER SYSTEM SET default_transaction_read_only = on`), p.exec(`SELECT pg_reload_conf()`)))
 }
 
-// PgBouncer starts one in transaction mode, with a single connection to the server, and returns its port.
+// PgBouncer starts a PgBouncer in front of p, and returns its port. The pooler runs in transaction mode,
+// with a single connection to the server.
 func (p *Postgres) PgBouncer() int {
 	p.t.Helper()
-	dir, port := PublicDir(p.t), FreePort()
+	dir := PublicDir(p.t)
+	port := FreePort()
 	settings := fmt.Sprintf("[databases]\n* = host=127.0.0.1 port=%d\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = %d\nunix_socket_dir =\n"+
 		"auth_type = trust\nauth_file = %s/users\npool_mode = transaction\ndefault_pool_size = 1\n", p.Port, port, dir)
 	Check(p.t, errors.Join(os.WriteFile(dir+"/ini", []byte(settings), 0o644), os.WriteFile(dir+"/users", []byte(`"postgres" ""`+"\n"), 0o644)))

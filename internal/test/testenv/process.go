@@ -8,9 +8,9 @@ import (
 	"time"
 )
 
-// A Process is a server that a test has started. It is stopped when the test ends.
+// A Process is a server process that a test has started. The process is stopped when the test ends.
 type Process struct {
-	// Output holds its standard output and error.
+	// Output collects the process's standard output and standard error.
 	Output Buffer
 	PID    int
 
@@ -19,7 +19,7 @@ type Process struct {
 	err     error
 }
 
-// Start runs a server, and waits until ready holds. stop is the signal that ends it.
+// Start starts cmd and waits until ready returns true. When the test ends, the process is sent the signal stop.
 func Start(t testing.TB, cmd *exec.Cmd, stop os.Signal, ready func(*Process) bool) *Process {
 	t.Helper()
 	p := &Process{done: make(chan struct{})}
@@ -42,19 +42,20 @@ func Start(t testing.TB, cmd *exec.Cmd, stop os.Signal, ready func(*Process) boo
 	return p
 }
 
-// Stop sends a signal, and returns how the process ended.
+// Stop sends a signal to the process, waits for the process to exit, and returns its exit error.
 func (p *Process) Stop(signal os.Signal) error {
 	if err := p.process.Signal(signal); err != nil && !errors.Is(err, os.ErrProcessDone) {
-		_ = p.process.Kill() // Windows has no other signal
+		// On Windows, killing is the only signal that can be sent.
+		_ = p.process.Kill()
 	}
 	<-p.done
 	return p.err
 }
 
-// At is a readiness condition for [Start].
+// At returns a ready function for [Start], which reports whether address accepts TCP connections.
 func At(address string) func(*Process) bool { return func(*Process) bool { return Listening(address) } }
 
-// PublicDir returns a temporary folder that servers which drop root can use.
+// PublicDir returns a world-writable temporary folder, for servers that switch from root to another user.
 func PublicDir(t testing.TB) string {
 	t.Helper()
 	dir := Must(os.MkdirTemp("", "mfchf-test-"))

@@ -1,4 +1,8 @@
-// Package testenv gives tests the outside programs that they check the product against.
+// Package testenv runs the outside programs that tests check the product against, such as PostgreSQL and
+// OpenSSL, and holds small general test helpers. Helpers that drive this service belong in package harness.
+//
+// If a program is not installed, the test is skipped, or fails when CI=true. Under go test -short, every
+// test that needs an outside program is skipped. A program that exits with an error fails the test.
 package testenv
 
 import (
@@ -10,7 +14,7 @@ import (
 	"testing"
 )
 
-// Missing skips the test for the given reason, or fails it when CI=true.
+// Missing handles a missing prerequisite: the test is skipped with the given reason, or fails when CI=true.
 func Missing(t testing.TB, reason string) {
 	t.Helper()
 	if os.Getenv("CI") == "true" {
@@ -19,7 +23,7 @@ func Missing(t testing.TB, reason string) {
 	t.Skip(reason)
 }
 
-// Root calls Missing unless the test runs as root.
+// Root skips the test unless the process runs as root. When CI=true, the test fails instead of being skipped.
 func Root(t testing.TB, purpose string) {
 	t.Helper()
 	if os.Getuid() != 0 {
@@ -27,7 +31,8 @@ func Root(t testing.TB, purpose string) {
 	}
 }
 
-// Slow skips the test under go test -short, which starts no outside program and waits for no real clock.
+// Slow skips the test under go test -short. Call Slow in any test that starts an outside program or waits
+// for a real timer, so that the short tests stay fast.
 func Slow(t testing.TB, reason string) {
 	t.Helper()
 	if testing.Short() {
@@ -35,7 +40,8 @@ func Slow(t testing.TB, reason string) {
 	}
 }
 
-// Program returns the path of an outside program. It calls [Slow], and [Missing] if the program is not installed.
+// Program returns the path of an outside program. The test is skipped under go test -short. If the program
+// is not installed, the test is skipped, or fails when CI=true.
 func Program(t testing.TB, name string) string {
 	t.Helper()
 	Slow(t, "it runs "+name)
@@ -54,11 +60,12 @@ func Run(t testing.TB, stdin []byte, name string, args ...string) []byte {
 	return Output(t, stdin, exec.Command(Program(t, name), args...))
 }
 
-// Output is Run for a command that needs more set-up.
+// Output runs cmd with the given standard input and returns its standard output. The test ends if cmd fails.
 func Output(t testing.TB, stdin []byte, cmd *exec.Cmd) []byte {
 	t.Helper()
 	var stderr bytes.Buffer
-	cmd.Stdin, cmd.Stderr = bytes.NewReader(stdin), &stderr
+	cmd.Stdin = bytes.NewReader(stdin)
+	cmd.Stderr = &stderr
 	out, err := cmd.Output()
 	if err != nil {
 		t.Fatalf("%v: %v\n%s%s", cmd.Args, err, out, &stderr)
@@ -66,7 +73,7 @@ func Output(t testing.TB, stdin []byte, cmd *exec.Cmd) []byte {
 	return out
 }
 
-// Python runs a script with a Python 3 that has the given module.
+// Python runs script with a Python 3 interpreter that can import module, and returns the standard output.
 func Python(t testing.TB, module string, stdin []byte, script string, args ...string) []byte {
 	t.Helper()
 	Slow(t, "it runs Python")
@@ -95,7 +102,7 @@ func Check(t testing.TB, err error) {
 	}
 }
 
-// Must returns v, and panics on an error. It is for set-up that is not under test.
+// Must returns v, or panics if err is not nil. Use Must for set-up steps that are not themselves under test.
 func Must[T any](v T, err error) T {
 	if err != nil {
 		panic(err)

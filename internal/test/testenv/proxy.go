@@ -9,26 +9,27 @@ import (
 	"time"
 )
 
-// A Link is the state of the network to a server.
+// A Link is the state of the simulated network between a [Proxy] and its server.
 type Link int32
 
-// The states.
+// The states that [Proxy.Set] accepts.
 const (
+	// Up forwards data normally.
 	Up Link = iota
 	// Down closes every connection.
 	Down
-	// Silent holds all data back, as a pulled cable does.
+	// Silent keeps connections open but forwards no data, as when a network cable is unplugged.
 	Silent
 )
 
-// A Proxy stands before a server on loopback, so that a test can cut it off.
+// A Proxy forwards TCP connections to a server on loopback, so that a test can simulate network failures.
 type Proxy struct {
 	Port  int
 	link  atomic.Int32
 	conns sync.Map
 }
 
-// NewProxy starts a proxy to a port.
+// NewProxy starts a proxy that forwards connections to the given loopback port.
 func NewProxy(t testing.TB, port int) *Proxy {
 	listener := Must(net.Listen("tcp", "127.0.0.1:0"))
 	p := &Proxy{Port: listener.Addr().(*net.TCPAddr).Port}
@@ -50,15 +51,17 @@ func NewProxy(t testing.TB, port int) *Proxy {
 	return p
 }
 
-// Set changes the state of the link.
+// Set changes the state of the simulated network. Setting Down also closes all open connections.
 func (p *Proxy) Set(link Link) {
-	if p.link.Store(int32(link)); link == Down {
+	p.link.Store(int32(link))
+	if link == Down {
 		for conn := range p.conns.Range {
 			_ = conn.(net.Conn).Close()
 		}
 	}
 }
 
+// pump copies data in one direction until either connection fails or the network is set to Down.
 func (p *Proxy) pump(from, to net.Conn) {
 	p.conns.Store(from, true)
 	defer p.conns.Delete(from)
