@@ -7,10 +7,11 @@ import (
 	"example.com/mfchf-gateway/internal/demo/client"
 )
 
-// An adversary here has the password, whatever it is at the time, and copies of cookies and
-// tokens. He has no factor and no recovery code.
+// This file holds the attackers' actions. An attacker always has the account's current password, and may
+// have copies of cookies and tokens. An attacker has no second factor and no recovery code.
 
-// neverRight is checked and counted like any code, but cannot be right by chance.
+// neverRight is a one-time code that the service checks and counts like any other, but that cannot be right
+// by chance.
 const neverRight = "not a code"
 
 func (w *world) stealLogin() bool {
@@ -26,7 +27,8 @@ func (w *world) stealLogin() bool {
 	return true
 }
 
-// wrongCode returns a request that suits any route which takes a code.
+// wrongCode returns a request with the right password and a wrong code. The request has the fields that any
+// route needs, so it can be sent to every route that takes a code.
 func (w *world) wrongCode(acct *account) client.Request {
 	return client.Request{
 		Username: acct.name, Password: acct.password, Method: "hotp6", Code: neverRight,
@@ -34,7 +36,7 @@ func (w *world) wrongCode(acct *account) client.Request {
 	}
 }
 
-// guessUntilThrottled sends wrong codes for as long as they are checked.
+// guessUntilThrottled sends wrong codes until the service throttles one.
 func (w *world) guessUntilThrottled(a *agent, acct *account, from func() source, to route) {
 	for {
 		if got, _ := w.attempt(a, from(), false, to, w.wrongCode(acct)); got.outcome == throttled {
@@ -54,7 +56,8 @@ func (w *world) guessAtLogin() bool {
 	return true
 }
 
-// guessInSession first gets a new session by device, if the thief can and the dice say so.
+// guessInSession has a thief guess codes in a stolen session. If the thief also has a trusted device's
+// token, the thief usually logs in with that token first, and guesses in the new session.
 func (w *world) guessInSession() bool {
 	a, found := pick(w, where(w.thieves, func(a *agent) bool { return a.session != nil }))
 	if !found {
@@ -65,7 +68,9 @@ func (w *world) guessInSession() bool {
 	if w.trusted(a.devices[acct]) && len(w.liveSessions(acct)) < fewSessions && !w.oneIn(3) {
 		w.useDevice(a, acct, acct.password)
 	}
-	path, _ := pick(w, []string{"/account/password", "/account/factor", "/account/factors", "/account/recovery-code", "/account/delete"})
+	path, _ := pick(w, []string{
+		"/account/password", "/account/factor", "/account/factors", "/account/recovery-code", "/account/delete",
+	})
 	to := route{path, "/ui" + path}
 	if !w.live(a.session) {
 		w.want(rule2, noSession, w.send(a, to, client.Request{Password: acct.password, Code: neverRight}).outcome)
@@ -76,10 +81,12 @@ func (w *world) guessInSession() bool {
 	return true
 }
 
-// guessAround steals a login, and guesses with it before and after each of the events. None of
-// them may clear the thief's counts, or make him known.
+// guessAround has a thief copy the owner's cookies and tokens, and guess codes before and after each event.
+// The model requires that no event clears the thief's failure counts or makes the thief's address known to
+// the account.
 func (w *world) guessAround(owner *agent, events ...func(thief *agent)) {
-	thief, acct := w.copyOf(owner), owner.session.account
+	thief := w.copyOf(owner)
+	acct := owner.session.account
 	w.note("%s, from %s", acct.name, thief.name)
 	atLogin := func() source { return w.sourceOfLogin(thief, acct) }
 	inSession := func() source { return sourceOfSession(thief.session) }
@@ -95,7 +102,7 @@ func (w *world) guessAround(owner *agent, events ...func(thief *agent)) {
 	}
 }
 
-// ownerToRob picks an agent that is logged in to an account with room for more sessions.
+// ownerToRob picks an owner's browser or program that is logged in to an account with room for more sessions.
 func (w *world) ownerToRob() (*agent, bool) {
 	a, found := w.ownerInSession()
 	return a, found && len(w.liveSessions(a.session.account)) < fewSessions
@@ -128,7 +135,7 @@ func (w *world) guessAroundOwnersCode() bool {
 	return true
 }
 
-// guessByDevice is a thief who has a device's token, but not the password.
+// guessByDevice sends wrong passwords with a trusted device's token, as a thief who has only the token would.
 func (w *world) guessByDevice() bool {
 	a, acct, found := w.agentWithDevice()
 	for wasWrong := found; wasWrong; {
@@ -137,7 +144,8 @@ func (w *world) guessByDevice() bool {
 	return found
 }
 
-// guessFromManyAddresses fills the bucket that all unknown addresses share.
+// guessFromManyAddresses guesses from new IP addresses until the guesses that all unknown addresses share
+// are used up.
 func (w *world) guessFromManyAddresses() bool {
 	p, found := pick(w, where(w.people, (*person).exists))
 	if !found {
@@ -153,11 +161,18 @@ func (w *world) guessFromManyAddresses() bool {
 	return true
 }
 
-// guessAtUnknownNames overflows the ceiling. Later turns show that real accounts kept their counts.
+// guessAtUnknownNames guesses at more made-up usernames than the service keeps failure counts for, and
+// checks that the excess counts are dropped. Later turns check that real accounts did not lose their
+// counts.
 func (w *world) guessAtUnknownNames() bool {
 	a := w.newBrowser(w.newAddress())
 	for range unknownNameRows / 2 {
-		r := client.Request{Username: fmt.Sprint("nobody", w.next()), Password: "a guess", Method: "hsha1", Code: neverRight}
+		r := client.Request{
+			Username: fmt.Sprint("nobody", w.next()),
+			Password: "a guess",
+			Method:   "hsha1",
+			Code:     neverRight,
+		}
 		w.want(rule1, wrong, w.send(a, loginRoute, r).outcome)
 	}
 	w.sweep()
@@ -168,7 +183,7 @@ func (w *world) guessAtUnknownNames() bool {
 	return true
 }
 
-// askForCodes has a stranger start logins, which sends the codes to their owner.
+// askForCodes has an attacker start several logins to an account, which makes the service send codes to the owner.
 func (w *world) askForCodes() bool {
 	p, found := pick(w, where(w.people, (*person).active))
 	if !found {
@@ -179,9 +194,9 @@ func (w *world) askForCodes() bool {
 		return false
 	}
 	w.note("%s by %s", p.name, f.Method)
-	stranger := w.newProgram(w.newAddress())
+	attacker := w.newProgram(w.newAddress())
 	for range 4 {
-		w.askForCode(stranger, p.account, f)
+		w.askForCode(attacker, p.account, f)
 		w.sleep(turnTime)
 	}
 	return true

@@ -11,7 +11,13 @@ func (w *world) logInToApp() bool {
 	if found {
 		w.note("%s", a.name)
 		tokens := w.app.LogIn(w.t, &client.Person{SessionToken: a.session.token})
-		w.grants = append(w.grants, &grant{session: a.session, first: tokens, latest: tokens, loggedIn: a.session.created, refreshed: w.now()})
+		w.grants = append(w.grants, &grant{
+			session:   a.session,
+			first:     tokens,
+			latest:    tokens,
+			loggedIn:  a.session.created,
+			refreshed: w.now(),
+		})
 	}
 	return found
 }
@@ -19,19 +25,22 @@ func (w *world) logInToApp() bool {
 func (w *world) refreshTokens() bool {
 	g, found := pick(w, where(w.grants, w.refreshable))
 	if found {
-		g.latest, g.refreshed = w.app.Refresh(w.t, g.latest.RefreshToken).Want(w.t, ""), w.now()
+		g.latest = w.app.Refresh(w.t, g.latest.RefreshToken).Want(w.t, "")
+		g.refreshed = w.now()
 	}
 	return found
 }
 
-// presentSpentToken ends a grant either way: the app revokes an old token, or a thief tries one.
+// presentSpentToken presents a refresh token that has already been exchanged. Either the app revokes the
+// old token or a thief tries to reuse it. In both cases the service must end the whole grant.
 func (w *world) presentSpentToken() bool {
 	g, found := pick(w, where(w.grants, w.refreshable))
 	if !found {
 		return false
 	}
 	g.latest = w.app.Refresh(w.t, g.latest.RefreshToken).Want(w.t, "")
-	w.sleep(turnTime) // A spent token still works for 30 seconds.
+	// A refresh token keeps working for 30 seconds after its exchange, so wait longer than that.
+	w.sleep(turnTime)
 	if w.oneIn(3) {
 		w.app.Refresh(w.t, g.first.RefreshToken).Want(w.t, "invalid_grant")
 	} else {
@@ -41,7 +50,7 @@ func (w *world) presentSpentToken() bool {
 	return true
 }
 
-// logOutFromApp sends a browser to the provider, with the first ID token that the app was given.
+// logOutFromApp opens the OpenID logout endpoint in a random browser, with the first ID token of a random grant.
 func (w *world) logOutFromApp() bool {
 	g, found := pick(w, where(w.grants, w.refreshable))
 	if !found {
@@ -51,7 +60,8 @@ func (w *world) logOutFromApp() bool {
 	w.note("%s", a.name)
 	a.browser.Open(w.t, "/oidc/logout?"+url.Values{"id_token_hint": {g.first.IDToken}}.Encode())
 	if w.live(a.session) && a.session.first != g.session.first {
-		return true // The token is not from this browser's logins, so the person is only asked.
+		// The ID token is not from this browser's logins, so the service only asks for confirmation and ends nothing.
+		return true
 	}
 	if w.live(a.session) {
 		w.endSessions(func(s *session) bool { return s == a.session })

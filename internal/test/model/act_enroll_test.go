@@ -9,31 +9,35 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// An enrollment is a new factor that waits to be proven.
+// An enrollment is a new factor that its owner has not yet confirmed with a first code.
 type enrollment struct {
 	person *person
 	agent  *agent
 	factor *factor
 	answer client.Answer
-	// mailedCode is the code that proves a mailbox or a phone.
+	// mailedCode is the confirmation code that was sent by e-mail or SMS. Other kinds of factor have none.
 	mailedCode string
 	expires    time.Time
 	cancelled  bool
 
-	// account is nil for a new one. link and session are what began the enrolment, or nil.
+	// account is nil if the enrolment registers a new account. link is the invitation or reset link that
+	// began the enrolment, and session is the session that began it. Either may be nil.
 	account *account
 	link    *link
 	session *session
-	// adds says that the account keeps its other factors. page is the form that began the enrolment.
+	// adds is true if the account keeps its other factors. page is the path of the form that began the enrolment.
 	adds bool
 	page string
 }
 
-// began notes an enrolment that a reply holds. Half are finished at once, and the rest wait for a later turn.
+// began records in the model the enrolment that the reply got has started. Half of all enrolments are
+// confirmed at once. The other half wait for a later turn.
 func (w *world) began(e *enrollment, got reply) {
-	e.answer, e.expires = got.Answer, w.now().Add(15*time.Minute)
+	e.answer = got.Answer
+	e.expires = w.now().Add(15 * time.Minute)
 	if e.factor.mailed() {
-		e.mailedCode, e.expires = w.readMail()[0], w.now().Add(codeLifetime)
+		e.mailedCode = w.readMail()[0]
+		e.expires = w.now().Add(codeLifetime)
 	}
 	if e.account != nil && e.link == nil {
 		w.cancelEnrollments(e.account)
@@ -44,7 +48,8 @@ func (w *world) began(e *enrollment, got reply) {
 	}
 }
 
-// beginRegistration tries any name: with its link, with a dead link, with the admin token or with nothing.
+// beginRegistration tries to register a random username, which may be taken. The request carries a valid
+// link, a link that no longer works, the admin token, or none of these.
 func (w *world) beginRegistration() bool {
 	p, _ := pick(w, w.people)
 	if p.exists() && p.link == nil && !w.oneIn(4) {
@@ -90,7 +95,8 @@ func (w *world) beginFactorChange() bool {
 	return true
 }
 
-// changeFactors begins an enrolment in the agent's session. It returns nil if the owner could not begin it.
+// changeFactors begins to enrol f in the agent's session, either beside the account's other factors (adds)
+// or in place of them. changeFactors returns nil if the owner had no usable code or was throttled.
 func (w *world) changeFactors(a *agent, f *factor, adds bool) *enrollment {
 	acct := a.session.account
 	e := &enrollment{person: w.personOf(acct), agent: a, factor: f, account: acct, session: a.session, adds: adds}
@@ -115,14 +121,22 @@ func (w *world) beginFactorRecovery() bool {
 	}
 	a, _ := pick(w, w.owners)
 	e := &enrollment{person: p, agent: a, factor: w.newFactor(a), account: p.account, page: "/ui/recover/factor"}
-	r := client.Request{Username: p.name, Password: p.account.password, RecoveryCode: p.account.recoveryCode, Factor: e.factor.Factor}
+	r := client.Request{
+		Username:     p.name,
+		Password:     p.account.password,
+		RecoveryCode: p.account.recoveryCode,
+		Factor:       e.factor.Factor,
+	}
 	got, _ := w.attempt(a, sourceOfFactor(p.account), true, route{"/recover/factor", e.page}, r)
 	w.began(e, got)
 	return true
 }
 
 func (w *world) finishEnrollment() bool {
-	e, found := pick(w, where(w.enrollments, func(e *enrollment) bool { return w.open(e) && slices.Contains(w.people, e.person) }))
+	e, found := pick(w, where(w.enrollments, func(e *enrollment) bool {
+		return w.open(e) &&
+			slices.Contains(w.people, e.person)
+	}))
 	if found {
 		w.finish(e)
 	}
@@ -153,7 +167,7 @@ func (w *world) finish(e *enrollment) {
 	w.followFactors(acct, e.factor)
 }
 
-// firstProof returns the request that confirms an enrolment, and sets up the factor's token.
+// firstProof sets up the new factor as its owner would, and returns the request that confirms the enrolment.
 func (w *world) firstProof(e *enrollment) client.Request {
 	r := client.Request{Username: e.person.name, EnrollmentID: e.answer.EnrollmentID, Password: w.newPassword()}
 	if e.account != nil && e.link == nil {
@@ -173,7 +187,7 @@ func (w *world) firstProof(e *enrollment) client.Request {
 	return r
 }
 
-// applyEnrollment returns the account as a confirmed enrolment leaves it.
+// applyEnrollment updates the model for a confirmed enrolment, and returns the account, which may be new.
 func (w *world) applyEnrollment(e *enrollment) *account {
 	p, acct := e.person, e.account
 	if acct == nil {
@@ -187,7 +201,7 @@ func (w *world) applyEnrollment(e *enrollment) *account {
 	}
 	p.account, p.reserved, acct.disabled = acct, false, false
 	if e.link != nil {
-		w.voidLink(p)
+		w.cancelLink(p)
 		acct.bucketEmpty = time.Time{}
 	}
 	w.endEverything(acct)
@@ -195,7 +209,10 @@ func (w *world) applyEnrollment(e *enrollment) *account {
 		acct.factors = nil
 		acct.forgetSources()
 	}
-	replaced := slices.IndexFunc(acct.factors, func(f *factor) bool { return f.Method == e.factor.Method && f.Passkey == nil })
+	replaced := slices.IndexFunc(acct.factors, func(f *factor) bool {
+		return f.Method == e.factor.Method &&
+			f.Passkey == nil
+	})
 	if replaced >= 0 {
 		acct.factors[replaced] = e.factor
 	} else {

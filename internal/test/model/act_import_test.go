@@ -17,7 +17,9 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// importRow imports any name: as an account with a token and an address, or as an invitation.
+// importRow imports one row for a random username, which may be taken. The row is either a full account,
+// with an HOTP token and an e-mail address, or only a username, for which the import makes an invitation
+// link.
 func (w *world) importRow() bool {
 	p, _ := pick(w, w.people)
 	free := p.account == nil && !p.reserved
@@ -45,7 +47,8 @@ func (w *world) importInvitation(p *person, mayInvite bool) {
 
 func (w *world) importAccount(p *person, mayCreate bool) {
 	f := &factor{Device: w.service.Device(sandbox.HOTP)}
-	f.Method, f.Token.Key = "hotp6", []byte(rand.Text()[:20])
+	f.Method = "hotp6"
+	f.Token.Key = []byte(rand.Text()[:20])
 	acct := &account{name: p.name, password: w.newPassword(), factors: []*factor{f}}
 	email, _ := pick(w, w.mailboxes)
 	hash := testenv.Must(bcrypt.GenerateFromPassword([]byte(acct.password), bcrypt.MinCost))
@@ -60,12 +63,14 @@ func (w *world) importAccount(p *person, mayCreate bool) {
 		acct.email = email
 	}
 	p.account = acct
-	w.voidLink(p)
+	w.cancelLink(p)
 }
 
-// runImport does what mfchf import does, which has no route. It returns the token of any link that it makes.
+// runImport imports one CSV row, and returns the token of the invitation link if the import made one.
+// runImport calls the importer directly, as "mfchf import" does, because importing has no HTTP route.
 func (w *world) runImport(row string) (linkToken string) {
-	settings, links := w.service.Settings, filepath.Join(w.t.TempDir(), "links.csv")
+	settings := w.service.Settings
+	links := filepath.Join(w.t.TempDir(), "links.csv")
 	db := testenv.Must(app.OpenStore(w.t.Context(), settings))
 	defer func() { testenv.Check(w.t, db.Close()) }()
 	sealer := testenv.Must(app.NewSealer(settings))

@@ -7,9 +7,9 @@ import (
 	"example.com/mfchf-gateway/internal/demo/sandbox"
 )
 
-// These actions are someone who reads a mailbox, and wants its address.
+// In this file's actions, a user who can read a mailbox tries to get its e-mail address into their own profile.
 
-// enrolMailbox adds an e-mail factor in the agent's session, and reports whether that was done.
+// enrolMailbox adds an e-mail factor in the agent's session, and reports whether the owner was able to add it.
 func (w *world) enrolMailbox(a *agent, mailbox string) bool {
 	f := &factor{Device: w.service.Device(sandbox.Email)}
 	f.Method, f.Factor.Email = "email", mailbox
@@ -20,7 +20,8 @@ func (w *world) enrolMailbox(a *agent, mailbox string) bool {
 	return e != nil
 }
 
-// enrolClearedAddress tries to get back an address that the operator has just cleared.
+// enrolClearedAddress has the operator clear an account's e-mail address. The owner then tries to get the
+// address back, by enrolling it as a factor.
 func (w *world) enrolClearedAddress() bool {
 	a, found := w.ownerToRob()
 	if !found || a.session.account.email == "" {
@@ -36,15 +37,16 @@ func (w *world) enrolClearedAddress() bool {
 	return true
 }
 
-// enrolInvitedAddress tries for an address while an invitation holds it, and logs in once the
-// invitation has let go of it.
+// enrolInvitedAddress enrols an e-mail address while another person's invitation reserves the address. The
+// operator then replaces the invitation, which frees the address, and the owner logs in by e-mail.
 func (w *world) enrolInvitedAddress() bool {
 	a, found := w.ownerToRob()
 	invitee, free := pick(w, where(w.people, func(p *person) bool { return !p.exists() }))
 	if !found || !free {
 		return false
 	}
-	acct, mailbox := a.session.account, fmt.Sprintf("invited%d@example.org", w.next())
+	acct := a.session.account
+	mailbox := fmt.Sprintf("invited%d@example.org", w.next())
 	w.inviteWith(invitee, profile{email: mailbox}, `{"email": "`+mailbox+`"}`)
 	if w.enrolMailbox(a, mailbox) {
 		w.inviteWith(invitee, profile{}, `{}`)

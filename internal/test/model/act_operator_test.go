@@ -8,7 +8,8 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// administer calls an operator's route for a person, and returns the token of any link that it makes.
+// administer calls an admin API route for p and checks the outcome. If the route makes an invitation or
+// reset link, administer returns the link's token.
 func (w *world) administer(want outcome, method string, p *person, path, body string) (linkToken string) {
 	w.t.Helper()
 	answer, err := w.operator.Send(w.t.Context(), method, "/admin/users/"+p.name+path, []byte(body))
@@ -21,14 +22,15 @@ func (w *world) administer(want outcome, method string, p *person, path, body st
 	return link.Invite
 }
 
-// newProfile returns a profile for an operator to give, and its JSON. Its address may be empty.
+// newProfile returns a random profile, both as the model stores it and as JSON for the admin API. The
+// profile's e-mail address may be empty.
 func (w *world) newProfile() (profile, string) {
 	email, _ := pick(w, append([]string{""}, w.mailboxes...))
 	group := fmt.Sprint("group", w.next())
 	return profile{email: email, groups: []string{group}}, fmt.Sprintf(`{"email": %q, "groups": [%q]}`, email, group)
 }
 
-// onAccount takes an action on some existing account.
+// onAccount calls act for a random person who has an account, and reports whether there was such a person.
 func (w *world) onAccount(act func(*person)) bool {
 	p, found := pick(w, where(w.people, (*person).exists))
 	if found {
@@ -53,7 +55,11 @@ func (w *world) invite() bool {
 
 func (w *world) inviteWith(p *person, invited profile, body string) {
 	w.releaseInvitedEmail(invited.email)
-	w.giveLink(p, &link{token: w.administer(accepted, http.MethodPost, p, "/invite", body), profile: invited, holdsEmail: true})
+	w.giveLink(p, &link{
+		token:      w.administer(accepted, http.MethodPost, p, "/invite", body),
+		profile:    invited,
+		holdsEmail: true,
+	})
 }
 
 func (w *world) reset() bool {
@@ -93,7 +99,8 @@ func (w *world) unlock() bool {
 	})
 }
 
-// disableOrDelete takes any name. For one with no account, both only void its link, and keep the name.
+// disableOrDelete has the operator disable or delete a random username. If the name has a link but no
+// account, either operation only cancels the link and reserves the name.
 func (w *world) disableOrDelete() bool {
 	p, _ := pick(w, w.people)
 	deletes := w.oneIn(2)
@@ -106,7 +113,7 @@ func (w *world) disableOrDelete() bool {
 		return true
 	}
 	w.administer(accepted, method, p, path, "")
-	w.voidLink(p)
+	w.cancelLink(p)
 	switch {
 	case !p.exists():
 		p.reserved = true

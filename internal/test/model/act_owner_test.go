@@ -7,7 +7,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/harness"
 )
 
-// These actions need a factor or the recovery code, so only owners take them.
+// This file's actions need a second factor or the recovery code, so only an account's owner can take them.
 
 var loginRoute = route{"/login/finish", "/ui/login"}
 
@@ -15,9 +15,12 @@ func (w *world) personOf(acct *account) *person {
 	return w.people[slices.IndexFunc(w.people, func(p *person) bool { return p.account == acct })]
 }
 
-// personWhoCanLogIn picks one whose account is active, and has room for more sessions.
+// personWhoCanLogIn picks a person whose account is active and has room for more sessions.
 func (w *world) personWhoCanLogIn() (*person, bool) {
-	return pick(w, where(w.people, func(p *person) bool { return p.active() && len(w.liveSessions(p.account)) < fewSessions }))
+	return pick(w, where(w.people, func(p *person) bool {
+		return p.active() &&
+			len(w.liveSessions(p.account)) < fewSessions
+	}))
 }
 
 func (w *world) personWithRecoveryCode() (*person, bool) {
@@ -38,14 +41,15 @@ func (w *world) logInWithFactor() bool {
 	return found
 }
 
-// logInByTextRepeatedly is an account that tries to use up everyone's texts.
+// logInByTextRepeatedly logs in to one account by SMS again and again, to try to use up the SMS budget that
+// all accounts share.
 func (w *world) logInByTextRepeatedly() bool {
 	p, found := w.personWhoCanLogIn()
 	if !found || p.account.factor("sms") == nil {
 		return false
 	}
 	a, _ := pick(w, w.owners)
-	for range accountsPart + 3 {
+	for range accountShare + 3 {
 		w.logIn(a, p.account, p.account.factor("sms"), false)
 	}
 	return true
@@ -67,7 +71,8 @@ func (w *world) logIn(a *agent, acct *account, f *factor, trustDevice bool) {
 	}
 }
 
-// proveInSession sends the owner's password and a fresh code, with whatever amend adds, in the agent's session.
+// proveInSession sends the owner's password and a fresh code in the agent's session, and reports whether
+// the service accepted them. amend can add fields to the request before it is sent.
 func (w *world) proveInSession(a *agent, to route, amend func(*client.Request), fields ...string) (reply, bool) {
 	p, usable := w.prove(a, a.session.account)
 	if !usable {
@@ -88,8 +93,11 @@ func (w *world) changePassword() bool {
 	if !found {
 		return false
 	}
-	acct, password := a.session.account, w.newPassword()
-	got, done := w.proveInSession(a, route{"/account/password", "/ui/account/password"}, func(r *client.Request) { r.NewPassword = password })
+	acct := a.session.account
+	password := w.newPassword()
+	got, done := w.proveInSession(a, route{
+		"/account/password", "/ui/account/password",
+	}, func(r *client.Request) { r.NewPassword = password })
 	if done {
 		w.setPassword(a, acct, password, got)
 	}
@@ -112,7 +120,9 @@ func (w *world) recoverPassword() bool {
 	acct := person.account
 	p, usable := w.prove(a, acct)
 	if usable {
-		p.Password, p.NewPassword, p.RecoveryCode = "", w.newPassword(), acct.recoveryCode
+		p.Password = ""
+		p.NewPassword = w.newPassword()
+		p.RecoveryCode = acct.recoveryCode
 		got, _ := w.attempt(a, sourceOfFactor(acct), true, route{"/recover/password", "/ui/recover/password"}, p.Request)
 		p.spend()
 		w.setPassword(a, acct, p.NewPassword, got)
@@ -121,14 +131,19 @@ func (w *world) recoverPassword() bool {
 }
 
 func (w *world) removeFactor() bool {
-	a, found := pick(w, where(w.owners, func(a *agent) bool { return w.live(a.session) && len(a.session.account.factors) > 1 }))
+	a, found := pick(w, where(w.owners, func(a *agent) bool {
+		return w.live(a.session) &&
+			len(a.session.account.factors) > 1
+	}))
 	if !found {
 		return false
 	}
 	acct := a.session.account
-	i := w.dice.IntN(len(acct.factors))
+	i := w.random.IntN(len(acct.factors))
 	id := harness.OK(w.t)(w.plain.Bearing(a.session.token).Get(w.t.Context(), "/account")).Factors[i].ID
-	got, done := w.proveInSession(a, route{"/account/factors/" + id + "/delete", "/ui/account/factors/delete"}, asItIs, "factor_id", id)
+	got, done := w.proveInSession(a, route{
+		"/account/factors/" + id + "/delete", "/ui/account/factors/delete",
+	}, asItIs, "factor_id", id)
 	if done {
 		w.endEverything(acct)
 		acct.factors = slices.Delete(acct.factors, i, i+1)

@@ -6,13 +6,14 @@ import (
 	"example.com/mfchf-gateway/internal/demo/client"
 )
 
-// These actions need no factor, so owners and thieves both take them.
+// This file's actions need no second factor, so both owners and thieves take them.
 
 func (w *world) agentInSession() (*agent, bool) {
 	return pick(w, where(w.agents(), func(a *agent) bool { return w.live(a.session) }))
 }
 
-// agentWithDevice picks an agent, and an account for which it has a device's token. The token may be dead.
+// agentWithDevice picks an agent, and an account for which the agent holds a trusted-device token. The
+// token may have expired or been revoked.
 func (w *world) agentWithDevice() (a *agent, acct *account, found bool) {
 	a, _ = pick(w, w.agents())
 	p, found := pick(w, where(w.people, func(p *person) bool { return p.account != nil && a.devices[p.account] != nil }))
@@ -31,7 +32,8 @@ func (w *world) logInByDevice() bool {
 	return found
 }
 
-// useDevice reports whether the attempt was checked, and was wrong.
+// useDevice tries to log in with a password and the agent's trusted-device token for acct. useDevice
+// returns true only if the service checked the password and found it wrong.
 func (w *world) useDevice(a *agent, acct *account, password string) (wasWrong bool) {
 	d := a.devices[acct]
 	r := client.Request{Username: acct.name, Password: password, DeviceToken: d.token}
@@ -94,7 +96,8 @@ func (w *world) forgetDevice() bool {
 	return found
 }
 
-// markRecoveryCodeSaved must change nothing that the rules are about.
+// markRecoveryCodeSaved marks the recovery code as saved. The model is not updated, because this action
+// must not affect sessions, failure counts or anything else that the model tracks.
 func (w *world) markRecoveryCodeSaved() bool {
 	a, found := w.agentInSession()
 	if found {

@@ -18,10 +18,11 @@ type agent struct {
 	// browser is nil for a program.
 	browser *harness.Browser
 
-	// session is the agent's latest, which may have ended. It is nil if there is none.
+	// session is the agent's latest session, which may have ended. The field is nil if the agent has no session.
 	session *session
 	devices map[*account]*device
-	// tokens are those by which accounts know a browser.
+	// tokens models the known-browser cookie: for each account, the token by which the account recognises
+	// this browser.
 	tokens map[*account]*knownSource
 }
 
@@ -42,7 +43,7 @@ func (w *world) newBrowser(address string) *agent {
 	return a
 }
 
-// copyOf returns an agent at a new address, with all the cookies and tokens of another.
+// copyOf returns a thief: a new agent at a new IP address, with copies of all the victim's cookies and tokens.
 func (w *world) copyOf(victim *agent) *agent {
 	thief := w.newProgram(w.newAddress())
 	if victim.browser != nil {
@@ -50,7 +51,9 @@ func (w *world) copyOf(victim *agent) *agent {
 		maps.Copy(thief.browser.Cookies, victim.browser.Cookies)
 	}
 	thief.name = "a copy of " + victim.name
-	thief.session, thief.devices, thief.tokens = victim.session, maps.Clone(victim.devices), maps.Clone(victim.tokens)
+	thief.session = victim.session
+	thief.devices = maps.Clone(victim.devices)
+	thief.tokens = maps.Clone(victim.tokens)
 	return thief
 }
 
@@ -63,7 +66,7 @@ func (a *agent) forgetSession() {
 	}
 }
 
-// An outcome is how a request ended, in the API's words.
+// An outcome is the result of a request: "accepted", or one of the API's error codes.
 type outcome string
 
 const (
@@ -84,7 +87,7 @@ func outcomeOf(err error) outcome {
 	return outcome(cmp.Or(client.Code(err), err.Error()))
 }
 
-// want ends the test unless a request ended as the model says.
+// want ends the test, naming the broken rule, unless the service's outcome is the one that the model predicted.
 func (w *world) want(rule string, want, got outcome) {
 	w.t.Helper()
 	if got != want {
@@ -92,18 +95,19 @@ func (w *world) want(rule string, want, got outcome) {
 	}
 }
 
-// A route is one thing to do, by the API or on the pages.
+// A route holds the two paths of one operation: its API path and its web page's path.
 type route struct{ api, page string }
 
-// A reply is what came of a request, whether by the API or on the pages.
+// A reply is the result of a request, in the same form for the API and for the web pages.
 type reply struct {
 	client.Answer
 	outcome outcome
-	// page is the address at which a browser arrived.
+	// page is the path and query at which a browser ended, after redirects.
 	page string
 }
 
-// send makes a request as the agent would.
+// send sends r from the agent: as a form post if the agent is a browser, and otherwise as an API call.
+// fields holds extra name-value pairs for the form.
 func (w *world) send(a *agent, to route, r client.Request, fields ...string) reply {
 	if a.browser != nil {
 		return w.submit(a, to.page, r, fields)
@@ -116,7 +120,8 @@ func (w *world) send(a *agent, to route, r client.Request, fields ...string) rep
 	return reply{Answer: answer, outcome: outcomeOf(err)}
 }
 
-// submit is send for a browser. It reads from the page and the cookies what the API would answer.
+// submit posts r as a form from the agent's browser. From the resulting page and cookies, submit builds the
+// reply that the API would have given.
 func (w *world) submit(a *agent, path string, r client.Request, fields []string) reply {
 	tick := map[bool]string{true: "on"}
 	factor := r.Factor.Type
@@ -174,7 +179,8 @@ func outcomeOnPage(page harness.Page) outcome {
 	return accepted
 }
 
-// press is send for what a session may do without credentials. The agent's session must be live.
+// press sends a request that needs a session but no password or code, such as a logout, and requires the
+// request to succeed. The agent's session must be live.
 func (w *world) press(a *agent, method string, to route) {
 	if a.browser != nil {
 		w.want(to.page, accepted, outcomeOnPage(a.browser.Submit(w.t, to.page, nil)))

@@ -11,17 +11,19 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// A factor is a second factor in its owner's hands.
+// A factor is a second factor as its owner holds it: a token, a passkey, a mailbox or a phone.
 type factor struct {
 	client.Device
-	// liveCode is the latest mailed code, until it is used or voided.
+	// liveCode is the latest code that was sent by e-mail or SMS. The field is cleared when the code is
+	// used or cancelled.
 	liveCode  string
 	liveUntil time.Time
 }
 
 func (f *factor) mailed() bool { return f.Method == "email" || f.Method == "sms" }
 
-// newFactor returns one that the agent can enrol. Without script, a browser cannot make a passkey.
+// newFactor returns a random factor that the agent can enrol. Only a program gets a YubiKey or a passkey:
+// the test's browsers run no JavaScript, so they cannot create a passkey.
 func (w *world) newFactor(a *agent) *factor {
 	kinds := []sandbox.Kind{sandbox.HOTP, sandbox.TOTP, sandbox.Email, sandbox.Email, sandbox.Email, sandbox.SMS}
 	if a.browser == nil {
@@ -37,7 +39,7 @@ func (w *world) newFactor(a *agent) *factor {
 	return f
 }
 
-// factor returns the account's first factor of a method, or nil.
+// factor returns the account's first factor that uses the given method, or nil if there is none.
 func (acct *account) factor(method string) *factor {
 	if i := slices.IndexFunc(acct.factors, func(f *factor) bool { return f.Method == method }); i >= 0 {
 		return acct.factors[i]
@@ -51,14 +53,14 @@ type proof struct {
 	factor *factor
 }
 
-// spend notes that the service has taken the proof.
+// spend records that the service accepted the proof: the HOTP counter advances, and any mailed code is used up.
 func (p proof) spend() {
 	p.factor.Token.Counter++
 	p.factor.liveCode = ""
 }
 
-// prove returns the owner's credentials, by any of the account's factors. It returns false if
-// the one that it picks cannot be used just now.
+// prove returns the owner's password and a fresh code from one of the account's factors, picked at random.
+// prove returns false if the picked factor cannot give a valid code at the moment.
 func (w *world) prove(a *agent, acct *account) (proof, bool) {
 	f, _ := pick(w, acct.factors)
 	return w.proveWith(a, acct, f)
@@ -70,11 +72,14 @@ func (w *world) proveWith(a *agent, acct *account, f *factor) (proof, bool) {
 	start := func() client.Answer { return harness.OK(w.t)(a.client.Post(w.t.Context(), "/login/start", p.Request)) }
 	switch f.Method {
 	case "hotp6":
-		unpressed := f.Token // The token counts on only when its code is taken, so that it never drifts.
+		// Press a copy of the token. The real counter advances only when a code is accepted, so the token
+		// never drifts.
+		unpressed := f.Token
 		p.Code = unpressed.Press()
 	case "totp6":
 		p.Code = f.Token.At(w.now())
-		return p, w.before(acct.lastLogin.Add(day)) // After a long absence, only some codes work.
+		// After a long time without a login, the service accepts TOTP codes only from certain time steps.
+		return p, w.before(acct.lastLogin.Add(day))
 	case "hsha1":
 		p.Code = f.Token.Respond(testenv.Must(hex.DecodeString(start().Challenge)))
 	case "passkey":

@@ -6,10 +6,10 @@ import (
 	"example.com/mfchf-gateway/internal/demo/client"
 )
 
-// Rule 1: only proving a factor earns more guesses.
+// Rule 1: only proving a second factor earns a caller more guesses.
 //
-// The model keeps every count that docs/security.md describes, and says of each attempt whether
-// it must be checked or throttled.
+// The model keeps every failure count that docs/security.md describes. For each attempt, the model predicts
+// whether the service must check the credentials or throttle the request.
 
 const (
 	rule1 = "rule 1, only proving a factor earns more guesses"
@@ -19,27 +19,28 @@ const (
 	drainEvery = 4 * time.Hour
 )
 
-// A count is the failures of one source.
+// A count tracks the failed attempts from one source, such as an IP address, a browser or a session.
 type count struct {
 	failures int
-	// notBefore is the end of the delay, and lapses is when the count is forgotten.
+	// notBefore is the earliest time for the next attempt. lapses is when the service forgets the count.
 	notBefore, lapses time.Time
-	// whileUnknown are the times of an address's failures while the account did not know it.
+	// whileUnknown holds the times of the failures that an IP address made while it was unknown to the account.
 	whileUnknown []time.Time
 }
 
-// A knownSource is an address, or a browser's token.
+// A knownSource is an IP address or a browser token. The account treats the source as known until knownUntil.
 type knownSource struct {
 	*count
 	knownUntil time.Time
 }
 
-// guesses is all that is counted against one account.
+// guesses holds all the failure counts of one account.
 type guesses struct {
 	counts    []*count
 	sources   []*knownSource
 	addresses map[string]*knownSource
-	// bucketEmpty is when the guesses of all unknown addresses will have drained.
+	// bucketEmpty is when the account's leaky bucket will be empty. Every failure from an unknown address
+	// adds to the bucket, and unknown addresses are throttled while the bucket is full.
 	bucketEmpty time.Time
 }
 
@@ -76,15 +77,17 @@ func (g *guesses) clearAll() {
 	g.bucketEmpty = time.Time{}
 }
 
-// A source is what one attempt is counted against.
+// A source identifies the failure count that one attempt is charged to.
 type source struct {
 	*count
 	account *account
-	// unknown marks an address that the account does not know, and inSession a session's count.
+	// unknown is true for an IP address that is unknown to the account. inSession is true if the count is a
+	// session's.
 	unknown, inSession bool
 }
 
-// sourceOfLogin returns the source of a login by code: the browser if it is known, or else the address.
+// sourceOfLogin returns the source that a login with a code is charged to: the agent's browser token if the
+// token is known to the account, and otherwise the agent's IP address.
 func (w *world) sourceOfLogin(a *agent, acct *account) source {
 	if token := a.tokens[acct]; token != nil && w.before(token.knownUntil) {
 		return source{count: token.count, account: acct}
@@ -97,11 +100,12 @@ func sourceOfSession(s *session) source {
 	return source{count: s.wrongCodes, account: s.account, inSession: true}
 }
 
-// sourceOfFactor is for a passkey or a recovery code. No adversary has one, so its count stays at zero.
+// sourceOfFactor returns the source for an attempt with a passkey or a recovery code. No attacker in the
+// model has either, so the source's failure count is always zero.
 func sourceOfFactor(acct *account) source { return source{count: new(count), account: acct} }
 
-// attempt sends a request that has credentials, and reports whether it was accepted. right says
-// whether those credentials are right.
+// attempt sends a request with credentials, checks the outcome against the model, and reports whether the
+// request was accepted. right says whether the credentials are correct.
 func (w *world) attempt(a *agent, from source, right bool, to route, r client.Request, fields ...string) (reply, bool) {
 	w.t.Helper()
 	want := w.judge(from, right)
@@ -111,7 +115,7 @@ func (w *world) attempt(a *agent, from source, right bool, to route, r client.Re
 	return got, want == accepted
 }
 
-// judge returns how an attempt must end, and counts it.
+// judge returns the outcome that an attempt from the given source must have, and updates the model's failure counts.
 func (w *world) judge(from source, right bool) outcome {
 	now := w.now()
 	if !w.before(from.lapses) {
@@ -133,11 +137,13 @@ func (w *world) judge(from source, right bool) outcome {
 		from.notBefore = now.Add(delayAfter(from.failures))
 	}
 	from.lapses = now.Add(time.Duration(min(from.failures, 30)) * day)
-	if right { // A thief may have a copy of the session, so its count stays.
+	// A right code does not clear a session's failure count, because a thief may have a copy of the session.
+	if right {
 		return accepted
 	}
 	if from.unknown {
-		from.whileUnknown, from.lapses = append(from.whileUnknown, now), now.Add(30*day)
+		from.whileUnknown = append(from.whileUnknown, now)
+		from.lapses = now.Add(30 * day)
 		from.account.bucketEmpty = now.Add(bucketLevel + drainEvery)
 	}
 	return wrong
@@ -157,8 +163,9 @@ func delayAfter(failures int) time.Duration {
 	return delay
 }
 
-// provedFactor is the one way in which sources become known. The browser gets a new token, and
-// the account forgets the old one.
+// provedFactor records that the agent proved a second factor, which is the only way for a source to become
+// known. The agent's IP address becomes known. A browser also gets a new known token, and its old token
+// becomes unknown.
 func (w *world) provedFactor(a *agent, acct *account) {
 	address := acct.address(a.address)
 	*address.count = count{}

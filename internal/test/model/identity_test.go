@@ -10,7 +10,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// Rule 3: nobody but an operator moves an identity.
+// Rule 3: only an operator can move a username or an e-mail address to another account.
 
 const (
 	rule3 = "rule 3, nobody but an operator moves an identity"
@@ -19,14 +19,14 @@ const (
 	takenByOperator = "an operator"
 )
 
-// A person is a username, with whatever stands behind it.
+// A person is a username, with its account and its invitation or reset link, if it has any.
 type person struct {
 	name string
-	// account is nil until the name is registered. A deleted account stays here.
+	// account is nil until the name is registered. The field stays set after the account is deleted.
 	account *account
-	// reserved says that the name was deleted, as an account or as an invitation.
+	// reserved is true if the name's account or invitation was deleted. Registering the name then needs a new link.
 	reserved bool
-	// link is a live invitation or reset link, and formerLink one that has stopped working.
+	// link is the name's valid invitation or reset link. formerLink is an earlier link that has stopped working.
 	link, formerLink *link
 }
 
@@ -52,7 +52,7 @@ type account struct {
 
 type profile struct {
 	email string
-	// fromFactor says that the address came from an enrolment, and goes when that factor does.
+	// fromFactor is true if the e-mail address came from an e-mail factor. Removing that factor removes the address.
 	fromFactor bool
 	groups     []string
 }
@@ -62,11 +62,12 @@ type link struct {
 	reset, imported bool
 	expires         time.Time
 	profile         profile
-	// holdsEmail is true until an operator gives the profile's address to somebody else.
+	// holdsEmail is true while the link reserves its profile's e-mail address. The reservation ends when an
+	// operator gives the address to somebody else.
 	holdsEmail bool
 }
 
-// holderOf returns the account that has an address, or nil.
+// holderOf returns the account whose profile has the given e-mail address, or nil if there is none.
 func (w *world) holderOf(email string) *account {
 	for _, p := range w.people {
 		if p.account != nil && p.account.email == email && email != "" {
@@ -76,17 +77,21 @@ func (w *world) holderOf(email string) *account {
 	return nil
 }
 
-// freeFor reports whether an account may get an address without an operator's word.
+// freeFor reports whether acct may take an e-mail address into its profile without an operator assigning the address.
 func (w *world) freeFor(acct *account, email string) bool {
 	if holder := w.holderOf(email); holder != nil {
 		return holder == acct
 	}
-	invited := slices.ContainsFunc(w.people, func(p *person) bool { return p.link != nil && p.link.holdsEmail && p.link.profile.email == email })
+	invited := slices.ContainsFunc(w.people, func(p *person) bool {
+		return p.link != nil && p.link.holdsEmail &&
+			p.link.profile.email == email
+	})
 	formerOwner, wasHeld := w.formerEmails[email]
 	return !invited && (!wasHeld || formerOwner == acct.id && acct.id != "")
 }
 
-// releaseInvitedEmail follows an operator's giving of an address, which beats any earlier invitation's.
+// releaseInvitedEmail cancels every invitation's reservation of an e-mail address. Call releaseInvitedEmail
+// when an operator assigns the address, because the operator's latest assignment wins.
 func (w *world) releaseInvitedEmail(email string) {
 	for _, p := range w.people {
 		if p.link != nil && p.link.profile.email == email {
@@ -95,7 +100,8 @@ func (w *world) releaseInvitedEmail(email string) {
 	}
 }
 
-// setEmail changes an account's address, and reserves the former one for keptFor.
+// setEmail changes an account's e-mail address, and reserves the old address. keptFor is the id of the
+// account that may take the old address again, or takenByOperator if no account may.
 func (w *world) setEmail(acct *account, email string, fromFactor bool, keptFor string) {
 	if acct.email != "" && acct.email != email {
 		w.formerEmails[acct.email] = keptFor
@@ -103,7 +109,8 @@ func (w *world) setEmail(acct *account, email string, fromFactor bool, keptFor s
 	acct.email, acct.fromFactor = email, fromFactor
 }
 
-// followFactors comes after a change of factors. enrolled is the new factor, or nil.
+// followFactors updates the e-mail address in the account's profile after the account's factors have
+// changed. enrolled is the new factor, or nil if a factor was removed.
 func (w *world) followFactors(acct *account, enrolled *factor) {
 	switch {
 	case acct.email != "" && !acct.fromFactor:
@@ -114,7 +121,8 @@ func (w *world) followFactors(acct *account, enrolled *factor) {
 	}
 }
 
-// closeAccount deletes an account. Its profile stays for as long as a reset link could restore it.
+// closeAccount deletes p's account in the model. The profile is kept while a reset link could still restore
+// the account.
 func (w *world) closeAccount(p *person) {
 	w.endEverything(p.account)
 	p.account.forgetSources()
@@ -129,21 +137,21 @@ func (w *world) eraseDeletedProfile(p *person) {
 	}
 }
 
-// giveLink replaces any link that the person has.
+// giveLink gives p a new invitation or reset link, and cancels any earlier link.
 func (w *world) giveLink(p *person, l *link) {
-	w.voidLink(p)
+	w.cancelLink(p)
 	l.expires = w.now().Add(linkLifetime)
 	p.link = l
 }
 
-func (w *world) voidLink(p *person) {
+func (w *world) cancelLink(p *person) {
 	if p.link != nil {
 		p.formerLink, p.link = p.link, nil
 	}
 	w.eraseDeletedProfile(p)
 }
 
-// checkIdentities compares what the operator and apps are told of each name with the model.
+// checkIdentities compares each username's id, status, e-mail address and groups in the admin API with the model.
 func (w *world) checkIdentities() {
 	w.t.Helper()
 	type identity struct {
@@ -160,7 +168,8 @@ func (w *world) checkIdentities() {
 		if i := slices.IndexFunc(list.Users, func(u identity) bool { return u.Username == p.name }); i >= 0 {
 			got = list.Users[i]
 		}
-		if got.Status == "locked" { // rule 1 has checked that
+		// Lockouts are checked under rule 1, so a locked account counts as active here.
+		if got.Status == "locked" {
 			got.Status = "active"
 		}
 		switch {

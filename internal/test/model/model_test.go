@@ -24,7 +24,7 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// An action is one kind of turn. Its run returns false if the action is not possible just now.
+// An action is something that can happen in a turn. run returns false if the action is not possible at the moment.
 type action struct {
 	name   string
 	weight int
@@ -126,7 +126,7 @@ func TestRulesHoldAcrossFeatures(t *testing.T) {
 	}
 }
 
-// databaseFor runs one seed in four on PostgreSQL.
+// databaseFor returns a new database for a seed: PostgreSQL for every fourth seed, and SQLite for the others.
 func databaseFor(t *testing.T, seed uint64) string {
 	if seed%4 == 0 {
 		return testenv.StartPostgres(t).NewDatabase(t)
@@ -134,7 +134,7 @@ func databaseFor(t *testing.T, seed uint64) string {
 	return filepath.Join(t.TempDir(), "mfchf.db")
 }
 
-// play takes the turns of one seed.
+// play runs all the turns of one seed, and compares the service with the model after each turn.
 func (w *world) play(count *tally) {
 	var lottery []action
 	for _, a := range actions() {
@@ -145,8 +145,10 @@ func (w *world) play(count *tally) {
 	taken := map[string]int{}
 	for turn := 1; turn <= *turns; turn++ {
 		candidates := slices.Clone(lottery)
-		w.dice.Shuffle(len(candidates), func(i, j int) { candidates[i], candidates[j] = candidates[j], candidates[i] })
-		if turn%4 == 0 { // An action that is seldom possible would otherwise hardly ever be taken.
+		w.random.Shuffle(len(candidates), func(i, j int) { candidates[i], candidates[j] = candidates[j], candidates[i] })
+		// Every fourth turn prefers the least-taken actions. Otherwise an action that is seldom possible
+		// would hardly ever run.
+		if turn%4 == 0 {
 			slices.SortStableFunc(candidates, func(a, b action) int { return taken[a.name] - taken[b.name] })
 		}
 		name := w.takeFirstPossible(turn, candidates)
@@ -160,7 +162,7 @@ func (w *world) play(count *tally) {
 	}
 }
 
-// takeFirstPossible returns the name of the action that it took.
+// takeFirstPossible runs the first of the candidates that is possible at the moment, and returns that action's name.
 func (w *world) takeFirstPossible(turn int, candidates []action) string {
 	for _, a := range candidates {
 		w.story = append(w.story, fmt.Sprintf("%d. %s", turn, a.name))

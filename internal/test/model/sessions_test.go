@@ -8,14 +8,15 @@ import (
 	"example.com/mfchf-gateway/internal/test/harness"
 )
 
-// Rule 2: what ends takes its descendants with it.
+// Rule 2: when a session, device or credential ends, everything derived from it ends too.
 
 const (
 	rule2 = "rule 2, what ends takes its descendants with it"
 
 	sessionLifetime = day
 	deviceLifetime  = 30 * day
-	// The service drops the oldest of 50 sessions, or of 20 devices. The model stays below both.
+	// The service keeps at most 50 sessions and 20 trusted devices for an account, and then drops the
+	// oldest. The model stays below both limits, so that it need not predict which ones are dropped.
 	fewSessions, fewDevices = 40, 15
 )
 
@@ -24,10 +25,10 @@ type session struct {
 	account          *account
 	created, expires time.Time
 	ended            bool
-	// device began the session, or is nil.
+	// device is the trusted device whose login began the session, or nil if a second factor was used.
 	device     *device
 	wrongCodes *count
-	// first is the first session of this user's chain of logins in one browser.
+	// first is the earliest session in an unbroken series of logins by this user in one browser.
 	first *session
 }
 
@@ -35,22 +36,25 @@ type device struct {
 	id, token string
 	expires   time.Time
 	revoked   bool
-	// wrongCodes is shared by all the sessions that the device begins.
+	// wrongPasswords counts failed logins with the device's token. wrongCodes counts wrong codes in all the
+	// sessions that the device began.
 	wrongPasswords, wrongCodes *count
 }
 
-// A grant is one login to the app.
+// A grant is the OAuth grant from one login to the OpenID app.
 type grant struct {
-	// session follows the browser's logins.
+	// session is the session that the grant belongs to. When the same user logs in again in the same
+	// browser, the grant moves to the new session.
 	session *session
-	// first are the tokens that the login gave, and latest those of the last refresh.
+	// first holds the tokens from the login, and latest holds the tokens from the most recent refresh.
 	first, latest harness.Tokens
 	loggedIn      time.Time
 	refreshed     time.Time
 	ended         bool
 }
 
-// An openPage shows a recovery code or a new factor's key, to whoever has its address and these cookies.
+// An openPage is a page that shows a recovery code or a new factor's key. Anyone with the page's address
+// and these cookies can load the page until the session ends.
 type openPage struct {
 	address string
 	cookies harness.Cookies
@@ -65,7 +69,8 @@ func (w *world) liveSessions(acct *account) []*session {
 	return where(w.sessions, func(s *session) bool { return s.account == acct && w.live(s) })
 }
 
-// startSession notes the session that a reply holds. by is the device that logged in, or nil for a factor.
+// startSession records in the model the new session in the reply got. by is the trusted device that logged
+// in, or nil if the login used a second factor.
 func (w *world) startSession(a *agent, acct *account, got reply, by *device) {
 	now := w.now().Truncate(time.Second)
 	s := &session{token: got.SessionToken, account: acct, created: now, expires: now.Add(sessionLifetime), device: by}
@@ -79,7 +84,8 @@ func (w *world) startSession(a *agent, acct *account, got reply, by *device) {
 	if a.browser != nil && w.live(a.session) {
 		w.replace(a.session, s)
 	}
-	a.session, w.sessions = s, append(w.sessions, s)
+	a.session = s
+	w.sessions = append(w.sessions, s)
 	acct.lastLogin = now
 	if got.RecoveryCode != "" {
 		acct.recoveryCode = got.RecoveryCode
@@ -105,7 +111,8 @@ func (w *world) startSession(a *agent, acct *account, got reply, by *device) {
 	}
 }
 
-// replace ends a browser's session. If the same user has logged in again, the app's tokens follow.
+// replace ends a browser's former session when the browser logs in again. If both sessions are for the same
+// account, the former session's OAuth grants move to the next session.
 func (w *world) replace(former, next *session) {
 	if former.account == next.account {
 		next.first = former.first
@@ -118,15 +125,16 @@ func (w *world) replace(former, next *session) {
 	w.endSessions(func(s *session) bool { return s == former })
 }
 
-// leaveOpen notes a page that shows a secret, and belongs to the agent's session.
+// leaveOpen records that the agent's browser is showing a page with a secret. A later check makes sure that
+// the page stops showing the secret when the session ends.
 func (w *world) leaveOpen(a *agent, got reply) {
 	if a.browser != nil {
 		w.pages = append(w.pages, &openPage{address: got.page, cookies: maps.Clone(a.browser.Cookies), session: a.session})
 	}
 }
 
-// endSessions ends some sessions, and the tokens that they gave the app. Those tokens outlive
-// a session that has only expired.
+// endSessions ends the sessions that which selects, together with their OAuth grants. A grant outlives a
+// session that merely expires, but not a session that is ended.
 func (w *world) endSessions(which func(*session) bool) {
 	for _, s := range w.sessions {
 		s.ended = s.ended || which(s)
@@ -136,14 +144,15 @@ func (w *world) endSessions(which func(*session) bool) {
 	}
 }
 
-// cancelEnrollments ends those that an account began. One from an operator's link is not among them.
+// cancelEnrollments cancels the account's pending enrolments, except any that began from an operator's reset link.
 func (w *world) cancelEnrollments(acct *account) {
 	for _, e := range w.enrollments {
 		e.cancelled = e.cancelled || e.account == acct && e.link == nil
 	}
 }
 
-// endEverything follows a change of password or factors, and the closing of an account.
+// endEverything ends the account's sessions, enrolments, trusted devices and mailed codes. The service does
+// the same when the password or the factors change, and when the account is disabled or deleted.
 func (w *world) endEverything(acct *account) {
 	w.endSessions(func(s *session) bool { return s.account == acct })
 	w.cancelEnrollments(acct)
@@ -163,7 +172,9 @@ func (w *world) refreshable(g *grant) bool {
 	return !g.ended && w.before(g.refreshed.Add(30*day)) && w.before(g.loggedIn.Add(90*day))
 }
 
-// checkDescendants tries everything that should work, and everything that has just ended.
+// checkDescendants tries the recorded sessions, enrolments, OAuth tokens and pages, and fails the test if
+// one works when the model says it has ended, or the reverse. The ended ones are then dropped from the
+// model.
 func (w *world) checkDescendants() {
 	w.t.Helper()
 	ctx := w.t.Context()

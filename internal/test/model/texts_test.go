@@ -8,18 +8,19 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// Rule 4: nobody spends what others need. The ceiling for unknown names is checked where they are guessed at.
+// Rule 4: no caller can use up a shared resource that other users need. This file checks the SMS budget.
+// guessAtUnknownNames checks the limit on database rows for made-up usernames.
 
 const (
 	rule4 = "rule 4, nobody spends what others need"
 
 	codeLifetime = 10 * time.Minute
 	textsPerHour = 30
-	// An account may have a fifteenth of those, and one more in each code lifetime.
-	accountsPart = textsPerHour / 15
+	// One account may use a fifteenth of the hourly SMS budget, plus one text in each codeLifetime.
+	accountShare = textsPerHour / 15
 )
 
-// readMail returns the codes that the last request had sent.
+// readMail waits until the outbox is empty, and returns the codes in all unread messages.
 func (w *world) readMail() (codes []string) {
 	w.service.Delivered(w.t)
 	for _, unread := range w.service.Mail.Unread() {
@@ -29,13 +30,16 @@ func (w *world) readMail() (codes []string) {
 	return codes
 }
 
-// askForCode starts a login by mailed code, and puts whatever is sent in the owner's hands.
-// It reports whether the owner then has a live code.
+// askForCode starts a login by e-mail or SMS, and stores any code that arrives in f. askForCode reports
+// whether the owner now has a valid code.
 func (w *world) askForCode(a *agent, acct *account, f *factor) bool {
 	w.t.Helper()
-	prompt := harness.OK(w.t)(a.client.Post(w.t.Context(), "/login/start", client.Request{Username: acct.name, Method: f.Method}))
+	prompt := harness.OK(w.t)(a.client.Post(w.t.Context(), "/login/start", client.Request{
+		Username: acct.name, Method: f.Method,
+	}))
 	for _, code := range w.readMail() {
-		f.liveCode, f.liveUntil = code, w.now().Add(time.Duration(prompt.ExpiresIn)*time.Second)
+		f.liveCode = code
+		f.liveUntil = w.now().Add(time.Duration(prompt.ExpiresIn) * time.Second)
 		if f.Method == "sms" {
 			acct.texts = append(acct.texts, w.now())
 		}
@@ -43,7 +47,8 @@ func (w *world) askForCode(a *agent, acct *account, f *factor) bool {
 	if f.liveCode != "" && w.before(f.liveUntil) {
 		return true
 	}
-	// Only the account itself can have used up its texts: it had a code just now, and spent or voided it.
+	// The owner has no valid code. That is allowed only if the account used up its own SMS share: it was
+	// sent a text within the last codeLifetime, and has since used or cancelled that code.
 	hadText := len(acct.texts) > 0 && w.before(acct.texts[len(acct.texts)-1].Add(codeLifetime))
 	if f.Method != "sms" || !hadText {
 		w.t.Fatalf("%s: %s has no live code by %s", rule4, acct.name, f.Method)
@@ -51,13 +56,13 @@ func (w *world) askForCode(a *agent, acct *account, f *factor) bool {
 	return false
 }
 
-// checkTexts holds each account to its part, over every span of time that ends now.
+// checkTexts fails the test if any account was sent more than its share of SMS, in any period that ends now.
 func (w *world) checkTexts() {
 	w.t.Helper()
 	for _, p := range where(w.people, (*person).exists) {
 		for i, since := range p.account.texts {
 			span := w.now().Sub(since)
-			allowed := accountsPart + int(accountsPart*span.Hours()) + 1 + int(span/codeLifetime)
+			allowed := accountShare + int(accountShare*span.Hours()) + 1 + int(span/codeLifetime)
 			if sent := len(p.account.texts) - i; sent > allowed {
 				w.t.Fatalf("%s: %s was sent %d texts in %v, and may have %d", rule4, p.name, sent, span, allowed)
 			}

@@ -15,7 +15,8 @@ import (
 
 const (
 	day = 24 * time.Hour
-	// turnTime is long enough for a new TOTP code, and for a mailed code to be sent again.
+	// turnTime is how far the clock advances in each turn: enough for a new TOTP code, and for resending a
+	// mailed code.
 	turnTime = 31 * time.Second
 
 	adminToken      = "the token that stands in for an invite"
@@ -23,32 +24,34 @@ const (
 	unknownNameRows = 30
 )
 
-// A world is the service, the people around it, and the model of what the service should hold.
+// A world holds the service, its simulated users and attackers, and the model of the state that the service
+// should have.
 type world struct {
 	t       *testing.T
-	dice    *rand.Rand
+	random  *rand.Rand
 	service *harness.Service
-	// plain has no address, cookie or token of its own.
+	// plain is an HTTP client with no forwarded address, cookie or token. operator is a client for the admin API.
 	plain, operator client.Client
 	app             harness.App
-	// story says what has happened, a line for each turn.
+	// story has a line of description for each turn. The lines are printed if the test fails.
 	story []string
 
-	// people are the names in play. One of them may be an adversary: anyone can enrol any of the
-	// mailboxes, and can try to register any of the names.
+	// people are the usernames in use, and mailboxes are the e-mail addresses in use. Any user may act as
+	// an attacker: everyone can enrol any of the mailboxes, and can try to register any of the names.
 	people    []*person
 	mailboxes []string
-	// owners are the browsers and programs that people use, and thieves are stolen copies of those.
+	// owners are the browsers and programs that account owners use. thieves hold stolen copies of their
+	// cookies and tokens.
 	owners, thieves []*agent
 
 	sessions    []*session
 	enrollments []*enrollment
 	grants      []*grant
 	pages       []*openPage
-	// formerEmails holds each address that an account gave up, with that account's id, or with
-	// takenByOperator.
+	// formerEmails maps each e-mail address that an account gave up to that account's id. The value is
+	// takenByOperator if an operator removed the address.
 	formerEmails map[string]string
-	// accountIDs are those of all the accounts that there have ever been.
+	// accountIDs lists the id of every account that was ever created, including deleted accounts.
 	accountIDs []string
 	serial     int
 }
@@ -68,7 +71,7 @@ func newWorld(t *testing.T, seed uint64, database string) *world {
 	})
 	w := &world{
 		t:            t,
-		dice:         rand.New(rand.NewPCG(seed, 0)),
+		random:       rand.New(rand.NewPCG(seed, 0)),
 		service:      service,
 		plain:        harness.Plain(t, service.Client.URL),
 		mailboxes:    []string{"one@example.org", "two@example.org"},
@@ -89,50 +92,51 @@ func newWorld(t *testing.T, seed uint64, database string) *world {
 	return w
 }
 
-// note adds a detail to the story of this turn.
+// note appends a detail to the current turn's description, which is printed if the test fails.
 func (w *world) note(format string, args ...any) {
 	w.story[len(w.story)-1] += "; " + fmt.Sprintf(format, args...)
 }
 
 func (w *world) now() time.Time { return w.service.Clock.Now() }
 
-// before reports whether a time is still to come.
+// before reports whether the fake clock has not yet reached end.
 func (w *world) before(end time.Time) bool { return w.now().Before(end) }
 
-// next returns a number that it has not returned before.
+// next returns a new serial number, for making unique names and addresses.
 func (w *world) next() int {
 	w.serial++
 	return w.serial
 }
 
-// newAddress returns an IP address to claim in a header. Nothing is sent there.
+// newAddress returns a new IP address for use in an X-Forwarded-For header. No traffic is sent to the address.
 func (w *world) newAddress() string {
 	n := w.next()
 	return fmt.Sprintf("198.18.%d.%d", n/256, n%256)
 }
 
-// oneIn is true about once in n calls.
-func (w *world) oneIn(n int) bool { return w.dice.IntN(n) == 0 }
+// oneIn returns true with a probability of 1 in n.
+func (w *world) oneIn(n int) bool { return w.random.IntN(n) == 0 }
 
 // pick returns a random item, or false if there is none.
 func pick[T any](w *world, items []T) (item T, found bool) {
 	if len(items) == 0 {
 		return item, false
 	}
-	return items[w.dice.IntN(len(items))], true
+	return items[w.random.IntN(len(items))], true
 }
 
-// where returns the items for which keep holds.
+// where returns a new slice of the items for which keep returns true.
 func where[T any](items []T, keep func(T) bool) []T {
 	return slices.DeleteFunc(slices.Clone(items), func(item T) bool { return !keep(item) })
 }
 
-// sleep moves the clock, and lets expire what the service would sweep and browsers would drop.
+// sleep advances the fake clock. sleep then removes expired links, as the service's periodic cleanup would,
+// and expired session cookies, as a browser would.
 func (w *world) sleep(d time.Duration) {
 	w.service.Clock.Sleep(d)
 	for _, p := range w.people {
 		if p.link != nil && !w.before(p.link.expires) {
-			w.voidLink(p)
+			w.cancelLink(p)
 			w.sweep()
 		}
 	}
@@ -146,20 +150,22 @@ func (w *world) sleep(d time.Duration) {
 func (w *world) sweep() { testenv.Check(w.t, w.service.Accounts.Sweep(w.t.Context())) }
 
 func (w *world) passTime() bool {
-	d, _ := pick(w, []time.Duration{5 * time.Minute, 11 * time.Minute, time.Hour, 5 * time.Hour, 25 * time.Hour, 8 * day, 31 * day})
+	d, _ := pick(w, []time.Duration{
+		5 * time.Minute, 11 * time.Minute, time.Hour, 5 * time.Hour, 25 * time.Hour, 8 * day, 31 * day,
+	})
 	w.note("%v", d)
 	w.sleep(d)
 	w.sweep()
 	return true
 }
 
-// bringInNewName replaces a deleted name with one that nobody has had.
+// bringInNewName replaces a deleted username with a new one, and one of the mailboxes with a new mailbox.
 func (w *world) bringInNewName() bool {
 	i := slices.IndexFunc(w.people, func(p *person) bool { return p.reserved && p.link == nil })
 	if i < 0 {
 		return false
 	}
 	w.people[i] = w.newPerson()
-	w.mailboxes[w.dice.IntN(len(w.mailboxes))] = fmt.Sprintf("box%d@example.org", w.next())
+	w.mailboxes[w.random.IntN(len(w.mailboxes))] = fmt.Sprintf("box%d@example.org", w.next())
 	return true
 }
