@@ -12,9 +12,12 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// othersEnd returns a check that the sessions and devices from before it have ended.
-func othersEnd(t *testing.T, p *client.Person) func() {
-	device, session := remember(t, p), p.SessionToken
+// watchOldLogins gives p a trusted device and a session, and returns a check to call after p's credentials
+// change. The check requires that this device and session no longer work, and that p's newest session and a
+// new login do.
+func watchOldLogins(t *testing.T, p *client.Person) func() {
+	device := trustDevice(t, p)
+	session := p.SessionToken
 	return func() {
 		t.Helper()
 		wantEnded(t, p.Client, session)
@@ -25,7 +28,12 @@ func othersEnd(t *testing.T, p *client.Person) func() {
 }
 
 func recoverPassword(t *testing.T, p *client.Person, code, recoveryCode string) (client.Answer, error) {
-	a, err := p.Post(t.Context(), "/recover/password", request{Username: p.Username, Code: code, RecoveryCode: recoveryCode, NewPassword: newPassword})
+	a, err := p.Post(t.Context(), "/recover/password", request{
+		Username:     p.Username,
+		Code:         code,
+		RecoveryCode: recoveryCode,
+		NewPassword:  newPassword,
+	})
 	if err == nil {
 		p.Password = newPassword
 	}
@@ -34,15 +42,17 @@ func recoverPassword(t *testing.T, p *client.Person, code, recoveryCode string) 
 
 func TestLostPasswordIsRecovered(t *testing.T) {
 	eachFactorAndDatabase(t, nil, func(t *testing.T, _ *harness.Service, p *client.Person) {
-		ended, old, oldCode := othersEnd(t, p), p.Password, p.RecoveryCode
-		code := fresh(t, p)
+		ended := watchOldLogins(t, p)
+		old := p.Password
+		oldCode := p.RecoveryCode
+		code := freshCode(t, p)
 		wrong(t)(recoverPassword(t, p, "no such code", oldCode))
 		wrong(t)(recoverPassword(t, p, code, strings.Repeat("AAAA-", 8)))
 		ok(t)(recoverPassword(t, p, code, strings.ToLower(strings.ReplaceAll(oldCode, "-", " "))))
 		wrong(t)(finish(t, p, p.Password, code))
 		ended()
 
-		code = fresh(t, p)
+		code = freshCode(t, p)
 		wrong(t)(finish(t, p, old, code))
 		wrong(t)(recoverPassword(t, p, code, oldCode))
 		ok(t)(recoverPassword(t, p, code, p.RecoveryCode))
@@ -51,18 +61,21 @@ func TestLostPasswordIsRecovered(t *testing.T) {
 
 func TestLostFactorIsReplaced(t *testing.T) {
 	eachFactorAndDatabase(t, nil, func(t *testing.T, s *harness.Service, p *client.Person) {
-		ended, id := othersEnd(t, p), p.UserID
+		ended := watchOldLogins(t, p)
+		id := p.UserID
 		next := s.Device(sandbox.SMS)
 		r := request{Username: "ada", Password: "not the password", RecoveryCode: p.RecoveryCode, Factor: next.Factor}
 		wrong(t)(p.Post(t.Context(), "/recover/factor", r))
 		r.Password = p.Password
 		enrollment := ok(t)(p.Post(t.Context(), "/recover/factor", r))
-		ok(t)(p.LogIn(t.Context())) // nothing has changed yet
+		// The old factor still works, because the new one is not confirmed yet.
+		ok(t)(p.LogIn(t.Context()))
 
 		p.Device = next
 		right := confirmation(t, p, enrollment)
 		wrong(t)(confirm(t, p, request{EnrollmentID: right.EnrollmentID, Password: newPassword, Code: right.Code}))
-		if ok(t)(confirm(t, p, right)); p.UserID != id || p.RecoveryCode == r.RecoveryCode {
+		ok(t)(confirm(t, p, right))
+		if p.UserID != id || p.RecoveryCode == r.RecoveryCode {
 			t.Errorf("the id is %s and was %s, or the recovery code was not replaced", p.UserID, id)
 		}
 		ended()
@@ -72,11 +85,12 @@ func TestLostFactorIsReplaced(t *testing.T) {
 
 func TestPasswordChangeKeepsTheRecoveryCode(t *testing.T) {
 	eachKind(t, sandbox.Factors(), func(t *testing.T, _ *harness.Service, p *client.Person) {
-		ended, old := othersEnd(t, p), p.Password
+		ended := watchOldLogins(t, p)
+		old := p.Password
 		ok(t)(p.Prove(t.Context(), "/account/password", request{NewPassword: "the second password"}))
 		p.Password = "the second password"
 		ended()
-		code := fresh(t, p)
+		code := freshCode(t, p)
 		wrong(t)(finish(t, p, old, code))
 		ok(t)(recoverPassword(t, p, code, p.RecoveryCode))
 	})
@@ -85,7 +99,8 @@ func TestPasswordChangeKeepsTheRecoveryCode(t *testing.T) {
 func TestFactorChangesToEachKind(t *testing.T) {
 	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		for _, kind := range sandbox.Kinds() {
-			ended, next := othersEnd(t, p), s.Device(kind)
+			ended := watchOldLogins(t, p)
+			next := s.Device(kind)
 			enrollment := ok(t)(p.Prove(t.Context(), "/account/factor", request{Factor: next.Factor}))
 			p.Device = next
 			ok(t)(p.Confirm(t.Context(), enrollment))
@@ -99,7 +114,11 @@ func TestFactorChangesToEachKind(t *testing.T) {
 
 func TestAnyChangeCancelsAnEnrolment(t *testing.T) {
 	s := start(t, nil)
-	for name, path := range map[string]string{"ada": "/account/password", "ben": "/account/recovery-code", "cyd": "/account/delete"} {
+	for name, path := range map[string]string{
+		"ada": "/account/password",
+		"ben": "/account/recovery-code",
+		"cyd": "/account/delete",
+	} {
 		p := s.User(t, name, sandbox.HOTP)
 		pending := s.Person(s.Client, name, sandbox.TOTP)
 		pending.Password = p.Password
@@ -112,11 +131,16 @@ func TestAnyChangeCancelsAnEnrolment(t *testing.T) {
 func TestChangesNeedASessionThePasswordAndAFreshCode(t *testing.T) {
 	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		for _, path := range []string{"/account/password", "/account/factor", "/account/recovery-code", "/account/delete"} {
-			used := fresh(t, p)
+			used := freshCode(t, p)
 			ok(t)(finish(t, p, p.Password, used))
-			code := fresh(t, p)
+			code := freshCode(t, p)
 			with := func(password, code string) request {
-				return request{Password: password, Code: code, NewPassword: p.Password, Factor: client.Factor{Type: "totp6"}}
+				return request{
+					Password:    password,
+					Code:        code,
+					NewPassword: p.Password,
+					Factor:      client.Factor{Type: "totp6"},
+				}
 			}
 			refused(t, 401, "invalid_session")(s.Client.Post(t.Context(), path, with(p.Password, code)))
 			wrong(t)(p.Post(t.Context(), path, with(p.Password, used)))
@@ -131,7 +155,7 @@ func TestNewRecoveryCodeReplacesTheOld(t *testing.T) {
 	eachKind(t, sandbox.Factors(), func(t *testing.T, _ *harness.Service, p *client.Person) {
 		old := p.RecoveryCode
 		ok(t)(p.Prove(t.Context(), "/account/recovery-code", request{}))
-		code := fresh(t, p)
+		code := freshCode(t, p)
 		wrong(t)(recoverPassword(t, p, code, old))
 		ok(t)(recoverPassword(t, p, code, p.RecoveryCode))
 	})
@@ -139,14 +163,15 @@ func TestNewRecoveryCodeReplacesTheOld(t *testing.T) {
 
 func TestDeletedNameStaysTakenUntilInvited(t *testing.T) {
 	eachFactorAndDatabase(t, nil, func(t *testing.T, s *harness.Service, p *client.Person) {
-		remember(t, p)
+		trustDevice(t, p)
 		ok(t)(p.Prove(t.Context(), "/account/delete", request{}))
 		if n := s.Rows(t, "record_pages") + s.Rows(t, "devices") + s.Rows(t, "sessions") + s.Rows(t, "places"); n != 0 {
 			t.Errorf("%d rows are left", n)
 		}
 		heir := s.Person(s.Client, "ada", sandbox.HOTP)
 		refused(t, 409, "username_taken")(heir.Register(t.Context(), ""))
-		if ok(t)(heir.Register(t.Context(), string(testenv.Must(s.Admin.CommandLine().Invite(t.Context(), "ada", profile.Edit{})).Token))); heir.UserID == p.UserID {
+		ok(t)(heir.Register(t.Context(), string(testenv.Must(s.Admin.CommandLine().Invite(t.Context(), "ada", profile.Edit{})).Token)))
+		if heir.UserID == p.UserID {
 			t.Error("the id was used again")
 		}
 	})
@@ -154,12 +179,20 @@ func TestDeletedNameStaysTakenUntilInvited(t *testing.T) {
 
 func TestDeviceIsTrustedFor30DaysUnlessRevoked(t *testing.T) {
 	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, p *client.Person) {
-		kept := remember(t, p)
+		kept := trustDevice(t, p)
 		s.Clock.Sleep(time.Minute)
-		revoked, other := remember(t, p), s.User(t, "ben", sandbox.HOTP)
+		revoked := trustDevice(t, p)
+		other := s.User(t, "ben", sandbox.HOTP)
 		wrong(t)(fromDevice(t, other, kept))
-		wrong(t)(p.Post(t.Context(), "/login/finish", request{Username: "ada", Password: "not the password", DeviceToken: kept}))
-		refused(t, 400, "invalid_request")(p.Post(t.Context(), "/login/finish", request{Username: "ada", Password: p.Password, DeviceToken: kept, RememberDevice: true}))
+		wrong(t)(p.Post(t.Context(), "/login/finish", request{
+			Username: "ada", Password: "not the password", DeviceToken: kept,
+		}))
+		refused(t, 400, "invalid_request")(p.Post(t.Context(), "/login/finish", request{
+			Username:       "ada",
+			Password:       p.Password,
+			DeviceToken:    kept,
+			RememberDevice: true,
+		}))
 
 		newest := "/account/devices/" + ok(t)(s.Client.Bearing(p.SessionToken).Get(t.Context(), "/account")).Devices[0].ID
 		ok(t)(s.Client.Bearing(other.SessionToken).Send(t.Context(), "DELETE", newest, nil))
@@ -177,7 +210,8 @@ func TestDeviceIsTrustedFor30DaysUnlessRevoked(t *testing.T) {
 
 func TestDisabledAccountIsShutOutUntilEnabled(t *testing.T) {
 	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, p *client.Person) {
-		device, code := remember(t, p), fresh(t, p)
+		device := trustDevice(t, p)
+		code := freshCode(t, p)
 		testenv.Check(t, s.Admin.CommandLine().Disable(t.Context(), "ada"))
 		wantEnded(t, s.Client, p.SessionToken)
 		wrong(t)(finish(t, p, p.Password, code))

@@ -18,6 +18,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
+// An operator calls the admin API with an operator's token.
 type operator struct {
 	*testing.T
 	client.Client
@@ -46,12 +47,18 @@ func (o operator) invite(path, body string) string {
 
 func TestOperatorsRoutesTakeOnlyALiveToken(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_ADMIN_TOKEN": adminToken})
-	p, o := s.User(t, "ada", sandbox.HOTP), operatorOf(t, s)
+	p := s.User(t, "ada", sandbox.HOTP)
+	o := operatorOf(t, s)
 	o.user("ada")
 	testenv.Check(t, s.Admin.CommandLine().RevokeToken(t.Context(), "HR-system"))
-	for _, o.Client = range []client.Client{o.Client, s.Client, s.Client.Bearing(adminToken), s.Client.Bearing(p.SessionToken)} {
+	for _, o.Client = range []client.Client{
+		o.Client, s.Client, s.Client.Bearing(adminToken), s.Client.Bearing(p.SessionToken),
+	} {
 		wrong(t)(o.Get(t.Context(), "/admin/users"))
-		for _, route := range []string{"GET ", "PATCH ", "DELETE ", "POST /invite", "POST /reset", "POST /disable", "POST /enable", "POST /unlock", "POST /logout"} {
+		for _, route := range []string{
+			"GET ", "PATCH ", "DELETE ", "POST /invite", "POST /reset", "POST /disable", "POST /enable",
+			"POST /unlock", "POST /logout",
+		} {
 			method, path, _ := strings.Cut(route, " ")
 			wrong(t)(o.call(method, "ada"+path, "{}"))
 		}
@@ -61,11 +68,14 @@ func TestOperatorsRoutesTakeOnlyALiveToken(t *testing.T) {
 func TestOperatorTakesSomeoneFromInvitationToDeletion(t *testing.T) {
 	const name = "zoë/100%"
 	s := start(t, inviteOnly())
-	o, p, path := operatorOf(t, s), s.Person(s.Client, name, sandbox.HOTP), url.PathEscape(name)
+	o := operatorOf(t, s)
+	p := s.Person(s.Client, name, sandbox.HOTP)
+	path := url.PathEscape(name)
 	refused(t, 404, "not_found")(o.call("GET", path, ""))
 	ok(t)(p.Register(t.Context(), o.invite(path+"/invite", `{"email": " Zoe@Example.org ", "name": "Zoe\u0308 50%", "groups": ["staff", " dev ops", "staff", ""]}`)))
 	refused(t, 409, "username_taken")(o.call("POST", path+"/invite", ""))
-	if u := o.user(name); u.UserID != p.UserID || u.Email != "Zoe@example.org" || u.Name != "Zoë 50%" || fmt.Sprint(u.Groups, u.Factors) != "[dev ops staff] [{hotp6}]" || u.LastLoginAt.IsZero() {
+	if u := o.user(name); u.UserID != p.UserID || u.Email != "Zoe@example.org" || u.Name != "Zoë 50%" ||
+		fmt.Sprint(u.Groups, u.Factors) != "[dev ops staff] [{hotp6}]" || u.LastLoginAt.IsZero() {
 		t.Errorf("got %+v", u)
 	}
 	h := ok(t)(s.Client.Bearing(p.SessionToken).Get(t.Context(), "/session")).Header
@@ -88,7 +98,9 @@ func TestOperatorTakesSomeoneFromInvitationToDeletion(t *testing.T) {
 	refused(t, 404, "not_found")(o.call("GET", path, ""))
 	o.invite("bob/invite", `{"email": "zoe@example.org"}`)
 
-	for _, event := range []string{"invited", "logged_out", "disabled", "enabled", "unlocked", "reset", "changed", "deleted"} {
+	for _, event := range []string{
+		"invited", "logged_out", "disabled", "enabled", "unlocked", "reset", "changed", "deleted",
+	} {
 		if !regexp.MustCompile(`"user_` + event + `".*"token":"hr-system","client":"127`).MatchString(s.Log.String()) {
 			t.Errorf("user_%s does not name its token", event)
 		}
@@ -100,7 +112,8 @@ func TestBadEditChangesNothing(t *testing.T) {
 	o := operatorOf(t, s)
 	s.User(t, "ada", sandbox.HOTP)
 	for _, field := range []string{
-		`"group": []`, `"groups": "a"`, `"groups": ["a,b"]`, `"groups": ["a\nRemote-User: root"]`, `"groups": ["` + strings.Repeat("g", 65) + `"]`, `"email": "nobody"`, `"email": 1`,
+		`"group": []`, `"groups": "a"`, `"groups": ["a,b"]`, `"groups": ["a\nRemote-User: root"]`,
+		`"groups": ["` + strings.Repeat("g", 65) + `"]`, `"email": "nobody"`, `"email": 1`,
 	} {
 		refused(t, 400, "invalid_request")(o.call("PATCH", "ada", `{"name": "Ada", `+field+`}`))
 	}
@@ -118,8 +131,9 @@ func TestAddressBelongsToOneAccount(t *testing.T) {
 		for i := range 8 {
 			s.User(t, fmt.Sprint("user", i), sandbox.HOTP)
 		}
-		got := together(8, func(i int) (client.Answer, error) {
-			return o.call("PATCH", fmt.Sprint("user", i), `{"email": "`+[]string{"one@example.org", "ONE@example.ORG"}[i%2]+`"}`)
+		got := concurrently(8, func(i int) (client.Answer, error) {
+			return o.call("PATCH", fmt.Sprint("user", i),
+				`{"email": "`+[]string{"one@example.org", "ONE@example.ORG"}[i%2]+`"}`)
 		})
 		if got[200] != 1 || got[409] != 7 {
 			t.Errorf("got %v", got)
@@ -134,7 +148,8 @@ func TestAddressBelongsToOneAccount(t *testing.T) {
 
 func TestProvenAddressFollowsItsFactorUnlessAnOperatorGaveOne(t *testing.T) {
 	s := start(t, nil)
-	o, p := operatorOf(t, s), s.User(t, "ada", sandbox.HOTP)
+	o := operatorOf(t, s)
+	p := s.User(t, "ada", sandbox.HOTP)
 	want := func(address string) {
 		t.Helper()
 		if got := o.user("ada").Email; got != address {
@@ -169,7 +184,14 @@ func TestUsersAreListedInPagesAndFoundByPrefixOrAddress(t *testing.T) {
 		}
 		ok(t)(o.call("PATCH", "b", `{"email": "a@b.example"}`))
 		for q, want := range map[string]string{
-			"": "a a.z a@b.example a_c abc aë b i̇pek", "İp": "i̇pek", " A": "a a.z a@b.example a_c abc aë", "a_": "a_c", "%": "", "AË": "aë", "A@b.example": "a@b.example b", "x y": "",
+			"":            "a a.z a@b.example a_c abc aë b i̇pek",
+			"İp":          "i̇pek",
+			" A":          "a a.z a@b.example a_c abc aë",
+			"a_":          "a_c",
+			"%":           "",
+			"AË":          "aë",
+			"A@b.example": "a@b.example b",
+			"x y":         "",
 		} {
 			var names []string
 			for cursor, more := "", true; more; more = cursor != "" {
@@ -208,8 +230,17 @@ func TestGroupGuardsAnApp(t *testing.T) {
 	ok(t)(operatorOf(t, s).call("PATCH", "ada", `{"groups": ["staff"]}`))
 	for query, status := range map[string]int{
 		"": 200, "group=staff": 200, "redirect&group=board&group=staff": 200, "group=board,staff": 200, "other=%zz": 200,
-		"group=board": 403, "redirect&group=board": 403, "group=": 403, "group=Staff": 403, "group=100%": 403, "redirect;group=board": 403,
-		"groups=staff": 403, "Group=staff": 403, "group[]=staff": 403, "redirect?group=staff": 403, "groupBy=a&x=group": 200,
+		"group=board":          403,
+		"redirect&group=board": 403,
+		"group=":               403,
+		"group=Staff":          403,
+		"group=100%":           403,
+		"redirect;group=board": 403,
+		"groups=staff":         403,
+		"Group=staff":          403,
+		"group[]=staff":        403,
+		"redirect?group=staff": 403,
+		"groupBy=a&x=group":    200,
 	} {
 		if a, _ := c.Get(t.Context(), "/session?"+query); a.Status != status {
 			t.Errorf("%q got %d", query, a.Status)
@@ -230,7 +261,8 @@ func TestProfilesAreEncryptedAtRestAndRotated(t *testing.T) {
 	db := testenv.Must(app.OpenStore(t.Context(), settings))
 	defer func() { _ = db.Close() }()
 	testenv.Check(t, db.Rotate(t.Context(), func(int, int) {}))
-	if bytes.Contains(harness.Stored(t, s.SQLite()), []byte("hidden")) || testenv.Must(db.Profile(testenv.Must(db.Account(t.Context(), "ada")))).Email != "hidden@example.org" {
+	if bytes.Contains(harness.Stored(t, s.SQLite()), []byte("hidden")) ||
+		testenv.Must(db.Profile(testenv.Must(db.Account(t.Context(), "ada")))).Email != "hidden@example.org" {
 		t.Error("the address is in the clear, or lost")
 	}
 }

@@ -12,28 +12,31 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// These tests live through a month on the service's clock.
+// These tests cover how the throttle treats known and unknown sources (IP addresses and browsers). Some of
+// the tests simulate a whole month on the fake clock.
 
 const day = 24 * time.Hour
 
 func behindProxy() harness.Env { return harness.Env{"MFCHF_TRUSTED_PROXIES": "127.0.0.1"} }
 
-// at returns a client that the proxy says is at the nth address. Nothing is sent there.
-func at(c client.Client, n int) client.Client {
+// fromAddress returns a client whose requests appear to come from the nth test IP address. The address
+// appears only in the X-Forwarded-For header, and no traffic is sent to it.
+func fromAddress(c client.Client, n int) client.Client {
 	return c.With("X-Forwarded-For", fmt.Sprintf("198.18.%d.%d", n/256, n%256))
 }
 
-// strangers have a thousand addresses, and take turns.
-type strangers struct {
+// unknownAddresses is an attacker who rotates through a thousand IP addresses, none of them known to the account.
+type unknownAddresses struct {
 	client client.Client
 	next   int
 }
 
-// press guesses until three addresses in a row are refused, and returns the guesses that were checked.
-func (s *strangers) press(t *testing.T, name string) (guesses int) {
+// guessUntilThrottled guesses at the named account, moving to the next IP address each time, until three
+// guesses in a row are throttled. The result is the number of guesses that the service checked.
+func (s *unknownAddresses) guessUntilThrottled(t *testing.T, name string) (guesses int) {
 	t.Helper()
 	for refusals := 0; refusals < 3; s.next++ {
-		if a, err := guess(t, at(s.client, 1000+s.next%1000), name); a.Status == 401 {
+		if a, err := guess(t, fromAddress(s.client, 1000+s.next%1000), name); a.Status == 401 {
 			guesses, refusals = guesses+1, 0
 		} else {
 			throttled(t)(a, err)
@@ -43,28 +46,30 @@ func (s *strangers) press(t *testing.T, name string) (guesses int) {
 	return guesses
 }
 
-// exhaust fills the strangers' bucket of ada.
-func exhaust(t *testing.T, s *harness.Service) {
+// useUpSharedGuesses uses up the 100 guesses at the account "ada" that all unknown addresses share.
+func useUpSharedGuesses(t *testing.T, s *harness.Service) {
 	t.Helper()
-	if n := (&strangers{client: s.Client}).press(t, "ada"); n != 100 {
-		t.Fatalf("strangers had %d guesses", n)
+	if n := (&unknownAddresses{client: s.Client}).guessUntilThrottled(t, "ada"); n != 100 {
+		t.Fatalf("unknown addresses had %d guesses", n)
 	}
 }
 
 func TestOneAddressNeverKeepsTheOwnerOutAtAnother(t *testing.T) {
 	t.Parallel()
+	testenv.Slow(t, "it simulates a month")
 	for _, loginEvery := range []int{24, 30 * 24} {
 		s := harness.Start(t, behindProxy().With(harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "60"}))
-		p, stranger := s.User(t, "ada", sandbox.HOTP), at(harness.Plain(t, s.Client.URL), 0)
+		p := s.User(t, "ada", sandbox.HOTP)
+		attacker := fromAddress(harness.Plain(t, s.Client.URL), 0)
 		guesses := map[string]int{}
 		for hour := 1; hour <= 30*24; hour++ {
 			for _, name := range []string{"ada", "nobody"} {
-				for a, _ := guess(t, stranger, name); a.Status == 401; a, _ = guess(t, stranger, name) {
+				for a, _ := guess(t, attacker, name); a.Status == 401; a, _ = guess(t, attacker, name) {
 					guesses[name]++
 				}
 			}
 			if hour%loginEvery == 0 {
-				p.Client = at(s.Client, hour)
+				p.Client = fromAddress(s.Client, hour)
 				ok(t)(p.LogIn(t.Context()))
 			}
 			s.Clock.Sleep(time.Hour)
@@ -75,34 +80,42 @@ func TestOneAddressNeverKeepsTheOwnerOutAtAnother(t *testing.T) {
 	}
 }
 
-func TestThousandAddressesNeverKeepTheOwnerOutAtAKnownPlace(t *testing.T) {
+func TestThousandAddressesNeverKeepTheOwnerOutAtAKnownSource(t *testing.T) {
 	s := start(t, behindProxy().With(harness.Env{"MFCHF_SESSION_LIFETIME": "800h"}))
-	p := s.Register(t, at(s.Client, 0), "ada", sandbox.HOTP)
-	device := remember(t, p)
+	p := s.Register(t, fromAddress(s.Client, 0), "ada", sandbox.HOTP)
+	device := trustDevice(t, p)
 	browser := harness.NewBrowser(harness.Plain(t, s.Client.URL), nil)
-	p.Client = at(browser.Client, 0)
+	p.Client = fromAddress(browser.Client, 0)
 	ok(t)(p.LogIn(t.Context()))
 
-	crowd, guesses := &strangers{client: harness.Plain(t, s.Client.URL)}, 0
-	for n := range 4 * 30 { // the owner comes by each way in turn, mostly from a new address
-		if guesses += crowd.press(t, "ada"); guesses > 100+6*n/4 {
-			t.Fatalf("strangers had %d guesses in %d hours", guesses, 6*n)
+	attackers := &unknownAddresses{client: harness.Plain(t, s.Client.URL)}
+	guesses := 0
+	// The owner uses each of five ways to authenticate in turn, mostly from a new address.
+	for n := range 4 * 30 {
+		guesses += attackers.guessUntilThrottled(t, "ada")
+		if guesses > 100+6*n/4 {
+			t.Fatalf("unknown addresses had %d guesses in %d hours", guesses, 6*n)
 		}
-		p.Client = at(s.Client, 1+n)
+		p.Client = fromAddress(s.Client, 1+n)
 		throttled(t)(guess(t, p.Client, "ada"))
 		switch n % 5 {
 		case 0:
-			p.Client = at(s.Client, 0)
+			p.Client = fromAddress(s.Client, 0)
 			ok(t)(p.LogIn(t.Context()))
 		case 1:
-			p.Client = at(browser.Client, 1+n)
+			p.Client = fromAddress(browser.Client, 1+n)
 			ok(t)(p.LogIn(t.Context()))
 		case 2:
 			ok(t)(p.Prove(t.Context(), "/account/recovery-code", request{}))
 		case 3:
 			ok(t)(fromDevice(t, p, device))
 		case 4:
-			ok(t)(p.Post(t.Context(), "/recover/factor", request{Username: "ada", Password: p.Password, RecoveryCode: p.RecoveryCode, Factor: p.Factor}))
+			ok(t)(p.Post(t.Context(), "/recover/factor", request{
+				Username:     "ada",
+				Password:     p.Password,
+				RecoveryCode: p.RecoveryCode,
+				Factor:       p.Factor,
+			}))
 		}
 		s.Clock.Sleep(6 * time.Hour)
 	}
@@ -115,25 +128,27 @@ func TestUnknownAddressesShare100GuessesAndRegainOneEveryFourHours(t *testing.T)
 	s := start(t, behindProxy())
 	p := s.User(t, "ada", sandbox.HOTP)
 	for _, name := range []string{"ada", "nobody"} {
-		crowd := &strangers{client: harness.Plain(t, s.Client.URL)}
+		attackers := &unknownAddresses{client: harness.Plain(t, s.Client.URL)}
 		for _, step := range []struct {
 			wait    time.Duration
 			guesses int
 		}{{0, 100}, {4*time.Hour - time.Second, 0}, {time.Second, 1}, {day, 6}} {
 			s.Clock.Sleep(step.wait)
-			ok(t)(p.LogIn(t.Context())) // which empties nothing
-			if got := crowd.press(t, name); got != step.guesses {
+			// The owner's login must not give the unknown addresses any guesses back.
+			ok(t)(p.LogIn(t.Context()))
+			if got := attackers.guessUntilThrottled(t, name); got != step.guesses {
 				t.Errorf("%s: %d guesses after %v more, want %d", name, got, step.wait, step.guesses)
 			}
 		}
 	}
 	testenv.Check(t, s.Admin.CommandLine().Unlock(t.Context(), "ada"))
-	for n := range 101 { // the owner's own logins from new places use nothing up
-		p.Client = at(s.Client, n)
+	// The owner's successful logins from new addresses must not use up the shared guesses.
+	for n := range 101 {
+		p.Client = fromAddress(s.Client, n)
 		ok(t)(p.LogIn(t.Context()))
 	}
 	if n := s.Rows(t, "places"); n != 10 {
-		t.Errorf("the account keeps %d places", n)
+		t.Errorf("the account keeps %d known sources", n)
 	}
 }
 
@@ -155,22 +170,22 @@ func TestKnownBrowserPassesAFullAddressAndNoBackendGetsACookie(t *testing.T) {
 	ok(t)(p.LogIn(t.Context()))
 }
 
-func TestNewPasswordMakesAThiefsPlacesStrange(t *testing.T) {
+func TestNewPasswordMakesAThiefsAddressUnknown(t *testing.T) {
 	s := start(t, behindProxy())
-	p := s.Register(t, at(s.Client, 1), "ada", sandbox.HOTP)
+	p := s.Register(t, fromAddress(s.Client, 1), "ada", sandbox.HOTP)
 	p.Client = s.Client
-	ok(t)(recoverPassword(t, p, fresh(t, p), p.RecoveryCode))
-	exhaust(t, s)
-	throttled(t)(guess(t, at(s.Client, 1), "ada"))
+	ok(t)(recoverPassword(t, p, freshCode(t, p), p.RecoveryCode))
+	useUpSharedGuesses(t, s)
+	throttled(t)(guess(t, fromAddress(s.Client, 1), "ada"))
 }
 
-func TestDisablingMakesAThiefsPlacesStrange(t *testing.T) {
+func TestDisablingMakesAThiefsAddressUnknown(t *testing.T) {
 	s := start(t, behindProxy())
-	s.Register(t, at(s.Client, 1), "ada", sandbox.HOTP)
+	s.Register(t, fromAddress(s.Client, 1), "ada", sandbox.HOTP)
 	testenv.Check(t, s.Admin.CommandLine().Disable(t.Context(), "ada"))
 	testenv.Check(t, s.Admin.CommandLine().Enable(t.Context(), "ada"))
-	exhaust(t, s)
-	throttled(t)(guess(t, at(s.Client, 1), "ada"))
+	useUpSharedGuesses(t, s)
+	throttled(t)(guess(t, fromAddress(s.Client, 1), "ada"))
 }
 
 func TestFullBucketShowsAsLockedUntilItDrainsOrAResetIsUsed(t *testing.T) {
@@ -181,24 +196,25 @@ func TestFullBucketShowsAsLockedUntilItDrainsOrAResetIsUsed(t *testing.T) {
 			t.Helper()
 			page, _, err := s.Admin.CommandLine().Page(t.Context(), "", "", 1)
 			testenv.Check(t, err)
-			if shown := testenv.Must(s.Admin.CommandLine().User(t.Context(), "ada")); page[0].Status != status || shown.Status != status {
+			if shown := testenv.Must(s.Admin.CommandLine().User(t.Context(), "ada")); page[0].Status != status ||
+				shown.Status != status {
 				t.Fatalf("it is listed as %s and shown as %s, want %s", page[0].Status, shown.Status, status)
 			}
 		}
 		p := s.User(t, "ada", sandbox.HOTP)
-		exhaust(t, s)
+		useUpSharedGuesses(t, s)
 		ok(t)(p.LogIn(t.Context()))
 		want("locked")
 		s.Clock.Sleep(4 * time.Hour)
 		want("active")
-		wrong(t)(guess(t, at(s.Client, 1), "ada"))
+		wrong(t)(guess(t, fromAddress(s.Client, 1), "ada"))
 		link := string(testenv.Must(s.Admin.CommandLine().Reset(t.Context(), "ada")).Token)
 		want("locked")
 
 		renewed := s.Person(s.Client, "ada", sandbox.HOTP)
 		ok(t)(renewed.Register(t.Context(), link))
 		want("active")
-		renewed.Client = at(s.Client, 2)
+		renewed.Client = fromAddress(s.Client, 2)
 		ok(t)(renewed.LogIn(t.Context()))
 	})
 }

@@ -24,7 +24,7 @@ func TestClockThatJumpsDoesNoLastingHarm(t *testing.T) {
 			use := func() {
 				t.Helper()
 				for _, p := range people {
-					code := fresh(t, p)
+					code := freshCode(t, p)
 					for _, old := range used[p] {
 						wrong(t)(finish(t, p, p.Password, old))
 					}
@@ -32,17 +32,17 @@ func TestClockThatJumpsDoesNoLastingHarm(t *testing.T) {
 					used[p] = append(used[p], code)
 				}
 			}
-			// leave notes the clock in every kind of row.
-			leave := func() {
+			// storeTimestamps makes the service write the current time into every kind of database row.
+			storeTimestamps := func() {
 				for range 6 {
 					_, _ = guess(t, s.Client, "nobody")
 				}
 				throttled(t)(guess(t, s.Client, "nobody"))
-				_, _ = ask(t, s, people[3])
+				_, _ = askForCode(t, s, people[3])
 			}
 			for _, by := range []time.Duration{jump, -jump} {
 				use()
-				leave()
+				storeTimestamps()
 				s.Clock.Sleep(by)
 				wrong(t)(guess(t, s.Client, "nobody"))
 			}
@@ -52,14 +52,16 @@ func TestClockThatJumpsDoesNoLastingHarm(t *testing.T) {
 }
 
 func TestCodeFromAClockThatRanAheadLastsNoLongerThanAnyOther(t *testing.T) {
+	testenv.Slow(t, "it waits for the outbox to poll before a retry")
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.SMIME)
 	s.Clock.Sleep(day)
 	s.Mail.Script(testutil.Fault{At: testutil.AtRcpt, Code: 451, Text: "later"})
 	ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: "ada"}))
-	logged(t, s, "delivery deferred")
+	awaitLog(t, s, "delivery deferred")
 	s.Clock.Sleep(-day)
-	code := testenv.Must(p.Inbox(t.Context())) // its retry was set a day ahead
+	// The code must arrive although its retry was scheduled while the clock was a day ahead.
+	code := testenv.Must(p.Inbox(t.Context()))
 	s.Clock.Sleep(10 * time.Minute)
 	wrong(t)(finish(t, p, p.Password, code))
 }

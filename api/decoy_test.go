@@ -14,6 +14,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
+// decoyFor returns a username that has no account, and for which the service pretends to have the given factor.
 func decoyFor(t *testing.T, s *harness.Service, factor string) string {
 	t.Helper()
 	for i := range 2000 {
@@ -30,7 +31,7 @@ func TestDecoysFollowTheMixOfAccountsAndThenStay(t *testing.T) {
 	decoys := func(service *harness.Service) string {
 		testenv.Check(t, service.Accounts.Sweep(t.Context()))
 		var factors [100]string
-		together(len(factors), func(i int) (a client.Answer, err error) {
+		concurrently(len(factors), func(i int) (a client.Answer, err error) {
 			a, err = service.Client.Post(t.Context(), "/login/start", request{Username: fmt.Sprint("nobody", i)})
 			factors[i] = a.Factor
 			return a, err
@@ -68,7 +69,8 @@ func TestUnknownNameIsAnsweredAsARealOne(t *testing.T) {
 		challenge := begin(decoy).Challenge
 		for _, wait := range []time.Duration{0, 10 * time.Second, time.Minute, time.Hour} {
 			s.Clock.Sleep(wait)
-			known, unknown := begin(p.Username), begin(strings.ToUpper(decoy))
+			known := begin(p.Username)
+			unknown := begin(strings.ToUpper(decoy))
 			if want := bytes.Replace(known.Body, []byte(known.Challenge), []byte(challenge), 1); !bytes.Equal(unknown.Body, want) {
 				t.Errorf("the decoy says %s, and the account %s", unknown.Body, known.Body)
 			}
@@ -101,13 +103,15 @@ func TestNarrowingTheMethodsChangesNoDecoyAndNoAccount(t *testing.T) {
 		}
 		return methods
 	}
-	for _, accounts := range []int{1, 10} { // too few to count, and enough
+	// One account is too few for the decoys to imitate the mix of real factors. Ten accounts are enough.
+	for _, accounts := range []int{1, 10} {
 		s := harness.Start(t, nil)
 		var p *client.Person
 		for i := range accounts {
 			p = s.User(t, fmt.Sprint("user", i), sandbox.HOTP)
 		}
-		before, strict := decoys(s), s.Start(t, s.Clock, harness.Env{"MFCHF_METHODS": "hsha1"})
+		before := decoys(s)
+		strict := s.Start(t, s.Clock, harness.Env{"MFCHF_METHODS": "hsha1"})
 		if after := decoys(strict); after != before {
 			t.Errorf("with %d accounts the decoys went from %s to %s", accounts, before, after)
 		}
@@ -132,7 +136,7 @@ func TestEveryStartAndEveryFailureIsPaddedToItsFloor(t *testing.T) {
 		} {
 			began := time.Now()
 			_, _ = s.Client.Post(t.Context(), c.path, c.body)
-			// The service does not really wait here, so the padding is added to the time that the work took.
+			// In tests the service records the padding and does not sleep, so add the padding to the measured time.
 			padding := s.Padding.Swap(nil)
 			if padding == nil || time.Since(began)+*padding < c.floor {
 				t.Errorf("%s for %s was not padded to %v", c.path, name, c.floor)

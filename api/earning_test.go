@@ -9,9 +9,10 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// These tests hold the rule that only proving a factor earns more guesses.
+// These tests check the rule that only proving a second factor earns a caller more guesses.
 
-// guessesInSession sends wrong codes in a session until one is throttled, and returns how many were checked.
+// guessesInSession sends wrong codes in a session until the service throttles a request, and returns the
+// number of codes that the service checked.
 func guessesInSession(t *testing.T, c client.Client, sessionToken, password string) (checked int) {
 	t.Helper()
 	r := request{Password: password, Code: "no such code", Factor: client.Factor{Type: "totp6"}}
@@ -29,7 +30,8 @@ func guessesInSession(t *testing.T, c client.Client, sessionToken, password stri
 func TestSessionsThatOneDeviceBeginsShareOneCountOfWrongCodes(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
-	device, checked := remember(t, p), 0
+	device := trustDevice(t, p)
+	checked := 0
 	for range 10 {
 		checked += guessesInSession(t, s.Client, ok(t)(fromDevice(t, p, device)).SessionToken, p.Password)
 	}
@@ -41,9 +43,9 @@ func TestSessionsThatOneDeviceBeginsShareOneCountOfWrongCodes(t *testing.T) {
 func TestLoginByDeviceMakesNoAddressKnown(t *testing.T) {
 	s := start(t, behindProxy())
 	p := s.User(t, "ada", sandbox.HOTP)
-	device := remember(t, p)
-	exhaust(t, s)
-	p.Client = at(harness.Plain(t, s.Client.URL), 1)
+	device := trustDevice(t, p)
+	useUpSharedGuesses(t, s)
+	p.Client = fromAddress(harness.Plain(t, s.Client.URL), 1)
 	ok(t)(fromDevice(t, p, device))
 	throttled(t)(guess(t, p.Client, "ada"))
 }
@@ -60,15 +62,15 @@ func TestOwnersRightCodeInASessionGivesACopyOfItNoMoreGuesses(t *testing.T) {
 	}
 }
 
-// browserAt returns a browser that the proxy says is at the nth address.
+// browserAt returns a browser with the given cookies, whose requests appear to come from the nth test IP address.
 func browserAt(t *testing.T, s *harness.Service, n int, cookies harness.Cookies) harness.Browser {
-	return harness.NewBrowser(at(harness.Plain(t, s.Client.URL), n), cookies)
+	return harness.NewBrowser(fromAddress(harness.Plain(t, s.Client.URL), n), cookies)
 }
 
-// logInOnPages logs in with the password and a code. Each pair is a further field and its value.
+// logInOnPages submits the login form with p's password and a fresh code. pairs holds extra field names and values.
 func logInOnPages(t *testing.T, b harness.Browser, p *client.Person, pairs ...string) {
 	t.Helper()
-	fields := []string{"step", "finish", "username", p.Username, "password", p.Password, "code", fresh(t, p)}
+	fields := []string{"step", "finish", "username", p.Username, "password", p.Password, "code", freshCode(t, p)}
 	if page := b.Submit(t, "/ui/login", harness.Form(append(fields, pairs...)...)); page.Text("whoami") != p.Username {
 		t.Fatalf("%s is not logged in: %s", p.Username, page.Text("error"))
 	}
@@ -76,10 +78,11 @@ func logInOnPages(t *testing.T, b harness.Browser, p *client.Person, pairs ...st
 
 func TestOwnersLoginMakesACopyOfTheBrowsersCookieUnknown(t *testing.T) {
 	s := start(t, behindProxy())
-	p, owner := s.User(t, "ada", sandbox.HOTP), browserAt(t, s, 1, nil)
+	p := s.User(t, "ada", sandbox.HOTP)
+	owner := browserAt(t, s, 1, nil)
 	logInOnPages(t, owner, p)
 	thief := browserAt(t, s, 2, owner.Cookies)
-	exhaust(t, s)
+	useUpSharedGuesses(t, s)
 	wrong(t)(guess(t, thief.Client, "ada"))
 
 	logInOnPages(t, browserAt(t, s, 3, owner.Cookies), p)
@@ -88,19 +91,21 @@ func TestOwnersLoginMakesACopyOfTheBrowsersCookieUnknown(t *testing.T) {
 
 func TestSharedBrowserStaysKnownToEachOfItsAccounts(t *testing.T) {
 	s := start(t, behindProxy())
-	ada, ben, shared := s.User(t, "ada", sandbox.HOTP), s.User(t, "ben", sandbox.HOTP), browserAt(t, s, 1, nil)
+	ada := s.User(t, "ada", sandbox.HOTP)
+	ben := s.User(t, "ben", sandbox.HOTP)
+	shared := browserAt(t, s, 1, nil)
 	logInOnPages(t, shared, ada)
 	for range 12 {
 		logInOnPages(t, shared, ben)
 	}
-	exhaust(t, s)
+	useUpSharedGuesses(t, s)
 	logInOnPages(t, browserAt(t, s, 2, shared.Cookies), ada)
 }
 
 func TestEachDeviceHasItsOwnCountOfWrongCodes(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
-	for _, device := range []string{remember(t, p), remember(t, p)} {
+	for _, device := range []string{trustDevice(t, p), trustDevice(t, p)} {
 		if checked := guessesInSession(t, s.Client, ok(t)(fromDevice(t, p, device)).SessionToken, p.Password); checked != 6 {
 			t.Errorf("%d guesses were checked, want 6", checked)
 		}
@@ -111,16 +116,16 @@ func TestSourcesFromSchema6ShareOneCountUntilAFactorRenewsThem(t *testing.T) {
 	s := start(t, behindProxy())
 	p := s.User(t, "ada", sandbox.HOTP)
 	for address := range 3 {
-		p.Client = at(s.Client, address)
+		p.Client = fromAddress(s.Client, address)
 		ok(t)(p.LogIn(t.Context()))
 	}
 	testenv.Must(testenv.SQL(t, s.SQLite()).Exec(`UPDATE places SET by_factor = FALSE`))
-	exhaust(t, s)
+	useUpSharedGuesses(t, s)
 	for range 5 {
-		wrong(t)(guess(t, at(s.Client, 0), "ada"))
+		wrong(t)(guess(t, fromAddress(s.Client, 0), "ada"))
 	}
 	ok(t)(p.LogIn(t.Context()))
-	wrong(t)(guess(t, at(s.Client, 1), "ada"))
-	throttled(t)(guess(t, at(s.Client, 0), "ada"))
+	wrong(t)(guess(t, fromAddress(s.Client, 1), "ada"))
+	throttled(t)(guess(t, fromAddress(s.Client, 0), "ada"))
 	ok(t)(p.LogIn(t.Context()))
 }

@@ -15,7 +15,7 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// These tests hold the rule that what ends takes its descendants with it.
+// These tests check the rule that when a session or a trusted device ends, everything derived from it ends too.
 
 func TestEnrolmentAndPageStateEndWithTheirSession(t *testing.T) {
 	t.Parallel()
@@ -33,7 +33,7 @@ func TestEnrolmentAndPageStateEndWithTheirSession(t *testing.T) {
 				ok(t)(p.LogIn(t.Context()))
 			}
 		},
-		"its expiry": func(t *testing.T, s *harness.Service, _ *client.Person, _ harness.Browser) {
+		"its expiry": func(_ *testing.T, s *harness.Service, _ *client.Person, _ harness.Browser) {
 			s.Clock.Sleep(5 * time.Minute)
 		},
 	}
@@ -41,14 +41,20 @@ func TestEnrolmentAndPageStateEndWithTheirSession(t *testing.T) {
 		for name, end := range endings {
 			t.Run(name, func(t *testing.T) {
 				s := harness.Start(t, harness.Env{"MFCHF_DATABASE": newDatabase(t), "MFCHF_SESSION_LIFETIME": "5m"})
-				p, b := s.User(t, "ada", sandbox.HOTP), browserAt(t, s, 1, nil)
+				p := s.User(t, "ada", sandbox.HOTP)
+				b := browserAt(t, s, 1, nil)
 				logInOnPages(t, b, p)
-				page := b.Submit(t, "/ui/account/factor", harness.Form("step", "finish", "password", p.Password, "code", fresh(t, p), "factor", "hotp6"))
+				page := b.Submit(t, "/ui/account/factor",
+					harness.Form("step", "finish", "password", p.Password, "code", freshCode(t, p), "factor", "hotp6"))
 				next := s.Person(s.Client, "ada", sandbox.HOTP)
 				code := testenv.Must(next.FirstCode(t.Context(), client.Answer{Secret: strings.ReplaceAll(page.Text("secret"), " ", "")}))
 
 				end(t, s, p, b)
-				wrong(t)(s.Client.Post(t.Context(), "/enroll/confirm", request{EnrollmentID: page.Form().Get("enrollment_id"), Password: p.Password, Code: code}))
+				wrong(t)(s.Client.Post(t.Context(), "/enroll/confirm", request{
+					EnrollmentID: page.Form().Get("enrollment_id"),
+					Password:     p.Password,
+					Code:         code,
+				}))
 				testenv.Check(t, s.Accounts.Sweep(t.Context()))
 				if left := s.Rows(t, "flows") + s.Rows(t, "enrollments"); left != 0 {
 					t.Errorf("%d rows are left", left)
@@ -63,19 +69,26 @@ func TestSessionThatEndsDuringARequestChangesNothing(t *testing.T) {
 	p := s.User(t, "ada", sandbox.HOTP)
 	session := testenv.Must(s.Accounts.Session(t.Context(), account.Secret(p.SessionToken)))
 	testenv.Check(t, s.Admin.CommandLine().LogOut(t.Context(), "ada"))
-	given := account.Credentials{Password: account.Secret(p.Password), Witness: account.Witness{Witness: mfchf.Witness{Code: account.Secret(fresh(t, p))}}}
-	_, err := s.Accounts.ChangeFactor(t.Context(), account.Caller{}, session, given, account.FactorRequest{Type: mfchf.TypeTOTP})
+	given := account.Credentials{
+		Password: account.Secret(p.Password),
+		Witness:  account.Witness{Witness: mfchf.Witness{Code: account.Secret(freshCode(t, p))}},
+	}
+	_, err := s.Accounts.ChangeFactor(t.Context(), account.Caller{}, session, given,
+		account.FactorRequest{Type: mfchf.TypeTOTP})
 	if !refusal.Is(err, refusal.InvalidSession) {
 		t.Errorf("got %v", err)
 	}
 }
 
-// registerOnPages confirms a registration on the pages, and returns the form that did it.
+// registerOnPages begins p's registration through the API and confirms it on the web pages. The result is
+// the confirmation form that was posted.
 func registerOnPages(t *testing.T, b harness.Browser, p *client.Person) url.Values {
 	t.Helper()
 	r := enroll(t, p, "")
-	form := harness.Form("step", "finish", "username", p.Username, "enrollment_id", r.EnrollmentID, "password", r.Password, "code", r.Code)
-	if p.RecoveryCode = b.Submit(t, "/ui/enroll", form).Text("recovery-code"); p.RecoveryCode == "" {
+	form := harness.Form("step", "finish", "username", p.Username, "enrollment_id", r.EnrollmentID,
+		"password", r.Password, "code", r.Code)
+	p.RecoveryCode = b.Submit(t, "/ui/enroll", form).Text("recovery-code")
+	if p.RecoveryCode == "" {
 		t.Fatal("no recovery code was shown")
 	}
 	return form
@@ -83,11 +96,13 @@ func registerOnPages(t *testing.T, b harness.Browser, p *client.Person) url.Valu
 
 func TestRegistrationAndRecoveryEndTheSessionThatTheyReplace(t *testing.T) {
 	s := start(t, nil)
-	ada, ben, b := s.User(t, "ada", sandbox.HOTP), s.Person(s.Client, "ben", sandbox.HOTP), browserAt(t, s, 1, nil)
+	ada := s.User(t, "ada", sandbox.HOTP)
+	ben := s.Person(s.Client, "ben", sandbox.HOTP)
+	b := browserAt(t, s, 1, nil)
 	for _, replace := range []func(){
 		func() { registerOnPages(t, b, ben) },
 		func() {
-			b.Submit(t, "/ui/recover/password", harness.Form("step", "finish", "username", "ben", "recovery_code", ben.RecoveryCode, "code", fresh(t, ben), "new_password", newPassword))
+			b.Submit(t, "/ui/recover/password", harness.Form("step", "finish", "username", "ben", "recovery_code", ben.RecoveryCode, "code", freshCode(t, ben), "new_password", newPassword))
 		},
 	} {
 		logInOnPages(t, b, ada)
@@ -100,8 +115,10 @@ func TestRegistrationAndRecoveryEndTheSessionThatTheyReplace(t *testing.T) {
 func TestForgettingADeviceEndsItsOtherSessions(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
-	device, byFactor := remember(t, p), p.SessionToken
-	thiefs, own := ok(t)(fromDevice(t, p, device)).SessionToken, ok(t)(fromDevice(t, p, device)).SessionToken
+	device := trustDevice(t, p)
+	byFactor := p.SessionToken
+	thiefs := ok(t)(fromDevice(t, p, device)).SessionToken
+	own := ok(t)(fromDevice(t, p, device)).SessionToken
 	id := ok(t)(s.Client.Bearing(own).Get(t.Context(), "/account")).Devices[0].ID
 	ok(t)(s.Client.Bearing(own).Send(t.Context(), "DELETE", "/account/devices/"+id, nil))
 	wantEnded(t, s.Client, thiefs)

@@ -17,7 +17,7 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// methodFor is the method of each kind.
+// methodFor returns the API's name for the login method that a kind of test factor uses.
 func methodFor(kind sandbox.Kind) string {
 	if kind == sandbox.SMIME {
 		return "email"
@@ -25,7 +25,7 @@ func methodFor(kind sandbox.Kind) string {
 	return string(kind)
 }
 
-// addFactor returns the same person, holding a new factor.
+// addFactor adds a new factor to p's account, and returns a Person who logs in to that account with the new factor.
 func addFactor(t *testing.T, s *harness.Service, p *client.Person, kind sandbox.Kind) *client.Person {
 	t.Helper()
 	other, err := p.Add(t.Context(), s.Device(kind), methodFor(kind))
@@ -46,15 +46,17 @@ func TestEachOfSeveralFactorsLogsInUntilItIsDeleted(t *testing.T) {
 		recoveryCode := holders[0].RecoveryCode
 		for _, kind := range []sandbox.Kind{sandbox.TOTP, sandbox.YubiKey, sandbox.SMIME, sandbox.SMS} {
 			p := holders[len(holders)-1]
-			device, session := remember(t, p), p.SessionToken
+			device := trustDevice(t, p)
+			session := p.SessionToken
 			holders = append(holders, addFactor(t, s, p, kind))
 			wantEnded(t, s.Client, session)
 			wrong(t)(fromDevice(t, p, device))
 		}
-		// Both mailed codes are live at once, and outlast other logins.
+		// The e-mail code and the SMS code must be valid at the same time, and must survive logins with the
+		// other factors.
 		codes := map[*client.Person]string{}
 		for _, p := range holders {
-			codes[p] = fresh(t, p)
+			codes[p] = freshCode(t, p)
 		}
 		for _, p := range holders {
 			r := request{Username: "ada", Password: p.Password, Method: p.Method, Code: codes[p]}
@@ -69,11 +71,16 @@ func TestEachOfSeveralFactorsLogsInUntilItIsDeleted(t *testing.T) {
 				t.Fatalf("the factors are %v", factors)
 			}
 			p.Method = factors[i].Method
-			code := fresh(t, p)
+			code := freshCode(t, p)
 			ok(t)(last.Prove(t.Context(), "/account/factors/"+factors[i].ID+"/delete", request{}))
-			wrong(t)(p.Post(t.Context(), "/login/finish", request{Username: "ada", Password: p.Password, Method: p.Method, Code: code}))
+			wrong(t)(p.Post(t.Context(), "/login/finish", request{
+				Username: "ada",
+				Password: p.Password,
+				Method:   p.Method,
+				Code:     code,
+			}))
 		}
-		r := request{Password: last.Password, Code: fresh(t, last)}
+		r := request{Password: last.Password, Code: freshCode(t, last)}
 		refused(t, 404, "not_found")(last.Post(t.Context(), "/account/factors/"+factors[0].ID+"/delete", r))
 		refused(t, 400, "invalid_request")(last.Post(t.Context(), "/account/factors/"+factors[4].ID+"/delete", r))
 		ok(t)(recoverPassword(t, last, r.Code, recoveryCode))
@@ -94,17 +101,19 @@ func TestFactorOfTheSameMethodIsReplacedAndAChangeReplacesAll(t *testing.T) {
 	next := s.Device(sandbox.TOTP)
 	e := ok(t)(p.Prove(t.Context(), "/account/factor", request{Factor: next.Factor}))
 	p.Device = next
-	if ok(t)(p.Confirm(t.Context(), e)); len(details(t, p).Factors) != 1 {
+	ok(t)(p.Confirm(t.Context(), e))
+	if len(details(t, p).Factors) != 1 {
 		t.Error("an old factor is left")
 	}
 }
 
 func TestAddingAFactorBringsNoUsedCodeBack(t *testing.T) {
 	s := start(t, nil)
-	p, app := s.User(t, "ada", sandbox.HOTP), s.Person(s.Client, "ada", sandbox.TOTP)
+	p := s.User(t, "ada", sandbox.HOTP)
+	app := s.Person(s.Client, "ada", sandbox.TOTP)
 	app.Password = p.Password
 	r := confirmation(t, app, ok(t)(p.Prove(t.Context(), "/account/factors", request{Factor: app.Factor})))
-	used := fresh(t, p)
+	used := freshCode(t, p)
 	ok(t)(finish(t, p, p.Password, used))
 	wrong(t)(confirm(t, app, request{EnrollmentID: r.EnrollmentID, Password: newPassword, Code: r.Code}))
 	if login := ok(t)(confirm(t, app, r)); login.RecoveryCode != "" {
@@ -122,8 +131,10 @@ func TestMethodThatAnAccountLacksLooksAsOneThatItHas(t *testing.T) {
 		s.User(t, fmt.Sprint("lacks", i), other)
 		seen := map[string]bool{}
 		for _, name := range []string{"has", "lacks", "nobody"} {
-			r, before := request{Username: fmt.Sprint(name, i), Method: methodFor(kind), Password: "a guess", Code: "123456"}, s.Hasher.Hashes()
-			first, again := ok(t)(s.Client.Post(t.Context(), "/login/start", r)), ok(t)(s.Client.Post(t.Context(), "/login/start", r))
+			r := request{Username: fmt.Sprint(name, i), Method: methodFor(kind), Password: "a guess", Code: "123456"}
+			before := s.Hasher.Hashes()
+			first := ok(t)(s.Client.Post(t.Context(), "/login/start", r))
+			again := ok(t)(s.Client.Post(t.Context(), "/login/start", r))
 			failure := wrong(t)(s.Client.Post(t.Context(), "/login/finish", r))
 			prompts := string(first.Body) + string(again.Body)
 			if first.Challenge != "" {
@@ -132,7 +143,7 @@ func TestMethodThatAnAccountLacksLooksAsOneThatItHas(t *testing.T) {
 			seen[fmt.Sprint(prompts, string(failure.Body), s.Hasher.Hashes()-before)] = true
 		}
 		if len(seen) != 1 {
-			t.Errorf("%s: a stranger saw %v", kind, seen)
+			t.Errorf("%s: an attacker saw %v", kind, seen)
 		}
 	}
 	refused(t, 400, "invalid_request")(s.Client.Post(t.Context(), "/login/start", request{Username: "has0", Method: "pigeon"}))
@@ -164,7 +175,8 @@ func TestMethodThatAnAccountLacksIsHashedAtItsRecordsCosts(t *testing.T) {
 	attempt := account.LoginRequest{Username: "ada", Credentials: account.Credentials{Password: "a guess", Witness: code}}
 	_, err := cheaper.Accounts.LogIn(ctx, account.Caller{}, attempt)
 	// A wrong HOTP code is tried against three counter values.
-	if want := slices.Repeat([]argon2.Cost{recordsCost}, 3); !refusal.Is(err, refusal.InvalidCredentials) || !slices.Equal(costs, want) {
+	if want := slices.Repeat([]argon2.Cost{recordsCost}, 3); !refusal.Is(err, refusal.InvalidCredentials) ||
+		!slices.Equal(costs, want) {
 		t.Errorf("got %v after hashes that cost %v, want %v", err, costs, want)
 	}
 }

@@ -10,8 +10,8 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// These tests go through HTTP to the real flows, store, outbox and relay. Every
-// answer of rig's client is validated against the OpenAPI document.
+// This package's tests send HTTP requests to the real use cases, store, outbox and relay. Every response to
+// the harness's client is validated against the OpenAPI document.
 
 type request = client.Request
 
@@ -21,7 +21,7 @@ var ok, wrong, refused = harness.OK, harness.Wrong, harness.Refused
 
 type userTest func(t *testing.T, s *harness.Service, p *client.Person)
 
-// eachKind runs a test with a user of each kind, each with a service of their own.
+// eachKind runs test in parallel for each kind of factor. Each run gets its own service, with one user named "ada".
 func eachKind(t *testing.T, kinds []sandbox.Kind, test userTest) {
 	t.Parallel()
 	for _, kind := range kinds {
@@ -33,7 +33,8 @@ func eachKind(t *testing.T, kinds []sandbox.Kind, test userTest) {
 	}
 }
 
-// eachFactorAndDatabase is for what depends on how a database locks.
+// eachFactorAndDatabase runs test for each type of factor, on both SQLite and PostgreSQL. Use it for
+// behaviour that depends on the database's locking.
 func eachFactorAndDatabase(t *testing.T, env harness.Env, test userTest) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
@@ -46,12 +47,14 @@ func eachFactorAndDatabase(t *testing.T, env harness.Env, test userTest) {
 	})
 }
 
+// start marks the test as parallel and starts a service for it.
 func start(t *testing.T, env harness.Env) *harness.Service {
 	t.Parallel()
 	return harness.Start(t, env)
 }
 
-func fresh(t *testing.T, p *client.Person) string {
+// freshCode returns a valid, unused code from p's second factor.
+func freshCode(t *testing.T, p *client.Person) string {
 	t.Helper()
 	code, err := p.Code(t.Context())
 	testenv.Check(t, err)
@@ -62,11 +65,13 @@ func finish(t *testing.T, p *client.Person, password, code string) (client.Answe
 	return p.Post(t.Context(), "/login/finish", request{Username: p.Username, Password: password, Code: code})
 }
 
-func remember(t *testing.T, p *client.Person) (token string) {
+// trustDevice logs p in with "remember this device", and returns the trusted device's token.
+func trustDevice(t *testing.T, p *client.Person) (token string) {
 	t.Helper()
 	return ok(t)(p.Prove(t.Context(), "/login/finish", request{RememberDevice: true})).DeviceToken
 }
 
+// fromDevice logs in with p's password and a trusted device's token, and no code.
 func fromDevice(t *testing.T, p *client.Person, token string) (client.Answer, error) {
 	return p.Post(t.Context(), "/login/finish", request{Username: p.Username, Password: p.Password, DeviceToken: token})
 }
@@ -76,21 +81,22 @@ func wantEnded(t *testing.T, c client.Client, sessionToken string) {
 	refused(t, 401, "invalid_session")(c.Bearing(sessionToken).Get(t.Context(), "/session"))
 }
 
-// together makes n calls at once, and counts the statuses.
-func together(n int, call func(i int) (client.Answer, error)) map[int]int {
+// concurrently makes n calls at the same time, and returns how many responses had each HTTP status.
+func concurrently(n int, call func(i int) (client.Answer, error)) map[int]int {
 	var mu sync.Mutex
 	var callers sync.WaitGroup
-	statuses, gun := map[int]int{}, make(chan struct{})
+	statuses := map[int]int{}
+	startSignal := make(chan struct{})
 	for i := range n {
 		callers.Go(func() {
-			<-gun
+			<-startSignal
 			a, _ := call(i)
 			mu.Lock()
 			defer mu.Unlock()
 			statuses[a.Status]++
 		})
 	}
-	close(gun)
+	close(startSignal)
 	callers.Wait()
 	return statuses
 }

@@ -34,7 +34,10 @@ func TestBadBodyIsRefusedWithItsCause(t *testing.T) {
 	} {
 		testenv.Contains(t, string(refused(t, 400, "invalid_request")(s.Client.Send(t.Context(), "POST", "/login/finish", []byte(body))).Body), cause)
 	}
-	for body, cause := range map[string]string{`{"factor":"totp6"}`: "factor must be an object", `{"factor":{"cert":""}}`: "no field"} {
+	for body, cause := range map[string]string{
+		`{"factor":"totp6"}`:     "factor must be an object",
+		`{"factor":{"cert":""}}`: "no field",
+	} {
 		testenv.Contains(t, string(refused(t, 400, "invalid_request")(s.Client.Send(t.Context(), "POST", "/register", []byte(body))).Body), cause)
 	}
 }
@@ -48,7 +51,8 @@ func TestBodyIsLimitedTo128KiB(t *testing.T) {
 	unannounced := io.MultiReader(strings.NewReader(body(128<<10 + 1)))
 	response, err := harness.Plain(t, "").HTTP.Post(s.Client.URL+"/login/start", "application/json", unannounced)
 	testenv.Check(t, err)
-	if _ = response.Body.Close(); response.StatusCode != http.StatusRequestEntityTooLarge {
+	_ = response.Body.Close()
+	if response.StatusCode != http.StatusRequestEntityTooLarge {
 		t.Errorf("a chunked body got %d", response.StatusCode)
 	}
 }
@@ -77,7 +81,7 @@ func TestRequestsFromOtherSitesAreRefused(t *testing.T) {
 	ok(t)(browser.With("Sec-Fetch-Site", "same-origin").Post(t.Context(), "/logout", request{}))
 }
 
-// submit posts a form, and returns the answer with its page.
+// submit posts a form with no cookies, and returns the response's headers and body.
 func submit(t *testing.T, s *harness.Service, path string, form url.Values) (http.Header, string) {
 	t.Helper()
 	response, err := harness.Plain(t, "").HTTP.PostForm(s.Client.URL+path, form)
@@ -87,7 +91,14 @@ func submit(t *testing.T, s *harness.Service, path string, form url.Values) (htt
 }
 
 func loginForm(t *testing.T, p *client.Person, returnTo string) url.Values {
-	return url.Values{"step": {"finish"}, "username": {p.Username}, "password": {p.Password}, "code": {fresh(t, p)}, "remember": {"on"}, "return_to": {returnTo}}
+	return url.Values{
+		"step":      {"finish"},
+		"username":  {p.Username},
+		"password":  {p.Password},
+		"code":      {freshCode(t, p)},
+		"remember":  {"on"},
+		"return_to": {returnTo},
+	}
 }
 
 func TestLoginReturnsOnlyToAllowedAddresses(t *testing.T) {
@@ -95,9 +106,18 @@ func TestLoginReturnsOnlyToAllowedAddresses(t *testing.T) {
 	p := s.User(t, "ada", sandbox.HOTP)
 	for address, allowed := range map[string]bool{
 		"/app?x=1": true, "https://app.example.com/a?b=c": true,
-		"//evil.example": false, `/\evil.example`: false, "/\t/evil.example": false, "https://evil.example": false, "http://app.example.com": false,
-		"https://app.example.com.evil.example": false, "https://app.example.com@evil.example": false, "javascript:alert(1)": false,
-		"https://wİki.example/": false, "https://wi\u212ai.example/": false, "https://wiki.example%2f@evil.example": false, "https://wiki.example:443.evil.example": false,
+		"//evil.example":                        false,
+		`/\evil.example`:                        false,
+		"/\t/evil.example":                      false,
+		"https://evil.example":                  false,
+		"http://app.example.com":                false,
+		"https://app.example.com.evil.example":  false,
+		"https://app.example.com@evil.example":  false,
+		"javascript:alert(1)":                   false,
+		"https://wİki.example/":                 false,
+		"https://wi\u212ai.example/":            false,
+		"https://wiki.example%2f@evil.example":  false,
+		"https://wiki.example:443.evil.example": false,
 	} {
 		want := "/ui/account"
 		if allowed {
@@ -111,7 +131,12 @@ func TestLoginReturnsOnlyToAllowedAddresses(t *testing.T) {
 
 func TestEvery401SaysHowToAuthenticate(t *testing.T) {
 	s := start(t, nil)
-	page, _ := submit(t, s, "/ui/login", url.Values{"step": {"finish"}, "username": {"nobody"}, "password": {"a guess"}, "code": {"123456"}})
+	page, _ := submit(t, s, "/ui/login", url.Values{
+		"step":     {"finish"},
+		"username": {"nobody"},
+		"password": {"a guess"},
+		"code":     {"123456"},
+	})
 	for _, header := range []http.Header{page, wrong(t)(guess(t, s.Client, "nobody")).Header} {
 		testenv.Contains(t, header.Get("WWW-Authenticate"), "Bearer")
 	}
@@ -130,7 +155,12 @@ func TestUsersTextStaysTextInPages(t *testing.T) {
 	const markup = `"><script>alert(1)</script>'--`
 	s := start(t, harness.Env{"MFCHF_ISSUER": markup})
 	p := s.User(t, markup, sandbox.HOTP)
-	_, registration := submit(t, s, "/ui/register", url.Values{"username": {markup}, "factor": {"email"}, "email": {markup}, "invite": {markup}})
+	_, registration := submit(t, s, "/ui/register", url.Values{
+		"username": {markup},
+		"factor":   {"email"},
+		"email":    {markup},
+		"invite":   {markup},
+	})
 	_, prompt := submit(t, s, "/ui/login", url.Values{"username": {markup}, "return_to": {"/" + markup}})
 	account := ok(t)(harness.Plain(t, s.Client.URL).Bearing(p.SessionToken).Get(t.Context(), "/ui/account")).Body
 	for _, page := range []string{registration, prompt, string(account)} {
@@ -140,11 +170,18 @@ func TestUsersTextStaysTextInPages(t *testing.T) {
 	}
 }
 
-func TestForwardAuthSendsStrangersToTheLoginPage(t *testing.T) {
-	s := start(t, harness.Env{"MFCHF_PUBLIC_URL": "https://login.example.com", "MFCHF_RETURN_ORIGINS": "https://app.example.com"})
-	for host, want := range map[string]string{"app.example.com": "?return_to=https%3A%2F%2Fapp.example.com%2Fa%3Fb", "evil.example": ""} {
+func TestForwardAuthSendsAnonymousCallersToTheLoginPage(t *testing.T) {
+	s := start(t, harness.Env{
+		"MFCHF_PUBLIC_URL":     "https://login.example.com",
+		"MFCHF_RETURN_ORIGINS": "https://app.example.com",
+	})
+	for host, want := range map[string]string{
+		"app.example.com": "?return_to=https%3A%2F%2Fapp.example.com%2Fa%3Fb",
+		"evil.example":    "",
+	} {
 		proxy := s.Client.With("X-Forwarded-Proto", "https").With("X-Forwarded-Host", host).With("X-Forwarded-Uri", "/a?b")
-		if a := ok(t)(proxy.Get(t.Context(), "/session?redirect")); a.Status != 302 || a.Header.Get("Location") != "https://login.example.com/ui/login"+want {
+		if a := ok(t)(proxy.Get(t.Context(), "/session?redirect")); a.Status != 302 ||
+			a.Header.Get("Location") != "https://login.example.com/ui/login"+want {
 			t.Errorf("%s: got %d, %v", host, a.Status, a.Header)
 		}
 	}

@@ -10,7 +10,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// These tests hold the rule that nobody but an operator moves an identity.
+// These tests check the rule that only an operator can move a username or an e-mail address to another account.
 
 func (o operator) wantEmail(name, address string) {
 	o.Helper()
@@ -23,11 +23,13 @@ func TestAddressThatWasGivenUpGoesToNobodyElse(t *testing.T) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
 		for name, giveUp := range map[string]func(*harness.Service, operator, *client.Person){
-			"deleted by the operator": func(_ *harness.Service, o operator, _ *client.Person) { ok(o)(o.call("DELETE", "ada", "")) },
+			"deleted by the operator": func(_ *harness.Service, o operator, _ *client.Person) {
+				ok(o)(o.call("DELETE", "ada", ""))
+			},
 			"deleted by its owner": func(_ *harness.Service, o operator, ada *client.Person) {
 				ok(o)(ada.Prove(o.Context(), "/account/delete", request{}))
 			},
-			"deleted, and its name given out again": func(s *harness.Service, o operator, ada *client.Person) {
+			"deleted, and its name given out again": func(_ *harness.Service, o operator, ada *client.Person) {
 				ok(o)(o.call("DELETE", "ada", ""))
 				ok(o)(ada.Register(o.Context(), o.invite("ada/invite", "")))
 				o.wantEmail("ada", "")
@@ -35,11 +37,15 @@ func TestAddressThatWasGivenUpGoesToNobodyElse(t *testing.T) {
 			"another factor": func(s *harness.Service, o operator, ada *client.Person) {
 				testenv.Must(ada.Add(o.Context(), s.Device(sandbox.Email), "email"))
 			},
-			"cleared by the operator": func(_ *harness.Service, o operator, _ *client.Person) { ok(o)(o.call("PATCH", "ada", `{"email": ""}`)) },
+			"cleared by the operator": func(_ *harness.Service, o operator, _ *client.Person) {
+				ok(o)(o.call("PATCH", "ada", `{"email": ""}`))
+			},
 		} {
 			t.Run(name, func(t *testing.T) {
 				s := harness.Start(t, harness.Env{"MFCHF_DATABASE": newDatabase(t)})
-				o, ada, bob := operatorOf(t, s), s.User(t, "ada", sandbox.Email), s.Person(s.Client, "bob", sandbox.Email)
+				o := operatorOf(t, s)
+				ada := s.User(t, "ada", sandbox.Email)
+				bob := s.Person(s.Client, "bob", sandbox.Email)
 				bob.Device = ada.Device
 				ok(t)(bob.Register(t.Context(), ""))
 				giveUp(s, o, ada)
@@ -57,7 +63,8 @@ func TestAddressThatWasGivenUpGoesToNobodyElse(t *testing.T) {
 
 func TestAccountGetsBackAnAddressThatItGaveUpUnlessAnOperatorClearedIt(t *testing.T) {
 	s := start(t, nil)
-	o, ada := operatorOf(t, s), s.User(t, "ada", sandbox.Email)
+	o := operatorOf(t, s)
+	ada := s.User(t, "ada", sandbox.Email)
 	first := ada.Device
 	ada = testenv.Must(ada.Add(t.Context(), s.Device(sandbox.Email), "email"))
 	ada = testenv.Must(ada.Add(t.Context(), first, "email"))
@@ -71,7 +78,9 @@ func TestAccountGetsBackAnAddressThatItGaveUpUnlessAnOperatorClearedIt(t *testin
 
 func TestInvitationReservesItsNameAndItsAddress(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_ADMIN_TOKEN": adminToken})
-	o, squatter, reader := operatorOf(t, s), s.Person(s.Client, "ada", sandbox.HOTP), s.Person(s.Client, "bob", sandbox.Email)
+	o := operatorOf(t, s)
+	squatter := s.Person(s.Client, "ada", sandbox.HOTP)
+	reader := s.Person(s.Client, "bob", sandbox.Email)
 	begunEarlier := enroll(t, squatter, "")
 	link := o.invite("ada/invite", `{"email": "`+reader.Factor.Email+`"}`)
 
@@ -86,7 +95,8 @@ func TestInvitationReservesItsNameAndItsAddress(t *testing.T) {
 
 func TestResetLinkRestoresTheProfileOfAnAccountThatAThiefDeleted(t *testing.T) {
 	s := start(t, nil)
-	o, thief := operatorOf(t, s), s.User(t, "ada", sandbox.HOTP)
+	o := operatorOf(t, s)
+	thief := s.User(t, "ada", sandbox.HOTP)
 	ok(t)(o.call("PATCH", "ada", `{"email": "ada@example.org", "name": "Ada King", "groups": ["admins", "staff"]}`))
 	link := o.invite("ada/reset", "")
 	ok(t)(o.call("PATCH", "ada", `{"groups": ["staff"]}`))
@@ -112,7 +122,7 @@ func TestResetLinkRestoresTheProfileOfAnAccountThatAThiefDeleted(t *testing.T) {
 	refused(t, 404, "not_found")(o.call("POST", "ada/reset", ""))
 }
 
-func TestResetMendsADamagedProfile(t *testing.T) {
+func TestResetFixesADamagedProfile(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct{ key, damage string }{
 		{key: harness.SecretKey(t), damage: `profile = x'00'`},
@@ -120,7 +130,8 @@ func TestResetMendsADamagedProfile(t *testing.T) {
 		{damage: `profile = CAST('{' AS BLOB)`},
 	} {
 		s := harness.Start(t, harness.Env{"MFCHF_SECRET_KEY_FILES": c.key})
-		o, p := operatorOf(t, s), s.User(t, "ada", sandbox.HOTP)
+		o := operatorOf(t, s)
+		p := s.User(t, "ada", sandbox.HOTP)
 		ok(t)(o.call("PATCH", "ada", `{"email": "ada@example.org"}`))
 		testenv.Must(testenv.SQL(t, s.SQLite()).Exec(`UPDATE accounts SET ` + c.damage))
 		login := ok(t)(p.Register(t.Context(), o.invite("ada/reset", "")))
@@ -128,12 +139,14 @@ func TestResetMendsADamagedProfile(t *testing.T) {
 	}
 }
 
-func TestOperatorsLatestWordOnAnAddressBeatsAnEarlierInvitation(t *testing.T) {
+func TestOperatorsLatestAssignmentOfAnAddressBeatsAnEarlierInvitation(t *testing.T) {
 	const profile = `{"email": "shared@example.org"}`
 	s := start(t, nil)
 	o := operatorOf(t, s)
 	register := func(name, link string) { ok(t)(s.Person(s.Client, name, sandbox.HOTP).Register(t.Context(), link)) }
-	adas, bens, cyds := o.invite("ada/invite", profile), o.invite("ben/invite", profile), o.invite("cyd/invite", profile)
+	adas := o.invite("ada/invite", profile)
+	bens := o.invite("ben/invite", profile)
+	cyds := o.invite("cyd/invite", profile)
 	register("ada", adas)
 	o.wantEmail("ada", "")
 	register("cyd", cyds)

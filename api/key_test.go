@@ -14,11 +14,12 @@ import (
 func TestRecordThatDoesNotDecryptStopsNobodyElse(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_SECRET_KEY_FILES": harness.SecretKey(t)})
 	p := s.User(t, "ada", sandbox.Email)
-	code := fresh(t, p)
+	code := freshCode(t, p)
 	testenv.Must(testenv.SQL(t, s.SQLite()).Exec(`UPDATE record_pages SET data = x'00'`))
 	before := s.Hasher.Hashes()
 	wrong(t)(finish(t, p, p.Password, code))
-	if testenv.Contains(t, s.Log.String(), "record_altered"); s.Hasher.Hashes() == before {
+	testenv.Contains(t, s.Log.String(), "record_altered")
+	if s.Hasher.Hashes() == before {
 		t.Error("the refusal took no hash")
 	}
 
@@ -30,10 +31,13 @@ func TestRecordThatDoesNotDecryptStopsNobodyElse(t *testing.T) {
 }
 
 func TestServiceThatARotationLeftBehindIsNotReadyAndWritesNothingInTheClear(t *testing.T) {
-	s, key := start(t, nil), harness.SecretKey(t)
+	s := start(t, nil)
+	key := harness.SecretKey(t)
 	s.User(t, "ada", sandbox.HOTP)
 	keyed := s.Start(t, s.Clock, harness.Env{"MFCHF_SECRET_KEY_FILES": key})
-	testenv.Eventually(t, "the start warns", func() bool { return strings.Contains(s.Log.String(), "run mfchf secret rotate") })
+	testenv.Eventually(t, "the start warns", func() bool {
+		return strings.Contains(s.Log.String(), "run mfchf secret rotate")
+	})
 
 	db := testenv.Must(app.OpenStore(t.Context(), keyed.Settings))
 	defer func() { _ = db.Close() }()

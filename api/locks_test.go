@@ -9,24 +9,29 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// These tests hold rows in the database, as a request that is half way would.
+// These tests lock database rows, as a half-finished request would, to check which locks other requests wait for.
 
 func TestUnlockTakesRowsInTheOrderOfAGuess(t *testing.T) {
 	t.Parallel()
 	postgres := testenv.StartPostgres(t)
 	for _, guessing := range []struct{ holds, wants string }{
 		{"counters", "failures"},
-		{"failures WHERE count = 2", "failures WHERE count = 3"}, // a place's, and the strangers'
+		// The row with count 2 is one address's. The row with count 3 is shared by all unknown addresses.
+		{"failures WHERE count = 2", "failures WHERE count = 3"},
 	} {
 		database := postgres.NewDatabase(t)
-		s := harness.Start(t, behindProxy().With(harness.Env{"MFCHF_DATABASE": database, "MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"}))
+		s := harness.Start(t, behindProxy().With(harness.Env{
+			"MFCHF_DATABASE":                      database,
+			"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5",
+		}))
 		p := s.User(t, "ada", sandbox.HOTP)
-		device := remember(t, p)
-		for range 5 { // past the address's budget, into the account's
+		device := trustDevice(t, p)
+		// These logins exceed the address's request limit, so they are charged to the account's own limit.
+		for range 5 {
 			ok(t)(fromDevice(t, p, device))
 		}
 		for _, address := range []int{1, 2, 2} {
-			wrong(t)(guess(t, at(s.Client, address), "ada"))
+			wrong(t)(guess(t, fromAddress(s.Client, address), "ada"))
 		}
 
 		tx := testenv.Must(testenv.SQL(t, database).Begin())
@@ -58,7 +63,8 @@ func TestLoginOverAnotherUsersSessionLocksOneAccountAtATime(t *testing.T) {
 	t.Parallel()
 	database := testenv.StartPostgres(t).NewDatabase(t)
 	s := harness.Start(t, harness.Env{"MFCHF_DATABASE": database})
-	ada, ben := s.User(t, "ada", sandbox.HOTP), s.User(t, "ben", sandbox.HOTP)
+	ada := s.User(t, "ada", sandbox.HOTP)
+	ben := s.User(t, "ben", sandbox.HOTP)
 	b := browserAt(t, s, 1, harness.Cookies{"mfchf_session": ben.SessionToken})
 
 	tx := testenv.Must(testenv.SQL(t, database).Begin())

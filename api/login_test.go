@@ -24,7 +24,8 @@ func TestLoginStartsASessionAndLogoutEndsIt(t *testing.T) {
 			}
 		}
 		session := ok(t)(s.Client.Bearing(p.SessionToken).Get(t.Context(), "/session"))
-		if session.Username != "ada" || session.Header.Get("Remote-User") != "ada" || session.Header.Get("Remote-User-Id") != id {
+		if session.Username != "ada" || session.Header.Get("Remote-User") != "ada" ||
+			session.Header.Get("Remote-User-Id") != id {
 			t.Errorf("got %s, %v", session.Body, session.Header)
 		}
 		ok(t)(p.Post(t.Context(), "/logout", request{}))
@@ -38,19 +39,19 @@ func TestLoginStartsASessionAndLogoutEndsIt(t *testing.T) {
 
 func TestEveryFailureGetsOneAnswerAndSpendsNothing(t *testing.T) {
 	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, p *client.Person) {
-		used := fresh(t, p)
+		used := freshCode(t, p)
 		ok(t)(finish(t, p, p.Password, used))
 		disabled := s.User(t, "off", sandbox.HOTP)
 		testenv.Check(t, s.Admin.CommandLine().Disable(t.Context(), "off"))
 
-		code := fresh(t, p)
+		code := freshCode(t, p)
 		want := wrong(t)(finish(t, p, "not the password", code)).Body
 		for name, r := range map[string]request{
 			"used code":     {Username: "ada", Password: p.Password, Code: used},
 			"odd code":      {Username: "ada", Password: p.Password, Code: "12"},
 			"padded secret": {Username: "ada", Password: p.Password + " ", Code: code},
 			"unknown user":  {Username: "nobody", Password: p.Password, Code: code},
-			"disabled user": {Username: "off", Password: disabled.Password, Code: fresh(t, disabled)},
+			"disabled user": {Username: "off", Password: disabled.Password, Code: freshCode(t, disabled)},
 			"junk token":    {Username: "ada", Password: p.Password, DeviceToken: "junk"},
 		} {
 			if got := wrong(t)(s.Client.Post(t.Context(), "/login/finish", r)).Body; !bytes.Equal(got, want) {
@@ -63,8 +64,10 @@ func TestEveryFailureGetsOneAnswerAndSpendsNothing(t *testing.T) {
 
 func TestFiftyLoginsWithOneCodeSucceedOnce(t *testing.T) {
 	eachFactorAndDatabase(t, harness.Env{"MFCHF_ARGON2_MEMORY_KIB": "2048"}, func(t *testing.T, s *harness.Service, p *client.Person) {
-		r := request{Username: p.Username, Password: p.Password, Code: fresh(t, p)}
-		statuses := together(50, func(int) (client.Answer, error) { return s.Client.Post(t.Context(), "/login/finish", r) })
+		r := request{Username: p.Username, Password: p.Password, Code: freshCode(t, p)}
+		statuses := concurrently(50, func(int) (client.Answer, error) {
+			return s.Client.Post(t.Context(), "/login/finish", r)
+		})
 		if statuses[200] != 1 || statuses[401]+statuses[429] != 49 || s.Rows(t, "sessions") != 2 {
 			t.Errorf("statuses %v, and %d sessions with the enrolment's", statuses, s.Rows(t, "sessions"))
 		}
@@ -80,7 +83,12 @@ func TestOathtoolsCodesLogIn(t *testing.T) {
 		e := ok(t)(s.Client.Post(t.Context(), "/register", request{Username: factor, Factor: client.Factor{Type: factor}}))
 		for n, path := range []string{"/enroll/confirm", "/login/finish", "/login/finish"} {
 			code := testenv.Run(t, nil, "oathtool", append(moment(n), "--base32", e.Secret)...)
-			ok(t)(s.Client.Post(t.Context(), path, request{EnrollmentID: e.EnrollmentID, Username: factor, Password: newPassword, Code: string(code)}))
+			ok(t)(s.Client.Post(t.Context(), path, request{
+				EnrollmentID: e.EnrollmentID,
+				Username:     factor,
+				Password:     newPassword,
+				Code:         string(code),
+			}))
 			s.Clock.Sleep(time.Hour)
 		}
 	}
@@ -93,7 +101,7 @@ func TestCodesAreTakenAsTyped(t *testing.T) {
 			func(c string) string { return c[:3] + "-" + c[3:] },
 			strings.ToLower, strings.ToUpper, width.Widen.String,
 		} {
-			ok(t)(finish(t, p, p.Password, retype(fresh(t, p))))
+			ok(t)(finish(t, p, p.Password, retype(freshCode(t, p))))
 		}
 	})
 }
@@ -101,8 +109,8 @@ func TestCodesAreTakenAsTyped(t *testing.T) {
 func TestCodeMayBeANumberWithoutItsZeros(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
-	code := fresh(t, p)
-	for ; code[0] != '0' || code == "000000"; code = fresh(t, p) {
+	code := freshCode(t, p)
+	for ; code[0] != '0' || code == "000000"; code = freshCode(t, p) {
 		ok(t)(finish(t, p, p.Password, code))
 	}
 	body := fmt.Appendf(nil, `{"username": "ada", "password": %q, "code": %s}`, p.Password, strings.TrimLeft(code, "0"))
@@ -122,7 +130,7 @@ func TestNamesAndPasswordsAreTakenInAnyUnicodeForm(t *testing.T) {
 			t.Errorf("%q became %q", p.Username, got)
 		}
 	}
-	wrong(t)(finish(t, p, long+"?", fresh(t, p)))
+	wrong(t)(finish(t, p, long+"?", freshCode(t, p)))
 	refused(t, 409, "username_taken")(s.Person(s.Client, "Jürgen", sandbox.TOTP).Register(t.Context(), ""))
 	if got := ok(t)(s.Client.Bearing(p.SessionToken).Get(t.Context(), "/session")).Header.Get("Remote-User"); got != "j%C3%BCrgen" {
 		t.Errorf("Remote-User is %q", got)
@@ -133,9 +141,14 @@ func TestTokenThatRanAheadResynchronises(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
 	p.Token.Counter += 90
-	code := fresh(t, p)
+	code := freshCode(t, p)
 	wrong(t)(finish(t, p, p.Password, code))
-	ok(t)(p.Post(t.Context(), "/login/finish", request{Username: "ada", Password: p.Password, Code: code, NextCode: fresh(t, p)}))
+	ok(t)(p.Post(t.Context(), "/login/finish", request{
+		Username: "ada",
+		Password: p.Password,
+		Code:     code,
+		NextCode: freshCode(t, p),
+	}))
 	ok(t)(p.LogIn(t.Context()))
 }
 
@@ -157,7 +170,8 @@ func TestExpiredCertificateLocksNobodyOut(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.SMIME)
 	s.Clock.Sleep(2 * 365 * 24 * time.Hour)
-	for range 20 { // beyond the codes that were sealed in advance
+	// Twenty logins need more codes than were encrypted in advance, while the certificate was valid.
+	for range 20 {
 		ok(t)(p.LogIn(t.Context()))
 	}
 	a := refused(t, 400, "invalid_certificate")(s.Person(s.Client, "late", sandbox.SMIME).Register(t.Context(), ""))

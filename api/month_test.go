@@ -7,17 +7,18 @@ import (
 	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
 	"example.com/mfchf-gateway/internal/test/harness"
+	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// A thief has the password, and every cookie and token of one login on the pages.
+// A thief has an account's password, and every cookie and token from one login on the web pages.
 type thief struct {
 	t        *testing.T
 	service  *harness.Service
 	password string
 	stolen   harness.Cookies
-	// addresses counts those that he has used. He has as many as he likes.
+	// addresses counts the IP addresses that the thief has used. The thief has an unlimited supply.
 	addresses int
-	// checked are the times of the guesses that the service checked.
+	// checked holds the time of each guess that the service checked and did not throttle.
 	checked []time.Time
 }
 
@@ -26,7 +27,8 @@ func (th *thief) browser() harness.Browser {
 	return browserAt(th.t, th.service, 5000+th.addresses, th.stolen)
 }
 
-// guess sends up to most wrong codes to one route, and returns how many were checked.
+// guess sends wrong codes to path until the service stops checking them or the limit most is reached. The
+// result is the number of codes that were checked.
 func (th *thief) guess(c client.Client, path string, most int) (checked int) {
 	r := request{Username: "ada", Password: th.password, Code: "no such code"}
 	for ; checked < most; checked++ {
@@ -38,45 +40,56 @@ func (th *thief) guess(c client.Client, path string, most int) (checked int) {
 	return checked
 }
 
-// attack takes every guess that his loot gives him just now, up to most at each of its three
-// counts. It returns the most that one of them gave.
+// attack makes every guess that the stolen cookies allow at the moment. Three failure counts are open to
+// the thief: the known browser's, the session's and the trusted device's. attack makes no more than most
+// guesses against each, and returns the highest of the three numbers.
 func (th *thief) attack(most int) int {
 	byCookie := th.guess(th.browser().Client, "/login/finish", most)
 	bySession := th.guess(th.browser().Client, "/account/recovery-code", most)
 
-	// The device gives him a new session. He also tries the browser and the address that logged in.
+	// The trusted device's token gives the thief a new session to guess in. The thief then also guesses at
+	// the login from that browser and address, in case logging in has made them known.
 	b := th.browser()
-	delete(b.Cookies, "mfchf_session") // or this login would end the stolen one
+	// Logging in with the stolen session's cookie would end the stolen session.
+	delete(b.Cookies, "mfchf_session")
 	b.Submit(th.t, "/ui/login", harness.Form("step", "finish", "username", "ada", "password", th.password, "trusted", "1"))
 	byDevice := th.guess(b.Client, "/account/recovery-code", most)
 	if byCookie < most {
 		th.guess(b.Client, "/login/finish", most)
 	}
-	b.Submit(th.t, "/ui/logout", nil) // or 50 of these sessions would push out the stolen one
+	// Log out, because an account keeps only 50 sessions and new ones would push out the stolen session.
+	b.Submit(th.t, "/ui/logout", nil)
 	return max(byCookie, bySession, byDevice)
 }
 
-// guessesInAMonth plays the thief's best month that we know, and returns the guesses that he gets
-// beyond what anyone gets. A count lapses after a day for each failure, and 100 failures lock it
-// for 30 days. So he makes as many guesses as will lapse in time, waits, and then runs each
-// count up to its lock in the last 87 hours.
+// guessesInAMonth simulates a month of the best known strategy for the thief. The result is the number of
+// guesses that the thief gets beyond those that any unknown address could make.
+//
+// A failure count is forgotten after one day for each failure, and 100 failures lock its source for 30
+// days. So the thief first makes as many guesses as will be forgotten within the month, then waits, and in
+// the last 87 hours runs each count up to its lock.
 func guessesInAMonth(t *testing.T, ownerLogsIn bool) int {
-	// With sessions this long, the stolen one lasts all month.
+	// A session lifetime of a year keeps the stolen session valid for the whole month.
 	s := harness.Start(t, behindProxy().With(harness.Env{"MFCHF_SESSION_LIFETIME": "1y"}))
 	p := s.User(t, "ada", sandbox.HOTP)
-	robbed, other := browserAt(t, s, 1, nil), browserAt(t, s, 2, nil)
+	robbed := browserAt(t, s, 1, nil)
+	other := browserAt(t, s, 2, nil)
 	logInOnPages(t, other, p)
 	logInOnPages(t, robbed, p, "remember", "on")
 	th := &thief{t: t, service: s, password: p.Password, stolen: robbed.Cookies}
-	crowd := &strangers{client: harness.Plain(t, s.Client.URL)}
+	attackers := &unknownAddresses{client: harness.Plain(t, s.Client.URL)}
 
 	const guessesThatLapseInTime = 25
-	early, end := guessesThatLapseInTime, s.Clock.Now().Add(30*day)
+	early := guessesThatLapseInTime
+	end := s.Clock.Now().Add(30 * day)
 	for hour := 0; s.Clock.Now().Before(end); hour++ {
-		if hour%4 == 0 { // Strangers take what anyone gets, so all that he gets is beyond that.
-			crowd.press(t, "ada")
+		// Other attackers use up the guesses that unknown addresses share, so every guess that the thief
+		// gets is extra.
+		if hour%4 == 0 {
+			attackers.guessUntilThrottled(t, "ada")
 		}
-		if ownerLogsIn && hour%24 == 0 { // from an address that is new each time
+		// The owner logs in daily, each time from a new address.
+		if ownerLogsIn && hour%24 == 0 {
 			other = browserAt(t, s, 100+hour, other.Cookies)
 			logInOnPages(t, other, p)
 		}
@@ -87,7 +100,8 @@ func guessesInAMonth(t *testing.T, ownerLogsIn bool) int {
 			} else if lastDays {
 				th.attack(100)
 			}
-			if delaysAreShort := hour == 0 || end.Sub(s.Clock.Now()) > 98*time.Hour && lastDays; !delaysAreShort {
+			lastDaysJustBegan := lastDays && end.Sub(s.Clock.Now()) > 98*time.Hour
+			if delaysAreShort := hour == 0 || lastDaysJustBegan; !delaysAreShort {
 				wait = left
 			}
 			s.Clock.Sleep(min(wait, left))
@@ -97,10 +111,12 @@ func guessesInAMonth(t *testing.T, ownerLogsIn bool) int {
 	return len(th.checked)
 }
 
-// docs/security.md gives this test's figure.
+// docs/security.md quotes the number of guesses that this test measures.
 func TestThiefOfOneLoginGetsAtMost500GuessesInAMonth(t *testing.T) {
 	t.Parallel()
-	alone, besideOwner := guessesInAMonth(t, false), guessesInAMonth(t, true)
+	testenv.Slow(t, "it simulates a month")
+	alone := guessesInAMonth(t, false)
+	besideOwner := guessesInAMonth(t, true)
 	t.Logf("the thief got %d guesses, and %d while the owner logged in daily", alone, besideOwner)
 	if alone < 300 || alone > 500 {
 		t.Errorf("he got %d guesses; three counts give over 300 if he plays well, and may give 500 at most", alone)

@@ -20,7 +20,8 @@ func withPasskey(t *testing.T) (*harness.Service, *client.Person) {
 	return s, s.User(t, "ada", sandbox.Passkey)
 }
 
-func asserted(t *testing.T, p *client.Person) request {
+// passkeyLogin returns a login request with p's password and a fresh assertion from p's passkey.
+func passkeyLogin(t *testing.T, p *client.Person) request {
 	t.Helper()
 	r, err := p.Credentials(t.Context(), request{})
 	testenv.Check(t, err)
@@ -29,19 +30,22 @@ func asserted(t *testing.T, p *client.Person) request {
 
 var credentialID = regexp.MustCompile(`"id": "[\w-]+", "rawId": "[\w-]+"`)
 
-// impersonated gives the person a new key, whose assertion has the old one's id and secret.
-func impersonated(t *testing.T, p *client.Person) request {
-	id, seed := credentialID.Find(asserted(t, p).Assertion), p.Passkey.Seed
+// forgedPasskeyLogin replaces p's passkey with one that has a different signing key. The returned login
+// request has the old passkey's credential id and PRF secret, but is signed with the new key.
+func forgedPasskeyLogin(t *testing.T, p *client.Person) request {
+	id := credentialID.Find(passkeyLogin(t, p).Assertion)
+	seed := p.Passkey.Seed
 	p.Passkey = testutil.NewPasskey(p.Passkey.Origin)
 	p.Passkey.Seed = seed
-	r := asserted(t, p)
+	r := passkeyLogin(t, p)
 	r.Assertion = credentialID.ReplaceAllLiteral(r.Assertion, id)
 	return r
 }
 
 func TestPublicKeyThatWasSwappedInTheTableIsRefused(t *testing.T) {
 	s, p := withPasskey(t)
-	r, bob := impersonated(t, p), s.Person(s.Client, "bob", sandbox.Passkey)
+	r := forgedPasskeyLogin(t, p)
+	bob := s.Person(s.Client, "bob", sandbox.Passkey)
 	bob.Passkey = p.Passkey
 	ok(t)(bob.Register(t.Context(), ""))
 	testenv.Must(testenv.SQL(t, s.SQLite()).Exec(`UPDATE passkeys SET public_key = (SELECT public_key FROM passkeys WHERE account_id = $1)`, bob.UserID))
@@ -51,9 +55,15 @@ func TestPublicKeyThatWasSwappedInTheTableIsRefused(t *testing.T) {
 func TestEnrolmentChecksTheCreationByItself(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_PUBLIC_URL": harness.AtLocalhost})
 	p := s.Person(s.Client, "ada", sandbox.Passkey)
-	e, elsewhere := ok(t)(s.Client.Post(t.Context(), "/register", request{Username: "ada", Factor: p.Factor})), *p.Passkey
+	e := ok(t)(s.Client.Post(t.Context(), "/register", request{Username: "ada", Factor: p.Factor}))
+	elsewhere := *p.Passkey
 	elsewhere.Origin = "https://elsewhere.example"
-	r := request{EnrollmentID: e.EnrollmentID, Password: p.Password, Credential: testenv.Must(elsewhere.Create(e.CreationOptions)), Assertion: testenv.Must(p.Passkey.Get(e.RequestOptions))}
+	r := request{
+		EnrollmentID: e.EnrollmentID,
+		Password:     p.Password,
+		Credential:   testenv.Must(elsewhere.Create(e.CreationOptions)),
+		Assertion:    testenv.Must(p.Passkey.Get(e.RequestOptions)),
+	}
 	wrong(t)(s.Client.Post(t.Context(), "/enroll/confirm", r))
 	r.Credential = testenv.Must(p.Passkey.Create(e.CreationOptions))
 	ok(t)(s.Client.Post(t.Context(), "/enroll/confirm", r))
@@ -63,12 +73,12 @@ func TestPasskeyFailsUnlessEveryPartIsRight(t *testing.T) {
 	t.Parallel()
 	for name, spoil := range map[string]func(*testing.T, *harness.Service, *client.Person) request{
 		"replayed": func(t *testing.T, _ *harness.Service, p *client.Person) request {
-			r := asserted(t, p)
+			r := passkeyLogin(t, p)
 			ok(t)(p.Post(t.Context(), "/login/finish", r))
 			return r
 		},
 		"tried before with a wrong password": func(t *testing.T, _ *harness.Service, p *client.Person) request {
-			r := asserted(t, p)
+			r := passkeyLogin(t, p)
 			guessed := r
 			guessed.Password = newPassword
 			wrong(t)(p.Post(t.Context(), "/login/finish", guessed))
@@ -76,46 +86,47 @@ func TestPasskeyFailsUnlessEveryPartIsRight(t *testing.T) {
 		},
 		"stale": func(t *testing.T, s *harness.Service, p *client.Person) request {
 			defer s.Clock.Sleep(time.Hour)
-			return asserted(t, p)
+			return passkeyLogin(t, p)
 		},
 		"another origin": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			p.Passkey.Origin = "http://localhost:1"
-			return asserted(t, p)
+			return passkeyLogin(t, p)
 		},
 		"another account's passkey, with this one's secret": func(t *testing.T, s *harness.Service, p *client.Person) request {
 			other := s.User(t, "bob", sandbox.Passkey).Passkey
 			other.Seed, p.Passkey = p.Passkey.Seed, other
-			return asserted(t, p)
+			return passkeyLogin(t, p)
 		},
 		"this passkey's id and secret, signed by another key": func(t *testing.T, _ *harness.Service, p *client.Person) request {
-			return impersonated(t, p)
+			return forgedPasskeyLogin(t, p)
 		},
 		"backed up, but not eligible for that": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			p.Passkey.Flags = 0x10
-			return asserted(t, p)
+			return passkeyLogin(t, p)
 		},
 		"another name's challenge": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			p.Username = "bob"
-			r := asserted(t, p)
+			r := passkeyLogin(t, p)
 			r.Username = "ada"
 			return r
 		},
 		"no user verification": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			p.Passkey.Unverified = true
-			return asserted(t, p)
+			return passkeyLogin(t, p)
 		},
 		"wrong PRF output": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			p.Passkey.Seed = []byte("another seed")
-			return asserted(t, p)
+			return passkeyLogin(t, p)
 		},
 		"wrong password": func(t *testing.T, _ *harness.Service, p *client.Person) request {
 			p.Password = newPassword
-			return asserted(t, p)
+			return passkeyLogin(t, p)
 		},
 		"the PRF output as a code": func(t *testing.T, _ *harness.Service, p *client.Person) request {
-			r := asserted(t, p)
+			r := passkeyLogin(t, p)
 			output := regexp.MustCompile(`"first": "(.+?)"`).FindSubmatch(r.Assertion)[1]
-			r.Code, r.Assertion = hex.EncodeToString(testenv.Must(base64.RawURLEncoding.DecodeString(string(output)))), nil
+			r.Code = hex.EncodeToString(testenv.Must(base64.RawURLEncoding.DecodeString(string(output))))
+			r.Assertion = nil
 			return r
 		},
 	} {
@@ -124,7 +135,8 @@ func TestPasskeyFailsUnlessEveryPartIsRight(t *testing.T) {
 			spoiled, passkey := *p, *p.Passkey
 			spoiled.Passkey = &passkey
 			wrong(t)(s.Client.Post(t.Context(), "/login/finish", spoil(t, s, &spoiled)))
-			for range 2 { // its counter stays at 0
+			// Two logins must work although the passkey's signature counter stays at 0.
+			for range 2 {
 				ok(t)(p.LogIn(t.Context()))
 			}
 		})
@@ -133,27 +145,39 @@ func TestPasskeyFailsUnlessEveryPartIsRight(t *testing.T) {
 
 func TestOneAssertionLogsInOnceAmongManyTries(t *testing.T) {
 	s, p := withPasskey(t)
-	r := asserted(t, p)
-	if got := together(10, func(int) (client.Answer, error) { return s.Client.Post(t.Context(), "/login/finish", r) }); got[200] != 1 {
+	r := passkeyLogin(t, p)
+	if got := concurrently(10, func(int) (client.Answer, error) {
+		return s.Client.Post(t.Context(), "/login/finish", r)
+	}); got[200] != 1 {
 		t.Errorf("got %v", got)
 	}
 }
 
 func TestPasskeyWorksWhereverACodeDoesAndLeavesNoSecret(t *testing.T) {
 	s, p := withPasskey(t)
-	ok(t)(fromDevice(t, p, remember(t, p)))
+	ok(t)(fromDevice(t, p, trustDevice(t, p)))
 	ok(t)(p.Prove(t.Context(), "/account/password", request{NewPassword: newPassword}))
 	p.Password = newPassword
 	ok(t)(p.Prove(t.Context(), "/account/recovery-code", request{}))
 
-	r := asserted(t, p)
+	r := passkeyLogin(t, p)
 	p.Password = "a third, recovered password"
-	ok(t)(p.Post(t.Context(), "/recover/password", request{Username: "ada", Assertion: r.Assertion, RecoveryCode: p.RecoveryCode, NewPassword: p.Password}))
+	ok(t)(p.Post(t.Context(), "/recover/password", request{
+		Username:     "ada",
+		Assertion:    r.Assertion,
+		RecoveryCode: p.RecoveryCode,
+		NewPassword:  p.Password,
+	}))
 	ok(t)(p.LogIn(t.Context()))
 
 	next := s.Person(s.Client, "ada", sandbox.Passkey)
 	next.Password = p.Password
-	ok(t)(next.Confirm(t.Context(), ok(t)(p.Post(t.Context(), "/recover/factor", request{Username: "ada", Password: p.Password, RecoveryCode: p.RecoveryCode, Factor: next.Factor}))))
+	ok(t)(next.Confirm(t.Context(), ok(t)(p.Post(t.Context(), "/recover/factor", request{
+		Username:     "ada",
+		Password:     p.Password,
+		RecoveryCode: p.RecoveryCode,
+		Factor:       next.Factor,
+	}))))
 	wrong(t)(p.LogIn(t.Context()))
 	ok(t)(next.LogIn(t.Context()))
 
@@ -202,7 +226,11 @@ func TestEnrolmentRefusesAPasskeyThatCannotServe(t *testing.T) {
 func TestPasskeysAreNotOfferedWhereBrowsersRefuseThem(t *testing.T) {
 	t.Parallel()
 	for address, offered := range map[string]bool{
-		"": false, "https://192.0.2.1": false, "http://login.example.com": false, "https://login.example.com": true, "http://localhost:8080": true,
+		"":                          false,
+		"https://192.0.2.1":         false,
+		"http://login.example.com":  false,
+		"https://login.example.com": true,
+		"http://localhost:8080":     true,
 	} {
 		s := harness.Start(t, harness.Env{"MFCHF_PUBLIC_URL": address})
 		_, err := s.Client.Post(t.Context(), "/register", request{Username: "ada", Factor: client.Factor{Type: "passkey"}})

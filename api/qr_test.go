@@ -23,13 +23,20 @@ func TestScannedQRCodeLogsIn(t *testing.T) {
 
 		uri := testenv.Must(url.Parse(scanned))
 		secret := uri.Query().Get("secret")
-		if scanned != e.OTPAuthURI || strings.ContainsAny(scanned, "+ ") || uri.Path != label || uri.Query().Get("issuer") != issuer || len(secret) != 32 {
+		if scanned != e.OTPAuthURI || strings.ContainsAny(scanned, "+ ") || uri.Path != label ||
+			uri.Query().Get("issuer") != issuer || len(secret) != 32 {
 			t.Errorf("scanned %s", scanned)
 		}
 		for _, path := range []string{"/enroll/confirm", "/login/finish"} {
 			code := testenv.Run(t, nil, "oathtool", "--totp="+uri.Query().Get("algorithm"), "--digits="+uri.Query().Get("digits"),
-				"--time-step-size="+uri.Query().Get("period"), fmt.Sprint("--now=@", s.Clock.Now().Unix()), "--base32", secret)
-			ok(t)(s.Client.Post(t.Context(), path, request{EnrollmentID: e.EnrollmentID, Username: "zoë", Password: newPassword, Code: string(code)}))
+				"--time-step-size="+uri.Query().Get("period"), fmt.Sprint("--now=@", s.Clock.Now().Unix()),
+				"--base32", secret)
+			ok(t)(s.Client.Post(t.Context(), path, request{
+				EnrollmentID: e.EnrollmentID,
+				Username:     "zoë",
+				Password:     newPassword,
+				Code:         string(code),
+			}))
 			s.Clock.Sleep(time.Minute)
 		}
 	}
@@ -37,6 +44,9 @@ func TestScannedQRCodeLogsIn(t *testing.T) {
 
 func TestLongestNameAndIssuerFitAQRCode(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_ISSUER": strings.Repeat("𠀀", 64)})
-	e := ok(t)(s.Client.Post(t.Context(), "/register", request{Username: strings.Repeat("𠀀", 254), Factor: client.Factor{Type: "hotp6"}}))
+	e := ok(t)(s.Client.Post(t.Context(), "/register", request{
+		Username: strings.Repeat("𠀀", 254),
+		Factor:   client.Factor{Type: "hotp6"},
+	}))
 	testenv.Contains(t, e.QR, "data:image/png")
 }

@@ -16,10 +16,12 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// enroll begins a registration, and returns the request that would confirm it.
+// enroll begins p's registration, and returns the request that would confirm the registration.
 func enroll(t *testing.T, p *client.Person, invite string) request {
 	t.Helper()
-	return confirmation(t, p, ok(t)(p.Client.Post(t.Context(), "/register", request{Username: p.Username, Factor: p.Factor, Invite: invite})))
+	return confirmation(t, p, ok(t)(p.Client.Post(t.Context(), "/register", request{
+		Username: p.Username, Factor: p.Factor, Invite: invite,
+	})))
 }
 
 func confirmation(t *testing.T, p *client.Person, enrollment client.Answer) request {
@@ -40,7 +42,11 @@ func TestEnrolmentWorksOnceInFiveTries(t *testing.T) {
 			p := s.Person(s.Client, string(kind)+strings.Repeat("x", tries), kind)
 			right := enroll(t, p, "")
 			for range tries {
-				wrong(t)(confirm(t, p, request{EnrollmentID: right.EnrollmentID, Password: p.Password, Code: "no such code"}))
+				wrong(t)(confirm(t, p, request{
+					EnrollmentID: right.EnrollmentID,
+					Password:     p.Password,
+					Code:         "no such code",
+				}))
 			}
 			want(confirm(t, p, right))
 			wrong(t)(confirm(t, p, right))
@@ -51,8 +57,10 @@ func TestEnrolmentWorksOnceInFiveTries(t *testing.T) {
 
 func TestAbandonedEnrolmentReservesNothing(t *testing.T) {
 	s := start(t, nil)
-	slow, late := s.Person(s.Client, "ada", sandbox.HOTP), s.Person(s.Client, "ben", sandbox.HOTP)
-	beaten, expired := enroll(t, slow, ""), enroll(t, late, "")
+	slow := s.Person(s.Client, "ada", sandbox.HOTP)
+	late := s.Person(s.Client, "ben", sandbox.HOTP)
+	beaten := enroll(t, slow, "")
+	expired := enroll(t, late, "")
 	quick := s.User(t, "ada", sandbox.TOTP)
 	refused(t, 409, "username_taken")(confirm(t, slow, beaten))
 	ok(t)(quick.LogIn(t.Context()))
@@ -65,8 +73,12 @@ func TestWeakPasswordIsRefusedAndCostsNoTry(t *testing.T) {
 	p := s.Person(s.Client, "ada.lovelace", sandbox.HOTP)
 	r := enroll(t, p, "")
 	for password, cause := range map[string]string{
-		"": "8 to", "sevenäö": "8 to", strings.Repeat("x", 1025): "1024", "Ada.Lovelace": "username", "acme widgets": "name of this service",
-		"password": "common", "Iloveyou": "common", "12345678": "common",
+		"":                        "8 to",
+		"sevenäö":                 "8 to",
+		strings.Repeat("x", 1025): "1024",
+		"Ada.Lovelace":            "username",
+		"acme widgets":            "name of this service",
+		"password":                "common", "Iloveyou": "common", "12345678": "common",
 	} {
 		r.Password = password
 		testenv.Contains(t, string(refused(t, 400, "weak_password")(confirm(t, p, r)).Body), cause)
@@ -89,8 +101,14 @@ func TestBadFactorIsRefusedWithItsCause(t *testing.T) {
 		{client.Factor{Type: "totp6", Email: "a@example.org"}, "invalid_request", "only with ooba6"},
 		{client.Factor{Type: "ooba6"}, "invalid_request", "email or phone"},
 		{client.Factor{Type: "ooba6", Email: "a@example.org\r\nBcc: b@example.org"}, "invalid_request", "line break"},
-		{client.Factor{Type: "ooba6", Email: "other@example.org", Certificate: mine}, "invalid_certificate", "you@example.org"},
-		{client.Factor{Type: "ooba6", Email: "you@example.org", Certificate: mine + string(s.Identity.KeyPEM())}, "invalid_certificate", "private key"},
+		{
+			client.Factor{Type: "ooba6", Email: "other@example.org", Certificate: mine}, "invalid_certificate",
+			"you@example.org",
+		},
+		{
+			client.Factor{Type: "ooba6", Email: "you@example.org", Certificate: mine + string(s.Identity.KeyPEM())},
+			"invalid_certificate", "private key",
+		},
 		{client.Factor{Type: "ooba6", Phone: "555"}, "invalid_phone", "not a valid number"},
 		{client.Factor{Type: "ooba6", Phone: "+44 7400 123456"}, "invalid_phone", "sms.allowed_regions"},
 		{client.Factor{Type: "ooba6", Phone: phone, Carrier: "nope"}, "unknown_carrier", "nope"},
@@ -98,12 +116,17 @@ func TestBadFactorIsRefusedWithItsCause(t *testing.T) {
 	} {
 		testenv.Contains(t, string(refused(t, 400, c.code)(s.Client.Post(t.Context(), "/register", request{Username: "ada", Factor: c.factor})).Body), c.cause)
 	}
-	testenv.Contains(t, string(ok(t)(s.Client.Get(t.Context(), "/carriers")).Body), `"id":"sandbox","name":"Sandbox Mobile","status":"active"`, `"status":"retired"`)
+	testenv.Contains(t, string(ok(t)(s.Client.Get(t.Context(), "/carriers")).Body),
+		`"id":"sandbox","name":"Sandbox Mobile","status":"active"`, `"status":"retired"`)
 }
 
 func TestMissingChannelNamesItsSetting(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_SMTP_HOST": "", "MFCHF_RELAY_HOST": ""})
-	for kind, setting := range map[sandbox.Kind]string{sandbox.SMIME: "smtp.host", sandbox.Email: "relay.host", sandbox.SMS: "relay.host"} {
+	for kind, setting := range map[sandbox.Kind]string{
+		sandbox.SMIME: "smtp.host",
+		sandbox.Email: "relay.host",
+		sandbox.SMS:   "relay.host",
+	} {
 		testenv.Contains(t, string(refused(t, 400, "channel_unavailable")(s.Person(s.Client, "ada", kind).Register(t.Context(), "")).Body), setting)
 	}
 }
@@ -113,7 +136,8 @@ func TestProgrammedYubiKeyKeepsItsKey(t *testing.T) {
 	p := s.Person(s.Client, "ada", sandbox.YubiKey)
 	p.Factor.Key = "C4 1F 9A 03 7B E2 58 D0 6C 35 AF 81 4E F7 22 B9 0D 96 63 DA"
 	ok(t)(p.Register(t.Context(), ""))
-	if ok(t)(p.LogIn(t.Context())); fmt.Sprintf("% X", p.Token.Key) != p.Factor.Key {
+	ok(t)(p.LogIn(t.Context()))
+	if fmt.Sprintf("% X", p.Token.Key) != p.Factor.Key {
 		t.Errorf("the key is %x", p.Token.Key)
 	}
 }
@@ -128,7 +152,8 @@ func TestInviteWorksOnceForOneName(t *testing.T) {
 	s := start(t, inviteOnly())
 	uninvited := refused(t, 403, "invite_required")
 	invite := string(testenv.Must(s.Admin.CommandLine().Invite(t.Context(), "Ada", profile.Edit{})).Token)
-	ada, twin := s.Person(s.Client, "ada", sandbox.HOTP), s.Person(s.Client, "ada", sandbox.HOTP)
+	ada := s.Person(s.Client, "ada", sandbox.HOTP)
+	twin := s.Person(s.Client, "ada", sandbox.HOTP)
 	uninvited(ada.Register(t.Context(), ""))
 	uninvited(s.Person(s.Client, "ben", sandbox.HOTP).Register(t.Context(), invite))
 
@@ -152,14 +177,15 @@ func TestAdminTokenStandsInForAnInviteButNotForAReset(t *testing.T) {
 func TestResetReplacesBothCredentialsAndKeepsTheID(t *testing.T) {
 	eachKind(t, sandbox.Factors(), func(t *testing.T, s *harness.Service, old *client.Person) {
 		reset := string(testenv.Must(s.Admin.CommandLine().Reset(t.Context(), "ada")).Token)
-		device := remember(t, old)
+		device := trustDevice(t, old)
 		renewed := s.Person(s.Client, "ada", sandbox.YubiKey)
-		if ok(t)(renewed.Register(t.Context(), reset)); renewed.UserID != old.UserID {
+		ok(t)(renewed.Register(t.Context(), reset))
+		if renewed.UserID != old.UserID {
 			t.Errorf("the id went from %s to %s", old.UserID, renewed.UserID)
 		}
 		wantEnded(t, s.Client, old.SessionToken)
 		wrong(t)(fromDevice(t, old, device))
-		wrong(t)(finish(t, renewed, old.Password, fresh(t, renewed)))
+		wrong(t)(finish(t, renewed, old.Password, freshCode(t, renewed)))
 		ok(t)(renewed.LogIn(t.Context()))
 	})
 }
@@ -174,10 +200,11 @@ func TestOperatorTakesAStolenAccountBack(t *testing.T) {
 		"password": func(p *client.Person) {
 			ok(t)(p.Prove(t.Context(), "/account/password", request{NewPassword: newPassword}))
 		},
-		"recovery": func(p *client.Person) { ok(t)(recoverPassword(t, p, fresh(t, p), p.RecoveryCode)) },
+		"recovery": func(p *client.Person) { ok(t)(recoverPassword(t, p, freshCode(t, p), p.RecoveryCode)) },
 		"deletion": func(p *client.Person) { ok(t)(p.Prove(t.Context(), "/account/delete", request{})) },
 	} {
-		thief, owner := s.User(t, name, sandbox.HOTP), s.Person(s.Client, name, sandbox.TOTP)
+		thief := s.User(t, name, sandbox.HOTP)
+		owner := s.Person(s.Client, name, sandbox.TOTP)
 		if meddle == nil {
 			testenv.Check(t, s.Admin.CommandLine().Disable(t.Context(), name))
 		}
@@ -188,13 +215,17 @@ func TestOperatorTakesAStolenAccountBack(t *testing.T) {
 			wrong(t)(thief.LogIn(t.Context()))
 		}
 		ok(t)(confirm(t, owner, right))
-		if ok(t)(owner.LogIn(t.Context())); owner.UserID != thief.UserID {
+		ok(t)(owner.LogIn(t.Context()))
+		if owner.UserID != thief.UserID {
 			t.Errorf("%s: the id has changed", name)
 		}
 		wantEnded(t, s.Client, thief.SessionToken)
 	}
 
-	for name, void := range map[string]func(context.Context, string) error{"leaver": s.Admin.CommandLine().Disable, "erased": s.Admin.CommandLine().Delete} {
+	for name, void := range map[string]func(context.Context, string) error{
+		"leaver": s.Admin.CommandLine().Disable,
+		"erased": s.Admin.CommandLine().Delete,
+	} {
 		p := s.User(t, name, sandbox.HOTP)
 		link := reset(name)
 		begun := enroll(t, p, link)
@@ -206,11 +237,15 @@ func TestOperatorTakesAStolenAccountBack(t *testing.T) {
 
 func TestThiefCannotSpendTheBudgetsOfAResetLink(t *testing.T) {
 	s := start(t, behindProxy().With(harness.Env{
-		"MFCHF_LIMITS_ENROLLMENTS_PER_ACCOUNT": "2", "MFCHF_LIMITS_ENROLLMENTS_PER_DESTINATION": "2", "MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5",
+		"MFCHF_LIMITS_ENROLLMENTS_PER_ACCOUNT":     "2",
+		"MFCHF_LIMITS_ENROLLMENTS_PER_DESTINATION": "2",
+		"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE":      "5",
 	}))
-	thief, owner := s.Register(t, at(s.Client, 1), "ada", sandbox.HOTP), s.Person(s.Client, "ada", sandbox.Email)
+	thief := s.Register(t, fromAddress(s.Client, 1), "ada", sandbox.HOTP)
+	owner := s.Person(s.Client, "ada", sandbox.Email)
 	meddle := request{Username: "ada", Password: thief.Password, RecoveryCode: thief.RecoveryCode, Factor: owner.Factor}
-	for range 8 { // what is left of his address's requests, and all of the account's
+	// Eight requests use up what is left of the thief's address limit, and then the whole of the account's limit.
+	for range 8 {
 		ok(t)(thief.Post(t.Context(), "/recover/factor", meddle))
 		s.Delivered(t)
 	}
@@ -221,10 +256,12 @@ func TestThiefCannotSpendTheBudgetsOfAResetLink(t *testing.T) {
 
 	link := string(testenv.Must(s.Admin.CommandLine().Reset(t.Context(), "ada")).Token)
 	e := ok(t)(owner.Post(t.Context(), "/register", request{Username: "ada", Invite: link, Factor: owner.Factor}))
-	if s.Delivered(t); len(s.Mail.Unread()) != 1 {
+	s.Delivered(t)
+	if len(s.Mail.Unread()) != 1 {
 		t.Fatalf("the reset sent %d codes", len(s.Mail.Unread()))
 	}
-	for range 4 { // someone fills the owner's address
+	// Someone else uses up the request limit of the owner's IP address.
+	for range 4 {
 		wrong(t)(guess(t, s.Client, "nobody"))
 	}
 	ok(t)(owner.Confirm(t.Context(), e))
@@ -232,10 +269,15 @@ func TestThiefCannotSpendTheBudgetsOfAResetLink(t *testing.T) {
 
 func TestOperatorVoidsTheLinkOfANameWithNoAccount(t *testing.T) {
 	s := start(t, nil)
-	for name, void := range map[string]func(context.Context, string) error{"disable": s.Admin.CommandLine().Disable, "delete": s.Admin.CommandLine().Delete} {
-		gone, invited := s.User(t, name, sandbox.HOTP), s.Person(s.Client, "not"+name, sandbox.HOTP)
+	for name, void := range map[string]func(context.Context, string) error{
+		"disable": s.Admin.CommandLine().Disable,
+		"delete":  s.Admin.CommandLine().Delete,
+	} {
+		gone := s.User(t, name, sandbox.HOTP)
+		invited := s.Person(s.Client, "not"+name, sandbox.HOTP)
 		links := map[*client.Person]invite.Link{
-			gone: testenv.Must(s.Admin.CommandLine().Reset(t.Context(), name)), invited: testenv.Must(s.Admin.CommandLine().Invite(t.Context(), invited.Username, profile.Edit{})),
+			gone:    testenv.Must(s.Admin.CommandLine().Reset(t.Context(), name)),
+			invited: testenv.Must(s.Admin.CommandLine().Invite(t.Context(), invited.Username, profile.Edit{})),
 		}
 		ok(t)(gone.Prove(t.Context(), "/account/delete", request{}))
 		for p, link := range links {

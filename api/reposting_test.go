@@ -13,7 +13,8 @@ import (
 func TestFormThatSetAPasswordSaysThatTheFirstOneStands(t *testing.T) {
 	const notice = "use the first one"
 	s := start(t, nil)
-	p, b := s.Person(s.Client, "ada", sandbox.HOTP), browserAt(t, s, 1, nil)
+	p := s.Person(s.Client, "ada", sandbox.HOTP)
+	b := browserAt(t, s, 1, nil)
 	postAgain := func(path string, form url.Values, field string) {
 		t.Helper()
 		p.Password = form.Get(field)
@@ -24,7 +25,8 @@ func TestFormThatSetAPasswordSaysThatTheFirstOneStands(t *testing.T) {
 	postAgain("/ui/enroll", registerOnPages(t, b, p), "password")
 
 	for _, path := range []string{"/ui/account/password", "/ui/recover/password"} {
-		form := harness.Form("step", "finish", "username", "ada", "password", p.Password, "recovery_code", p.RecoveryCode, "code", fresh(t, p), "new_password", newPassword+path)
+		form := harness.Form("step", "finish", "username", "ada", "password", p.Password,
+			"recovery_code", p.RecoveryCode, "code", freshCode(t, p), "new_password", newPassword+path)
 		if first := b.Submit(t, path, form); strings.Contains(string(first.Body), notice) {
 			t.Errorf("%s gives the notice for a single post", path)
 		}
@@ -34,7 +36,8 @@ func TestFormThatSetAPasswordSaysThatTheFirstOneStands(t *testing.T) {
 
 func TestRegistrationThatIsPostedAgainTakesACorrectedKey(t *testing.T) {
 	s := start(t, nil)
-	b, form := browserAt(t, s, 1, nil), harness.Form("username", "ada", "factor", "hsha1")
+	b := browserAt(t, s, 1, nil)
+	form := harness.Form("username", "ada", "factor", "hsha1")
 	var challenges []string
 	for _, key := range []string{"c41f9a037be258d06c35af814ef722b90d9663da", "c41f9a037be258d06c35af814ef722b90d9663db"} {
 		form.Set("key", key)
@@ -51,8 +54,11 @@ func TestAnotherSitesPostSetsNoCookie(t *testing.T) {
 		"MFCHF_OIDC_CLIENTS": `[{id: app, redirect_uris: ["https://app.example/back"]}]`,
 	})
 	otherSite := harness.Plain(t, s.Client.URL).With("Sec-Fetch-Site", "cross-site")
-	for _, path := range []string{"/ui/login", "/ui/logout", "/ui/nothing", "/oidc/authorize", "/oidc/logout", "/login/finish"} {
-		if a, err := otherSite.PostForm(t.Context(), path, "flow=a&broken=%"); err == nil || a.Header.Get("Set-Cookie") != "" {
+	for _, path := range []string{
+		"/ui/login", "/ui/logout", "/ui/nothing", "/oidc/authorize", "/oidc/logout", "/login/finish",
+	} {
+		if a, err := otherSite.PostForm(t.Context(), path, "flow=a&broken=%"); err == nil ||
+			a.Header.Get("Set-Cookie") != "" {
 			t.Errorf("%s answered %d, and set %q", path, a.Status, a.Header.Get("Set-Cookie"))
 		}
 	}

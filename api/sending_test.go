@@ -19,8 +19,9 @@ import (
 
 func mailed() []sandbox.Kind { return []sandbox.Kind{sandbox.SMIME, sandbox.Email, sandbox.SMS} }
 
-// ask starts a login, and returns the answer and the codes that then arrive.
-func ask(t *testing.T, s *harness.Service, p *client.Person) (a client.Answer, codes []string) {
+// askForCode starts a login for p and waits for the outbox to empty. askForCode returns the response, and
+// the codes that were delivered.
+func askForCode(t *testing.T, s *harness.Service, p *client.Person) (a client.Answer, codes []string) {
 	t.Helper()
 	a = ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: p.Username}))
 	s.Delivered(t)
@@ -30,42 +31,44 @@ func ask(t *testing.T, s *harness.Service, p *client.Person) (a client.Answer, c
 	return a, codes
 }
 
-func logged(t *testing.T, s *harness.Service, text string) {
+func awaitLog(t *testing.T, s *harness.Service, text string) {
 	t.Helper()
 	testenv.Eventually(t, "the log says "+text, func() bool { return strings.Contains(s.Log.String(), text) })
 }
 
 func TestCodeIsResentWhileLiveAndThenReplaced(t *testing.T) {
 	eachKind(t, mailed(), func(t *testing.T, s *harness.Service, p *client.Person) {
-		_, first := ask(t, s, p)
+		_, first := askForCode(t, s, p)
 		s.Clock.Sleep(10 * time.Second)
-		if a, codes := ask(t, s, p); len(codes) != 0 || a.ExpiresIn != 590 || a.ResendAfter != 20 {
+		if a, codes := askForCode(t, s, p); len(codes) != 0 || a.ExpiresIn != 590 || a.ResendAfter != 20 {
 			t.Errorf("too soon: %s, %v", a.Body, codes)
 		}
 		s.Clock.Sleep(20 * time.Second)
-		if _, again := ask(t, s, p); again[0] != first[0] {
+		if _, again := askForCode(t, s, p); again[0] != first[0] {
 			t.Errorf("%v was resent as %v", first, again)
 		}
 		s.Clock.Sleep(570 * time.Second)
 		wrong(t)(finish(t, p, p.Password, first[0]))
-		_, second := ask(t, s, p)
+		_, second := askForCode(t, s, p)
 		wrong(t)(finish(t, p, p.Password, first[0]))
 		ok(t)(finish(t, p, p.Password, second[0]))
 	})
 }
 
-func TestStrangersCannotStopAnAccountsCodes(t *testing.T) {
+func TestAttackersCannotStopAnAccountsCodes(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.SMS)
 	var last string
-	for period := range 20 { // more than the stack holds
+	// Twenty code lifetimes are more than the number of codes that the record holds encrypted in advance.
+	for period := range 20 {
 		sent := 0
 		for minute := range 10 {
-			a, codes := ask(t, s, p)
+			a, codes := askForCode(t, s, p)
 			if a.ExpiresIn != 600-60*minute || a.ResendAfter != 30 {
 				t.Fatalf("a start that sent %d codes got %s", len(codes), a.Body)
 			}
-			if sent += len(codes); len(codes) > 0 {
+			sent += len(codes)
+			if len(codes) > 0 {
 				last = codes[0]
 			}
 			s.Clock.Sleep(time.Minute)
@@ -74,13 +77,13 @@ func TestStrangersCannotStopAnAccountsCodes(t *testing.T) {
 			t.Fatalf("%d codes were sent in period %d", sent, period)
 		}
 	}
-	logged(t, s, "limits.sends_per_code")
-	logged(t, s, "limits.sends_per_destination")
-	if _, codes := ask(t, s, p); codes[0] != last {
+	awaitLog(t, s, "limits.sends_per_code")
+	awaitLog(t, s, "limits.sends_per_destination")
+	if _, codes := askForCode(t, s, p); codes[0] != last {
 		t.Errorf("the last code was %s, and is %v", last, codes)
 	}
 	ok(t)(finish(t, p, p.Password, last))
-	if _, codes := ask(t, s, p); codes[0] == last {
+	if _, codes := askForCode(t, s, p); codes[0] == last {
 		t.Error("the used code was sent again")
 	}
 }
@@ -89,11 +92,13 @@ func TestOwnersAlwaysHaveALiveCodeThatWasSent(t *testing.T) {
 	t.Parallel()
 	for seed := range uint64(8) {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
-			dice := rand.New(rand.NewPCG(seed, 0))
+			random := rand.New(rand.NewPCG(seed, 0))
 			s := start(t, harness.Env{
-				"MFCHF_LIMITS_SENDS_PER_CODE": fmt.Sprint(1 + dice.IntN(5)), "MFCHF_LIMITS_SENDS_PER_DESTINATION": fmt.Sprint(1 + dice.IntN(10)),
+				"MFCHF_LIMITS_SENDS_PER_CODE":        fmt.Sprint(1 + random.IntN(5)),
+				"MFCHF_LIMITS_SENDS_PER_DESTINATION": fmt.Sprint(1 + random.IntN(10)),
 			})
-			owners, latest := []*client.Person{s.User(t, "ada", sandbox.Email)}, map[*client.Person]string{}
+			owners := []*client.Person{s.User(t, "ada", sandbox.Email)}
+			latest := map[*client.Person]string{}
 			if seed%2 == 1 {
 				ben := s.Person(s.Client, "ben", sandbox.Email)
 				ben.Device = owners[0].Device
@@ -101,23 +106,26 @@ func TestOwnersAlwaysHaveALiveCodeThatWasSent(t *testing.T) {
 				owners = append(owners, ben)
 			}
 			for range 60 {
-				// Strangers favour one account, and the moments at which a limit or a code turns over.
-				p := owners[dice.IntN(len(owners))*dice.IntN(2)]
-				a, codes := ask(t, s, p)
+				// An attacker's requests go mostly to one account, and often come just as a limit resets or
+				// a code expires.
+				p := owners[random.IntN(len(owners))*random.IntN(2)]
+				a, codes := askForCode(t, s, p)
 				if len(codes) > 0 {
 					latest[p] = codes[0]
 				}
-				// A login would refill the budgets, so the code is mostly tried on a copy of the record.
+				// A real login would refill the sending budgets, so the code is usually verified only
+				// against a copy of the record.
 				stored := testenv.Must(mfchf.ParseBinary(record(t, s, p)))
-				_, err := s.Hasher.Verify(t.Context(), stored, p.UserID, mfchf.Secret(p.Password), mfchf.Witness{Code: mfchf.Secret(latest[p])}, s.Clock.Now())
+				_, err := s.Hasher.Verify(t.Context(), stored, p.UserID, mfchf.Secret(p.Password),
+					mfchf.Witness{Code: mfchf.Secret(latest[p])}, s.Clock.Now())
 				if err != nil {
 					t.Fatalf("after a start, the last code sent to %s does not work: %v", p.Username, err)
 				}
-				if dice.IntN(30) == 0 {
+				if random.IntN(30) == 0 {
 					ok(t)(finish(t, p, p.Password, latest[p]))
 				}
-				waits := []int{0, a.ResendAfter, a.ResendAfter, a.ExpiresIn, max(a.ExpiresIn-31, 0), dice.IntN(600)}
-				s.Clock.Sleep(time.Duration(waits[dice.IntN(len(waits))]) * time.Second)
+				waits := []int{0, a.ResendAfter, a.ResendAfter, a.ExpiresIn, max(a.ExpiresIn-31, 0), random.IntN(600)}
+				s.Clock.Sleep(time.Duration(waits[random.IntN(len(waits))]) * time.Second)
 			}
 		})
 	}
@@ -125,9 +133,10 @@ func TestOwnersAlwaysHaveALiveCodeThatWasSent(t *testing.T) {
 
 func TestSuppressedSendUsesUpNoSendOfTheCode(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_LIMITS_SENDS_PER_DESTINATION": "1", "MFCHF_LIMITS_SENDS_PER_CODE": "2"})
-	p, sent := s.User(t, "ada", sandbox.Email), 0
+	p := s.User(t, "ada", sandbox.Email)
+	sent := 0
 	for range 19 {
-		_, codes := ask(t, s, p)
+		_, codes := askForCode(t, s, p)
 		sent += len(codes)
 		s.Clock.Sleep(30 * time.Second)
 	}
@@ -137,14 +146,18 @@ func TestSuppressedSendUsesUpNoSendOfTheCode(t *testing.T) {
 }
 
 func TestEnrolmentShowsItsDeliveryAndSendsAgain(t *testing.T) {
+	testenv.Slow(t, "it waits for the outbox to poll before a retry")
 	s := start(t, harness.Env{"MFCHF_LIMITS_SENDS_PER_CODE": "3"})
 	p := s.Person(s.Client, "ada", sandbox.Email)
-	s.Mail.Script(testutil.Fault{At: testutil.AtRcpt, Code: 451, Text: "later"}, testutil.Fault{At: testutil.AtRcpt, Code: 550, Text: "no"})
+	s.Mail.Script(testutil.Fault{
+		At: testutil.AtRcpt, Code: 451, Text: "later",
+	}, testutil.Fault{At: testutil.AtRcpt, Code: 550, Text: "no"})
 	e := ok(t)(p.Post(t.Context(), "/register", request{Username: p.Username, Factor: p.Factor}))
 	id := request{EnrollmentID: e.EnrollmentID}
 	want := func(delivery string, mails int) {
 		t.Helper()
-		if got := ok(t)(p.Post(t.Context(), "/enroll/status", id)).Delivery; got != delivery || len(s.Mail.Unread()) != mails {
+		if got := ok(t)(p.Post(t.Context(), "/enroll/status", id)).Delivery; got != delivery ||
+			len(s.Mail.Unread()) != mails {
 			t.Fatalf("the delivery is %s with %d messages, want %s with %d", got, len(s.Mail.Unread()), delivery, mails)
 		}
 	}
@@ -156,7 +169,7 @@ func TestEnrolmentShowsItsDeliveryAndSendsAgain(t *testing.T) {
 		}
 		s.Delivered(t)
 	}
-	logged(t, s, "delivery deferred")
+	awaitLog(t, s, "delivery deferred")
 	want("queued", 0)
 	resend(10*time.Second, 20)
 	want("failed", 0)
@@ -179,12 +192,14 @@ func TestEnrolmentShowsItsDeliveryAndSendsAgain(t *testing.T) {
 
 func TestSMSBudgetIsSharedAndRefills(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_LIMITS_SMS_PER_HOUR": "1", "MFCHF_LIMITS_ENROLLMENT_SMS_PER_HOUR": "2"})
-	ada, ben, cyd := s.User(t, "ada", sandbox.SMS), s.User(t, "ben", sandbox.SMS), s.User(t, "cyd", sandbox.Email)
+	ada := s.User(t, "ada", sandbox.SMS)
+	ben := s.User(t, "ben", sandbox.SMS)
+	cyd := s.User(t, "cyd", sandbox.Email)
 	ok(t)(s.Client.Post(t.Context(), "/register", request{Username: "dee", Factor: s.Device(sandbox.SMS).Factor}))
-	logged(t, s, "limits.enrollment_sms_per_hour")
+	awaitLog(t, s, "limits.enrollment_sms_per_hour")
 
-	sent, adas := ask(t, s, ada)
-	suppressed, bens := ask(t, s, ben)
+	sent, adas := askForCode(t, s, ada)
+	suppressed, bens := askForCode(t, s, ben)
 	if len(adas) != 1 || len(bens) != 0 || !bytes.Equal(sent.Body, suppressed.Body) {
 		t.Errorf("%s sent %v, and %s sent %v", sent.Body, adas, suppressed.Body, bens)
 	}
@@ -201,19 +216,24 @@ func TestEnrolmentsCannotFloodAMailboxOrSpendItsLoginCodes(t *testing.T) {
 	p := s.User(t, "ada", sandbox.Email)
 	for i := range 20 {
 		tagged := strings.Replace(p.Factor.Email, "@", fmt.Sprintf("+%d@", i), 1)
-		ok(t)(s.Client.Post(t.Context(), "/register", request{Username: "stranger", Factor: client.Factor{Type: "ooba6", Email: tagged}}))
+		ok(t)(s.Client.Post(t.Context(), "/register", request{
+			Username: "stranger",
+			Factor:   client.Factor{Type: "ooba6", Email: tagged},
+		}))
 	}
-	if s.Delivered(t); len(s.Mail.Unread()) != 5 {
+	s.Delivered(t)
+	if len(s.Mail.Unread()) != 5 {
 		t.Errorf("%d messages were sent", len(s.Mail.Unread()))
 	}
 	ok(t)(p.LogIn(t.Context()))
 }
 
 func TestGreylistedCodeIsRetried(t *testing.T) {
+	testenv.Slow(t, "it waits for the outbox to poll before a retry")
 	eachKind(t, mailed(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		s.Mail.Script(testutil.Fault{At: testutil.AtRcpt, Code: 451, Text: "greylisted"})
 		ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: "ada"}))
-		logged(t, s, "delivery deferred")
+		awaitLog(t, s, "delivery deferred")
 		s.Clock.Sleep(2 * time.Second)
 		ok(t)(finish(t, p, p.Password, testenv.Must(p.Inbox(t.Context()))))
 	})
@@ -222,24 +242,25 @@ func TestGreylistedCodeIsRetried(t *testing.T) {
 func TestPermanentFailureStopsAndIsLoggedWithTheReply(t *testing.T) {
 	eachKind(t, mailed(), func(t *testing.T, s *harness.Service, p *client.Person) {
 		s.Mail.Script(testutil.Fault{At: testutil.AtRcpt, Code: 550, Text: "no such mailbox here"})
-		if _, codes := ask(t, s, p); len(codes) != 0 {
+		if _, codes := askForCode(t, s, p); len(codes) != 0 {
 			t.Errorf("got %v", codes)
 		}
-		logged(t, s, "delivery failed")
+		awaitLog(t, s, "delivery failed")
 		_, line, _ := strings.Cut(s.Log.String(), "delivery failed")
 		testenv.Contains(t, line, `"username":"ada"`, "550", "no such mailbox here")
 	})
 }
 
 func TestRetriesStopWhenTheCodeExpires(t *testing.T) {
+	testenv.Slow(t, "it waits for the outbox to poll before a retry")
 	s := start(t, harness.Env{"MFCHF_OOBA_CODE_LIFETIME": "3s"})
 	s.User(t, "ada", sandbox.SMIME)
 	s.Delivered(t)
 	s.Mail.Close()
 	ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: "ada"}))
-	logged(t, s, "delivery deferred")
+	awaitLog(t, s, "delivery deferred")
 	s.Clock.Sleep(2 * time.Second)
-	logged(t, s, "delivery failed")
+	awaitLog(t, s, "delivery failed")
 	s.Delivered(t)
 }
 
@@ -249,10 +270,14 @@ func TestHungRouteHoldsUpNeitherStartsNorOtherRoutes(t *testing.T) {
 	t.Cleanup(hung.Close)
 	for i := range 20 {
 		hung.Script(testutil.Fault{At: testutil.AtHello, Hang: true})
-		ok(t)(s.Client.Post(t.Context(), "/register", request{Username: fmt.Sprint("user", i), Factor: s.Device(sandbox.SMIME).Factor}))
+		ok(t)(s.Client.Post(t.Context(), "/register", request{
+			Username: fmt.Sprint("user", i),
+			Factor:   s.Device(sandbox.SMIME).Factor,
+		}))
 	}
 	ok(t)(s.User(t, "ada", sandbox.SMS).LogIn(t.Context()))
-	if waiting := s.Rows(t, "outbox WHERE route = 'smime'"); waiting != 20 || strings.Contains(s.Log.String(), "delivery deferred") {
+	if waiting := s.Rows(t, "outbox WHERE route = 'smime'"); waiting != 20 ||
+		strings.Contains(s.Log.String(), "delivery deferred") {
 		t.Errorf("%d messages wait on the hung route, or the login came only after one timed out", waiting)
 	}
 }
@@ -261,7 +286,12 @@ func TestAccountHasABudgetOfEnrolmentCodes(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
 	for range 15 {
-		ok(t)(p.Post(t.Context(), "/recover/factor", request{Username: "ada", Password: p.Password, RecoveryCode: p.RecoveryCode, Factor: s.Device(sandbox.Email).Factor}))
+		ok(t)(p.Post(t.Context(), "/recover/factor", request{
+			Username:     "ada",
+			Password:     p.Password,
+			RecoveryCode: p.RecoveryCode,
+			Factor:       s.Device(sandbox.Email).Factor,
+		}))
 		s.Delivered(t)
 	}
 	if n := len(s.Mail.Unread()); n != 10 {
@@ -269,24 +299,25 @@ func TestAccountHasABudgetOfEnrolmentCodes(t *testing.T) {
 	}
 }
 
-func TestStrangersLeaveSomeSMSForKnownPlaces(t *testing.T) {
+func TestUnknownAddressesLeaveSomeSMSForKnownSources(t *testing.T) {
 	s := start(t, behindProxy().With(harness.Env{"MFCHF_LIMITS_SMS_PER_HOUR": "5"}))
 	var people []*client.Person
 	for i := range 6 {
 		people = append(people, s.User(t, fmt.Sprint("user", i), sandbox.SMS))
-		ok(t)(at(s.Client, 1).Post(t.Context(), "/login/start", request{Username: people[i].Username}))
+		ok(t)(fromAddress(s.Client, 1).Post(t.Context(), "/login/start", request{Username: people[i].Username}))
 	}
-	if s.Delivered(t); len(s.Mail.Unread()) != 4 {
-		t.Fatalf("strangers had %d texts sent", len(s.Mail.Unread()))
+	s.Delivered(t)
+	if len(s.Mail.Unread()) != 4 {
+		t.Fatalf("unknown addresses had %d texts sent", len(s.Mail.Unread()))
 	}
 	s.Clock.Sleep(30 * time.Second)
 	ok(t)(people[5].LogIn(t.Context()))
 }
 
-func TestSendThatAStrangerIsRefusedCostsTheOwnerNothing(t *testing.T) {
+func TestSendRefusedToAnUnknownAddressCostsTheOwnerNothing(t *testing.T) {
 	s := start(t, behindProxy().With(harness.Env{"MFCHF_LIMITS_SMS_PER_HOUR": "5"}))
 	begin := func(name string) client.Answer {
-		return ok(t)(at(s.Client, 1).Post(t.Context(), "/login/start", request{Username: name, Method: "sms"}))
+		return ok(t)(fromAddress(s.Client, 1).Post(t.Context(), "/login/start", request{Username: name, Method: "sms"}))
 	}
 	p := s.User(t, "ada", sandbox.SMS)
 	for i := range 4 {
@@ -300,14 +331,15 @@ func TestSendThatAStrangerIsRefusedCostsTheOwnerNothing(t *testing.T) {
 			t.Errorf("the decoy says %s, and the account %s", unknown.Body, known.Body)
 		}
 	}
-	a, codes := ask(t, s, p)
+	a, codes := askForCode(t, s, p)
 	if len(codes) != 1 || a.ExpiresIn != 600 {
 		t.Fatalf("the owner was sent %d codes, and told %s", len(codes), a.Body)
 	}
 
-	s.Clock.Sleep(3 * time.Minute) // the budget has one text again, which is kept
+	// The SMS budget regains one text, which is reserved for requests from known sources.
+	s.Clock.Sleep(3 * time.Minute)
 	begin("ada")
-	if a, again := ask(t, s, p); len(again) != 1 || a.ExpiresIn != 420 {
+	if a, again := askForCode(t, s, p); len(again) != 1 || a.ExpiresIn != 420 {
 		t.Fatalf("the owner was sent %d more copies, and told %s", len(again), a.Body)
 	}
 	ok(t)(finish(t, p, p.Password, codes[0]))

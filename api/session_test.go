@@ -10,16 +10,19 @@ import (
 
 func TestPeopleSeeAndEndTheirSessions(t *testing.T) {
 	s := start(t, nil)
-	p, other := s.User(t, "ada", sandbox.Email), s.User(t, "ben", sandbox.HOTP)
+	p := s.User(t, "ada", sandbox.Email)
+	other := s.User(t, "ben", sandbox.HOTP)
 	first := p.SessionToken
 	s.Clock.Sleep(time.Minute)
-	device, second := remember(t, p), p.SessionToken
+	device := trustDevice(t, p)
+	second := p.SessionToken
 	s.Clock.Sleep(time.Minute)
 	p.Client = p.Client.With("User-Agent", "Mozilla/5.0 (X11; Linux) Firefox/140.0")
 	ok(t)(fromDevice(t, p, device))
 	own := s.Client.Bearing(p.SessionToken)
 	list := ok(t)(own.Get(t.Context(), "/account")).Sessions
-	if len(list) != 3 || !list[0].Current || list[1].Current || list[0].Method != "device" || list[0].Client != "Firefox on Linux" || list[1].Method != "email" {
+	if len(list) != 3 || !list[0].Current || list[1].Current || list[0].Method != "device" ||
+		list[0].Client != "Firefox on Linux" || list[1].Method != "email" {
 		t.Fatalf("got %+v", list)
 	}
 
@@ -50,7 +53,9 @@ func TestAccountKeepsItsNewest50Sessions(t *testing.T) {
 func TestEitherOfTwoCookiesOfOneNameIsTheSession(t *testing.T) {
 	s := start(t, nil)
 	token := s.User(t, "ada", sandbox.HOTP).SessionToken
-	for _, cookies := range []string{"mfchf_session=ended; mfchf_session=" + token, "mfchf_session=" + token + "; mfchf_session=ended"} {
+	for _, cookies := range []string{
+		"mfchf_session=ended; mfchf_session=" + token, "mfchf_session=" + token + "; mfchf_session=ended",
+	} {
 		ok(t)(s.Client.With("Cookie", cookies).Get(t.Context(), "/session"))
 	}
 }

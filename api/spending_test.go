@@ -14,14 +14,15 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// These tests hold the rule that nobody spends what others need.
+// These tests check the rule that no caller can use up a shared resource that other users need.
 
 func TestOneAccountsLoginsCannotUseUpEveryonesTexts(t *testing.T) {
 	s := start(t, nil)
-	ada, ben := s.User(t, "ada", sandbox.SMS), s.User(t, "ben", sandbox.SMS)
+	ada := s.User(t, "ada", sandbox.SMS)
+	ben := s.User(t, "ben", sandbox.SMS)
 	logins := 0
 	for ; logins < 300; logins++ {
-		_, codes := ask(t, s, ada)
+		_, codes := askForCode(t, s, ada)
 		if len(codes) == 0 {
 			break
 		}
@@ -30,21 +31,22 @@ func TestOneAccountsLoginsCannotUseUpEveryonesTexts(t *testing.T) {
 	if logins != 21 {
 		t.Errorf("the account was sent %d texts at once, want its 20 and the assured one", logins)
 	}
-	logged(t, s, "this account's part of limits.sms_per_hour")
+	awaitLog(t, s, "this account's part of limits.sms_per_hour")
 	ok(t)(ben.LogIn(t.Context()))
 	s.Clock.Sleep(10 * time.Minute)
 	ok(t)(ada.LogIn(t.Context()))
 }
 
-func TestStrangersCannotUseUpAnAccountsTexts(t *testing.T) {
+func TestUnknownAddressesCannotUseUpAnAccountsTexts(t *testing.T) {
 	s := start(t, behindProxy().With(harness.Env{
 		"MFCHF_LIMITS_SMS_PER_HOUR": "60", "MFCHF_LIMITS_SENDS_PER_CODE": "0", "MFCHF_LIMITS_SENDS_PER_DESTINATION": "0",
 	}))
-	p, stranger := s.User(t, "ada", sandbox.SMS), at(s.Client, 1)
+	p := s.User(t, "ada", sandbox.SMS)
+	attacker := fromAddress(s.Client, 1)
 	var live string
 	for minute := range 45 {
 		s.Clock.Sleep(time.Minute)
-		ok(t)(stranger.Post(t.Context(), "/login/start", request{Username: "ada"}))
+		ok(t)(attacker.Post(t.Context(), "/login/start", request{Username: "ada"}))
 		s.Delivered(t)
 		if len(s.Mail.Unread()) > 0 {
 			live = testenv.Must(p.Inbox(t.Context()))
@@ -53,8 +55,9 @@ func TestStrangersCannotUseUpAnAccountsTexts(t *testing.T) {
 		}
 	}
 	ok(t)(finish(t, p, p.Password, live))
-	for range 2 { // half of the account's four
-		_, codes := ask(t, s, p)
+	// The account's share is four texts an hour, and half of the share is reserved for the owner.
+	for range 2 {
+		_, codes := askForCode(t, s, p)
 		if len(codes) != 1 {
 			t.Fatalf("the owner was sent %d codes", len(codes))
 		}
@@ -74,15 +77,19 @@ func TestOneAccountCannotUseUpEveryonesEnrolmentTexts(t *testing.T) {
 	}
 }
 
-var floodCeiling = flag.Int("ceiling", 30, "limits.unknown_name_rows for the flood of unknown names, which is ten times as large")
+var floodCeiling = flag.Int("ceiling", 30,
+	"limits.unknown_name_rows for the flood of unknown names, which is ten times as large")
 
 func TestFloodOfUnknownNamesStaysWithinItsCeiling(t *testing.T) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
 		ceiling := *floodCeiling
-		s := harness.Start(t, behindProxy().With(harness.Env{"MFCHF_DATABASE": newDatabase(t), "MFCHF_LIMITS_UNKNOWN_NAME_ROWS": fmt.Sprint(ceiling)}))
+		s := harness.Start(t, behindProxy().With(harness.Env{
+			"MFCHF_DATABASE":                 newDatabase(t),
+			"MFCHF_LIMITS_UNKNOWN_NAME_ROWS": fmt.Sprint(ceiling),
+		}))
 		rows := func() int { return s.Rows(t, "failures") + s.Rows(t, "counters") + s.Rows(t, "flows") }
-		flooder := at(harness.Plain(t, s.Client.URL), 1)
+		flooder := fromAddress(harness.Plain(t, s.Client.URL), 1)
 		useUpFreeGuesses := func(name string) {
 			for range 6 {
 				wrong(t)(guess(t, flooder, name))
@@ -96,9 +103,9 @@ func TestFloodOfUnknownNamesStaysWithinItsCeiling(t *testing.T) {
 		s.Clock.Sleep(time.Second)
 
 		const callers = 20
-		together(callers, func(caller int) (client.Answer, error) {
+		concurrently(callers, func(caller int) (client.Answer, error) {
 			for n := caller; n < 10*ceiling; n += callers {
-				if err := nameUnknown(t, flooder, n); err != nil && client.Code(err) != "invalid_credentials" {
+				if err := sendUnknownName(t, flooder, n); err != nil && client.Code(err) != "invalid_credentials" {
 					t.Error(err)
 				}
 			}
@@ -117,8 +124,9 @@ func TestFloodOfUnknownNamesStaysWithinItsCeiling(t *testing.T) {
 	})
 }
 
-// nameUnknown sends the nth unknown name, by each of the requests that store a row for it in turn.
-func nameUnknown(t *testing.T, c client.Client, n int) (err error) {
+// sendUnknownName sends a request for the nth made-up username. Successive values of n rotate through the
+// four kinds of request that make the service store a row for a name.
+func sendUnknownName(t *testing.T, c client.Client, n int) (err error) {
 	r := request{Username: fmt.Sprint("nobody", n), Password: "a guess", Code: "123456"}
 	switch n % 4 {
 	case 0:
@@ -135,10 +143,17 @@ func nameUnknown(t *testing.T, c client.Client, n int) (err error) {
 
 func TestPageStoresOnlyTheFieldsThatItUsesAndNoMoreThanWasPosted(t *testing.T) {
 	s := start(t, nil)
-	for path, fieldsUsed := range map[string]int{"/ui/login": 1, "/ui/recover/factor": 6, "/ui/register": 7, "/ui/enroll": 3} {
+	for path, fieldsUsed := range map[string]int{
+		"/ui/login":          1,
+		"/ui/recover/factor": 6,
+		"/ui/register":       7,
+		"/ui/enroll":         3,
+	} {
 		for _, character := range []string{"<", "\x01", "\xff", "\u2028"} {
 			form := url.Values{"flow": {path + character}}
-			for _, field := range []string{"username", "invite", "factor_id", "factor", "email", "phone", "carrier", "name"} {
+			for _, field := range []string{
+				"username", "invite", "factor_id", "factor", "email", "phone", "carrier", "name",
+			} {
 				form.Set(field, strings.Repeat(character, 1200))
 			}
 			testenv.Must(testenv.SQL(t, s.SQLite()).Exec(`DELETE FROM flows`))

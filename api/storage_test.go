@@ -20,6 +20,7 @@ import (
 )
 
 func TestNoSecretIsStoredOrLogged(t *testing.T) {
+	testenv.Slow(t, "it waits for the outbox to poll before a retry")
 	s := start(t, inviteOnly())
 	s.Secrets.Add("admin_token", adminToken)
 	for _, kind := range sandbox.Kinds() {
@@ -27,29 +28,34 @@ func TestNoSecretIsStoredOrLogged(t *testing.T) {
 		invite := string(testenv.Must(s.Admin.CommandLine().Invite(t.Context(), p.Username, profile.Edit{})).Token)
 		ok(t)(harness.Plain(t, s.Client.URL).Get(t.Context(), "/ui/register?invite="+invite))
 		ok(t)(p.Register(t.Context(), invite))
-		ok(t)(fromDevice(t, p, remember(t, p)))
+		ok(t)(fromDevice(t, p, trustDevice(t, p)))
 		ok(t)(p.Prove(t.Context(), "/account/password", request{NewPassword: "second " + p.Password}))
-		ok(t)(recoverPassword(t, p, fresh(t, p), p.RecoveryCode))
-		remember(t, p)
-		wrong(t)(guess(t, s.Client, p.SessionToken)) // a secret in the wrong field
+		ok(t)(recoverPassword(t, p, freshCode(t, p), p.RecoveryCode))
+		trustDevice(t, p)
+		// A secret that is typed into the username field must not be stored or logged either.
+		wrong(t)(guess(t, s.Client, p.SessionToken))
 
-		// These stay pending: an enrolment, a reset, and a live code that is still queued.
+		// Leave three secrets pending for the search: an enrolment, a reset link, and a valid code in the outbox.
 		next := s.Person(s.Client, p.Username, kind)
 		s.Secrets.Add("code", confirmation(t, next, ok(t)(p.Prove(t.Context(), "/account/factor", request{Factor: next.Factor}))).Code)
 		s.Secrets.Add("invite", string(testenv.Must(s.Admin.CommandLine().Reset(t.Context(), p.Username)).Token))
-		s.Secrets.Add("code", fresh(t, p))
+		s.Secrets.Add("code", freshCode(t, p))
 		if p.Inbox != nil {
 			s.Delivered(t)
 			s.Clock.Sleep(time.Minute)
 			s.Mail.Script(testutil.Fault{At: testutil.AtData, Code: 451, Text: "later"})
 			ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: p.Username}))
-			testenv.Eventually(t, "the code is deferred", func() bool { return s.Rows(t, "outbox WHERE attempts = 1 AND due_at - created_at < 5000") == 1 })
+			testenv.Eventually(t, "the code is deferred", func() bool {
+				return s.Rows(t, "outbox WHERE attempts = 1 AND due_at - created_at < 5000") == 1
+			})
 			s.Secrets.WantNone(t, s.World)
 			s.Clock.Sleep(time.Minute)
 			s.Delivered(t)
 		}
 	}
-	for _, kind := range []string{"password", "code", "secret", "key", "enrollment_id", "session_token", "device_token", "recovery_code", "invite"} {
+	for _, kind := range []string{
+		"password", "code", "secret", "key", "enrollment_id", "session_token", "device_token", "recovery_code", "invite",
+	} {
 		if !s.Secrets.Has(kind) {
 			t.Errorf("no %s was searched for", kind)
 		}
@@ -60,11 +66,12 @@ func TestNoSecretIsStoredOrLogged(t *testing.T) {
 func TestSearchFindsAPlantedSecretInEachForm(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
-	code := fresh(t, p)
+	code := freshCode(t, p)
 	ok(t)(finish(t, p, p.Password, code))
 	key := p.Token.Key
 	for _, planted := range [][]byte{
-		key, hex.AppendEncode(nil, key), base32.StdEncoding.AppendEncode(nil, key), base64.StdEncoding.AppendEncode(nil, key), []byte(code), []byte(p.Password),
+		key, hex.AppendEncode(nil, key), base32.StdEncoding.AppendEncode(nil, key),
+		base64.StdEncoding.AppendEncode(nil, key), []byte(code), []byte(p.Password),
 	} {
 		db := testenv.SQL(t, s.SQLite())
 		testenv.Must(db.Exec(`INSERT INTO settings (name, value) VALUES ('planted', $1)`, planted))
@@ -78,6 +85,7 @@ func TestSearchFindsAPlantedSecretInEachForm(t *testing.T) {
 	}
 }
 
+// record returns the bytes of p's MFCHF record, read directly from the database.
 func record(t *testing.T, s *harness.Service, p *client.Person) (data []byte) {
 	rows := testenv.Must(testenv.SQL(t, s.SQLite()).Query(`SELECT data FROM record_pages WHERE account_id = $1 ORDER BY page`, p.UserID))
 	defer func() { _ = rows.Close() }()
@@ -113,20 +121,24 @@ func TestErasedOffsetsLeaveTheDisk(t *testing.T) {
 		if len(erased) == 0 {
 			t.Fatal("the login erased nothing")
 		}
-		testenv.Eventually(t, "a sweep has removed them", func() bool { return s.Accounts.Sweep(t.Context()) == nil && onDisk() == 0 })
+		testenv.Eventually(t, "a sweep has removed them", func() bool {
+			return s.Accounts.Sweep(t.Context()) == nil &&
+				onDisk() == 0
+		})
 	})
 }
 
 func TestRecordMovedToAnotherAccountIsRefused(t *testing.T) {
 	s := start(t, nil)
 	for _, kind := range sandbox.Factors() {
-		victim, thief := s.User(t, "victim-"+string(kind), kind), s.User(t, "thief-"+string(kind), kind)
+		victim := s.User(t, "victim-"+string(kind), kind)
+		thief := s.User(t, "thief-"+string(kind), kind)
 		db := testenv.SQL(t, s.SQLite())
 		testenv.Must(db.Exec(`DELETE FROM record_pages WHERE account_id = $1`, victim.UserID))
 		testenv.Must(db.Exec(`INSERT INTO record_pages (account_id, page, data) SELECT $1, page, data FROM record_pages WHERE account_id = $2`, victim.UserID, thief.UserID))
 		testenv.Must(db.Exec(`UPDATE accounts SET (challenge, recovery_key) = (SELECT challenge, recovery_key FROM accounts WHERE id = $2) WHERE id = $1`, victim.UserID, thief.UserID))
 		thief.Username = victim.Username
-		code := fresh(t, thief)
+		code := freshCode(t, thief)
 		wrong(t)(finish(t, thief, thief.Password, code))
 		wrong(t)(recoverPassword(t, thief, code, thief.RecoveryCode))
 		testenv.Contains(t, s.Log.String(), `"event":"record_altered","user_id":"`+victim.UserID)
@@ -136,7 +148,7 @@ func TestRecordMovedToAnotherAccountIsRefused(t *testing.T) {
 func TestRecordGivenAnotherCertificateIsRefused(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.SMIME)
-	code := fresh(t, p)
+	code := freshCode(t, p)
 
 	data := record(t, s, p)
 	own := testenv.Must(mfchf.ParseBinary(data)).Destination()
@@ -162,7 +174,8 @@ func TestChangedCostsApplyAtTheNextLogin(t *testing.T) {
 	ok(t)(p.LogIn(t.Context()))
 }
 
-func TestReaderThatHoldsTheLogIsWarnedOf(t *testing.T) {
+func TestReaderThatBlocksSQLitesCheckpointCausesAWarning(t *testing.T) {
+	testenv.Slow(t, "it waits for SQLite's checkpoint to time out")
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
 	reader := testenv.Must(testenv.SQL(t, s.SQLite()).Begin())

@@ -34,32 +34,50 @@ func retryAfter(a client.Answer) time.Duration {
 
 func TestParallelGuessesGainNothingAndLockNoOtherWayIn(t *testing.T) {
 	eachFactorAndDatabase(t, harness.Env{"MFCHF_ARGON2_QUEUE": "200"}, func(t *testing.T, s *harness.Service, p *client.Person) {
-		device := remember(t, p)
-		if got := together(200, func(int) (client.Answer, error) { return guess(t, s.Client, "ada") }); got[401] != 6 || got[429] != 194 {
+		device := trustDevice(t, p)
+		if got := concurrently(200, func(int) (client.Answer, error) {
+			return guess(t, s.Client, "ada")
+		}); got[401] != 6 || got[429] != 194 {
 			t.Fatalf("statuses %v", got)
 		}
-		junk := together(400, func(i int) (client.Answer, error) {
+		junk := concurrently(400, func(i int) (client.Answer, error) {
 			if i%2 == 0 {
-				return s.Client.Post(t.Context(), "/login/finish", request{Username: "ada", Password: "a wrong guess", DeviceToken: fmt.Sprint("junk", i)})
+				return s.Client.Post(t.Context(), "/login/finish", request{
+					Username:    "ada",
+					Password:    "a wrong guess",
+					DeviceToken: fmt.Sprint("junk", i),
+				})
 			}
-			return s.Client.Post(t.Context(), "/recover/password", request{Username: "ada", Code: "123456", NewPassword: newPassword, RecoveryCode: strings.Repeat("JUNK", 8)})
+			return s.Client.Post(t.Context(), "/recover/password", request{
+				Username:     "ada",
+				Code:         "123456",
+				NewPassword:  newPassword,
+				RecoveryCode: strings.Repeat("JUNK", 8),
+			})
 		})
 		if junk[401] < 200 || junk[401]+junk[503] != 400 {
 			t.Fatalf("statuses for junk %v", junk)
 		}
 
-		code := fresh(t, p)
+		code := freshCode(t, p)
 		throttled(t)(finish(t, p, p.Password, code))
-		ok(t)(p.Post(t.Context(), "/recover/factor", request{Username: "ada", Password: p.Password, RecoveryCode: p.RecoveryCode, Factor: client.Factor{Type: "totp6"}}))
+		ok(t)(p.Post(t.Context(), "/recover/factor", request{
+			Username:     "ada",
+			Password:     p.Password,
+			RecoveryCode: p.RecoveryCode,
+			Factor:       client.Factor{Type: "totp6"},
+		}))
 		ok(t)(fromDevice(t, p, device))
 		ok(t)(recoverPassword(t, p, code, p.RecoveryCode))
 	})
 }
 
-// lock guesses until the address is refused for more than a day, and returns the delays on the way.
-func lock(t *testing.T, s *harness.Service, c client.Client, username string) (delays []time.Duration) {
+// guessUntilLocked guesses from c, waiting out each delay on the fake clock, until the service imposes a
+// delay of more than a day. The result lists the earlier delays.
+func guessUntilLocked(t *testing.T, s *harness.Service, c client.Client, username string) (delays []time.Duration) {
 	for failures := 1; ; failures++ {
-		if wrong(t)(guess(t, c, username)); failures > 5 {
+		wrong(t)(guess(t, c, username))
+		if failures > 5 {
 			delay := retryAfter(throttled(t)(guess(t, c, username)))
 			if delay > day {
 				return delays
@@ -70,15 +88,15 @@ func lock(t *testing.T, s *harness.Service, c client.Client, username string) (d
 	}
 }
 
-func TestDelayDoublesToAnHourUntilThePlaceIsLocked(t *testing.T) {
+func TestDelayDoublesToAnHourUntilTheSourceIsLocked(t *testing.T) {
 	s := start(t, behindProxy())
 	s.User(t, "ada", sandbox.HOTP)
 	for _, c := range []struct {
 		name     string
 		client   client.Client
 		failures int
-	}{{"ada", s.Client, 100}, {"ada", at(s.Client, 1), 20}, {"nobody", at(s.Client, 1), 20}} {
-		delays := lock(t, s, c.client, c.name)
+	}{{"ada", s.Client, 100}, {"ada", fromAddress(s.Client, 1), 20}, {"nobody", fromAddress(s.Client, 1), 20}} {
+		delays := guessUntilLocked(t, s, c.client, c.name)
 		if got := len(delays) + 6; got != c.failures {
 			t.Errorf("%s was locked after %d failures, want %d", c.name, got, c.failures)
 		}
@@ -94,12 +112,12 @@ func TestLockIsClearedByRecoveryAnOperatorOrTimeButNotByADevice(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
 	for _, unlock := range []func(){
-		func() { ok(t)(recoverPassword(t, p, fresh(t, p), p.RecoveryCode)) },
+		func() { ok(t)(recoverPassword(t, p, freshCode(t, p), p.RecoveryCode)) },
 		func() { testenv.Check(t, s.Admin.CommandLine().Unlock(t.Context(), "ada")) },
 		func() { s.Clock.Sleep(30 * day) },
 	} {
-		device := remember(t, p)
-		lock(t, s, s.Client, "ada")
+		device := trustDevice(t, p)
+		guessUntilLocked(t, s, s.Client, "ada")
 		ok(t)(fromDevice(t, p, device))
 		throttled(t)(p.LogIn(t.Context()))
 		unlock()
@@ -109,9 +127,9 @@ func TestLockIsClearedByRecoveryAnOperatorOrTimeButNotByADevice(t *testing.T) {
 
 func TestNewAccountStartsClean(t *testing.T) {
 	s := start(t, behindProxy())
-	exhaust(t, s)
-	p := s.Register(t, at(s.Client, 1), "ada", sandbox.HOTP)
-	p.Client = at(s.Client, 2)
+	useUpSharedGuesses(t, s)
+	p := s.Register(t, fromAddress(s.Client, 1), "ada", sandbox.HOTP)
+	p.Client = fromAddress(s.Client, 2)
 	ok(t)(p.LogIn(t.Context()))
 }
 
@@ -119,11 +137,13 @@ func TestGenuineTokenAndRecoveryCodeHaveThrottlesOfTheirOwn(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
 	for path, stolen := range map[string]request{
-		"/login/finish":     {DeviceToken: remember(t, p)},
+		"/login/finish":     {DeviceToken: trustDevice(t, p)},
 		"/recover/password": {RecoveryCode: p.RecoveryCode, Code: "no such code", NewPassword: newPassword},
 	} {
 		stolen.Username, stolen.Password = "ada", "a wrong guess"
-		if got := together(30, func(int) (client.Answer, error) { return s.Client.Post(t.Context(), path, stolen) }); got[401] != 6 || got[429] != 24 {
+		if got := concurrently(30, func(int) (client.Answer, error) {
+			return s.Client.Post(t.Context(), path, stolen)
+		}); got[401] != 6 || got[429] != 24 {
 			t.Errorf("%s: statuses %v", path, got)
 		}
 		ok(t)(p.LogIn(t.Context()))
@@ -132,7 +152,7 @@ func TestGenuineTokenAndRecoveryCodeHaveThrottlesOfTheirOwn(t *testing.T) {
 
 func TestBusyAnswerIsNotAFailure(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_ARGON2_WORKERS": "1", "MFCHF_ARGON2_QUEUE": "1", "MFCHF_ARGON2_MEMORY_KIB": "32768"})
-	got := together(40, func(int) (client.Answer, error) {
+	got := concurrently(40, func(int) (client.Answer, error) {
 		a, err := guess(t, s.Client, "ada")
 		if a.Status == 503 && (client.Code(err) != "busy" || retryAfter(a) == 0) {
 			t.Errorf("got %v, %v", err, a.Header)
@@ -175,7 +195,7 @@ func TestAddressLimitFollowsOnlyTrustedProxies(t *testing.T) {
 func TestJunkCountsAgainstTheAddressButLocksNoGenuineToken(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
 	p := s.User(t, "ada", sandbox.HOTP)
-	device := remember(t, p)
+	device := trustDevice(t, p)
 	s.Clock.Sleep(time.Minute)
 	for range 5 {
 		wrong(t)(fromDevice(t, p, "junk"))
@@ -184,7 +204,8 @@ func TestJunkCountsAgainstTheAddressButLocksNoGenuineToken(t *testing.T) {
 	for range 5 {
 		ok(t)(fromDevice(t, p, device))
 	}
-	throttled(t)(fromDevice(t, p, device)) // the account's own budget is spent too
+	// The account's own request limit is now used up too.
+	throttled(t)(fromDevice(t, p, device))
 }
 
 func TestRefusedGuessesAreChargedToTheAddress(t *testing.T) {
@@ -195,9 +216,14 @@ func TestRefusedGuessesAreChargedToTheAddress(t *testing.T) {
 	testenv.Contains(t, string(throttled(t)(guess(t, s.Client, "another")).Body), "requests from this address")
 }
 
-func TestAddressOverItsLimitTakesNoSeatInTheQueue(t *testing.T) {
-	s := start(t, behindProxy().With(harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "30", "MFCHF_ARGON2_WORKERS": "1", "MFCHF_ARGON2_QUEUE": "1"}))
-	p, flooder := s.User(t, "ada", sandbox.HOTP), at(harness.Plain(t, s.Client.URL), 1)
+func TestAddressOverItsLimitTakesNoQueueSlot(t *testing.T) {
+	s := start(t, behindProxy().With(harness.Env{
+		"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "30",
+		"MFCHF_ARGON2_WORKERS":                "1",
+		"MFCHF_ARGON2_QUEUE":                  "1",
+	}))
+	p := s.User(t, "ada", sandbox.HOTP)
+	flooder := fromAddress(harness.Plain(t, s.Client.URL), 1)
 	for range 30 {
 		_, _ = guess(t, flooder, "nobody")
 	}
@@ -207,7 +233,9 @@ func TestAddressOverItsLimitTakesNoSeatInTheQueue(t *testing.T) {
 	defer done.Store(true)
 	for i := range 150 {
 		flood.Go(func() {
-			r := []request{{Code: "123456"}, {DeviceToken: "junk"}, {RecoveryCode: strings.Repeat("JUNK", 8), Code: "123456"}}[i%3]
+			r := []request{{Code: "123456"}, {DeviceToken: "junk"}, {
+				RecoveryCode: strings.Repeat("JUNK", 8), Code: "123456",
+			}}[i%3]
 			r.Username, r.Password, r.NewPassword = "ada", "a wrong guess", newPassword
 			for n := 0; n < 200 && !done.Load(); n++ {
 				if a, _ := flooder.Post(context.Background(), []string{"/login/finish", "/login/finish", "/recover/password"}[i%3], r); a.Status != 429 {
@@ -218,7 +246,7 @@ func TestAddressOverItsLimitTakesNoSeatInTheQueue(t *testing.T) {
 		})
 	}
 	for i := range 10 {
-		p.Client = at(s.Client, 100+i)
+		p.Client = fromAddress(s.Client, 100+i)
 		ok(t)(p.LogIn(t.Context()))
 	}
 }
@@ -233,7 +261,10 @@ func TestGuessStaysCountedIfItsSenderHangsUp(t *testing.T) {
 		}
 		hangUp()
 	}()
-	given := account.Credentials{Password: "a wrong guess", Witness: account.Witness{Witness: mfchf.Witness{Code: "123456"}}}
+	given := account.Credentials{
+		Password: "a wrong guess",
+		Witness:  account.Witness{Witness: mfchf.Witness{Code: "123456"}},
+	}
 	_, err := s.Accounts.LogIn(ctx, account.Caller{}, account.LoginRequest{Username: name, Credentials: given})
 	if !refusal.Is(err, refusal.InvalidCredentials) || s.Rows(t, "failures WHERE count = 1") != 2 {
 		t.Errorf("got %v, or the guess was taken back", err)
@@ -243,7 +274,7 @@ func TestGuessStaysCountedIfItsSenderHangsUp(t *testing.T) {
 func TestMistakeInANewFactorIsNoFailure(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
-	r := request{Password: p.Password, Code: fresh(t, p), Factor: client.Factor{Type: "ooba6", Phone: "555"}}
+	r := request{Password: p.Password, Code: freshCode(t, p), Factor: client.Factor{Type: "ooba6", Phone: "555"}}
 	for range 10 {
 		refused(t, 400, "invalid_phone")(p.Post(t.Context(), "/account/factor", r))
 	}
@@ -251,7 +282,7 @@ func TestMistakeInANewFactorIsNoFailure(t *testing.T) {
 
 func TestExpiredRowsOfEveryKindAreSwept(t *testing.T) {
 	s := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1000"})
-	remember(t, s.User(t, "ada", sandbox.SMIME))
+	trustDevice(t, s.User(t, "ada", sandbox.SMIME))
 	testenv.Must(s.Admin.CommandLine().Invite(t.Context(), "ben", profile.Edit{}))
 	enroll(t, s.Person(s.Client, "cyd", sandbox.HOTP), "")
 	wrong(t)(guess(t, s.Client, "nobody"))
@@ -260,7 +291,10 @@ func TestExpiredRowsOfEveryKindAreSwept(t *testing.T) {
 
 	for _, wantRows := range []bool{true, false} {
 		testenv.Check(t, s.Accounts.Sweep(t.Context()))
-		for _, table := range []string{"sessions", "devices", "enrollments", "invites", "counters", "failures", "places", "outbox", "accounts WHERE code_expires_at > 0"} {
+		for _, table := range []string{
+			"sessions", "devices", "enrollments", "invites", "counters", "failures", "places", "outbox",
+			"accounts WHERE code_expires_at > 0",
+		} {
 			if n := s.Rows(t, table); (n > 0) != wantRows {
 				t.Errorf("%s has %d rows", table, n)
 			}
