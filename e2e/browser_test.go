@@ -20,19 +20,20 @@ import (
 
 var patience = flag.Duration("patience", time.Minute, "how long to wait for a page")
 
-// A browser is a window of Chromium, as wide as a phone, that shares nothing with any other.
+// A browser is a Chromium window as wide as a phone. Each browser has its own cookies, cache and history.
 type browser struct {
 	t    *testing.T
 	ctx  context.Context
 	site string
-	// noScript is set by withoutScript. noMouse has everything done with keys.
+	// noScript is true if JavaScript is turned off. noMouse makes the browser use the keyboard instead of clicks.
 	noScript, noMouse bool
 }
 
 func newBrowser(t *testing.T, site string) browser {
 	b := browser{t: t, ctx: chromium.newProfile(t), site: site}
 	b.do(chromedp.EmulateViewport(phoneWidth, screenHeight))
-	call(b, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true}) // other tests have windows too
+	// Other tests have windows open too, so make this window behave as if it always had the focus.
+	call(b, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true})
 	return b
 }
 
@@ -66,11 +67,12 @@ func (b browser) holds(condition string) bool {
 	return b.evaluate("String(Boolean("+condition+"))") == "true"
 }
 
-// await waits for a condition, on this page or on one that is still to come.
+// await waits until a JavaScript condition is true, on the current page or on a page that loads later.
 func (b browser) await(condition string) {
 	b.t.Helper()
 	for deadline := time.Now().Add(*patience); ; time.Sleep(10 * time.Millisecond) {
-		holds, err := chromedp.Run(b.ctx, chromedp.Evaluate[bool]("Boolean("+condition+")")) // it fails between two pages
+		// Evaluation fails while the browser is between two pages, so an error is not fatal here.
+		holds, err := chromedp.Run(b.ctx, chromedp.Evaluate[bool]("Boolean("+condition+")"))
 		if holds {
 			return
 		}
@@ -82,13 +84,14 @@ func (b browser) await(condition string) {
 
 func find(selector string) string { return fmt.Sprintf("document.querySelector(%q)", selector) }
 
-// text returns "" if nothing matches.
+// text returns the text of the first element that matches selector, or "" if no element matches.
 func (b browser) text(selector string) string {
 	b.t.Helper()
 	return b.evaluate(find(selector) + `?.innerText ?? ""`)
 }
 
-// element fails at once where chromedp would wait.
+// element returns selector for use with chromedp, and ends the test at once if no visible element matches.
+// Without this check, chromedp would wait for the element until the test timed out.
 func (b browser) element(selector string) chromedp.CSS {
 	b.t.Helper()
 	if !b.holds(find(selector) + "?.checkVisibility()") {
@@ -97,11 +100,14 @@ func (b browser) element(selector string) chromedp.CSS {
 	return chromedp.CSS(selector)
 }
 
-// leave does something that leads to another page, and waits for the one on which the browser stays.
+// leave calls act, which must cause a navigation, and waits until the final page has loaded. A page that
+// only forwards the browser to another page does not count as final.
 func (b browser) leave(act func()) {
 	b.t.Helper()
 	arrived := "performance.timeOrigin != " + b.evaluate(`window.left = true, String(performance.timeOrigin)`)
-	if !b.noScript { // our script reloads a page that comes back from memory
+	// With JavaScript on, the service's script reloads a page that is restored from the back/forward cache.
+	// Wait for that reload, which clears window.left.
+	if !b.noScript {
 		arrived = "!window.left"
 	}
 	act()
@@ -123,8 +129,8 @@ func (b browser) reload() {
 	b.leave(func() { call(b, page.Reload, page.ReloadParams{}) })
 }
 
-// travel presses Back for -1 and Forward for 1. It reports whether there was such a page.
-func (b browser) travel(by int64) bool {
+// moveInHistory presses Back if by is -1 and Forward if by is 1. The result is false if the history has no such page.
+func (b browser) moveInHistory(by int64) bool {
 	b.t.Helper()
 	history := call(b, page.GetNavigationHistory, cdp.Empty{})
 	to := history.CurrentIndex + by
@@ -137,8 +143,8 @@ func (b browser) travel(by int64) bool {
 	return true
 }
 
-// aim returns a click on the spot where an element is now.
-func (b browser) aim(selector string) chromedp.Action[chromedp.Void] {
+// clickAction returns an action that clicks at the screen position where the selected element is now.
+func (b browser) clickAction(selector string) chromedp.Action[chromedp.Void] {
 	b.t.Helper()
 	b.element(selector)
 	spot, err := chromedp.Run(b.ctx, chromedp.Evaluate[[2]float64](`(e => {
@@ -156,29 +162,31 @@ func (b browser) click(selector string) {
 	if b.noMouse {
 		b.pressByKeys(selector)
 	} else {
-		b.do(b.aim(selector))
+		b.do(b.clickAction(selector))
 	}
 }
 
-// follow clicks on something that leads to another page.
+// follow clicks a link or button, and waits for the next page to load.
 func (b browser) follow(selector string) {
 	b.t.Helper()
 	b.leave(func() { b.click(selector) })
 }
 
-// submit types into fields, given as ids and values, and presses Enter in the last.
+// submit fills in fields, given as alternating element ids and values, presses Enter in the last field, and
+// waits for the next page.
 func (b browser) submit(fields ...string) {
 	b.t.Helper()
 	b.fill(fields...)
 	b.load(chromedp.KeyEvent(kb.Enter))
 }
 
-// fill replaces what the fields hold.
+// fill replaces the contents of form fields, given as alternating element ids and values.
 func (b browser) fill(fields ...string) {
 	b.t.Helper()
 	for field := range slices.Chunk(fields, 2) {
 		selector := "#" + field[0]
-		if b.element(selector); b.noMouse {
+		b.element(selector)
+		if b.noMouse {
 			b.tabTo(selector)
 		}
 		if b.evaluate(`(e => (e.focus(), e.select?.(), e.localName))(`+find(selector)+`)`) == "select" {
@@ -189,7 +197,8 @@ func (b browser) fill(fields ...string) {
 	}
 }
 
-// pressUntil fails where more presses than any page needs do not bring the focus to an element.
+// pressUntil presses key until the selected element has the focus. The test ends after 40 presses, which is
+// more than any page needs.
 func (b browser) pressUntil(key, selector string) {
 	b.t.Helper()
 	for presses := 0; !b.holds(fmt.Sprintf("document.activeElement.matches(%q)", selector)); presses++ {
@@ -202,7 +211,8 @@ func (b browser) pressUntil(key, selector string) {
 
 func (b browser) tabTo(selector string) {
 	b.t.Helper()
-	if b.pressUntil(kb.Tab, selector); b.holds(`getComputedStyle(document.activeElement).outlineStyle == "none"`) {
+	b.pressUntil(kb.Tab, selector)
+	if b.holds(`getComputedStyle(document.activeElement).outlineStyle == "none"`) {
 		b.t.Errorf("nothing shows that %s has the focus", selector)
 	}
 }

@@ -11,7 +11,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// A sharedChromium is one process for all tests, which can reach nothing but loopback.
+// A sharedChromium is the one Chromium process that all tests share. The process can resolve only loopback hosts.
 type sharedChromium struct {
 	once sync.Once
 	ctx  context.Context
@@ -25,17 +25,21 @@ func (c *sharedChromium) start(path string) {
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.NoSandbox, chromedp.DisableGPU,
 		chromedp.WSURLReadTimeout(time.Minute), chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"),
-		// The rest saves work on what no test sees. The back/forward cache stays, as people have it.
+		// The remaining flags turn off work that no test observes. The back/forward cache stays on, because
+		// real users have it on.
 		chromedp.WindowSize(400, 700), chromedp.Flag("kiosk", true), chromedp.Flag("force-prefers-reduced-motion", true),
 		chromedp.Flag("disable-features", "Translate,RenderDocument,SpareRendererForSitePerProcess,WebUIOmniboxPopup,WebUIOmniboxAimPopup,"+
 			"InitialWebUI,WebUIReloadButton,OptimizationHints,MediaRouter,AutofillServerCommunication"))
 	allocator, release := chromedp.NewExecAllocator(context.Background(), options...)
 	ctx, quit := chromedp.NewContext(allocator)
-	c.ctx, c.stop = ctx, func() { quit(); release() }
+	c.ctx, c.stop = ctx, func() {
+		quit()
+		release()
+	}
 	c.err = chromedp.Do(ctx, chromedp.Navigate("about:blank"))
 }
 
-// newProfile returns a window with cookies, a cache and a history of its own.
+// newProfile opens a window with its own cookies, cache and history, and returns the window's chromedp context.
 func (c *sharedChromium) newProfile(t *testing.T) context.Context {
 	path := testenv.Program(t, "chromium")
 	c.once.Do(func() { c.start(path) })

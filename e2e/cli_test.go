@@ -33,9 +33,12 @@ func TestWalkThroughRuns(t *testing.T) {
 		testenv.Program(t, program)
 	}
 	address := freeAddress()
-	script := "trap 'kill $(jobs -p)' ERR\n" + strings.ReplaceAll(documented(t, "docs/api.md", "sh"), "127.0.0.1:8080", address) + "wait; cat mfchf.log"
+	script := "trap 'kill $(jobs -p)' ERR\n" + strings.ReplaceAll(documented(t, "docs/api.md", "sh"),
+		"127.0.0.1:8080", address) + "wait; cat mfchf.log"
 	shell := exec.Command(testenv.Program(t, "bash"), "-euo", "pipefail", "-c", script)
-	shell.Dir, shell.Env = t.TempDir(), harness.Env{"PATH": withBinary(os.Getenv("PATH")), "MFCHF_LISTEN": address}.Environ()
+	shell.Dir = t.TempDir()
+	shell.Env = harness.Env{"PATH": withBinary(os.Getenv("PATH")), "MFCHF_LISTEN": address}.Environ()
 	testenv.Contains(t, string(testenv.Output(t, nil, shell)), `{"factor":"hotp6"}`, `"username":"ada","expires_at"`,
-		`"event":"registered"`, `"method":"code","result":"success"`, `"method":"device","result":"success"`, `"event":"password_recovered"`, `"event":"logout"`)
+		`"event":"registered"`, `"method":"code","result":"success"`, `"method":"device","result":"success"`,
+		`"event":"password_recovered"`, `"event":"logout"`)
 }

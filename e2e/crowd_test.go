@@ -15,25 +15,27 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// A crowd registers and logs in without pause, with all four factors, whatever
-// happens to the servers. It sends each code to two of them at once.
+// A crowd is a background load of users, who keep registering and logging in with all four types of factor
+// while the test injects faults. Each login is sent to two servers at once, to check that a code is never
+// accepted twice.
 type crowd struct {
 	t       *testing.T
 	servers [2]client.Client
 	stop    func()
 
-	// finished counts, for each factor, the people whose logins all succeeded.
+	// finished counts, for each type of factor, the users who both registered and logged in.
 	finished [4]atomic.Int64
-	setbacks atomic.Int64
+	failures atomic.Int64
 
 	mu      sync.Mutex
 	members []*member
 }
 
-// A member's registration was acknowledged.
+// A member is a user whose registration the service acknowledged, so the account must survive every fault.
 type member struct {
 	*client.Person
-	accepted string // the code that logged in, if one did
+	// accepted is the code with which the user logged in, or "" if no login succeeded.
+	accepted string
 }
 
 func startCrowd(t *testing.T, w harness.World, a, b client.Client) *crowd {
@@ -46,7 +48,7 @@ func startCrowd(t *testing.T, w harness.World, a, b client.Client) *crowd {
 				if c.visit(w.Person(c.servers[n%2], fmt.Sprint(kind, "-", n), kind)) {
 					c.finished[i].Add(1)
 				} else {
-					c.setbacks.Add(1)
+					c.failures.Add(1)
 				}
 				time.Sleep(50 * time.Millisecond)
 			}
@@ -60,7 +62,8 @@ func startCrowd(t *testing.T, w harness.World, a, b client.Client) *crowd {
 	return c
 }
 
-// visit gives up at the first setback, as what became of that request is unknown.
+// visit registers p and logs in, and reports whether both steps succeeded. visit stops at the first error,
+// because the failed request may or may not have taken effect.
 func (c *crowd) visit(p *client.Person) bool {
 	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Second)
 	defer cancel()
@@ -86,20 +89,22 @@ func (c *crowd) visit(p *client.Person) bool {
 	return accepted > 0
 }
 
-// thrives waits until more people of every factor have got through.
-func (c *crowd) thrives() {
+// awaitSuccesses waits until two more users have registered and logged in with each type of factor.
+func (c *crowd) awaitSuccesses() {
 	c.t.Helper()
 	for i := range c.finished {
 		goal := c.finished[i].Load() + 2
-		testenv.Eventually(c.t, fmt.Sprint(sandbox.Factors()[i], " logs in"), func() bool { return c.finished[i].Load() >= goal })
+		testenv.Eventually(c.t, fmt.Sprint(sandbox.Factors()[i], " logs in"), func() bool {
+			return c.finished[i].Load() >= goal
+		})
 	}
 }
 
-// suffers waits until a fault has been felt.
-func (c *crowd) suffers() {
+// awaitFailure waits until one more user has failed to register or log in, which shows that a fault has taken effect.
+func (c *crowd) awaitFailure() {
 	c.t.Helper()
-	goal := c.setbacks.Load() + 1
-	testenv.Eventually(c.t, "someone has a setback", func() bool { return c.setbacks.Load() >= goal })
+	goal := c.failures.Load() + 1
+	testenv.Eventually(c.t, "someone has a setback", func() bool { return c.failures.Load() >= goal })
 }
 
 func (c *crowd) acknowledged() []*member {
@@ -108,7 +113,8 @@ func (c *crowd) acknowledged() []*member {
 	return slices.Clone(c.members)
 }
 
-// logsIn allows for mail that a fault delayed or doubled, by going on to the next message.
+// logsIn checks that m can log in at server. A fault may have delayed or duplicated mail, so if a mailed
+// code is wrong, logsIn tries the codes in up to three more messages.
 func (m *member) logsIn(t *testing.T, server client.Client) {
 	m.Client = server
 	code, err := m.Code(t.Context())

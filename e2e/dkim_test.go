@@ -21,7 +21,9 @@ func TestDKIMRecordLoadsInAZoneFile(t *testing.T) {
 		record := strings.TrimSpace(string(testenv.Must(keygen.Output())))
 		line := regexp.MustCompile(`(?m)^SELECTOR\._domainkey .*\n`).FindString(stderr.String())
 
-		loaded := testenv.Run(t, nil, "named-checkzone", "-i", "local", "-o", "-", "example.com", testenv.File(t, "zone", []byte(zone+line)))
-		testenv.Contains(t, strings.ReplaceAll(string(loaded), `" "`, ""), "SELECTOR._domainkey.example.com.", `"`+record+`"`)
+		loaded := testenv.Run(t, nil, "named-checkzone", "-i", "local", "-o", "-",
+			"example.com", testenv.File(t, "zone", []byte(zone+line)))
+		testenv.Contains(t, strings.ReplaceAll(string(loaded), `" "`, ""),
+			"SELECTOR._domainkey.example.com.", `"`+record+`"`)
 	}
 }

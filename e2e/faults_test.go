@@ -12,7 +12,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// A fault begins when it is called, and returns its repair.
+// A fault is a function that injects a failure, and returns a function that repairs the failure.
 type fault func() (repair func())
 
 func cut(p *testenv.Proxy, link testenv.Link) fault {
@@ -22,7 +22,8 @@ func cut(p *testenv.Proxy, link testenv.Link) fault {
 	}
 }
 
-// killable starts a server, and returns its client and the fault that kills it.
+// killable starts the service, and returns a client for it and a fault that kills the process. The fault's
+// repair restarts the service on the same port.
 func killable(t *testing.T, w harness.World, env harness.Env) (client.Client, fault) {
 	env = env.With(harness.Env{"MFCHF_LISTEN": freeAddress()})
 	s := binary.Serve(t, w, env)
@@ -32,31 +33,39 @@ func killable(t *testing.T, w harness.World, env harness.Env) (client.Client, fa
 	}
 }
 
-// crowdedWorld has a mail server that can be cut off, and sends a code at every start.
+// crowdedWorld returns a world for a load test, settings that make every /login/start send a code, and a
+// fault that cuts the service off from the mail server.
 func crowdedWorld(t *testing.T) (harness.World, harness.Env, fault) {
 	w, env := newWorld(t)
 	mail := testenv.NewProxy(t, w.Mail.Port())
-	return w, env.With(harness.Env{"MFCHF_SMTP_PORT": fmt.Sprint(mail.Port), "MFCHF_OOBA_RESEND_AFTER": "0s"}), cut(mail, testenv.Down)
+	return w, env.With(harness.Env{
+		"MFCHF_SMTP_PORT":         fmt.Sprint(mail.Port),
+		"MFCHF_OOBA_RESEND_AFTER": "0s",
+	}), cut(mail, testenv.Down)
 }
 
-func endure(t *testing.T, c *crowd, faults ...fault) {
+// runThroughFaults injects and repairs each fault in turn while the crowd runs. Afterwards, every
+// acknowledged account must still be able to log in, and no accepted code may work again.
+func runThroughFaults(t *testing.T, c *crowd, faults ...fault) {
 	for _, begin := range faults {
-		c.thrives()
+		c.awaitSuccesses()
 		repair := begin()
-		c.suffers()
+		c.awaitFailure()
 		repair()
 	}
-	c.thrives()
+	c.awaitSuccesses()
 	c.stop()
 
 	members := c.acknowledged()
 	for i, m := range members {
 		if m.accepted != "" {
-			wrong(t)(c.servers[i%2].Post(t.Context(), "/login/finish", request{Username: m.Username, Password: m.Password, Code: m.accepted}))
+			wrong(t)(c.servers[i%2].Post(t.Context(), "/login/finish", request{
+				Username: m.Username, Password: m.Password, Code: m.accepted,
+			}))
 		}
 		m.logsIn(t, c.servers[i%2])
 	}
-	t.Logf("%d faults, %d setbacks, %d acknowledged accounts", len(faults), c.setbacks.Load(), len(members))
+	t.Logf("%d faults, %d setbacks, %d acknowledged accounts", len(faults), c.failures.Load(), len(members))
 }
 
 func TestPostgresReplicasEndureFaults(t *testing.T) {
@@ -82,14 +91,16 @@ func TestPostgresReplicasEndureFaults(t *testing.T) {
 		defer unavailable()
 		return cut(network, testenv.Silent)()
 	}
-	endure(t, startCrowd(t, w, a, b), killA, crash, mailDown, killB, silence, killA, cut(network, testenv.Down), killB, crash)
+	runThroughFaults(t, startCrowd(t, w, a, b), killA, crash, mailDown, killB, silence, killA,
+		cut(network, testenv.Down), killB, crash)
 }
 
 func TestSQLiteEnduresKills(t *testing.T) {
 	t.Parallel()
 	w, env, mailDown := crowdedWorld(t)
 	server, kill := killable(t, w, env)
-	endure(t, startCrowd(t, w, server, server), kill, kill, mailDown, kill, kill, kill, mailDown, kill, kill, kill)
+	runThroughFaults(t, startCrowd(t, w, server, server), kill, kill, mailDown, kill, kill, kill, mailDown, kill,
+		kill, kill)
 }
 
 func TestBackupTakenUnderLoadRestores(t *testing.T) {
@@ -98,11 +109,12 @@ func TestBackupTakenUnderLoadRestores(t *testing.T) {
 	s := binary.Serve(t, w, env)
 	c := startCrowd(t, w, s.Client, s.Client)
 	for range 3 {
-		c.thrives()
+		c.awaitSuccesses()
 	}
-	before, backup := c.acknowledged(), filepath.Join(t.TempDir(), "backup.db")
+	before := c.acknowledged()
+	backup := filepath.Join(t.TempDir(), "backup.db")
 	mfchf(t, w, env, "backup", backup)
-	c.thrives()
+	c.awaitSuccesses()
 	c.stop()
 	_ = s.Stop(os.Kill)
 

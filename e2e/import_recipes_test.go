@@ -17,21 +17,22 @@ import (
 
 const (
 	oldPassword = "grüße aus köln"
-	// oldKey is text, as Keycloak's are.
+	// oldKey is an OTP key made of printable text, because Keycloak stores its keys as text.
 	oldKey = "hW3nQx9LbT0cVr7KmZe4"
 )
 
 var oldSecret = base32.StdEncoding.EncodeToString([]byte(oldKey))
 
-// A migration is a service, and beside it the files of an old system.
+// A migration is a running service whose folder also holds the files of an old system to import from.
 type migration struct {
 	*harness.Service
 	t   *testing.T
 	env harness.Env
 }
 
-// startMigration has a Python script make the old system's files. Debian packages
-// none of Keycloak, Authelia and Gitea, so those scripts follow their sources.
+// startMigration starts a service, and runs a Python script that creates the old system's files. Debian has
+// no packages of Keycloak, Authelia or Gitea, so the scripts imitate their formats as their source code
+// defines them.
 func startMigration(t *testing.T, modules, script string) migration {
 	t.Parallel()
 	m := migration{harness.Start(t, nil), t, harness.Cheap()}
@@ -40,8 +41,10 @@ os.chdir(sys.argv[1])
 password, key, secret, salt = sys.argv[2].encode(), sys.argv[3], sys.argv[4], os.urandom(16)
 b64 = lambda b: base64.b64encode(b).decode()
 `+script, m.Folder, oldPassword, oldKey, oldSecret)
-	// The Python that has Debian's modules comes first.
-	m.env["PATH"] = strings.Join([]string{m.Folder, filepath.Dir(string(binary)), "/usr/bin", os.Getenv("PATH")}, string(os.PathListSeparator))
+	// /usr/bin comes early in PATH, so that the recipes use the Python that has Debian's modules.
+	m.env["PATH"] = strings.Join([]string{
+		m.Folder, filepath.Dir(string(binary)), "/usr/bin", os.Getenv("PATH"),
+	}, string(os.PathListSeparator))
 	m.env["MFCHF_CONFIG"], m.env["PYTHONUTF8"] = m.Config, "1"
 	return m
 }
@@ -50,22 +53,26 @@ func (m migration) save(name, content string) {
 	testenv.Check(m.t, os.WriteFile(filepath.Join(m.Folder, name), []byte(content), 0o700))
 }
 
-// follow saves a section's script under the name on its first line, and runs its commands.
+// follow runs the recipe in one section of docs/import.md, and returns the output. If the section has a
+// Python script, follow first saves the script under the file name in its first line.
 func (m migration) follow(section string) string {
 	_, text, _ := strings.Cut(string(testenv.Must(os.ReadFile("../docs/import.md"))), "\n## "+section+"\n")
 	text, _, _ = strings.Cut(text, "\n## ")
 	if script := regexp.MustCompile("(?s)```python\n(# (\\w+\\.py).*?)```").FindStringSubmatch(text); script != nil {
 		m.save(script[2], script[1])
 	}
-	shell := exec.Command(testenv.Program(m.t, "bash"), "-eo", "pipefail", "-c", regexp.MustCompile("(?s)```sh\n(.*?)```").FindStringSubmatch(text)[1])
-	shell.Dir, shell.Env = m.Folder, m.env.Environ()
+	shell := exec.Command(testenv.Program(m.t, "bash"), "-eo", "pipefail",
+		"-c", regexp.MustCompile("(?s)```sh\n(.*?)```").FindStringSubmatch(text)[1])
+	shell.Dir = m.Folder
+	shell.Env = m.env.Environ()
 	return string(testenv.Output(m.t, nil, shell))
 }
 
-// attempt has oathtool make the code.
+// attempt advances the clock, and returns a login request with the old password and a code that oathtool generates.
 func (m migration) attempt(username string, options ...string) request {
 	m.Clock.Sleep(3 * time.Minute)
-	code := testenv.Run(m.t, nil, "oathtool", append(options, "--base32", fmt.Sprint("--now=@", m.Clock.Now().Unix()), oldSecret)...)
+	code := testenv.Run(m.t, nil,
+		"oathtool", append(options, "--base32", fmt.Sprint("--now=@", m.Clock.Now().Unix()), oldSecret)...)
 	return request{Username: username, Password: oldPassword, Code: string(code)}
 }
 

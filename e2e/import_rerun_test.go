@@ -13,7 +13,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-func TestMendedImportLetsInThoseItHadLockedOut(t *testing.T) {
+func TestCorrectedImportLetsInUsersWhomTheFirstImportLockedOut(t *testing.T) {
 	t.Parallel()
 	m := migration{t: t, Service: harness.Start(t, nil)}
 	hash := strings.TrimSpace(string(testenv.Run(t, []byte(oldPassword), "openssl", "passwd", "-6", "-stdin")))

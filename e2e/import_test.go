@@ -18,7 +18,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// oldHashers are programs that we did not write.
+// oldHashers returns functions that hash a password with independent programs, keyed by the hash scheme.
 func oldHashers(t *testing.T) map[string]func(password string) []byte {
 	python := func(expression string) func(string) []byte {
 		return func(password string) []byte {
@@ -40,7 +40,7 @@ func oldHashers(t *testing.T) map[string]func(password string) []byte {
 	}
 }
 
-// oldDigest cuts the digest off a hash. For bcrypt it also gives the raw bytes.
+// oldDigest returns the digest part of a password hash. For bcrypt, the result also holds the digest's decoded bytes.
 func oldDigest(hash string) []string {
 	if !strings.HasPrefix(hash, "$2") {
 		return []string{hash[strings.LastIndex(hash, "$")+1:]}
@@ -52,17 +52,24 @@ func oldDigest(hash string) []string {
 func TestImportedAccountsKeepTheirPasswordsAndFactors(t *testing.T) {
 	t.Parallel()
 	s := harness.Start(t, nil)
-	rows := [][]string{{"username", "password_hash", "totp_secret", "hotp_secret", "hotp_counter", "hmac_key", "email", "certificate", "phone", "carrier"}}
+	rows := [][]string{{
+		"username", "password_hash", "totp_secret", "hotp_secret", "hotp_counter", "hmac_key", "email",
+		"certificate", "phone", "carrier",
+	}}
 	var people []*client.Person
 	for name, hasher := range oldHashers(t) {
 		for _, kind := range sandbox.Kinds() {
 			p := s.Person(s.Client, name+"-"+string(kind), kind)
-			p.Password = "ko\u0308" + rand.Text()[:4] // short, and not in NFC
-			p.Token.Key, p.Token.Counter = testenv.Must(base32.StdEncoding.DecodeString((rand.Text() + rand.Text())[:32])), 1000
-			hash, secret := string(bytes.TrimSpace(hasher(p.Password))), base32.StdEncoding.EncodeToString(p.Token.Key)
+			// The password is shorter than a new password may be, and is not in Unicode normal form NFC.
+			p.Password = "ko\u0308" + rand.Text()[:4]
+			p.Token.Key = testenv.Must(base32.StdEncoding.DecodeString((rand.Text() + rand.Text())[:32]))
+			p.Token.Counter = 1000
+			hash := string(bytes.TrimSpace(hasher(p.Password)))
+			secret := base32.StdEncoding.EncodeToString(p.Token.Key)
 			only := func(k sandbox.Kind, value string) string { return map[sandbox.Kind]string{k: value}[kind] }
 			rows = append(rows, []string{
-				p.Username, hash, only(sandbox.TOTP, secret), only(sandbox.HOTP, secret), "1000", only(sandbox.YubiKey, hex.EncodeToString(p.Token.Key)),
+				p.Username, hash, only(sandbox.TOTP, secret), only(sandbox.HOTP, secret), "1000",
+				only(sandbox.YubiKey, hex.EncodeToString(p.Token.Key)),
 				p.Factor.Email, p.Factor.Certificate, p.Factor.Phone, p.Factor.Carrier,
 			})
 			people = append(people, p)
@@ -80,7 +87,8 @@ func TestImportedAccountsKeepTheirPasswordsAndFactors(t *testing.T) {
 	command := binary.Command(s.World, harness.Cheap(), "import", "-")
 	command.Stdin = &file
 	out, err := command.CombinedOutput()
-	if testenv.Contains(t, string(out), fmt.Sprintf("Imported %d,", len(people))); err != nil || s.Mail.Connections()+s.Rows(t, "outbox") > 0 {
+	testenv.Contains(t, string(out), fmt.Sprintf("Imported %d,", len(people)))
+	if err != nil || s.Mail.Connections()+s.Rows(t, "outbox") > 0 {
 		t.Fatalf("it ended with %v, or sent mail", err)
 	}
 	s.Secrets.WantNone(t, s.World, string(out))
@@ -88,12 +96,18 @@ func TestImportedAccountsKeepTheirPasswordsAndFactors(t *testing.T) {
 	s.Clock.Sleep(time.Hour)
 	for _, p := range people {
 		code := testenv.Must(p.Code(t.Context()))
-		wrong(t)(p.Post(t.Context(), "/login/finish", request{Username: p.Username, Password: p.Password + "x", Code: code}))
-		first := ok(t)(p.Post(t.Context(), "/login/finish", request{Username: p.Username, Password: p.Password, Code: code}))
+		wrong(t)(p.Post(t.Context(), "/login/finish", request{
+			Username: p.Username, Password: p.Password + "x", Code: code,
+		}))
+		first := ok(t)(p.Post(t.Context(), "/login/finish", request{
+			Username: p.Username, Password: p.Password, Code: code,
+		}))
 		if second := ok(t)(p.LogIn(t.Context())); first.RecoveryCode == "" || second.RecoveryCode != "" {
 			t.Errorf("%s got %s and then %s", p.Username, first.Body, second.Body)
 		}
-		ok(t)(p.Prove(t.Context(), "/recover/password", request{RecoveryCode: p.RecoveryCode, NewPassword: "a recovered password"}))
+		ok(t)(p.Prove(t.Context(), "/recover/password", request{
+			RecoveryCode: p.RecoveryCode, NewPassword: "a recovered password",
+		}))
 	}
 	s.Secrets.WantNone(t, s.World)
 }

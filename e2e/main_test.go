@@ -1,4 +1,6 @@
-// Package e2e tests the built binary, among real servers, browsers and mail clients.
+// Package e2e tests the built binary end to end, with real servers, browsers and mail clients. A test is
+// skipped if a program that it needs is not installed, or fails when CI=true. Under go test -short, no test
+// runs.
 package e2e
 
 import (
@@ -24,7 +26,8 @@ func TestMain(m *testing.M) {
 		return
 	}
 	var err error
-	if binary, err = harness.Build(); err != nil {
+	binary, err = harness.Build()
+	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
@@ -37,20 +40,21 @@ type request = client.Request
 
 var ok, wrong, refused = harness.OK, harness.Wrong, harness.Refused
 
-// newWorld returns a world, and settings under which a server keeps its port when it is started again.
+// newWorld returns a world on the real clock, and cheap settings with a fixed port, so that a restarted
+// service keeps its address.
 func newWorld(t *testing.T) (harness.World, harness.Env) {
 	return harness.NewWorld(t, client.WallClock{}), harness.Cheap().With(harness.Env{"MFCHF_LISTEN": freeAddress()})
 }
 
 func freeAddress() string { return fmt.Sprint("127.0.0.1:", testenv.FreePort()) }
 
-// mfchf runs a command that must succeed, and returns what it prints.
+// mfchf runs the binary with args and returns its standard output. The test ends if the command fails.
 func mfchf(t *testing.T, w harness.World, env harness.Env, args ...string) string {
 	t.Helper()
 	return strings.TrimSpace(string(testenv.Output(t, nil, binary.Command(w, env, args...))))
 }
 
-// documented returns the code blocks of one language on a page of the manual.
+// documented returns all the code blocks of the given language on a page of the manual, joined together.
 func documented(t *testing.T, page, language string) string {
 	t.Helper()
 	var blocks []string

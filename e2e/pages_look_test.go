@@ -12,11 +12,13 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-var screenshots = flag.String("screenshots", "", "save each page in this folder, at phone and desktop width, light and dark")
+var screenshots = flag.String("screenshots", "",
+	"save each page in this folder, at phone and desktop width, light and dark")
 
 const phoneWidth, desktopWidth, screenHeight = 375, 1100, 640
 
-// faultsOfPage lists what would trouble a phone, a screen reader or a password manager.
+// faultsOfPage is JavaScript that lists the current page's problems for a phone, a screen reader or a
+// password manager.
 const faultsOfPage = `[
 	document.documentElement.scrollWidth > document.documentElement.clientWidth && "it scrolls sideways",
 	getComputedStyle(document.querySelector("main")).borderRadius == "0px" && "it has no style",
@@ -27,21 +29,23 @@ const faultsOfPage = `[
 	...performance.getEntriesByType("resource").map(r => !r.name.startsWith(location.origin) && "it loads " + r.name),
 ].filter(Boolean).join(", ")`
 
-// see checks that the page has the given texts and is sound.
-func (b browser) see(name string, texts ...string) {
+// checkPage checks that the current page contains the given texts and has no layout or accessibility
+// problems. name identifies the page in failure messages and screenshots.
+func (b browser) checkPage(name string, texts ...string) {
 	b.t.Helper()
-	if testenv.Contains(b.t, b.text("body"), texts...); b.t.Failed() {
+	testenv.Contains(b.t, b.text("body"), texts...)
+	if b.t.Failed() {
 		b.t.Fatalf("that was the page %q", name)
 	}
 	if faults := b.evaluate(faultsOfPage); faults != "" {
 		b.t.Errorf("%s: %s", name, faults)
 	}
 	if *screenshots != "" {
-		b.photograph(name)
+		b.saveScreenshots(name)
 	}
 }
 
-func (b browser) photograph(name string) {
+func (b browser) saveScreenshots(name string) {
 	testenv.Check(b.t, os.MkdirAll(*screenshots, 0o755))
 	for _, width := range []int64{desktopWidth, phoneWidth} {
 		b.do(chromedp.EmulateViewport(width, screenHeight))

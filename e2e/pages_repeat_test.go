@@ -12,7 +12,7 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// shown is what a page must not lose or change.
+// shown holds the parts of a page that must stay the same after a reload, or after Back and Forward.
 type shown struct{ title, problem, secret, recoveryCode string }
 
 func (b browser) shown() shown {
@@ -25,17 +25,20 @@ func (b browser) shown() shown {
 	return shown{parts[0], parts[1], strings.ReplaceAll(parts[2], " ", ""), parts[3]}
 }
 
-// clickTwice clicks again while the browser waits for the answer to the post, which is then
-// lost, or while it waits for the next page.
-func (l *link) clickTwice(b browser, button, waitingFor string, gap time.Duration) {
+// clickTwice simulates a double click on a slow network. If waitingFor is POST, the second click comes
+// while the form's response is pending, and that response is lost. If waitingFor is GET, the second click
+// comes while the next page is loading.
+func (ps *proxiedService) clickTwice(b browser, button, waitingFor string, gap time.Duration) {
 	b.t.Helper()
-	click, wantPosts := b.aim(button), 2
+	click := b.clickAction(button)
+	wantPosts := 2
 	if b.holds(find("form[data-request]")) && !b.holds(find(button)+".formNoValidate") {
-		wantPosts = 1 // the script has a passkey asked for once
+		// On a passkey form, the page's script ignores the second click, so the passkey is asked for only once.
+		wantPosts = 1
 	}
-	_, before := l.lastPost()
+	_, before := ps.lastPost()
 	b.leave(func() {
-		waiting, end := l.stallAnswers(waitingFor)
+		waiting, end := ps.stallAnswers(waitingFor)
 		defer end()
 		b.do(click)
 		time.Sleep(gap)
@@ -46,32 +49,34 @@ func (l *link) clickTwice(b browser, button, waitingFor string, gap time.Duratio
 		}
 		b.do(click)
 		testenv.Eventually(b.t, "both clicks on "+button+" have arrived", func() bool {
-			_, posts := l.lastPost()
+			_, posts := ps.lastPost()
 			return posts == before+wantPosts
 		})
 	})
 }
 
-// arrive checks the page that a form has led to, and keeps its secrets.
-func (l *link) arrive(v visitor, f form) shown {
+// arrive checks the page that submitting f led to, and records any key or recovery code that the page shows.
+func (ps *proxiedService) arrive(v visitor, f form) shown {
 	v.t.Helper()
-	v.see("after-"+f.name, f.leadsTo)
+	v.checkPage("after-"+f.name, f.leadsTo)
 	page := v.shown()
 	if (page.problem != "") != f.mistake {
 		v.t.Fatalf("%s led to %+v", f.name, page)
 	}
 	if page.secret != "" {
-		l.Secrets.Add("secret", page.secret)
+		ps.Secrets.Add("secret", page.secret)
 	}
 	if page.recoveryCode != "" {
 		v.RecoveryCode = page.recoveryCode
-		l.Secrets.Add("recovery_code", page.recoveryCode)
+		ps.Secrets.Add("recovery_code", page.recoveryCode)
 	}
 	return page
 }
 
-// fumble clicks twice on each form, reloads, goes back and forward, and has a stranger repeat the post.
-func (l *link) fumble(v visitor, forms []form) {
+// submitClumsily submits each form with a double click, and checks that the resulting page survives a
+// reload, Back and Forward. Each post is also replayed without cookies, which must reveal no secret and
+// give no session.
+func (ps *proxiedService) submitClumsily(v visitor, forms []form) {
 	v.t.Helper()
 	gaps := []int{20, 50, 20, 100, 20, 50, 200}
 	var overheard []post
@@ -79,45 +84,49 @@ func (l *link) fumble(v visitor, forms []form) {
 		if f.fill != nil {
 			f.fill()
 		}
-		// The two runs, with script and without, give each form both kinds of wait.
+		// The second click alternates between the POST and the following GET. The runs with and without
+		// JavaScript alternate in opposite order, so each form is tested both ways.
 		waitingFor := http.MethodPost
 		if (i%2 == 0) == v.noScript && !f.direct {
 			waitingFor = http.MethodGet
 		}
-		l.clickTwice(v.browser, f.selector(), waitingFor, time.Duration(gaps[i%len(gaps)])*time.Millisecond)
-		page := l.arrive(v, f)
-		if v.reload(); v.shown() != page {
+		ps.clickTwice(v.browser, f.selector(), waitingFor, time.Duration(gaps[i%len(gaps)])*time.Millisecond)
+		page := ps.arrive(v, f)
+		v.reload()
+		if v.shown() != page {
 			v.t.Fatalf("%s: a reload turned %+v into %+v", f.name, page, v.shown())
 		}
-		if v.travel(-1); !v.shown().agreesWith(page) {
+		v.moveInHistory(-1)
+		if !v.shown().agreesWith(page) {
 			v.t.Fatalf("%s: Back turned %+v into %+v", f.name, page, v.shown())
 		}
-		if v.travel(+1); v.shown() != page {
+		v.moveInHistory(+1)
+		if v.shown() != page {
 			v.t.Fatalf("%s: Back and Forward turned %+v into %+v", f.name, page, v.shown())
 		}
-		if last, _ := l.lastPost(); !f.mistake {
+		if last, _ := ps.lastPost(); !f.mistake {
 			overheard = append(overheard, last)
 		}
 		if !f.unspent {
 			for _, p := range overheard {
 				p.cookies = ""
-				newReader(v.t, l.Service).send(http.MethodPost, p).lacks(spaced(page.secret), page.secret, v.RecoveryCode, "Program slot 2").isStranger()
+				newHTTPBrowser(v.t, ps.Service).send(http.MethodPost, p).lacks(spaced(page.secret), page.secret, v.RecoveryCode, "Program slot 2").wantLoggedOut()
 			}
 			overheard = nil
 		}
 		if page.secret+page.recoveryCode != "" {
-			l.Secrets.WantNone(v.t, l.World)
+			ps.Secrets.WantNone(v.t, ps.World)
 		}
 	}
-	l.Secrets.WantNone(v.t, l.World)
+	ps.Secrets.WantNone(v.t, ps.World)
 }
 
-// agreesWith reports whether a page has no error and no secret but those of a later one.
+// agreesWith reports whether the page s is the same as the page later, or else shows no error and no secret.
 func (s shown) agreesWith(later shown) bool {
 	return s == later || s.problem+s.secret+s.recoveryCode == ""
 }
 
-// spaced returns the beginning of a key as the page groups it.
+// spaced returns the first twelve characters of a key in groups of four, as the page displays them.
 func spaced(key string) string {
 	if key == "" {
 		return ""
@@ -125,35 +134,37 @@ func spaced(key string) string {
 	return key[:4] + " " + key[4:8] + " " + key[8:12]
 }
 
-func withAndWithoutScript(t *testing.T, test func(*testing.T, *link, visitor)) {
+func withAndWithoutScript(t *testing.T, test func(*testing.T, *proxiedService, visitor)) {
 	t.Parallel()
 	for _, name := range []string{"script", "no_script"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			l := newLink(t, nil)
-			v := l.visitor(t, sandbox.TOTP)
+			ps := newProxiedService(t, nil)
+			v := ps.visitor(t, sandbox.TOTP)
 			if name == "no_script" {
 				v.browser = v.withoutScript()
 			}
-			test(t, l, v)
+			test(t, ps, v)
 		})
 	}
 }
 
 func TestEveryFormSurvivesADoubleClickAReloadAndBack(t *testing.T) {
-	withAndWithoutScript(t, func(t *testing.T, l *link, v visitor) {
-		l.fumble(v, everyForm(l, v))
-		for _, kind := range []string{"secret", "recovery_code", "password", "code", "enrollment_id", "flow", "mfchf_flow", "mfchf_session"} {
-			if !l.Secrets.Has(kind) {
+	withAndWithoutScript(t, func(t *testing.T, ps *proxiedService, v visitor) {
+		ps.submitClumsily(v, everyForm(ps, v))
+		for _, kind := range []string{
+			"secret", "recovery_code", "password", "code", "enrollment_id", "flow", "mfchf_flow", "mfchf_session",
+		} {
+			if !ps.Secrets.Has(kind) {
 				t.Errorf("no %s was searched for", kind)
 			}
 		}
 	})
 }
 
-// These buttons are off the way that everyForm takes.
+// This test covers the buttons that the sequence in everyForm does not use.
 func TestSideButtonsSurviveADoubleClickAReloadAndBack(t *testing.T) {
-	withAndWithoutScript(t, func(_ *testing.T, l *link, v visitor) {
+	withAndWithoutScript(t, func(_ *testing.T, ps *proxiedService, v visitor) {
 		v.register()
 		v.submit("password", v.Password, "code", v.firstCode())
 		v.saveRecoveryCode()
@@ -161,11 +172,15 @@ func TestSideButtonsSurviveADoubleClickAReloadAndBack(t *testing.T) {
 		v.submit("username", v.Username)
 		v.click("#remember")
 		v.submit("password", v.Password, "code", v.code())
-		l.Mail.Script(slices.Repeat([]testutil.Fault{{At: testutil.AtRcpt, Code: 451, Text: "later"}}, 100)...)
-		l.fumble(v, []form{
-			{name: "untrusted", fill: func() { v.follow(logOutButton); v.submit("username", v.Username) }, button: "[value=code]", leadsTo: "Code from your app"},
+		ps.Mail.Script(slices.Repeat([]testutil.Fault{{At: testutil.AtRcpt, Code: 451, Text: "later"}}, 100)...)
+		ps.submitClumsily(v, []form{
+			{name: "untrusted", fill: func() {
+				v.follow(logOutButton)
+				v.submit("username", v.Username)
+			}, button: "[value=code]", leadsTo: "Code from your app"},
 			{name: "delivery", fill: func() {
-				v.Username, v.Device = "bob", l.Device(sandbox.Email)
+				v.Username = "bob"
+				v.Device = ps.Device(sandbox.Email)
 				v.register()
 			}, button: "[value=status]", leadsTo: "We are sending a code", unspent: true},
 		})
@@ -174,29 +189,29 @@ func TestSideButtonsSurviveADoubleClickAReloadAndBack(t *testing.T) {
 
 func TestEveryFormCanBeDoneByKeyboard(t *testing.T) {
 	t.Parallel()
-	l := newLink(t, nil)
-	v := l.visitor(t, sandbox.TOTP)
+	ps := newProxiedService(t, nil)
+	v := ps.visitor(t, sandbox.TOTP)
 	v.noMouse = true
-	for _, f := range everyForm(l, v) {
+	for _, f := range everyForm(ps, v) {
 		if f.fill != nil {
 			f.fill()
 		}
 		v.follow(f.selector())
-		l.arrive(v, f)
+		ps.arrive(v, f)
 	}
 }
 
 func TestLoggingOutLeavesNothingInTheHistory(t *testing.T) {
-	withAndWithoutScript(t, func(t *testing.T, l *link, v visitor) {
+	withAndWithoutScript(t, func(t *testing.T, ps *proxiedService, v visitor) {
 		v.register()
 		v.submit("password", v.Password, "code", v.firstCode())
-		finish, _ := l.lastPost()
+		finish, _ := ps.lastPost()
 		code := v.shown().recoveryCode
 		v.follow("header a")
 		v.follow(logOutButton)
 
 		pages := 0
-		for ; v.travel(-1); pages++ {
+		for ; v.moveInHistory(-1); pages++ {
 			back := v.shown()
 			v.reload()
 			for _, page := range []shown{back, v.shown()} {
@@ -209,18 +224,19 @@ func TestLoggingOutLeavesNothingInTheHistory(t *testing.T) {
 			t.Errorf("the history had %d pages, and the code %q", pages, code)
 		}
 		v.open("/ui/account")
-		v.see("logged-out", "Create an account")
-		// Not even the cookies that the browser had then bring it back.
-		newReader(t, l.Service).send(http.MethodPost, finish).lacks(code).isStranger()
+		v.checkPage("logged-out", "Create an account")
+		// Replaying the enrolment's post, even with the cookies that it had, must not show the recovery
+		// code or log in.
+		newHTTPBrowser(t, ps.Service).send(http.MethodPost, finish).lacks(code).wantLoggedOut()
 	})
 }
 
-// On a quick network, the second click lands on the next page.
+// On a fast network, the second click of a double click lands on the next page, where it could press Continue.
 func TestStrayClickDoesNotDismissTheRecoveryCode(t *testing.T) {
-	withAndWithoutScript(t, func(t *testing.T, _ *link, v visitor) {
+	withAndWithoutScript(t, func(t *testing.T, _ *proxiedService, v visitor) {
 		v.register()
 		v.submit("password", v.Password, "code", v.firstCode())
-		v.aim("#continue")
+		v.clickAction("#continue")
 		v.evaluate(`String(document.getAnimations().map(a => (a.pause(), a.currentTime = 200)))`)
 		if v.holds(`(box => document.elementFromPoint(box.x + 20, box.y + 20).closest("button"))(` + find("#continue") + `.getBoundingClientRect())`) {
 			t.Error("the button takes a click 200 ms after it appears")

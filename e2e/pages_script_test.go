@@ -14,9 +14,9 @@ import (
 
 func TestSecretsCanBeShownCopiedAndDownloaded(t *testing.T) {
 	t.Parallel()
-	v := newLink(t, nil).visitor(t, sandbox.YubiKey)
+	v := newProxiedService(t, nil).visitor(t, sandbox.YubiKey)
 	v.noMouse = true
-	// All windows share the real clipboard.
+	// All Chromium windows share the real clipboard, so this test replaces the clipboard API with a stub.
 	copies := func(id string) {
 		v.evaluate(`navigator.clipboard.writeText = async text => window.copied = text, ""`)
 		v.click("[data-copy=" + id + "]")
@@ -27,14 +27,16 @@ func TestSecretsCanBeShownCopiedAndDownloaded(t *testing.T) {
 	copies("calculate")
 	v.fill("password", v.Password)
 	for _, want := range []string{"text", "password", "text"} {
-		if v.click("[data-show]"); v.evaluate(find("#password")+".type") != want {
+		v.click("[data-show]")
+		if v.evaluate(find("#password")+".type") != want {
 			t.Errorf("the password's field is not of type %s", want)
 		}
 	}
 	v.submit("code", v.firstCode())
 	copies("recovery-code")
 	v.tabTo("#download[download]")
-	testenv.Contains(t, v.evaluate("decodeURIComponent("+find("#download")+".href)"), "data:text/plain", "Example recovery code for ada", v.text("#recovery-code"))
+	testenv.Contains(t, v.evaluate("decodeURIComponent("+find("#download")+".href)"), "data:text/plain",
+		"Example recovery code for ada", v.text("#recovery-code"))
 }
 
 func TestLoginArrivesAtAnAppThatRedirectsToAThirdOrigin(t *testing.T) {
@@ -43,9 +45,9 @@ func TestLoginArrivesAtAnAppThatRedirectsToAThirdOrigin(t *testing.T) {
 	defer third.Close()
 	app := httptest.NewServer(http.RedirectHandler(third.URL, http.StatusFound))
 	defer app.Close()
-	l := newLink(t, harness.Env{"MFCHF_RETURN_ORIGINS": app.URL})
-	p := l.User(t, "ada", sandbox.HOTP)
-	for _, b := range []browser{newBrowser(t, l.URL), newBrowser(t, l.URL).withoutScript()} {
+	ps := newProxiedService(t, harness.Env{"MFCHF_RETURN_ORIGINS": app.URL})
+	p := ps.User(t, "ada", sandbox.HOTP)
+	for _, b := range []browser{newBrowser(t, ps.URL), newBrowser(t, ps.URL).withoutScript()} {
 		b.open("/ui/login?return_to=" + url.QueryEscape(app.URL+"/private"))
 		b.submit("username", "ada")
 		b.submit("password", p.Password, "code", p.Token.Press())

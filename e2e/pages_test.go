@@ -31,10 +31,10 @@ type visitor struct {
 	*client.Person
 }
 
-// code answers what the page asks for.
+// code returns the visitor's next one-time code, or the response to the page's challenge if the page shows one.
 func (v visitor) code() string { return testenv.Must(v.Read(v.t.Context(), v.text("#challenge"))) }
 
-// choose fills in the visitor's factor.
+// choose selects the visitor's type of factor in the form, and fills in its details, such as a phone number.
 func (v visitor) choose() {
 	switch f := v.Factor; {
 	case f.Phone != "":
@@ -42,7 +42,8 @@ func (v visitor) choose() {
 		v.fill("carrier", "Sandbox", "phone", f.Phone)
 	case f.Email != "":
 		v.click("[name=factor][value=email]")
-		if v.fill("email", f.Email); f.Certificate != "" {
+		v.fill("email", f.Email)
+		if f.Certificate != "" {
 			v.do(chromedp.SetUploadFiles(v.element("#certificate"), []string{testenv.File(v.t, "me.pem", []byte(f.Certificate))}))
 		}
 	default:
@@ -50,7 +51,7 @@ func (v visitor) choose() {
 	}
 }
 
-// register goes as far as the page that sets up the factor.
+// register submits the registration form, and stops on the page that sets up the second factor.
 func (v visitor) register() {
 	v.open("/ui/register")
 	v.fill("username", v.Username)
@@ -58,26 +59,30 @@ func (v visitor) register() {
 	v.follow(mainButton)
 }
 
-// firstCode sets up the factor as the page says.
+// firstCode sets up the visitor's factor with the key on the current page, and returns the factor's first code.
 func (v visitor) firstCode() string {
-	page := client.Answer{Secret: strings.ReplaceAll(v.text("#secret"), " ", ""), Key: v.text("#hmac-key"), Challenge: v.text("#challenge")}
+	page := client.Answer{
+		Secret:    strings.ReplaceAll(v.text("#secret"), " ", ""),
+		Key:       v.text("#hmac-key"),
+		Challenge: v.text("#challenge"),
+	}
 	return testenv.Must(v.FirstCode(v.t.Context(), page))
 }
 
 func (v visitor) enroll() {
-	v.see("enroll", "Set up your second factor")
+	v.checkPage("enroll", "Set up your second factor")
 	v.submit("password", v.Password, "code", v.firstCode())
 	v.saveRecoveryCode()
 }
 
 func (v visitor) saveRecoveryCode() {
-	v.see("recovery-code", "Save your recovery code")
+	v.checkPage("recovery-code", "Save your recovery code")
 	v.RecoveryCode = v.text("#recovery-code")
 	v.follow("#continue")
-	v.see("account", "logged in as "+v.Username)
+	v.checkPage("account", "logged in as "+v.Username)
 }
 
-// comeBack logs out, and goes as far as the password.
+// comeBack logs out and submits the username again, and stops on the page that asks for the password.
 func (v visitor) comeBack() {
 	v.follow(logOutButton)
 	v.submit("username", v.Username)
@@ -85,40 +90,40 @@ func (v visitor) comeBack() {
 
 func (v visitor) logIn() {
 	v.submit("password", v.Password, "code", v.code())
-	v.see("account", "logged in as "+v.Username)
+	v.checkPage("account", "logged in as "+v.Username)
 }
 
 func TestAccountsWholeLifeInABrowser(t *testing.T) {
 	t.Parallel()
-	// The other kinds are in everyForm.
+	// The tests that use everyForm cover the other kinds of factor.
 	for _, kind := range []sandbox.Kind{sandbox.SMIME, sandbox.SMS} {
 		t.Run(string(kind), func(t *testing.T) {
 			t.Parallel()
 			s := harness.Start(t, nil)
 			v := visitor{newBrowser(t, s.Client.URL), s.Person(s.Client, "ada", kind)}
 			v.open("/")
-			v.see("login", "Log in")
+			v.checkPage("login", "Log in")
 			v.follow("[href='/ui/register']")
 			v.fill("username", "Ada")
 			v.choose()
-			v.see("register", "Create your account")
+			v.checkPage("register", "Create your account")
 			v.follow(mainButton)
 			v.enroll()
 
 			v.comeBack()
-			v.see("prove", "Remember this device")
+			v.checkPage("prove", "Remember this device")
 			v.click("#remember")
 			v.logIn()
 			v.comeBack()
-			v.see("trusted", "This device is trusted")
+			v.checkPage("trusted", "This device is trusted")
 			v.submit("password", v.Password)
-			v.see("devices", "Chrome on ")
+			v.checkPage("devices", "Chrome on ")
 
 			v.comeBack()
 			v.follow("[href^='/ui/recover/password']")
-			v.see("forgot", "Reset your password")
+			v.checkPage("forgot", "Reset your password")
 			v.follow(mainButton)
-			v.see("recover-password", "New password")
+			v.checkPage("recover-password", "New password")
 			v.Password = "a recovered password"
 			v.submit("recovery_code", v.RecoveryCode, "code", v.code(), "new_password", v.Password)
 			v.saveRecoveryCode()
@@ -127,7 +132,7 @@ func TestAccountsWholeLifeInABrowser(t *testing.T) {
 			v.follow("[href^='/ui/recover/factor']")
 			v.Device = s.Device(kind)
 			v.choose()
-			v.see("recover-factor", "Replace a lost second factor")
+			v.checkPage("recover-factor", "Replace a lost second factor")
 			v.submit("username", "ada", "password", v.Password, "recovery_code", v.RecoveryCode)
 			v.enroll()
 			v.comeBack()
@@ -141,12 +146,12 @@ func TestAccountPageInABrowser(t *testing.T) {
 	s := harness.Start(t, harness.Env{"MFCHF_REGISTRATION": "invite"})
 	v := visitor{newBrowser(t, s.Client.URL), s.Person(s.Client, "ada", sandbox.HOTP)}
 	v.open("/ui/register")
-	v.see("uninvited", "by invitation")
+	v.checkPage("uninvited", "by invitation")
 	v.open("/ui/register?username=ada&invite=" + string(testenv.Must(s.Admin.CommandLine().Invite(t.Context(), "ada", profile.Edit{})).Token))
 	v.choose()
 	v.follow(mainButton)
 	v.submit("password", "password1", "code", "123456")
-	v.see("weak", "among the most common")
+	v.checkPage("weak", "among the most common")
 	v.enroll()
 
 	v.comeBack()
@@ -154,44 +159,45 @@ func TestAccountPageInABrowser(t *testing.T) {
 	v.submit("password", v.Password, "code", v.code())
 	v.click("summary")
 	v.click("#remember")
-	v.see("resync", "password or code is wrong", "The code after that")
+	v.checkPage("resync", "password or code is wrong", "The code after that")
 	v.submit("password", v.Password, "code", v.code(), "next_code", v.code())
 	v.follow("#devices button")
-	v.see("forgotten", "no longer trusted", "None.")
+	v.checkPage("forgotten", "no longer trusted", "None.")
 
-	task := func(name string) {
+	openForm := func(name string) {
 		v.follow(accountButton(name))
-		v.see("task-" + name)
+		v.checkPage("task-" + name)
 	}
-	task("password")
+	openForm("password")
 	v.submit("password", v.Password, "code", v.code(), "new_password", "a changed password")
 	v.Password = "a changed password"
-	v.see("changed", "password has been changed")
-	task("recovery-code")
+	v.checkPage("changed", "password has been changed")
+	openForm("recovery-code")
 	v.submit("password", v.Password, "code", v.code())
 	v.saveRecoveryCode()
-	task("factors")
+	openForm("factors")
 	old := v.code()
 	v.Device = s.Device(sandbox.SMS)
 	v.choose()
 	v.submit("password", v.Password, "code", old)
 	v.submit("password", v.Password, "code", v.code())
-	v.see("two-factors", "the weakest: Counter token")
+	v.checkPage("two-factors", "the weakest: Counter token")
 	v.follow("#factors button")
 	v.click("#methods summary")
-	v.see("methods", "Remove a second factor")
+	v.checkPage("methods", "Remove a second factor")
 	v.follow("#methods [value=sms]")
 	v.submit("password", v.Password, "code", v.code())
 
-	task("delete")
-	v.code() // this message goes astray
+	openForm("delete")
+	// Discard the first code, as if the message had been lost.
+	v.code()
 	s.Clock.Sleep(time.Minute)
 	v.follow("[value=resend]")
-	v.see("resend", "on its way")
+	v.checkPage("resend", "on its way")
 	v.submit("password", v.Password, "code", v.code())
-	v.see("deleted", "has been deleted")
+	v.checkPage("deleted", "has been deleted")
 	v.open("/ui/nothing")
-	v.see("missing", "nothing at this address")
+	v.checkPage("missing", "nothing at this address")
 }
 
 func TestImportedUserIsShownTheAnchorAndARecoveryCode(t *testing.T) {
@@ -199,7 +205,8 @@ func TestImportedUserIsShownTheAnchorAndARecoveryCode(t *testing.T) {
 	s := harness.Start(t, nil)
 	v := visitor{newBrowser(t, s.Client.URL), s.Person(s.Client, "ada", sandbox.TOTP)}
 	v.Token.Key = []byte("Secret key")
-	file := fmt.Appendf(nil, "username,password_hash,totp_secret\nada,%s,KNSWG4TFOQQGWZLZ", testenv.Must(bcrypt.GenerateFromPassword([]byte(v.Password), bcrypt.MinCost)))
+	file := fmt.Appendf(nil, "username,password_hash,totp_secret\nada,%s,KNSWG4TFOQQGWZLZ",
+		testenv.Must(bcrypt.GenerateFromPassword([]byte(v.Password), bcrypt.MinCost)))
 	mfchf(t, s.World, harness.Cheap(), "import", testenv.File(t, "users.csv", file))
 	mark := s.Clock.Now().Add(60 * time.Hour).Truncate(5 * time.Minute)
 	s.Clock.Sleep(mark.Sub(s.Clock.Now()) - 2*time.Minute)
@@ -209,7 +216,7 @@ func TestImportedUserIsShownTheAnchorAndARecoveryCode(t *testing.T) {
 	v.open("/ui/login")
 	v.submit("username", "ada")
 	v.submit("password", v.Password, "code", v.Token.At(s.Clock.Now()))
-	v.see("anchor", "a minute off", "not logged in for 2 days")
+	v.checkPage("anchor", "a minute off", "not logged in for 2 days")
 	testenv.Contains(t, v.evaluate(find("#mark")+".dateTime"), mark.UTC().Format(time.RFC3339))
 	testenv.Contains(t, v.text("#mark"), mark.In(time.FixedZone("Kathmandu", (5*60+45)*60)).Format("3:04"))
 	v.await(fmt.Sprintf("%[1]s > 0 && %[1]s < 120", find("[data-countdown]")+".textContent"))
@@ -226,9 +233,13 @@ func TestDemoVisitorNeedsNothingInstalled(t *testing.T) {
 	testenv.Start(t, binary.Command(w, nil, "demo", "--listen", address), os.Interrupt, func(p *testenv.Process) bool {
 		return strings.Contains(p.Output.String(), "Try it yourself")
 	})
-	b, c := newBrowser(t, "http://"+strings.Replace(address, "127.0.0.1", "localhost", 1)), harness.Plain(t, "http://"+address)
+	b := newBrowser(t, "http://"+strings.Replace(address, "127.0.0.1", "localhost", 1))
+	c := harness.Plain(t, "http://"+address)
 	certificate := string(ok(t)(c.Get(t.Context(), "/ui/demo?certificate")).Body)
-	for i, f := range []client.Factor{{Type: "totp6"}, {Type: "hotp6"}, {Type: "hsha1"}, {Email: "you@example.org", Certificate: certificate}, {Phone: "2025550199"}} {
+	for i, f := range []client.Factor{
+		{Type: "totp6"}, {Type: "hotp6"}, {Type: "hsha1"}, {Email: "you@example.org", Certificate: certificate},
+		{Phone: "2025550199"},
+	} {
 		v := visitor{b, &client.Person{Username: fmt.Sprint("visitor", i), Device: client.Device{Factor: f}}}
 		shown := regexp.MustCompile(v.Username + ` <small>.*?<code>(\w+)`)
 		if f.Type == "" {
@@ -236,7 +247,7 @@ func TestDemoVisitorNeedsNothingInstalled(t *testing.T) {
 		}
 		var code [][]byte
 		v.register()
-		testenv.Eventually(t, "the desk shows a code", func() bool {
+		testenv.Eventually(t, "the demo's inbox shows a code", func() bool {
 			code = shown.FindSubmatch(ok(t)(c.Get(t.Context(), "/ui/demo")).Body)
 			return code != nil
 		})
@@ -251,13 +262,17 @@ func TestDemoVisitorNeedsNothingInstalled(t *testing.T) {
 	b.follow("#logout")
 	b.awaitText("does not know you yet")
 
-	// The tour's accounts can be used too.
+	// A visitor can also log in to the accounts that the demo created for its tour.
 	for name, token := range map[string]string{"ada": "#tokens li:last-child", "cyd": "#tokens li:nth-last-child(3)"} {
 		b.open("/ui/demo")
 		if name == "ada" {
 			b.follow(token + " button")
 		}
-		b.see("desk", "decrypted with the private key")
-		ok(t)(c.Post(t.Context(), "/login/finish", request{Username: name, Password: "correct horse battery", Code: b.text(token + " code")}))
+		b.checkPage("desk", "decrypted with the private key")
+		ok(t)(c.Post(t.Context(), "/login/finish", request{
+			Username: name,
+			Password: "correct horse battery",
+			Code:     b.text(token + " code"),
+		}))
 	}
 }

@@ -16,7 +16,12 @@ import (
 func TestRefusedFactorIsExplainedAndItsFieldMarked(t *testing.T) {
 	t.Parallel()
 	s := harness.Start(t, nil)
-	noRelay := harness.Start(t, harness.Env{"MFCHF_RELAY_HOST": "", "MFCHF_RELAY_PUBLIC_KEY": "", "MFCHF_RELAY_USERNAME": "", "MFCHF_RELAY_PASSWORD": ""})
+	noRelay := harness.Start(t, harness.Env{
+		"MFCHF_RELAY_HOST":       "",
+		"MFCHF_RELAY_PUBLIC_KEY": "",
+		"MFCHF_RELAY_USERNAME":   "",
+		"MFCHF_RELAY_PASSWORD":   "",
+	})
 	widerThanRelay := harness.Start(t, harness.Env{"MFCHF_SMS_ALLOWED_REGIONS": "US,GB"})
 	phone := func(number, carrier string) []string {
 		return []string{"factor", "sms", "phone", number, "carrier", carrier}
@@ -29,13 +34,20 @@ func TestRefusedFactorIsExplainedAndItsFieldMarked(t *testing.T) {
 		{noRelay, []string{"factor", "email", "email", "ada@example.org"}, "certificate", "add your S/MIME certificate"},
 		{s, []string{"factor", "email"}, "email", "Enter your e-mail address."},
 		{s, phone("2025550143", "(none chosen)"), "carrier", "Choose your carrier from the list."},
-		{s, phone("+447400123456", "sandbox"), "phone", "it is a number in United Kingdom, and this service sends no texts there."},
-		{s, phone("+80012345678", "sandbox"), "phone", "+800 belongs to no country, and this service sends no texts there."},
+		{
+			s, phone("+447400123456", "sandbox"), "phone",
+			"it is a number in United Kingdom, and this service sends no texts there.",
+		},
+		{
+			s, phone("+80012345678", "sandbox"), "phone",
+			"+800 belongs to no country, and this service sends no texts there.",
+		},
 		{widerThanRelay, phone("+447400123456", "sandbox"), "phone", "only to numbers in US, CA"},
 		{s, []string{"factor", "totp6", "username", " "}, "username", "sername"},
 	} {
-		r := newReader(t, c.service).open("/ui/register").submit("/ui/register", append([]string{"username", "ada"}, c.fields...)...)
-		if said := r.content("error"); !strings.Contains(said, c.says) || regexp.MustCompile(`_|none chosen|relay`).MatchString(said) {
+		r := newHTTPBrowser(t, c.service).open("/ui/register").submit("/ui/register", append([]string{"username", "ada"}, c.fields...)...)
+		if said := r.content("error"); !strings.Contains(said, c.says) ||
+			regexp.MustCompile(`_|none chosen|relay`).MatchString(said) {
 			t.Errorf("%v got %q, want %q", c.fields, said, c.says)
 		}
 		if !regexp.MustCompile(`id="` + c.field + `"[^>]* aria-invalid="true"`).MatchString(r.page) {
@@ -47,14 +59,17 @@ func TestRefusedFactorIsExplainedAndItsFieldMarked(t *testing.T) {
 func TestLoginPagesSayWhatIsTrue(t *testing.T) {
 	t.Parallel()
 	s := harness.Start(t, nil)
-	r, p := newReader(t, s), s.User(t, "ada", sandbox.Email)
+	r := newHTTPBrowser(t, s)
+	p := s.User(t, "ada", sandbox.Email)
 	r.name("adda").has("Not your usual method?", "Check your username")
 	r.name("ada").submit("/ui/login", "username", "ada", "step", "resend").has("only a moment ago").lacks("on its way")
 	r.prove("/ui/login", p, "remember", "on").has("logged in as")
-	if r.open("/ui/login"); r.at.Path != "/ui/account" {
+	r.open("/ui/login")
+	if r.at.Path != "/ui/account" {
 		t.Errorf("someone who is logged in stays at %s", r.at)
 	}
-	r.submit("/ui/logout").name("ada").submit("/ui/login", "step", "finish", "username", "ada", "password", "not the password")
+	r.submit("/ui/logout").name("ada").submit("/ui/login", "step", "finish", "username", "ada", "password",
+		"not the password")
 	if said := r.content("error"); said != "That password is not right." {
 		t.Errorf("a trusted device is told %q", said)
 	}
@@ -63,13 +78,15 @@ func TestLoginPagesSayWhatIsTrue(t *testing.T) {
 func TestWaitIsGivenInWords(t *testing.T) {
 	t.Parallel()
 	s := harness.Start(t, nil)
-	r, seen := newReader(t, s).name("ada"), ""
+	r := newHTTPBrowser(t, s).name("ada")
+	seen := ""
 	for range 40 {
 		r.submit("/ui/login", "step", "finish", "username", "ada", "password", "not the password", "code", "123456")
 		seen += r.content("error") + "\n"
 		s.Clock.Sleep(time.Second)
 	}
-	if !regexp.MustCompile(`try again in \d+ (second|minute)s?\.`).MatchString(seen) || regexp.MustCompile(`\d[hms]\b`).MatchString(seen) {
+	if !regexp.MustCompile(`try again in \d+ (second|minute)s?\.`).MatchString(seen) ||
+		regexp.MustCompile(`\d[hms]\b`).MatchString(seen) {
 		t.Errorf("the page said:\n%s", seen)
 	}
 }
@@ -79,8 +96,8 @@ func TestAccountPageSaysHowEachSessionBeganAndWhatAChangeDoes(t *testing.T) {
 	s := harness.Start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
 	testenv.Must(p.Add(t.Context(), s.Device(sandbox.SMS), "sms"))
-	r := newReader(t, s).logIn(p, "remember", "on")
-	newReader(t, s).logIn(p)
+	r := newHTTPBrowser(t, s).logIn(p, "remember", "on")
+	newHTTPBrowser(t, s).logIn(p)
 	r.submit("/ui/logout").name("ada").submit("/ui/login", "step", "finish", "username", "ada", "password", p.Password)
 	_, sessions, _ := strings.Cut(r.page, `id="sessions"`)
 	testenv.Contains(t, sessions, "Text message", "Counter token", "Trusted device", "Trusted devices stay trusted")
@@ -93,7 +110,7 @@ func TestResetLinkIsNotCalledANewAccount(t *testing.T) {
 	s := harness.Start(t, nil)
 	s.User(t, "ada", sandbox.HOTP)
 	link := "/ui/register?username=ada&invite=" + string(testenv.Must(s.Admin.CommandLine().Reset(t.Context(), "ada")).Token)
-	r := newReader(t, s).open(link).has("<h1>Set up your account again").lacks("Create your account")
+	r := newHTTPBrowser(t, s).open(link).has("<h1>Set up your account again").lacks("Create your account")
 	r.submit("/ui/register", "username", "ada", "factor", "email").has("<h1>Set up your account again", "Enter your e-mail address")
 	r.open(link + "x").has("This link no longer works").lacks("Create your account")
 }
@@ -102,28 +119,29 @@ func TestRecoveryCodeThatNobodySawIsOfferedAgainUntilOneIsSaved(t *testing.T) {
 	t.Parallel()
 	s := harness.Start(t, nil)
 	p := s.Person(s.Client, "ada", sandbox.HOTP)
-	r := newReader(t, s).open("/ui/register").submit("/ui/register", "username", "ada", "factor", "hotp6")
+	r := newHTTPBrowser(t, s).open("/ui/register").submit("/ui/register", "username", "ada", "factor", "hotp6")
 	code := testenv.Must(p.FirstCode(t.Context(), client.Answer{Secret: strings.ReplaceAll(r.content("secret"), " ", "")}))
 	r.http.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	r.submit("/ui/enroll", "password", p.Password, "code", code)
 
 	const offer = "Do you have your recovery code?"
-	newReader(t, s).logIn(p).has(offer)
-	r = newReader(t, s).logIn(p).has(offer)
+	newHTTPBrowser(t, s).logIn(p).has(offer)
+	r = newHTTPBrowser(t, s).logIn(p).has(offer)
 	r.submit("/ui/account/recovery-code").prove("/ui/account/recovery-code", p).has("Save your recovery code").submit("/ui/saved")
-	newReader(t, s).logIn(p).has("logged in as").lacks(offer, "Not marked as saved")
+	newHTTPBrowser(t, s).logIn(p).has("logged in as").lacks(offer, "Not marked as saved")
 }
 
 func TestBackDoesNotShowARecoveryCodeThatWasReplaced(t *testing.T) {
 	t.Parallel()
 	s := harness.Start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
-	r := newReader(t, s).logIn(p)
+	r := newHTTPBrowser(t, s).logIn(p)
 	replace := func() {
 		r.open("/ui/account").submit("/ui/account/recovery-code").prove("/ui/account/recovery-code", p).has("Save your recovery code")
 	}
 	replace()
-	first, itsPage := r.content("recovery-code"), r.at.RequestURI()
+	first := r.content("recovery-code")
+	itsPage := r.at.RequestURI()
 	replace()
 	second := r.content("recovery-code")
 	r.open(r.at.RequestURI()).has(second)
@@ -134,11 +152,13 @@ func TestCodeThatAnotherBrowserReplacedIsNeitherShownNorSaved(t *testing.T) {
 	t.Parallel()
 	s := harness.Start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
-	here, there := newReader(t, s).logIn(p), newReader(t, s).logIn(p)
-	for _, r := range []*reader{here, there} {
+	here := newHTTPBrowser(t, s).logIn(p)
+	there := newHTTPBrowser(t, s).logIn(p)
+	for _, r := range []*httpBrowser{here, there} {
 		r.open("/ui/account").submit("/ui/account/recovery-code").prove("/ui/account/recovery-code", p).has("Save your recovery code")
 	}
-	dead, saved := here.content("recovery-code"), here.form("/ui/saved")
+	dead := here.content("recovery-code")
+	saved := here.form("/ui/saved")
 	here.open(here.at.RequestURI()).lacks(dead).has("has been replaced")
 	here.send(http.MethodPost, saved).has("Not marked as saved")
 	there.submit("/ui/saved").lacks("Not marked as saved")
@@ -148,30 +168,31 @@ func TestRecoveryCodeThatIsLostAtAFullAddressIsOfferedAgain(t *testing.T) {
 	t.Parallel()
 	s := harness.Start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
 	p := s.User(t, "ada", sandbox.HOTP)
-	r := newReader(t, s).open("/ui/recover/password").submit("/ui/recover/password", "username", "ada")
+	r := newHTTPBrowser(t, s).open("/ui/recover/password").submit("/ui/recover/password", "username", "ada")
 	for range 5 {
 		_, _ = s.Client.Post(t.Context(), "/login/start", request{Username: "nobody"})
 	}
 	p.Password = "a recovered password"
-	if r.prove("/ui/recover/password", p, "recovery_code", p.RecoveryCode, "new_password", p.Password).has("Save your recovery code"); r.at.RawQuery != "" {
+	r.prove("/ui/recover/password", p, "recovery_code", p.RecoveryCode, "new_password", p.Password).has("Save your recovery code")
+	if r.at.RawQuery != "" {
 		t.Fatal("the address was not full")
 	}
 	s.Clock.Sleep(time.Minute)
-	newReader(t, s).logIn(p).has("Do you have your recovery code?")
+	newHTTPBrowser(t, s).logIn(p).has("Do you have your recovery code?")
 }
 
 func TestRepeatedPostGetsASessionOnlyAtOnce(t *testing.T) {
 	t.Parallel()
 	s := harness.Start(t, nil)
 	p := s.User(t, "ada", sandbox.HOTP)
-	r := newReader(t, s).name("ada")
+	r := newHTTPBrowser(t, s).name("ada")
 	login := r.form("/ui/login", "step", "finish", "username", "ada", "password", p.Password, "code", p.Token.Press())
 	for _, cookie := range r.http.Jar.Cookies(r.at) {
 		login.cookies += cookie.String() + "; "
 	}
 	for range 2 {
-		newReader(t, s).send(http.MethodPost, login).open("/ui/account").has("logged in as")
+		newHTTPBrowser(t, s).send(http.MethodPost, login).open("/ui/account").has("logged in as")
 	}
 	s.Clock.Sleep(31 * time.Second)
-	newReader(t, s).send(http.MethodPost, login).isStranger()
+	newHTTPBrowser(t, s).send(http.MethodPost, login).wantLoggedOut()
 }

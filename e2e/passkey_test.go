@@ -11,7 +11,8 @@ import (
 
 type authenticator = webauthn.VirtualAuthenticatorOptions
 
-// plugIn gives the browser a security key that has the given extensions, and an owner who touches it.
+// plugIn attaches a virtual USB security key with the extensions set in key. The virtual key approves every
+// request, as if its owner had touched it.
 func (b browser) plugIn(key authenticator) {
 	key.Protocol, key.Ctap2version, key.Transport = "ctap2", "ctap2_1", "usb"
 	key.HasResidentKey, key.HasUserVerification, key.IsUserVerified, key.AutomaticPresenceSimulation = true, true, true, true
@@ -24,12 +25,16 @@ func TestPasskeyRegistersAndLogsIn(t *testing.T) {
 	for name, key := range map[string]authenticator{"prf": {HasPrf: true}, "hmac_secret": {HasHmacSecret: true}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			l := newLink(t, nil)
-			v := l.visitor(t, sandbox.Passkey)
+			ps := newProxiedService(t, nil)
+			v := ps.visitor(t, sandbox.Passkey)
 			v.plugIn(key)
 			password := func() { v.fill("password", v.Password) }
-			l.fumble(v, []form{
-				{name: "passkey-register", fill: func() { v.register(); v.see("passkey-enroll", "asks twice"); password() }, leadsTo: "Save your recovery code"},
+			ps.submitClumsily(v, []form{
+				{name: "passkey-register", fill: func() {
+					v.register()
+					v.checkPage("passkey-enroll", "asks twice")
+					password()
+				}, leadsTo: "Save your recovery code"},
 				{name: "passkey-wrong-password", fill: func() {
 					v.saveRecoveryCode()
 					v.comeBack()
@@ -37,7 +42,7 @@ func TestPasskeyRegistersAndLogsIn(t *testing.T) {
 				}, leadsTo: "password or passkey is wrong", mistake: true},
 				{name: "passkey-log-in", fill: password, leadsTo: "logged in as ada"},
 			})
-			if !l.Secrets.Has("prf") {
+			if !ps.Secrets.Has("prf") {
 				t.Error("no PRF output was searched for")
 			}
 		})
@@ -46,16 +51,16 @@ func TestPasskeyRegistersAndLogsIn(t *testing.T) {
 
 func TestAuthenticatorWithoutPRFIsRefusedAndLeavesNoAccount(t *testing.T) {
 	t.Parallel()
-	l := newLink(t, nil)
-	v := l.visitor(t, sandbox.Passkey)
+	ps := newProxiedService(t, nil)
+	v := ps.visitor(t, sandbox.Passkey)
 	v.plugIn(authenticator{})
 	v.register()
 	v.submit("password", v.Password)
-	v.see("passkey-refused", "That passkey cannot be used here", "choose another method", "Authenticator app")
-	if accounts := l.Rows(t, "accounts"); accounts != 0 {
+	v.checkPage("passkey-refused", "That passkey cannot be used here", "choose another method", "Authenticator app")
+	if accounts := ps.Rows(t, "accounts"); accounts != 0 {
 		t.Fatalf("there are %d accounts", accounts)
 	}
-	v.Device = l.Device(sandbox.TOTP)
+	v.Device = ps.Device(sandbox.TOTP)
 	v.choose()
 	v.follow(mainButton)
 	v.enroll()
@@ -63,8 +68,8 @@ func TestAuthenticatorWithoutPRFIsRefusedAndLeavesNoAccount(t *testing.T) {
 
 func TestAddedPasskeyConfirmsAChangeAndARecovery(t *testing.T) {
 	t.Parallel()
-	l := newLink(t, nil)
-	v := l.visitor(t, sandbox.HOTP)
+	ps := newProxiedService(t, nil)
+	v := ps.visitor(t, sandbox.HOTP)
 	ok(t)(v.Register(t.Context(), ""))
 	v.plugIn(authenticator{HasPrf: true})
 	usePasskey := func() {
@@ -78,18 +83,19 @@ func TestAddedPasskeyConfirmsAChangeAndARecovery(t *testing.T) {
 	v.click("[name=factor][value=passkey]")
 	v.submit("name", "Blue key", "password", v.Password, "code", v.code())
 	v.submit("password", v.Password)
-	v.see("passkey-added", "has been added", "Blue key", "the weakest: Counter token")
+	v.checkPage("passkey-added", "has been added", "Blue key", "the weakest: Counter token")
 
 	v.follow(accountButton("password"))
 	usePasskey()
 	v.fill("password", v.Password, "new_password", "a changed password")
-	v.evaluate(`navigator.credentials.get = () => Promise.reject(new DOMException("", "NotAllowedError")), ""`) // as Cancel does
+	// Make the passkey prompt fail as it does when the user presses Cancel.
+	v.evaluate(`navigator.credentials.get = () => Promise.reject(new DOMException("", "NotAllowedError")), ""`)
 	v.click(mainButton)
 	v.await(find("#error:not([hidden])"))
-	v.see("passkey-cancelled", "No passkey was used")
+	v.checkPage("passkey-cancelled", "No passkey was used")
 	v.evaluate(`String(delete navigator.credentials.get)`)
 	v.follow(mainButton)
-	v.see("passkey-changed", "password has been changed")
+	v.checkPage("passkey-changed", "password has been changed")
 	testenv.Contains(t, v.text("#sessions"), "Passkey")
 
 	v.open("/ui/recover/password")
@@ -97,23 +103,24 @@ func TestAddedPasskeyConfirmsAChangeAndARecovery(t *testing.T) {
 	usePasskey()
 	v.submit("recovery_code", v.RecoveryCode, "new_password", "a recovered password")
 	v.saveRecoveryCode()
-	l.Secrets.WantNone(t, l.World)
+	ps.Secrets.WantNone(t, ps.World)
 }
 
 func TestPasskeyWithoutScriptSaysWhatItNeeds(t *testing.T) {
 	t.Parallel()
-	v := newLink(t, nil).visitor(t, sandbox.Passkey)
+	v := newProxiedService(t, nil).visitor(t, sandbox.Passkey)
 	v.browser = v.withoutScript()
 	v.register()
-	v.see("passkey-no-script", "A passkey needs JavaScript", "Choose another method")
+	v.checkPage("passkey-no-script", "A passkey needs JavaScript", "Choose another method")
 	v.submit("password", v.Password)
-	v.see("passkey-not-used", "Your browser did not use a passkey")
+	v.checkPage("passkey-not-used", "Your browser did not use a passkey")
 }
 
-// With the same user handle, the copy's passkey would overwrite the one that was registered.
+// Two tabs of one enrolment must use different WebAuthn user handles. With the same handle, the second
+// tab's passkey would overwrite the registered passkey on the authenticator.
 func TestCopyOfAnEnrolmentTabLeavesTheFirstPasskeyAlone(t *testing.T) {
 	t.Parallel()
-	v := newLink(t, nil).visitor(t, sandbox.Passkey)
+	v := newProxiedService(t, nil).visitor(t, sandbox.Passkey)
 	v.plugIn(authenticator{HasPrf: true})
 	v.register()
 	v.evaluate(`window.copy = open(location.href), ""`)
@@ -122,7 +129,8 @@ func TestCopyOfAnEnrolmentTabLeavesTheFirstPasskeyAlone(t *testing.T) {
 		async options => (handles.push(String(options.publicKey.user.id)), {})))`)
 	finish := `.document.querySelector("form[data-request]").dispatchEvent(new Event("submit", {cancelable: true}))`
 	v.evaluate(`new BroadcastChannel(` + find("form[data-request]") + `.dataset.request).onmessage = () => setTimeout(() => copy` + finish + `, 200), String(window` + finish + `)`)
-	if v.await(`handles.length >= 2`); v.holds(`handles[0] == handles[1]`) {
+	v.await(`handles.length >= 2`)
+	if v.holds(`handles[0] == handles[1]`) {
 		t.Error("both tabs used one handle")
 	}
 }

@@ -24,7 +24,9 @@ func TestMailGoesThroughPostfix(t *testing.T) {
 	server := startPostfix(t, ca.Loopback())
 	record := mfchf(t, w, nil, "dkim", "keygen", "dkim.key")
 	env = env.With(harness.Env{
-		"MFCHF_SMTP_PORT": server.port, "MFCHF_SMTP_TLS": "starttls", "MFCHF_SMTP_CA_FILE": testenv.File(t, "ca.pem", ca.CertificatePEM()),
+		"MFCHF_SMTP_PORT":     server.port,
+		"MFCHF_SMTP_TLS":      "starttls",
+		"MFCHF_SMTP_CA_FILE":  testenv.File(t, "ca.pem", ca.CertificatePEM()),
 		"MFCHF_SMTP_USERNAME": "login@example.com", "MFCHF_SMTP_PASSWORD": postfixPassword,
 		"MFCHF_DKIM_DOMAIN": "example.com", "MFCHF_DKIM_SELECTOR": "s1", "MFCHF_DKIM_KEY_FILE": "dkim.key",
 	})
@@ -35,7 +37,8 @@ func TestMailGoesThroughPostfix(t *testing.T) {
 	p.Factor = client.Factor{Type: "ooba6", Email: "you@example.org", Certificate: string(w.Identity.CertificatePEM())}
 	p.Inbox = func(context.Context) (string, error) {
 		message := server.take(t)
-		testenv.Contains(t, string(message), "with ESMTPSA") // TLS and AUTH
+		// Postfix writes "ESMTPSA" in the Received header when the sender used both TLS and AUTH.
+		testenv.Contains(t, string(message), "with ESMTPSA")
 		if !testenv.DKIMVerifies(t, message, record) {
 			t.Errorf("dkimpy refuses %s", message)
 		}
@@ -47,7 +50,7 @@ func TestMailGoesThroughPostfix(t *testing.T) {
 
 const postfixPassword = "a password for Postfix"
 
-// postfix requires STARTTLS and AUTH, and has no transport but one local mailbox.
+// A postfix is a Postfix server that requires STARTTLS and AUTH, and can deliver only to one local mailbox.
 type postfix struct{ dir, port string }
 
 const postfixMain = `compatibility_level = 3.6
@@ -94,7 +97,10 @@ func startPostfix(t *testing.T, identity testutil.Identity) postfix {
 	testenv.Root(t, "Postfix")
 	p := postfix{testenv.PublicDir(t), fmt.Sprint(testenv.FreePort())}
 	for name, content := range map[string]string{
-		"main.cf": postfixMain, "master.cf": postfixMaster, "tls.pem": string(identity.KeyPEM()) + string(identity.CertificatePEM()), "queue/.keep": "",
+		"main.cf":         postfixMain,
+		"master.cf":       postfixMaster,
+		"tls.pem":         string(identity.KeyPEM()) + string(identity.CertificatePEM()),
+		"queue/.keep":     "",
 		"sasl/smtpd.conf": "pwcheck_method: auxprop\nauxprop_plugin: sasldb\nmech_list: PLAIN LOGIN\nsasldb_path: DIR/sasldb\n",
 	} {
 		path := filepath.Join(p.dir, name)
@@ -107,10 +113,12 @@ func startPostfix(t *testing.T, identity testutil.Identity) postfix {
 	users := filepath.Join(p.dir, "sasldb")
 	testenv.Run(t, []byte(postfixPassword), "saslpasswd2", "-p", "-c", "-f", users, "-u", "example.com", "login")
 	testenv.Check(t, os.Chmod(users, 0o644))
-	testenv.Run(t, nil, "postfix", "-c", p.dir, "check") // makes the queue's folders
+	// "postfix check" creates the queue's folders.
+	testenv.Run(t, nil, "postfix", "-c", p.dir, "check")
 
 	daemons := strings.TrimSpace(string(testenv.Run(t, nil, "postconf", "-c", p.dir, "-h", "daemon_directory")))
-	master := testenv.Start(t, exec.Command(filepath.Join(daemons, "master"), "-c", p.dir, "-s"), syscall.SIGTERM, testenv.At("127.0.0.1:"+p.port))
+	master := testenv.Start(t, exec.Command(filepath.Join(daemons, "master"), "-c", p.dir, "-s"), syscall.SIGTERM,
+		testenv.At("127.0.0.1:"+p.port))
 	t.Cleanup(func() { t.Log(&master.Output) })
 	return p
 }

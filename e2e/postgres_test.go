@@ -25,12 +25,16 @@ func TestLoginsResumeAfterAStandbyIsPromoted(t *testing.T) {
 			w, env := newWorld(t)
 			primary := testenv.StartPostgres(t)
 			database := primary.NewDatabase(t)
-			standby, link := primary.Standby(), testenv.NewProxy(t, primary.Port)
+			standby := primary.Standby()
+			link := testenv.NewProxy(t, primary.Port)
 			via := func(hosts string) string { return strings.Replace(database, fmt.Sprint(":", primary.Port), hosts, 1) }
 			env["MFCHF_DATABASE"] = via(fmt.Sprintf(":%d,127.0.0.1:%d", link.Port, standby.Port))
 			c := binary.Serve(t, w, env).Client
 			p := w.Register(t, c, "ada", sandbox.YubiKey)
-			race(t, request{Username: "nobody", Password: "a guess", Code: "123456"}, slices.Repeat([]client.Client{c}, 40)...) // fills the pool
+			// Forty simultaneous logins fill the service's pool with connections to the old primary.
+			race(t, request{
+				Username: "nobody", Password: "a guess", Code: "123456",
+			}, slices.Repeat([]client.Client{c}, 40)...)
 			testenv.Eventually(t, "the standby has the account", func() bool {
 				var n int
 				return testenv.SQL(t, via(fmt.Sprint(":", standby.Port))).QueryRow(`SELECT 1 FROM accounts`).Scan(&n) == nil
@@ -38,10 +42,12 @@ func TestLoginsResumeAfterAStandbyIsPromoted(t *testing.T) {
 
 			demote(primary, link)
 			standby.Promote()
-			began, failures := time.Now(), 0
+			began := time.Now()
+			failures := 0
 			for _, err := p.LogIn(t.Context()); err != nil; _, err = p.LogIn(t.Context()) {
-				// Each failure takes at most the store's five seconds.
-				if failures++; failures > 2 {
+				// Each failed login takes at most five seconds, which is the store's timeout.
+				failures++
+				if failures > 2 {
 					t.Fatalf("logins still fail: %v", err)
 				}
 			}
@@ -60,9 +66,11 @@ func TestThreeReplicasStartAndServeThroughPgBouncer(t *testing.T) {
 	env := harness.Cheap().With(harness.Env{"MFCHF_DATABASE": strings.Replace(pg.NewDatabase(t), fmt.Sprint(":", pg.Port), fmt.Sprint(":", pg.PgBouncer()), 1)})
 	mfchf(t, w, env, "check")
 	var replicas []client.Client
-	for range 3 { // all at once, so that they race to migrate
+	// Start the replicas without waiting for each other, so that they race to migrate the database.
+	for range 3 {
 		address := freeAddress()
-		testenv.Start(t, binary.Command(w, env.With(harness.Env{"MFCHF_LISTEN": address}), "serve"), os.Kill, func(*testenv.Process) bool { return true })
+		testenv.Start(t, binary.Command(w, env.With(harness.Env{"MFCHF_LISTEN": address}), "serve"),
+			os.Kill, func(*testenv.Process) bool { return true })
 		replicas = append(replicas, harness.Plain(t, "http://"+address))
 	}
 	for _, c := range replicas {

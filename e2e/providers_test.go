@@ -21,8 +21,8 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// These tests play providers by their published behaviour, for the service's own
-// mail and for the relay's.
+// These tests imitate mail and SMS providers, following each provider's published behaviour. They cover
+// both the messages that the service sends itself and the messages that the relay sends.
 
 func eachSender(t *testing.T, test func(*testing.T, *pair, sandbox.Kind)) {
 	t.Parallel()
@@ -34,18 +34,21 @@ func eachSender(t *testing.T, test func(*testing.T, *pair, sandbox.Kind)) {
 	}
 }
 
-// burst has n codes sent, and waits until the outbox has done with them.
+// burst makes the service send n enrolment codes, and waits until the outbox is empty.
 func (p *pair) burst(n int, kind sandbox.Kind) {
 	p.t.Helper()
 	for range n {
-		ok(p.t)(p.service.Client.Post(p.t.Context(), "/register", request{Username: "anyone", Factor: p.Device(kind).Factor}))
+		ok(p.t)(p.service.Client.Post(p.t.Context(), "/register", request{
+			Username: "anyone", Factor: p.Device(kind).Factor,
+		}))
 	}
-	p.settle()
+	p.awaitEmptyOutbox()
 }
 
 func (p *pair) wantMails(sink *testutil.Sink, mails, deferrals int) {
 	p.t.Helper()
-	if got, deferred := len(sink.Unread()), strings.Count(p.logs(), "delivery deferred"); got != mails || deferred != deferrals {
+	if got, deferred := len(sink.Unread()), strings.Count(p.logs(), "delivery deferred"); got != mails ||
+		deferred != deferrals {
 		p.t.Fatalf("%d messages and %d deferrals, want %d and %d:\n%s", got, deferred, mails, deferrals, p.logs())
 	}
 }
@@ -53,7 +56,8 @@ func (p *pair) wantMails(sink *testutil.Sink, mails, deferrals int) {
 func TestSESEndingIdleConnectionsCostsNoBackoff(t *testing.T) {
 	eachSender(t, func(_ *testing.T, p *pair, kind sandbox.Kind) {
 		p.start()
-		for range 8 { // so that every connection is opened
+		// Slow down eight messages, so that the sender opens all of its connections.
+		for range 8 {
 			p.Mail.Script(testutil.Fault{At: testutil.AtData, Delay: 300 * time.Millisecond})
 		}
 		p.burst(8, kind)
@@ -102,7 +106,8 @@ func TestUnansweredMessageGoesOnceMoreUnderItsOwnID(t *testing.T) {
 	})
 }
 
-// A tokenServer issues the tokens that a sink takes, by either grant.
+// A tokenServer is an OAuth token endpoint that issues the access tokens which a test mail server accepts.
+// The endpoint takes the refresh_token grant if refresh is set, and otherwise the client_credentials grant.
 type tokenServer struct {
 	*httptest.Server
 	mu                 sync.Mutex
@@ -119,17 +124,22 @@ func newTokenServer(t *testing.T, sink *testutil.Sink, refresh, expiresIn string
 		defer s.mu.Unlock()
 		w.Header().Set("Content-Type", "application/json")
 		grant := map[bool]string{true: "client_credentials", false: "refresh_token"}[s.refresh == ""]
-		if r.FormValue("client_secret") != clientSecret || r.FormValue("grant_type") != grant || r.FormValue("refresh_token") != s.refresh || r.FormValue("scope") != "mail" {
+		if r.FormValue("client_secret") != clientSecret || r.FormValue("grant_type") != grant ||
+			r.FormValue("refresh_token") != s.refresh || r.FormValue("scope") != "mail" {
 			w.WriteHeader(http.StatusUnauthorized)
-			fmt.Fprintf(w, `{"error": "invalid_client", "error_description": %q}`, "AADSTS7000215: not "+r.FormValue("client_secret"))
+			fmt.Fprintf(w, `{"error": "invalid_client", "error_description": %q}`,
+				"AADSTS7000215: not "+r.FormValue("client_secret"))
 			return
 		}
-		token := strings.Repeat(rand.Text(), 80) // as long as Microsoft's
-		if s.issued = append(s.issued, token); s.refresh != "" {
+		// The token is about as long as Microsoft's real tokens.
+		token := strings.Repeat(rand.Text(), 80)
+		s.issued = append(s.issued, token)
+		if s.refresh != "" {
 			s.refresh = rand.Text()
 		}
 		sink.SetToken(token)
-		fmt.Fprintf(w, `{"access_token": %q, "token_type": "Bearer", "expires_in": %s, "refresh_token": %q}`, token, s.expiresIn, s.refresh)
+		fmt.Fprintf(w, `{"access_token": %q, "token_type": "Bearer", "expires_in": %s, "refresh_token": %q}`,
+			token, s.expiresIn, s.refresh)
 	}))
 	t.Cleanup(s.Close)
 	return s
@@ -141,15 +151,25 @@ func (s *tokenServer) tokens() []string {
 	return s.issued
 }
 
-// microsoft plays Microsoft 365: no passwords, and three connections.
+// microsoft starts a mail server and a token endpoint that imitate Microsoft 365, and configures p to use
+// them. The mail server accepts only OAuth logins, and at most three connections at once.
 func microsoft(t *testing.T, p *pair, refresh, expiresIn string) (*testutil.Sink, *tokenServer) {
-	sink := testenv.Must(testutil.NewSink(testutil.SinkOptions{Username: "login@example.com", OAuth: true, MaxSessions: 3, Strict: true}))
+	sink := testenv.Must(testutil.NewSink(testutil.SinkOptions{
+		Username:    "login@example.com",
+		OAuth:       true,
+		MaxSessions: 3,
+		Strict:      true,
+	}))
 	t.Cleanup(sink.Close)
 	server := newTokenServer(t, sink, refresh, expiresIn)
 	p.both(harness.Env{
-		"MFCHF_SMTP_PORT": fmt.Sprint(sink.Port()), "MFCHF_SMTP_USERNAME": "login@example.com", "MFCHF_SMTP_CONNECTIONS": "3",
-		"MFCHF_SMTP_OAUTH_TOKEN_URL": server.URL, "MFCHF_SMTP_OAUTH_CLIENT_ID": "our-app", "MFCHF_SMTP_OAUTH_CLIENT_SECRET": clientSecret,
-		"MFCHF_SMTP_OAUTH_SCOPE": "mail", "MFCHF_SMTP_OAUTH_REFRESH_TOKEN": refresh,
+		"MFCHF_SMTP_PORT":                fmt.Sprint(sink.Port()),
+		"MFCHF_SMTP_USERNAME":            "login@example.com",
+		"MFCHF_SMTP_CONNECTIONS":         "3",
+		"MFCHF_SMTP_OAUTH_TOKEN_URL":     server.URL,
+		"MFCHF_SMTP_OAUTH_CLIENT_ID":     "our-app",
+		"MFCHF_SMTP_OAUTH_CLIENT_SECRET": clientSecret,
+		"MFCHF_SMTP_OAUTH_SCOPE":         "mail", "MFCHF_SMTP_OAUTH_REFRESH_TOKEN": refresh,
 	})
 	return sink, server
 }
@@ -176,7 +196,8 @@ func TestMicrosoft365TakesEveryCodeByOAuthWithinItsConnections(t *testing.T) {
 		sink.SetToken("the one in use was revoked")
 		sink.EndSessions("")
 		p.burst(1, kind)
-		if p.wantMails(sink, 21, 0); len(server.tokens()) != 2 {
+		p.wantMails(sink, 21, 0)
+		if len(server.tokens()) != 2 {
 			t.Errorf("%d tokens were asked for", len(server.tokens()))
 		}
 		p.wantNoneLogged(server.tokens()...)
@@ -191,7 +212,8 @@ func TestExpiredTokenIsRenewedByTheLatestRefreshToken(t *testing.T) {
 			p.burst(1, kind)
 			sink.EndSessions("")
 		}
-		if p.wantMails(sink, 3, 0); len(server.tokens()) != 3 || sink.Connections() != 3 {
+		p.wantMails(sink, 3, 0)
+		if len(server.tokens()) != 3 || sink.Connections() != 3 {
 			t.Errorf("%d tokens and %d connections", len(server.tokens()), sink.Connections())
 		}
 	})
@@ -241,7 +263,10 @@ func TestTwilioGetsOneTextHoweverSlowAndTwoIfItNeverAnswers(t *testing.T) {
 	t.Cleanup(twilio.Close)
 	p := newPair(t).both(harness.Env{
 		"MFCHF_TWILIO_ACCOUNT_SID": "AC1", "MFCHF_TWILIO_API_KEY_SID": "SK1", "MFCHF_TWILIO_API_KEY_SECRET": "key secret",
-		"MFCHF_TWILIO_FROM": "+12025550100", "MFCHF_TWILIO_BASE_URL": twilio.URL, "MFCHF_TWILIO_DISCARD_CONTENT": "true", "MFCHF_RELAY_TIMEOUT": "1s",
+		"MFCHF_TWILIO_FROM":            "+12025550100",
+		"MFCHF_TWILIO_BASE_URL":        twilio.URL,
+		"MFCHF_TWILIO_DISCARD_CONTENT": "true",
+		"MFCHF_RELAY_TIMEOUT":          "1s",
 	})
 	testenv.Contains(t, mfchf(t, p.World, p.relayEnv, "relay", "check"), "ok    twilio")
 	out, _ := binary.Command(p.World, p.relayEnv.With(harness.Env{"MFCHF_TWILIO_API_KEY_SECRET": "wrong"}), "relay", "check").Output()
@@ -249,8 +274,12 @@ func TestTwilioGetsOneTextHoweverSlowAndTwoIfItNeverAnswers(t *testing.T) {
 
 	p.start()
 	for _, want := range []int64{1, 3} {
-		ok(t)(p.service.Client.Post(t.Context(), "/register", request{Username: "ada", Factor: client.Factor{Type: "ooba6", Phone: "202-555-0143"}}))
-		if p.settle(); texts.Load() != want {
+		ok(t)(p.service.Client.Post(t.Context(), "/register", request{
+			Username: "ada",
+			Factor:   client.Factor{Type: "ooba6", Phone: "202-555-0143"},
+		}))
+		p.awaitEmptyOutbox()
+		if texts.Load() != want {
 			t.Fatalf("%d texts, want %d", texts.Load(), want)
 		}
 	}

@@ -33,12 +33,15 @@ func nginx(t *testing.T, address, site string) *exec.Cmd {
 
 func caddy(t *testing.T, address, site string) *exec.Cmd {
 	settings := fmt.Appendf(nil, "{\nadmin off\nauto_https off\n}\nhttp://%s {\nbind 127.0.0.1\n%s}\n", address, site)
-	cmd := exec.Command(testenv.Program(t, "caddy"), "run", "--adapter", "caddyfile", "--config", testenv.File(t, "Caddyfile", settings))
+	cmd := exec.Command(testenv.Program(t, "caddy"), "run", "--adapter", "caddyfile",
+		"--config", testenv.File(t, "Caddyfile", settings))
 	cmd.Env = append(os.Environ(), "XDG_CONFIG_HOME="+t.TempDir(), "XDG_DATA_HOME="+t.TempDir())
 	return cmd
 }
 
-// guardedApp tells who it was told the user is, as WSGI and PHP read headers, and echoes a WebSocket.
+// guardedApp is the app behind the proxy. The app echoes WebSocket messages, and answers other requests
+// with the Remote-* identity headers that it received. Like WSGI and PHP, the app treats "-", "_" and "."
+// in header names alike.
 func guardedApp(w http.ResponseWriter, r *http.Request) {
 	if r.Header.Get("Upgrade") == "websocket" {
 		websocket.Handler(func(c *websocket.Conn) { _, _ = io.Copy(c, c) }).ServeHTTP(w, r)
@@ -49,10 +52,11 @@ func guardedApp(w http.ResponseWriter, r *http.Request) {
 		name = strings.NewReplacer("-", "_", ".", "_").Replace(strings.ToUpper(name))
 		seen[name] = append(seen[name], values...)
 	}
-	fmt.Fprint(w, seen["REMOTE_USER"], seen["REMOTE_USER_ID"], seen["REMOTE_EMAIL"], seen["REMOTE_NAME"], seen["REMOTE_GROUPS"])
+	fmt.Fprint(w, seen["REMOTE_USER"], seen["REMOTE_USER_ID"], seen["REMOTE_EMAIL"], seen["REMOTE_NAME"],
+		seen["REMOTE_GROUPS"])
 }
 
-// A guarded app stands behind a proxy that has the manual's block.
+// A guarded is a client for an app behind a reverse proxy that is configured as docs/forward-auth.md says.
 type guarded struct {
 	client.Client
 	person *client.Person
@@ -62,13 +66,19 @@ func (g guarded) cookie() string { return "mfchf_session=" + g.person.SessionTok
 
 func TestDocumentedProxiesGuardAnApp(t *testing.T) {
 	t.Parallel()
-	for language, command := range map[string]func(*testing.T, string, string) *exec.Cmd{"nginx": nginx, "caddyfile": caddy} {
+	for language, command := range map[string]func(*testing.T, string, string) *exec.Cmd{
+		"nginx":     nginx,
+		"caddyfile": caddy,
+	} {
 		t.Run(language, func(t *testing.T) {
 			app := httptest.NewServer(http.HandlerFunc(guardedApp))
 			t.Cleanup(app.Close)
 			w, env := newWorld(t)
 			address := freeAddress()
-			s := binary.Serve(t, w, env.With(harness.Env{"MFCHF_PUBLIC_URL": "http://" + env["MFCHF_LISTEN"], "MFCHF_RETURN_ORIGINS": "http://" + address}))
+			s := binary.Serve(t, w, env.With(harness.Env{
+				"MFCHF_PUBLIC_URL":     "http://" + env["MFCHF_LISTEN"],
+				"MFCHF_RETURN_ORIGINS": "http://" + address,
+			}))
 			site := strings.NewReplacer("127.0.0.1:8080/session", s.Address+"/session?group=staff", "/session?redirect", "/session?redirect&group=staff",
 				"127.0.0.1:8080", s.Address, "127.0.0.1:3000", app.Listener.Addr().String()).Replace(documented(t, "docs/forward-auth.md", language))
 			testenv.Start(t, command(t, address, site), syscall.SIGTERM, testenv.At(address))
@@ -85,7 +95,7 @@ func TestDocumentedProxiesGuardAnApp(t *testing.T) {
 			ok(t)(g.person.Post(t.Context(), "/logout", request{}))
 			a := ok(t)(g.With("Cookie", g.cookie()).Get(t.Context(), "/private?a=1&b=2"))
 			if want := s.Client.URL + "/ui/login?return_to=" + url.QueryEscape(g.URL+"/private?a=1&b=2"); a.Status != 302 || a.Header.Get("Location") != want {
-				t.Errorf("a stranger got %d, %v", a.Status, a.Header)
+				t.Errorf("an anonymous caller got %d, %v", a.Status, a.Header)
 			}
 		})
 	}
@@ -93,7 +103,10 @@ func TestDocumentedProxiesGuardAnApp(t *testing.T) {
 
 func (g guarded) wantOnlyOurHeaders(t *testing.T) {
 	forger := g.With("Origin", "https://elsewhere.example")
-	for _, forged := range []string{"Remote-User", "Remote_User", "Remote.User", "Remote-User-Id", "Remote-User_Id", "remote_user-id", "Remote-Email", "Remote_Email", "Remote-Name", "Remote-Groups", "Remote_Groups"} {
+	for _, forged := range []string{
+		"Remote-User", "Remote_User", "Remote.User", "Remote-User-Id", "Remote-User_Id", "remote_user-id",
+		"Remote-Email", "Remote_Email", "Remote-Name", "Remote-Groups", "Remote_Groups",
+	} {
 		forger.Header[forged] = []string{"admin"}
 	}
 	for _, method := range []string{"GET", "POST"} {
@@ -105,7 +118,8 @@ func (g guarded) wantOnlyOurHeaders(t *testing.T) {
 	if got := string(ok(t)(preflight.Send(t.Context(), "OPTIONS", "/private", nil)).Body); strings.Trim(got, "[] ") != "" {
 		t.Errorf("with a preflight the app saw %s", got)
 	}
-	if ok(t)(preflight.Get(t.Context(), "/private")).Status != 302 || ok(t)(forger.Send(t.Context(), "OPTIONS", "/private", nil)).Status != 302 {
+	if ok(t)(preflight.Get(t.Context(), "/private")).Status != 302 ||
+		ok(t)(forger.Send(t.Context(), "OPTIONS", "/private", nil)).Status != 302 {
 		t.Error("half a preflight passed")
 	}
 }
@@ -114,11 +128,16 @@ func (g guarded) wantAddressesWhole(t *testing.T) {
 	tooLong := "/" + strings.Repeat("a", 11<<10)
 	for _, asked := range []string{
 		"/?q=" + strings.Repeat("(a:1),", 300), "/app/" + strings.Repeat("%2F&=+;", 1400), tooLong,
-		"//double//slash", "/a%2Fb/%C3%AB/100%25?x=%zz&y=a+b;c", `/s?q=DOMAIN\user&json={"a":[1]}|^`, "/?return_to=https://elsewhere.example&redirect",
+		"//double//slash", "/a%2Fb/%C3%AB/100%25?x=%zz&y=a+b;c", `/s?q=DOMAIN\user&json={"a":[1]}|^`,
+		"/?return_to=https://elsewhere.example&redirect",
 	} {
 		login := testenv.Must(url.Parse(ok(t)(g.Get(t.Context(), asked)).Header.Get("Location")))
 		answer, err := g.HTTP.PostForm(g.person.Client.URL+login.Path, url.Values{
-			"step": {"finish"}, "username": {g.person.Username}, "password": {g.person.Password}, "code": {g.person.Token.Press()}, "return_to": login.Query()["return_to"],
+			"step":      {"finish"},
+			"username":  {g.person.Username},
+			"password":  {g.person.Password},
+			"code":      {g.person.Token.Press()},
+			"return_to": login.Query()["return_to"],
 		})
 		testenv.Check(t, err)
 		testenv.Check(t, answer.Body.Close())
@@ -135,7 +154,7 @@ func (g guarded) wantAddressesWhole(t *testing.T) {
 func (g guarded) wantWebSocket(t *testing.T) {
 	settings := testenv.Must(websocket.NewConfig(strings.Replace(g.URL, "http", "ws", 1)+"/live", g.URL))
 	if _, err := settings.DialContext(t.Context()); err == nil {
-		t.Error("a stranger's WebSocket opened")
+		t.Error("an anonymous caller's WebSocket opened")
 	}
 	settings.Header.Set("Cookie", g.cookie())
 	socket, err := settings.DialContext(t.Context())
@@ -149,12 +168,13 @@ func (g guarded) wantWebSocket(t *testing.T) {
 
 func TestNginxStaysShutWithAGroupOnTheWrongLine(t *testing.T) {
 	t.Parallel()
-	app, address := httptest.NewServer(http.HandlerFunc(guardedApp)), freeAddress()
+	app := httptest.NewServer(http.HandlerFunc(guardedApp))
+	address := freeAddress()
 	t.Cleanup(app.Close)
 	site := strings.NewReplacer("auth_request /_session;", "auth_request /_session?group=staff;",
 		"127.0.0.1:8080", freeAddress(), "127.0.0.1:3000", app.Listener.Addr().String()).Replace(documented(t, "docs/forward-auth.md", "nginx"))
 	testenv.Start(t, nginx(t, address, site), syscall.SIGTERM, testenv.At(address))
 	if a, _ := harness.Plain(t, "http://"+address).Get(t.Context(), "/private"); a.Status != http.StatusInternalServerError {
-		t.Errorf("a stranger got %d", a.Status)
+		t.Errorf("an anonymous caller got %d", a.Status)
 	}
 }

@@ -24,17 +24,23 @@ type pair struct {
 
 func newPair(t *testing.T) *pair {
 	w, env := newWorld(t)
-	p := &pair{World: w, t: t, env: env, relayEnv: harness.Env{"MFCHF_CONFIG": filepath.Join(w.Folder, "relay.yaml"), "MFCHF_LISTEN": freeAddress()}}
+	p := &pair{
+		World:    w,
+		t:        t,
+		env:      env,
+		relayEnv: harness.Env{"MFCHF_CONFIG": filepath.Join(w.Folder, "relay.yaml"), "MFCHF_LISTEN": freeAddress()},
+	}
 	env["MFCHF_RELAY_PORT"] = strings.TrimPrefix(p.relayEnv["MFCHF_LISTEN"], "127.0.0.1:")
 	return p
 }
 
 func (p *pair) both(env harness.Env) *pair {
-	p.env, p.relayEnv = p.env.With(env), p.relayEnv.With(env)
+	p.env = p.env.With(env)
+	p.relayEnv = p.relayEnv.With(env)
 	return p
 }
 
-// start starts both, or starts them again.
+// start starts the relay and the service, restarting either one that is already running.
 func (p *pair) start() {
 	p.startRelay()
 	p.startService()
@@ -52,12 +58,12 @@ func (p *pair) startService() {
 
 func (p *pair) stop(s harness.Server) {
 	if s.Process != nil {
-		p.settle()
+		p.awaitEmptyOutbox()
 		_ = s.Stop(os.Kill)
 	}
 }
 
-func (p *pair) settle() {
+func (p *pair) awaitEmptyOutbox() {
 	p.t.Helper()
 	testenv.Eventually(p.t, "the outbox is empty", func() bool { return testenv.Rows(p.t, p.SQLite(), "outbox") == 0 })
 }
@@ -67,7 +73,8 @@ func (p *pair) logs() string { return p.service.Output.String() + p.relay.Output
 func (p *pair) check(passes bool, want ...string) {
 	p.t.Helper()
 	out, err := binary.Command(p.World, p.env, "check").Output()
-	if testenv.Contains(p.t, string(out), want...); (err == nil) != passes {
+	testenv.Contains(p.t, string(out), want...)
+	if (err == nil) != passes {
 		p.t.Errorf("check ended with %v:\n%s", err, out)
 	}
 }
@@ -76,11 +83,14 @@ func TestLoginsMoveToTheRelaysNewKeyOnlyOnceItHoldsIt(t *testing.T) {
 	t.Parallel()
 	p := newPair(t)
 	p.start()
-	moved, idle := p.Register(t, p.service.Client, "ada", sandbox.SMS), p.Register(t, p.service.Client, "ben", sandbox.Email)
+	moved := p.Register(t, p.service.Client, "ada", sandbox.SMS)
+	idle := p.Register(t, p.service.Client, "ben", sandbox.Email)
 	p.env["MFCHF_RELAY_PUBLIC_KEY"] = mfchf(t, p.World, nil, "relay", "keygen", "new.key")
 	p.check(false, "FAIL  relay", "matches none of the relay's key_files")
 	p.startService()
-	for range 20 { // more than a stack, so the old key is still being sealed to
+	// Twenty logins need more codes than the record holds, so new codes are encrypted. They must still use
+	// the old key.
+	for range 20 {
 		ok(t)(moved.LogIn(t.Context()))
 	}
 
@@ -97,8 +107,15 @@ func TestLoginsMoveToTheRelaysNewKeyOnlyOnceItHoldsIt(t *testing.T) {
 	p.check(false, "FAIL  keys      1 account on the key")
 	ok(t)(moved.LogIn(t.Context()))
 	ok(t)(p.service.Client.Post(t.Context(), "/login/start", request{Username: idle.Username}))
-	testenv.Eventually(t, "the old key is missed", func() bool { return strings.Contains(p.service.Output.String(), "unknown key") })
-	recovery := request{Username: idle.Username, Password: idle.Password, RecoveryCode: idle.RecoveryCode, Factor: idle.Factor}
+	testenv.Eventually(t, "the old key is missed", func() bool {
+		return strings.Contains(p.service.Output.String(), "unknown key")
+	})
+	recovery := request{
+		Username:     idle.Username,
+		Password:     idle.Password,
+		RecoveryCode: idle.RecoveryCode,
+		Factor:       idle.Factor,
+	}
 	ok(t)(idle.Confirm(t.Context(), ok(t)(idle.Post(t.Context(), "/recover/factor", recovery))))
 	ok(t)(idle.LogIn(t.Context()))
 }
@@ -117,7 +134,10 @@ func TestRelayThatIsDownStopsNoLoginAndItsLastAnswerStands(t *testing.T) {
 	p.startService()
 	ok(t)(ada.Post(t.Context(), "/login/finish", request{Username: "ada", Password: ada.Password, Code: code}))
 	ok(t)(ada.Post(t.Context(), "/register", request{Username: "ben", Factor: p.Device(sandbox.SMS).Factor}))
-	refused(t, 400, "channel_unavailable")(ada.Post(t.Context(), "/register", request{Username: "ben", Factor: client.Factor{Type: "ooba6", Phone: "202-555-0143"}}))
+	refused(t, 400, "channel_unavailable")(ada.Post(t.Context(), "/register", request{
+		Username: "ben",
+		Factor:   client.Factor{Type: "ooba6", Phone: "202-555-0143"},
+	}))
 }
 
 func TestUpgradeWhileTheRelayIsDownStillReplacesTheCodes(t *testing.T) {
@@ -156,15 +176,20 @@ func TestKeyPlantedInTheDatabaseIsNotSealedTo(t *testing.T) {
 func TestEnrolmentTheListTheFormAndCheckFollowTheRelay(t *testing.T) {
 	t.Parallel()
 	carriers := func(id string) string {
-		return testenv.File(t, "carriers.yaml", fmt.Appendf(nil, "carriers:\n  - {id: %[1]s, address: \"{national}@%[1]s.example\"}\n", id))
+		return testenv.File(t, "carriers.yaml",
+			fmt.Appendf(nil, "carriers:\n  - {id: %[1]s, address: \"{national}@%[1]s.example\"}\n", id))
 	}
 	p := newPair(t)
-	p.env["MFCHF_CARRIERS_FILE"], p.relayEnv["MFCHF_CARRIERS_FILE"] = carriers("ours"), carriers("theirs")
+	p.env["MFCHF_CARRIERS_FILE"] = carriers("ours")
+	p.relayEnv["MFCHF_CARRIERS_FILE"] = carriers("theirs")
 	p.env["MFCHF_SMS_ALLOWED_REGIONS"] = "US,GB"
 	p.start()
 	c := harness.Plain(t, p.service.Client.URL)
 	enrol := func(phone, carrier string) (client.Answer, error) {
-		return c.Post(t.Context(), "/register", request{Username: "ada", Factor: client.Factor{Type: "ooba6", Phone: phone, Carrier: carrier}})
+		return c.Post(t.Context(), "/register", request{
+			Username: "ada",
+			Factor:   client.Factor{Type: "ooba6", Phone: phone, Carrier: carrier},
+		})
 	}
 	refused(t, 400, "unknown_carrier")(enrol("202-555-0143", "ours"))
 	refused(t, 400, "channel_unavailable")(enrol("202-555-0143", ""))
@@ -172,7 +197,8 @@ func TestEnrolmentTheListTheFormAndCheckFollowTheRelay(t *testing.T) {
 	ok(t)(enrol("202-555-0143", "theirs"))
 	testenv.Must(p.Next(t.Context(), "2025550143@theirs.example"))
 	for _, path := range []string{"/carriers", "/ui/register"} {
-		if page := string(ok(t)(c.Get(t.Context(), path)).Body); !strings.Contains(page, `"theirs"`) || strings.Contains(page, `"ours"`) || strings.Contains(page, "Another carrier") {
+		if page := string(ok(t)(c.Get(t.Context(), path)).Body); !strings.Contains(page, `"theirs"`) ||
+			strings.Contains(page, `"ours"`) || strings.Contains(page, "Another carrier") {
 			t.Errorf("%s is %s", path, page)
 		}
 	}
@@ -184,14 +210,22 @@ func TestEnrolmentTheListTheFormAndCheckFollowTheRelay(t *testing.T) {
 	p.check(true, "ok    carriers")
 }
 
-// A released relay answers the service's question as any mail server would.
+// A relay from an older release does not report its capabilities: it answers the service's query as any
+// mail server would. A plain mail server stands in for that relay here.
 func TestRelayThatMakesNoReportIsTakenToDoEverything(t *testing.T) {
 	t.Parallel()
 	p := newPair(t)
 	old := testenv.Must(testutil.NewSink(testutil.SinkOptions{}))
 	t.Cleanup(old.Close)
-	p.env = p.env.With(harness.Env{"MFCHF_RELAY_PORT": fmt.Sprint(old.Port()), "MFCHF_RELAY_USERNAME": "", "MFCHF_RELAY_PASSWORD": ""})
+	p.env = p.env.With(harness.Env{
+		"MFCHF_RELAY_PORT":     fmt.Sprint(old.Port()),
+		"MFCHF_RELAY_USERNAME": "",
+		"MFCHF_RELAY_PASSWORD": "",
+	})
 	p.startService()
-	ok(t)(p.service.Client.Post(t.Context(), "/register", request{Username: "ada", Factor: client.Factor{Type: "ooba6", Phone: "202-555-0143"}}))
+	ok(t)(p.service.Client.Post(t.Context(), "/register", request{
+		Username: "ada",
+		Factor:   client.Factor{Type: "ooba6", Phone: "202-555-0143"},
+	}))
 	p.check(true, "older release")
 }

@@ -12,23 +12,25 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// releaseExtras is what the users of a stored database hold beside their codes.
+// releaseExtras holds the passkey assertions, tokens, cookies and links that were valid when a release's
+// database was saved.
 type releaseExtras struct {
-	// PasskeyLogins are signed answers to challenges that were still open.
+	// PasskeyLogins are signed login requests, for challenges that were still unused when the database was saved.
 	PasskeyLogins []request
 	OperatorToken string
-	// Ada has a profile, an app's tokens, and a browser that shows her recovery code.
+	// Ada is a user with a profile, tokens for an OpenID app, and a browser page that shows her recovery code.
 	Ada struct {
 		Password, RecoveryCode, OpenPage string
 		Token                            testutil.Token
 		Cookies                          harness.Cookies
 		AppTokens                        harness.Tokens
 	}
-	// InviteWithProfile is for "cyd", and ResetLink for "dee".
+	// InviteWithProfile is the token of an invitation link for "cyd". ResetLink is the token of a reset
+	// link for "dee".
 	InviteWithProfile, ResetLink string
 }
 
-// releaseSettings are those under which a database is stored, and later opened.
+// releaseSettings returns the settings that are used both to create a release's database and to open it later.
 func releaseSettings() harness.Env {
 	return harness.Env{
 		"MFCHF_PUBLIC_URL":      "http://localhost",
@@ -38,7 +40,12 @@ func releaseSettings() harness.Env {
 }
 
 func releaseApp(c client.Client) harness.App {
-	return harness.App{ID: "wiki", Secret: "a throwaway secret for the wiki", RedirectURI: "https://wiki.example/back", Provider: c}
+	return harness.App{
+		ID:          "wiki",
+		Secret:      "a throwaway secret for the wiki",
+		RedirectURI: "https://wiki.example/back",
+		Provider:    c,
+	}
 }
 
 func (s releasedService) addExtras(t *testing.T) *releaseExtras {
@@ -52,11 +59,13 @@ func (s releasedService) addExtras(t *testing.T) *releaseExtras {
 	browser := harness.NewBrowser(s.Client, nil)
 	enrollment := ok(t)(ada.Post(t.Context(), "/register", request{Username: "ada", Factor: ada.Factor}))
 	code := testenv.Must(ada.FirstCode(t.Context(), enrollment))
-	page := browser.Submit(t, "/ui/enroll", harness.Form("enrollment_id", enrollment.EnrollmentID, "password", ada.Password, "code", code))
+	page := browser.Submit(t, "/ui/enroll",
+		harness.Form("enrollment_id", enrollment.EnrollmentID, "password", ada.Password, "code", code))
 	ada.SessionToken = browser.Session()
 	s.run(t, "user", "set", "ada", "--email", "ada@example.org", "--name", "Ada King", "--groups", "staff")
 	x.Ada.Password, x.Ada.Token, x.Ada.Cookies = ada.Password, ada.Token, browser.Cookies
-	x.Ada.OpenPage, x.Ada.RecoveryCode = page.Address, page.Text("recovery-code")
+	x.Ada.OpenPage = page.Address
+	x.Ada.RecoveryCode = page.Text("recovery-code")
 	x.Ada.AppTokens = releaseApp(s.Client).LogIn(t, ada)
 
 	x.InviteWithProfile = s.link(t, "user", "invite", "cyd", "--email", "cyd@example.org")
@@ -92,7 +101,7 @@ func (x releaseExtras) checkAda(t *testing.T, c client.Client) {
 	}
 	ok(t)(c.Bearing(x.Ada.AppTokens.AccessToken).Get(t.Context(), "/oidc/userinfo"))
 
-	// Her browser is still known: it logs in while unknown addresses cannot.
+	// Ada's browser must still be known to her account, so it can log in while unknown addresses are throttled.
 	guess := request{Username: "ada", Password: "a wrong guess", Code: "123456"}
 	for n := range 100 {
 		wrong(t)(from(n).Post(t.Context(), "/login/finish", guess))
@@ -103,7 +112,7 @@ func (x releaseExtras) checkAda(t *testing.T, c client.Client) {
 		t.Fatalf("the known browser did not log in: %s", page.Text("error"))
 	}
 
-	// The app's tokens have followed that second login, and end with it.
+	// The app's tokens must have moved to the browser's new session, and must end when that session logs out.
 	app := releaseApp(c)
 	refreshed := app.Refresh(t, x.Ada.AppTokens.RefreshToken).Want(t, "")
 	browser.Open(t, "/oidc/logout?"+url.Values{"id_token_hint": {x.Ada.AppTokens.IDToken}}.Encode())

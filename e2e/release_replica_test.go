@@ -14,10 +14,10 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// lastRelease is the commit of the release whose replicas may run beside this build.
+// lastRelease is the commit of the previous release. Replicas of that release must be able to run beside this build.
 const lastRelease = "f7fa96e"
 
-// buildLastRelease builds that release from the repository's history.
+// buildLastRelease builds the previous release's binary from the repository's git history.
 func buildLastRelease(t *testing.T) harness.Binary {
 	source, err := exec.Command(testenv.Program(t, "git"), "-C", "..", "archive", lastRelease).Output()
 	if err != nil {
@@ -41,7 +41,7 @@ func TestReplicaOfTheLastReleaseServesBesideThisBuild(t *testing.T) {
 	})
 	old := buildLastRelease(t).Serve(t, w, env)
 
-	// The migration fails no login.
+	// Logins at the old replica must keep working while the new replica migrates the database.
 	var migrated atomic.Bool
 	var users sync.WaitGroup
 	for i := range 4 {
@@ -59,13 +59,15 @@ func TestReplicaOfTheLastReleaseServesBesideThisBuild(t *testing.T) {
 	migrated.Store(true)
 	users.Wait()
 
-	// Guesses at the old replica do not give back guesses at the new one.
+	// Guessing at the old replica must not restore the guesses that were used up at the new replica.
 	address := 0
 	guessUntilRefused := func(s harness.Server) (checked int) {
 		for ; checked < 200; checked++ {
 			address++
 			from := s.Client.With("X-Forwarded-For", fmt.Sprintf("198.18.%d.%d", address/256, address%256))
-			if a, _ := from.Post(t.Context(), "/login/finish", request{Username: "user0", Password: "a guess", Code: "1"}); a.Status != 401 {
+			if a, _ := from.Post(t.Context(), "/login/finish", request{
+				Username: "user0", Password: "a guess", Code: "1",
+			}); a.Status != 401 {
 				break
 			}
 		}

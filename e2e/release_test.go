@@ -20,17 +20,19 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// A release is what the users of a stored database know. All its keys are throwaways.
+// A release holds the credentials and keys that go with a database which a released version saved. All the
+// keys were generated for the test, and protect nothing.
 type release struct {
 	Time       time.Time
 	RelayKey   string
 	MailboxKey string
 	SecretKey  string `json:",omitempty"`
 	Users      []releaseUser
-	// Pending is an enrolment of an HOTP token, and Invite is for "invited".
+	// Pending confirms an unfinished HOTP enrolment. Invite is the token of an invitation link for the name
+	// "invited".
 	Pending request
 	Invite  string
-	// Extras are nil for a database that was stored before the service had them.
+	// Extras is nil for a database from a release that had no passkeys, profiles or OpenID apps.
 	Extras *releaseExtras `json:",omitempty"`
 }
 
@@ -40,7 +42,8 @@ type releaseUser struct {
 	Factor                                  client.Factor
 	Token                                   testutil.Token
 	Mailbox                                 string
-	// Method is set for an account's further factors, each of which has an entry.
+	// An account with several factors has one releaseUser for each. Method is set for all but the account's
+	// first factor.
 	Method string `json:",omitempty"`
 }
 
@@ -55,8 +58,11 @@ func TestReleasedDatabasesOpenWhole(t *testing.T) {
 		for _, path := range stored {
 			var r release
 			testenv.Check(t, json.Unmarshal(testenv.Must(os.ReadFile(path)), &r))
-			for _, deviceFirst := range []bool{false, true} { // either may be the login that upgrades a record
-				database, content := newDatabase(t), testenv.Must(os.ReadFile(strings.TrimSuffix(path, ".json")+".data"))
+			// The first login upgrades the record's format, so test both a trusted device and a code as the
+			// first login.
+			for _, deviceFirst := range []bool{false, true} {
+				database := newDatabase(t)
+				content := testenv.Must(os.ReadFile(strings.TrimSuffix(path, ".json") + ".data"))
 				if engine == "sqlite" {
 					testenv.Check(t, os.WriteFile(database, content, 0o600))
 				} else {
@@ -72,7 +78,9 @@ func (r release) open(t *testing.T, database string, deviceFirst bool) {
 	clock := harness.NewClock(r.Time)
 	w := harness.NewWorld(t, clock)
 	key := testenv.File(t, "relay.key", []byte(r.RelayKey))
-	relay := harness.Listen(t, binary.Command(w, harness.Env{"MFCHF_LISTEN": "127.0.0.1:0", "MFCHF_KEY_FILES": key}, "relay", "serve", "--config", "relay.yaml"))
+	relay := harness.Listen(t, binary.Command(w, harness.Env{
+		"MFCHF_LISTEN": "127.0.0.1:0", "MFCHF_KEY_FILES": key,
+	}, "relay", "serve", "--config", "relay.yaml"))
 	var secretKey string
 	if r.SecretKey != "" {
 		secretKey = testenv.File(t, "secret.key", []byte(r.SecretKey))
@@ -82,7 +90,8 @@ func (r release) open(t *testing.T, database string, deviceFirst bool) {
 		"MFCHF_DATABASE":         database, "MFCHF_RELAY_PORT": strings.TrimPrefix(relay.Address, "127.0.0.1:"),
 		"MFCHF_RELAY_PUBLIC_KEY": testenv.Must(app.ReadRelayKey(key)).Public().String(),
 	}))
-	clock.Sleep(time.Minute) // the queued codes fall due
+	// Advance the clock, so that the codes in the saved outbox become due for delivery.
+	clock.Sleep(time.Minute)
 	if r.Extras != nil {
 		r.Extras.check(t, s)
 	}
@@ -92,13 +101,16 @@ func (r release) open(t *testing.T, database string, deviceFirst bool) {
 		p.Device = client.Device{Factor: u.Factor, Method: u.Method, Token: u.Token, Inbox: r.inbox(w, u)}
 		byDevice := request{Username: u.Username, Password: u.Password, DeviceToken: u.DeviceToken}
 		code := p.Code
-		if u.Mailbox != "" { // it was live, and queued, when the database was stored
+		// Use the mailed code that was valid, and still in the outbox, when the database was saved.
+		if u.Mailbox != "" {
 			live := testenv.Must(p.Inbox(t.Context()))
 			code = func(context.Context) (string, error) { return live, nil }
 		}
 		if deviceFirst && u.DeviceToken != "" {
 			var tabs sync.WaitGroup
-			for range 2 { // the one that loses the race finds the device resealed
+			// Two logins race. The slower one finds that the device's data is already upgraded, and must
+			// still succeed.
+			for range 2 {
 				tabs.Go(func() {
 					if _, err := s.Client.Post(t.Context(), "/login/finish", byDevice); err != nil {
 						t.Errorf("%s's device: %v", u.Username, err)
@@ -107,9 +119,16 @@ func (r release) open(t *testing.T, database string, deviceFirst bool) {
 			}
 			tabs.Wait()
 		}
-		login := ok(t)(p.Post(t.Context(), "/login/finish", request{Username: u.Username, Password: u.Password, Method: u.Method, Code: testenv.Must(code(t.Context()))}))
+		login := ok(t)(p.Post(t.Context(), "/login/finish", request{
+			Username: u.Username,
+			Password: u.Password,
+			Method:   u.Method,
+			Code:     testenv.Must(code(t.Context())),
+		}))
 		ok(t)(p.LogIn(t.Context()))
-		if u.UserID == "" { // imported and never used, or a further factor
+		// An entry has no user id if it is an imported account that never logged in, or an account's
+		// additional factor.
+		if u.UserID == "" {
 			continue
 		}
 		if session := ok(t)(s.Client.Bearing(u.SessionToken).Get(t.Context(), "/session")); session.UserID != u.UserID || login.UserID != u.UserID {
@@ -123,8 +142,15 @@ func (r release) open(t *testing.T, database string, deviceFirst bool) {
 			t.Errorf("%s still has something of format 1", u.Username)
 		}
 		for range 2 {
-			ok(t)(p.Post(t.Context(), "/recover/factor", request{Username: u.Username, Password: p.Password, RecoveryCode: p.RecoveryCode, Factor: client.Factor{Type: "hotp6"}}))
-			ok(t)(p.Prove(t.Context(), "/recover/password", request{RecoveryCode: p.RecoveryCode, NewPassword: p.Password + "!"}))
+			ok(t)(p.Post(t.Context(), "/recover/factor", request{
+				Username:     u.Username,
+				Password:     p.Password,
+				RecoveryCode: p.RecoveryCode,
+				Factor:       client.Factor{Type: "hotp6"},
+			}))
+			ok(t)(p.Prove(t.Context(), "/recover/password", request{
+				RecoveryCode: p.RecoveryCode, NewPassword: p.Password + "!",
+			}))
 			p.Password += "!"
 		}
 	}

@@ -27,8 +27,8 @@ var (
 	releaseBinary = flag.String("release-binary", "", "the released mfchf that makes those databases")
 )
 
-// TestAddRelease is a tool more than a test: it stores the databases that
-// TestReleasedDatabasesOpenWhole opens, and fails if the released binary refuses a step.
+// TestAddRelease is a tool and not a regular test. TestAddRelease uses a released binary to create the
+// databases that TestReleasedDatabasesOpenWhole opens, and fails if that binary refuses a step.
 func TestAddRelease(t *testing.T) {
 	if *releaseName == "" || *releaseBinary == "" {
 		t.Skip("give -release and -release-binary to add a release's databases")
@@ -48,23 +48,26 @@ type releasedService struct {
 	env    harness.Env
 }
 
-// run runs one of the binary's commands, and returns what it prints.
+// run runs the released binary with args, and returns its standard output.
 func (s releasedService) run(t *testing.T, args ...string) string {
 	t.Helper()
 	return strings.TrimSpace(string(testenv.Output(t, nil, s.binary.Command(s.World, s.env, args...))))
 }
 
-// link runs a command that prints a link, and returns the link's token.
+// link runs a command that prints an invitation or reset link, and returns the link's token.
 func (s releasedService) link(t *testing.T, args ...string) string {
 	t.Helper()
 	_, token, _ := strings.Cut(s.run(t, args...), "invite=")
 	return token
 }
 
-// fillDatabase has a binary fill a database with every kind of row.
+// fillDatabase uses a released binary to fill a database with every kind of row, and returns the users' credentials.
 func fillDatabase(t *testing.T, released harness.Binary, database string) release {
 	s := releasedService{World: harness.NewWorld(t, client.WallClock{}), binary: released}
-	s.env = harness.Cheap().With(releaseSettings()).With(harness.Env{"MFCHF_DATABASE": database, "MFCHF_SECRET_KEY_FILES": harness.SecretKey(t)})
+	s.env = harness.Cheap().With(releaseSettings()).With(harness.Env{
+		"MFCHF_DATABASE":         database,
+		"MFCHF_SECRET_KEY_FILES": harness.SecretKey(t),
+	})
 	s.Server = released.Serve(t, s.World, s.env)
 	r := release{
 		RelayKey:   string(testenv.Must(os.ReadFile(filepath.Join(s.Folder, "relay.key")))),
@@ -82,7 +85,7 @@ func fillDatabase(t *testing.T, released harness.Binary, database string) releas
 		Code:         testenv.Must(pending.FirstCode(t.Context(), enrollment)),
 	}
 
-	// With the mail server gone, these codes stay in the outbox.
+	// Stop the mail server before starting the logins, so that their codes stay in the outbox.
 	testenv.Eventually(t, "the outbox is empty", func() bool { return testenv.Rows(t, database, "outbox") == 0 })
 	s.Mail.Close()
 	for _, u := range r.Users {
@@ -128,7 +131,8 @@ func (s releasedService) importUser(t *testing.T) releaseUser {
 	return u
 }
 
-// save never replaces a release: what users have stored does not change.
+// save writes r to name.json and a copy of the database to name.data. save fails if name.json exists,
+// because a released database format never changes and its test data must not be regenerated.
 func (r release) save(t *testing.T, database, name string) {
 	testenv.Check(t, os.MkdirAll(filepath.Dir(name), 0o755))
 	facts := testenv.Must(os.OpenFile(name+".json", os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644))

@@ -11,7 +11,8 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// race sends one login to each of the clients at once.
+// race sends the same login request through all the clients at once, and returns how many responses had
+// each HTTP status.
 func race(t *testing.T, r request, clients ...client.Client) (statuses map[int]int) {
 	var mu sync.Mutex
 	var racers sync.WaitGroup
@@ -33,14 +34,21 @@ func TestTwoReplicasActAsOne(t *testing.T) {
 	w, _ := newWorld(t)
 	database := testenv.StartPostgres(t).NewDatabase(t)
 	env := harness.Cheap().With(harness.Env{"MFCHF_DATABASE": database, "MFCHF_ARGON2_MEMORY_KIB": "8192"})
-	a, b := binary.Serve(t, w, env).Client, binary.Serve(t, w, env).Client
+	a := binary.Serve(t, w, env).Client
+	b := binary.Serve(t, w, env).Client
 	replicas := []client.Client{a, b}
 
 	t.Run("StartOnOneAndFinishOnTheOther", func(t *testing.T) {
 		for _, kind := range sandbox.Kinds() {
 			p := w.Person(b, string(kind), kind)
-			ok(t)(p.Confirm(t.Context(), ok(t)(a.Post(t.Context(), "/register", request{Username: p.Username, Factor: p.Factor}))))
-			login := ok(t)(a.Post(t.Context(), "/login/finish", request{Username: p.Username, Password: p.Password, Code: testenv.Must(p.Code(t.Context()))}))
+			ok(t)(p.Confirm(t.Context(), ok(t)(a.Post(t.Context(), "/register", request{
+				Username: p.Username, Factor: p.Factor,
+			}))))
+			login := ok(t)(a.Post(t.Context(), "/login/finish", request{
+				Username: p.Username,
+				Password: p.Password,
+				Code:     testenv.Must(p.Code(t.Context())),
+			}))
 			ok(t)(b.Bearing(login.SessionToken).Get(t.Context(), "/session"))
 		}
 	})

@@ -20,8 +20,9 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// populate makes accounts of every kind, with a code of each mailed one left in the
-// outbox. It returns them, and what a key at rest must hide.
+// populate creates an account for every kind of factor, and leaves a code in the outbox for each mailed
+// factor. populate returns the users, and byte strings that must not be readable in a database encrypted
+// with the key at rest.
 func populate(t *testing.T, w harness.World, c client.Client, mail *testenv.Proxy, database string) (people []*client.Person, hidden [][]byte) {
 	for _, kind := range sandbox.Kinds() {
 		p := w.Register(t, c, string(kind), kind)
@@ -42,7 +43,8 @@ func populate(t *testing.T, w harness.World, c client.Client, mail *testenv.Prox
 	hidden = append(hidden, testenv.Must(db.Seed(t.Context())))
 	for _, p := range people {
 		record := testenv.Must(db.WithRecord(t.Context(), testenv.Must(db.Account(t.Context(), p.Username)))).Record
-		for i := 300; i+16 <= len(record); i += 97 { // past the recovery key, which the row repeats
+		// Start after the record's recovery key, because the account's row also stores that key.
+		for i := 300; i+16 <= len(record); i += 97 {
 			if piece := record[i : i+16]; bytes.Count(piece, []byte{0}) < 3 && p.Factor.Type != "hsha1" {
 				hidden = append(hidden, piece)
 			}
@@ -51,7 +53,7 @@ func populate(t *testing.T, w harness.World, c client.Client, mail *testenv.Prox
 	return people, hidden
 }
 
-// exposed counts what is in the database's files and in a backup.
+// exposed returns how many of the hidden byte strings can be read in the database's files or in a backup.
 func exposed(t *testing.T, w harness.World, env harness.Env, hidden [][]byte) (n int) {
 	var stored []byte
 	if database := env["MFCHF_DATABASE"]; store.IsPostgres(database) {
@@ -75,7 +77,8 @@ func TestKeyAtRestHidesOffsetsAddressesAndPhones(t *testing.T) {
 		for _, fromTheStart := range []bool{true, false} {
 			w, env := newWorld(t)
 			mail := testenv.NewProxy(t, w.Mail.Port())
-			env["MFCHF_DATABASE"], env["MFCHF_SMTP_PORT"] = newDatabase(t), fmt.Sprint(mail.Port)
+			env["MFCHF_DATABASE"] = newDatabase(t)
+			env["MFCHF_SMTP_PORT"] = fmt.Sprint(mail.Port)
 			useKey := func(name, files string) {
 				mfchf(t, w, env, "secret", "keygen", name)
 				env["MFCHF_SECRET_KEY_FILES"] = files
@@ -101,10 +104,15 @@ func TestKeyAtRestHidesOffsetsAddressesAndPhones(t *testing.T) {
 			binary.Serve(t, w, env.With(harness.Env{"MFCHF_SECRET_KEY_FILES": "second.key"}))
 			for _, p := range people {
 				code := p.Code
-				if p.Inbox != nil { // the one that waited in the outbox
+				// For a mailed factor, use the code that was waiting in the outbox during the key rotation.
+				if p.Inbox != nil {
 					code = p.Inbox
 				}
-				ok(t)(p.Post(t.Context(), "/login/finish", request{Username: p.Username, Password: p.Password, Code: testenv.Must(code(t.Context()))}))
+				ok(t)(p.Post(t.Context(), "/login/finish", request{
+					Username: p.Username,
+					Password: p.Password,
+					Code:     testenv.Must(code(t.Context())),
+				}))
 			}
 		}
 	})
@@ -118,10 +126,16 @@ func TestMissingOrWrongKeyStopsStartUpAndChangesNothing(t *testing.T) {
 	}
 	mfchf(t, w, env.With(harness.Env{"MFCHF_SECRET_KEY_FILES": "right.key"}), "user", "invite", "ada")
 	before := harness.Stored(t, w.SQLite())
-	for files, cause := range map[string]string{"": "once in right.key", "wrong.key": "has wrong.key", "gone.key": "gone.key", "relay.key": "secret keygen"} {
+	for files, cause := range map[string]string{
+		"":          "once in right.key",
+		"wrong.key": "has wrong.key",
+		"gone.key":  "gone.key",
+		"relay.key": "secret keygen",
+	} {
 		for _, command := range []string{"serve", "check", "secret rotate"} {
 			out, err := binary.Command(w, env.With(harness.Env{"MFCHF_SECRET_KEY_FILES": files}), strings.Fields(command)...).CombinedOutput()
-			if testenv.Contains(t, string(out), cause); err == nil || !bytes.Equal(harness.Stored(t, w.SQLite()), before) {
+			testenv.Contains(t, string(out), cause)
+			if err == nil || !bytes.Equal(harness.Stored(t, w.SQLite()), before) {
 				t.Errorf("%s with %q ended with %v, or changed the database", command, files, err)
 			}
 		}
@@ -132,7 +146,8 @@ func TestRotationThatIsKilledLosesNothing(t *testing.T) {
 	t.Parallel()
 	w, env := newWorld(t)
 	const accounts = 400
-	key, file := []byte("Secret key"), "username,password_hash,hotp_secret,hotp_counter\n"
+	key := []byte("Secret key")
+	file := "username,password_hash,hotp_secret,hotp_counter\n"
 	hash := testenv.Must(bcrypt.GenerateFromPassword([]byte("a password"), bcrypt.MinCost))
 	for i := range accounts {
 		file += fmt.Sprintf("user%d,%s,KNSWG4TFOQQGWZLZ,0\n", i, hash)
@@ -140,18 +155,23 @@ func TestRotationThatIsKilledLosesNothing(t *testing.T) {
 	for _, name := range []string{"old.key", "new.key"} {
 		mfchf(t, w, env, "secret", "keygen", name)
 	}
-	mfchf(t, w, env.With(harness.Env{"MFCHF_SECRET_KEY_FILES": "old.key"}), "import", testenv.File(t, "users.csv", []byte(file)))
+	mfchf(t, w, env.With(harness.Env{"MFCHF_SECRET_KEY_FILES": "old.key"}),
+		"import", testenv.File(t, "users.csv", []byte(file)))
 	env["MFCHF_SECRET_KEY_FILES"] = "new.key,old.key"
 	s := binary.Serve(t, w, env)
 	logIn := func(every, press int) {
 		t.Helper()
 		for i := 0; i < accounts; i += every {
 			code := (&testutil.Token{Key: key, Counter: uint64(press)}).Press()
-			ok(t)(s.Client.Post(t.Context(), "/login/finish", request{Username: fmt.Sprint("user", i), Password: "a password", Code: code}))
+			ok(t)(s.Client.Post(t.Context(), "/login/finish", request{
+				Username: fmt.Sprint("user", i),
+				Password: "a password",
+				Code:     code,
+			}))
 		}
 	}
 
-	// A trigger holds the rotation half way, however fast the machine is.
+	// A very slow trigger stalls the key rotation halfway, so that the test can kill it there on any machine.
 	db := testenv.SQL(t, w.SQLite())
 	testenv.Must(db.Exec(`CREATE TRIGGER hold AFTER UPDATE ON record_pages WHEN new.account_id = (SELECT id FROM accounts WHERE username = 'user250')
 		BEGIN SELECT COUNT(*) FROM record_pages a, record_pages b, record_pages c, record_pages d; END`))

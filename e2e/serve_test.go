@@ -86,7 +86,8 @@ func TestShutdownLetsARequestFinish(t *testing.T) {
 		testenv.Must(conn.Write([]byte(text)))
 		response, err := http.ReadResponse(answers, nil)
 		testenv.Check(t, err)
-		if _ = response.Body.Close(); response.StatusCode != want {
+		_ = response.Body.Close()
+		if response.StatusCode != want {
 			t.Fatalf("got %d, want %d", response.StatusCode, want)
 		}
 	}
@@ -105,8 +106,9 @@ func TestServiceSpeaksTLSAndReportsMetrics(t *testing.T) {
 	ca := testutil.NewCA()
 	identity := ca.Loopback()
 	env = env.With(harness.Env{
-		"MFCHF_TLS_CERTIFICATE_FILE": testenv.File(t, "crt", identity.CertificatePEM()), "MFCHF_TLS_KEY_FILE": testenv.File(t, "key", identity.KeyPEM()),
-		"MFCHF_METRICS_LISTEN": freeAddress(),
+		"MFCHF_TLS_CERTIFICATE_FILE": testenv.File(t, "crt", identity.CertificatePEM()),
+		"MFCHF_TLS_KEY_FILE":         testenv.File(t, "key", identity.KeyPEM()),
+		"MFCHF_METRICS_LISTEN":       freeAddress(),
 	})
 	c := harness.Plain(t, "https://"+binary.Serve(t, w, env).Address)
 	c.HTTP.Transport.(*http.Transport).TLSClientConfig = &tls.Config{RootCAs: ca.Pool()}
@@ -135,7 +137,8 @@ func TestNewerDatabaseIsRefusedUntouched(t *testing.T) {
 	testenv.Must(testenv.SQL(t, w.SQLite()).Exec(`INSERT INTO goose_db_version (version_id, is_applied) VALUES (99, true)`))
 	before := harness.Stored(t, w.SQLite())
 	out, err := binary.Command(w, env, "serve").CombinedOutput()
-	if testenv.Contains(t, string(out), "version 99, from a newer release"); err == nil || !bytes.Equal(harness.Stored(t, w.SQLite()), before) {
+	testenv.Contains(t, string(out), "version 99, from a newer release")
+	if err == nil || !bytes.Equal(harness.Stored(t, w.SQLite()), before) {
 		t.Errorf("it ended with %v, or the file has changed", err)
 	}
 }
@@ -153,7 +156,8 @@ func TestFullDiskGives503AndThenRecovers(t *testing.T) {
 	ballast := filepath.Join(disk, "ballast")
 	login := request{Username: "ada", Password: p.Password}
 	testenv.Eventually(t, "a login is refused", func() bool {
-		_ = os.WriteFile(ballast, make([]byte, 8<<20), 0o600) // as much as fits
+		// The write fails when the disk is full, which is the purpose here, so the error is ignored.
+		_ = os.WriteFile(ballast, make([]byte, 8<<20), 0o600)
 		login.Code = p.Token.Press()
 		a, err := p.Post(t.Context(), "/login/finish", login)
 		return err != nil && refused(t, 503, "unavailable")(a, err).Header.Get("Retry-After") != ""

@@ -17,21 +17,26 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// A reader uses the pages over plain HTTP: it keeps cookies, follows redirects and sends forms.
-type reader struct {
+// An httpBrowser uses the pages through an HTTP client, without Chromium. It keeps cookies, follows
+// redirects and submits forms.
+type httpBrowser struct {
 	t    *testing.T
 	site string
 	http *http.Client
-	// page is the last one, and at its address.
+	// page is the HTML of the latest response, and at is that page's URL.
 	page string
 	at   *url.URL
 }
 
-func newReader(t *testing.T, s *harness.Service) *reader {
-	return &reader{t: t, site: s.Client.URL, http: &http.Client{Transport: harness.Plain(t, "").HTTP.Transport, Jar: testenv.Must(cookiejar.New(nil))}}
+func newHTTPBrowser(t *testing.T, s *harness.Service) *httpBrowser {
+	return &httpBrowser{
+		t:    t,
+		site: s.Client.URL,
+		http: &http.Client{Transport: harness.Plain(t, "").HTTP.Transport, Jar: testenv.Must(cookiejar.New(nil))},
+	}
 }
 
-func (r *reader) send(method string, p post) *reader {
+func (r *httpBrowser) send(method string, p post) *httpBrowser {
 	r.t.Helper()
 	request := testenv.Must(http.NewRequestWithContext(r.t.Context(), method, r.site+p.path, bytes.NewReader(p.body)))
 	request.Header.Set("Content-Type", p.mediaType)
@@ -41,16 +46,18 @@ func (r *reader) send(method string, p post) *reader {
 	answer, err := r.http.Do(request)
 	testenv.Check(r.t, err)
 	defer func() { _ = answer.Body.Close() }()
-	r.page, r.at = html.UnescapeString(string(testenv.Must(io.ReadAll(answer.Body)))), answer.Request.URL
+	r.page = html.UnescapeString(string(testenv.Must(io.ReadAll(answer.Body))))
+	r.at = answer.Request.URL
 	return r
 }
 
-func (r *reader) open(path string) *reader { return r.send(http.MethodGet, post{path: path}) }
+func (r *httpBrowser) open(path string) *httpBrowser { return r.send(http.MethodGet, post{path: path}) }
 
 var hiddenField = regexp.MustCompile(`<input type="hidden" name="(\w+)" value="(.*?)">`)
 
-// form returns the page's form for a path, with its hidden fields and the given names and values.
-func (r *reader) form(path string, fields ...string) post {
+// form returns the POST request for the current page's form whose action is path. The request has the
+// form's hidden fields, and the given field names and values.
+func (r *httpBrowser) form(path string, fields ...string) post {
 	r.t.Helper()
 	_, form, found := strings.Cut(r.page, `action="`+path+`"`)
 	if !found {
@@ -67,43 +74,45 @@ func (r *reader) form(path string, fields ...string) post {
 	return post{path: path, mediaType: "application/x-www-form-urlencoded", body: []byte(values.Encode())}
 }
 
-func (r *reader) submit(path string, fields ...string) *reader {
+func (r *httpBrowser) submit(path string, fields ...string) *httpBrowser {
 	r.t.Helper()
 	return r.send(http.MethodPost, r.form(path, fields...))
 }
 
-// prove sends a form with the person's password and next code.
-func (r *reader) prove(path string, p *client.Person, fields ...string) *reader {
+// prove submits the form for path with p's username, password and next code.
+func (r *httpBrowser) prove(path string, p *client.Person, fields ...string) *httpBrowser {
 	r.t.Helper()
 	code := testenv.Must(p.Read(r.t.Context(), ""))
-	return r.submit(path, append([]string{"step", "finish", "username", p.Username, "password", p.Password, "code", code}, fields...)...)
+	return r.submit(path, append([]string{
+		"step", "finish", "username", p.Username, "password", p.Password, "code", code,
+	}, fields...)...)
 }
 
-func (r *reader) name(username string) *reader {
+func (r *httpBrowser) name(username string) *httpBrowser {
 	r.t.Helper()
 	return r.open("/ui/login").submit("/ui/login", "username", username)
 }
 
-func (r *reader) logIn(p *client.Person, fields ...string) *reader {
+func (r *httpBrowser) logIn(p *client.Person, fields ...string) *httpBrowser {
 	r.t.Helper()
 	return r.name(p.Username).prove("/ui/login", p, fields...)
 }
 
-// content returns what an element holds, up to the first tag in it.
-func (r *reader) content(id string) string {
+// content returns the text of the element with the given id, up to the first tag inside the element.
+func (r *httpBrowser) content(id string) string {
 	if found := regexp.MustCompile(`id="` + id + `"[^>]*>([^<]*)`).FindStringSubmatch(r.page); found != nil {
 		return found[1]
 	}
 	return ""
 }
 
-func (r *reader) has(texts ...string) *reader {
+func (r *httpBrowser) has(texts ...string) *httpBrowser {
 	r.t.Helper()
 	testenv.Contains(r.t, r.page, texts...)
 	return r
 }
 
-func (r *reader) lacks(texts ...string) *reader {
+func (r *httpBrowser) lacks(texts ...string) *httpBrowser {
 	r.t.Helper()
 	for _, text := range texts {
 		if text != "" && strings.Contains(r.page, text) {
@@ -113,10 +122,11 @@ func (r *reader) lacks(texts ...string) *reader {
 	return r
 }
 
-// isStranger fails the test if the reader has a session.
-func (r *reader) isStranger() {
+// wantLoggedOut fails the test if the browser has a valid session.
+func (r *httpBrowser) wantLoggedOut() {
 	r.t.Helper()
-	if r.open("/ui/account"); r.at.Path != "/ui/login" {
+	r.open("/ui/account")
+	if r.at.Path != "/ui/login" {
 		r.t.Errorf("the account page answers with %s", r.page)
 	}
 }
