@@ -13,20 +13,30 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// BenchmarkOpenID times what an app adds to a login: the request, the code's trade and userinfo.
+// BenchmarkOpenID measures the time that an OpenID app adds to a login: the authorization request, the
+// exchange of the code for tokens, and the userinfo request.
 func BenchmarkOpenID(b *testing.B) {
 	s := newService(b, harness.Env{
 		"MFCHF_ARGON2_WORKERS": "1", "MFCHF_PUBLIC_URL": "http://login.example",
 		"MFCHF_OIDC_CLIENTS": `[{id: wiki, secret: a-secret-of-the-app, redirect_uris: ["https://wiki.example/back"]}]`,
 	})
-	app := harness.App{ID: "wiki", Secret: "a-secret-of-the-app", RedirectURI: "https://wiki.example/back", Provider: s.Client}
-	var whole, flows, refreshes, hashes samples
+	app := harness.App{
+		ID:          "wiki",
+		Secret:      "a-secret-of-the-app",
+		RedirectURI: "https://wiki.example/back",
+		Provider:    s.Client,
+	}
+	var whole, codeFlows, refreshes, hashes samples
 	for _, p := range s.people(b, 101, sandbox.HOTP) {
 		var tokens harness.Tokens
 		time.Sleep(5 * time.Millisecond)
 		whole.time(func() {
-			ok(b)(p.Client.Post(b.Context(), "/login/finish", client.Request{Username: p.Username, Password: p.Password, Code: p.Token.Press()}))
-			flows.time(func() {
+			ok(b)(p.Client.Post(b.Context(), "/login/finish", client.Request{
+				Username: p.Username,
+				Password: p.Password,
+				Code:     p.Token.Press(),
+			}))
+			codeFlows.time(func() {
 				tokens = app.LogIn(b, p)
 				ok(b)(s.Client.Bearing(tokens.AccessToken).Get(b.Context(), "/oidc/userinfo"))
 			})
@@ -34,10 +44,16 @@ func BenchmarkOpenID(b *testing.B) {
 		refreshes.time(func() { app.Refresh(b, tokens.RefreshToken).Want(b, "") })
 		hashes.timeHash(func() { s.hash(b) })
 	}
-	report(b, map[string]float64{"with-login-ms": whole.median(), "with-session-ms": flows.median(), "refresh-ms": refreshes.median(), "hash-ms": hashes.median()})
+	report(b, map[string]float64{
+		"with-login-ms":   whole.median(),
+		"with-session-ms": codeFlows.median(),
+		"refresh-ms":      refreshes.median(),
+		"hash-ms":         hashes.median(),
+	})
 }
 
-// BenchmarkListing has a million accounts, each with a profile, in each database.
+// BenchmarkListing times listing and searching a million accounts that all have profiles, on SQLite and on
+// PostgreSQL.
 func BenchmarkListing(b *testing.B) {
 	const (
 		accounts = 1_000_000
@@ -52,7 +68,8 @@ func BenchmarkListing(b *testing.B) {
 	for engine, fill := range fills {
 		b.Run(engine, func(b *testing.B) {
 			s := newSite(b, cheapest())
-			if s.env["MFCHF_DATABASE"] = s.SQLite(); engine == "postgres" {
+			s.env["MFCHF_DATABASE"] = s.SQLite()
+			if engine == "postgres" {
 				s.env["MFCHF_DATABASE"] = testenv.StartPostgres(b).NewDatabase(b)
 			}
 			token := bytes.TrimSpace(testenv.Output(b, nil, s.binary.Command(s.World, s.env, "token", "create", "bench")))
@@ -72,13 +89,18 @@ func BenchmarkListing(b *testing.B) {
 				})
 			}
 			report(b, map[string]float64{
-				"page-ms": pages.median(), "longest-page-ms": pages.ms(1), "search-ms": searches.median(), "longest-search-ms": searches.ms(1), "list-s": lists.median() / 1000,
+				"page-ms":           pages.median(),
+				"longest-page-ms":   pages.ms(1),
+				"search-ms":         searches.median(),
+				"longest-search-ms": searches.ms(1),
+				"list-s":            lists.median() / 1000,
 			})
 		})
 	}
 }
 
-// cursorAt is that of a page somewhere among the names.
+// cursorAt returns a pagination cursor that points into the list of random hex usernames. A larger i points
+// further in.
 func cursorAt(i int) string {
 	return base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "%02x", 2*i))
 }

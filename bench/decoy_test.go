@@ -13,17 +13,23 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// BenchmarkUnknownUser compares real names with unknown ones that have the same
-// factor, where every start sends a code and every password is wrong.
+// BenchmarkUnknownUser compares the response times for real usernames and for made-up names whose decoy has
+// the same factor. Every /login/start for a mailed factor sends a code, and every password is wrong.
 func BenchmarkUnknownUser(b *testing.B) {
-	s := newSite(b, harness.Env{"MFCHF_OOBA_RESEND_AFTER": "0s", "MFCHF_LIMITS_SENDS_PER_CODE": "0", "MFCHF_LIMITS_SENDS_PER_DESTINATION": "0"})
-	first, people := s.serve(b), map[sandbox.Kind][]*client.Person{}
+	s := newSite(b, harness.Env{
+		"MFCHF_OOBA_RESEND_AFTER":            "0s",
+		"MFCHF_LIMITS_SENDS_PER_CODE":        "0",
+		"MFCHF_LIMITS_SENDS_PER_DESTINATION": "0",
+	})
+	first := s.serve(b)
+	people := map[sandbox.Kind][]*client.Person{}
 	for i := range 8 {
 		for _, kind := range sandbox.Factors() {
 			people[kind] = append(people[kind], s.Register(b, first.Client, fmt.Sprint(kind, "-", i), kind))
 		}
 	}
-	// Decoys follow the mix of accounts, which a start takes. Until then they may change.
+	// Restart the service. Decoys imitate the mix of factors among real accounts, which the service
+	// measures at start-up. Until the mix has been measured, a name's decoy may change.
 	testenv.Check(b, first.Stop(os.Interrupt))
 	c := s.serve(b).Client
 	decoys := map[string][]string{}
@@ -38,7 +44,8 @@ func BenchmarkUnknownUser(b *testing.B) {
 			for i, p := range people[kind] {
 				p.Client = c
 				r := client.Request{Password: "a wrong guess", Code: testenv.Must(p.Code(b.Context()))}
-				for n := range 2 * 5 { // the failures that are free
+				// Each of the two names gets five failures, which is as many as the throttle allows without a delay.
+				for n := range 2 * 5 {
 					r.Username = []string{p.Username, decoys[p.Factor.Type][i]}[n%2]
 					for range 5 {
 						starts[n%2].time(func() { ok(b)(c.Post(b.Context(), "/login/start", r)) })
@@ -54,8 +61,9 @@ func BenchmarkUnknownUser(b *testing.B) {
 	}
 }
 
-// BenchmarkBursts times 50 cheap requests at once, for a real name and for an unknown one
-// with the same factor. A floor under each answer would not hide a queue behind them.
+// BenchmarkBursts times 50 simultaneous cheap requests, for a real username and for a made-up name whose
+// decoy has the same factor. Padding each response to a minimum time would not hide a difference in how the
+// requests queue.
 func BenchmarkBursts(b *testing.B) {
 	s := newSite(b, nil)
 	c := s.serve(b).Client
@@ -72,9 +80,12 @@ func BenchmarkBursts(b *testing.B) {
 				path string
 				client.Request
 			}{
-				"tokens":         {"/login/finish", client.Request{Password: "a guess", DeviceToken: "junk"}},
-				"recovery-codes": {"/recover/password", client.Request{Code: "123456", NewPassword: "a new password", RecoveryCode: strings.Repeat("JUNK", 8)}},
-				"starts":         {"/login/start", client.Request{}},
+				"tokens": {"/login/finish", client.Request{Password: "a guess", DeviceToken: "junk"}},
+				"recovery-codes": {
+					"/recover/password",
+					client.Request{Code: "123456", NewPassword: "a new password", RecoveryCode: strings.Repeat("JUNK", 8)},
+				},
+				"starts": {"/login/start", client.Request{}},
 			} {
 				var bursts [2]samples
 				for n := range 2 * 151 {
@@ -87,14 +98,16 @@ func BenchmarkBursts(b *testing.B) {
 						})
 					})
 				}
-				metrics[name+"-real÷unknown"], metrics[name+"-ms"] = bursts[0].median()/bursts[1].median(), bursts[0].median()
+				metrics[name+"-real÷unknown"] = bursts[0].median() / bursts[1].median()
+				metrics[name+"-ms"] = bursts[0].median()
 			}
 			report(b, metrics)
 		})
 	}
 }
 
-// BenchmarkMissingMethod compares an account that has a method with one that lacks it.
+// BenchmarkMissingMethod compares the response times for an account that has a login method and an account
+// that lacks it.
 func BenchmarkMissingMethod(b *testing.B) {
 	s := newService(b, harness.Env{"MFCHF_ARGON2_WORKERS": "1"})
 	for _, kind := range []sandbox.Kind{sandbox.TOTP, sandbox.YubiKey, sandbox.Email} {
@@ -106,18 +119,23 @@ func BenchmarkMissingMethod(b *testing.B) {
 			for n := range 2 * 31 {
 				s.Clock.Sleep(time.Hour)
 				r := client.Request{Username: names[n%2], Method: string(kind), Password: "a wrong guess", Code: "123456"}
-				for range 5 { // a start ends on a tick of the timer, so a few samples make a coarse median
+				// The padding of /login/start ends on a timer tick, so extra samples are needed for a precise median.
+				for range 5 {
 					starts[n%2].time(func() { ok(b)(s.Client.Post(b.Context(), "/login/start", r)) })
 				}
 				finishes[n%2].time(func() { harness.Wrong(b)(s.Client.Post(b.Context(), "/login/finish", r)) })
 			}
-			report(b, map[string]float64{"start-has÷lacks": starts[0].median() / starts[1].median(), "finish-has÷lacks": finishes[0].median() / finishes[1].median()})
+			report(b, map[string]float64{
+				"start-has÷lacks":  starts[0].median() / starts[1].median(),
+				"finish-has÷lacks": finishes[0].median() / finishes[1].median(),
+			})
 		})
 	}
 }
 
-// BenchmarkStartThatSends compares a start for an account that has e-mail and the largest kind
-// of record, under the key at rest, with one for an unknown name. Each start is due to send.
+// BenchmarkStartThatSends compares the time of /login/start for a made-up name and for the slowest kind of
+// real account. The real account has an e-mail factor and a TOTP record (the largest kind), encrypted with
+// the key at rest. The clock advances between requests, so that each request sends a code.
 func BenchmarkStartThatSends(b *testing.B) {
 	s := newService(b, harness.Env{"MFCHF_SECRET_KEY_FILES": harness.SecretKey(b)})
 	s.extend(b, s.User(b, "real", sandbox.TOTP), sandbox.Email)

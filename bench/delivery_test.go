@@ -15,14 +15,20 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// BenchmarkDelivery runs the service and the relay as binaries, both signing with RSA DKIM.
+// BenchmarkDelivery measures the latency and throughput of mailed codes. The service and the relay run as
+// separate processes, and both sign mail with an RSA DKIM key.
 func BenchmarkDelivery(b *testing.B) {
 	for _, kind := range []sandbox.Kind{sandbox.SMIME, sandbox.Email} {
 		b.Run(string(kind), func(b *testing.B) {
 			s := newSite(b, cheapest())
 			mail := testenv.NewProxy(b, s.Mail.Port())
 			testenv.Output(b, nil, s.binary.Command(s.World, nil, "dkim", "keygen", "dkim.key"))
-			smtp := harness.Env{"MFCHF_SMTP_PORT": fmt.Sprint(mail.Port), "MFCHF_DKIM_DOMAIN": "example.com", "MFCHF_DKIM_SELECTOR": "s", "MFCHF_DKIM_KEY_FILE": "dkim.key"}
+			smtp := harness.Env{
+				"MFCHF_SMTP_PORT":     fmt.Sprint(mail.Port),
+				"MFCHF_DKIM_DOMAIN":   "example.com",
+				"MFCHF_DKIM_SELECTOR": "s",
+				"MFCHF_DKIM_KEY_FILE": "dkim.key",
+			}
 			relay := harness.Listen(b, s.binary.Command(s.World, smtp.With(harness.Env{"MFCHF_LISTEN": "127.0.0.1:0"}), "relay", "serve", "--config", "relay.yaml"))
 			s.env = s.env.With(smtp).With(harness.Env{"MFCHF_RELAY_PORT": strings.TrimPrefix(relay.Address, "127.0.0.1:")})
 			server := s.serve(b)
@@ -35,21 +41,28 @@ func BenchmarkDelivery(b *testing.B) {
 			}
 			_ = server.Stop(os.Interrupt)
 			mail.Set(testenv.Up)
-			report(b, map[string]float64{"median-ms": latencies.median(), "p99-ms": latencies.ms(0.99), "drained/s": s.drain(b, 2000)})
+			report(b, map[string]float64{
+				"median-ms": latencies.median(),
+				"p99-ms":    latencies.ms(0.99),
+				"drained/s": s.drain(b, 2000),
+			})
 		})
 	}
 }
 
-// latencies times each code from its start to the sink, at 50 starts a second.
+// latencies starts 50 logins a second, and times each from the /login/start request until its code reaches
+// the test mail server.
 func (s site) latencies(b *testing.B, people []*client.Person) samples {
-	times, tick := make(samples, len(people)), time.Tick(20*time.Millisecond)
+	times := make(samples, len(people))
+	tick := time.Tick(20 * time.Millisecond)
 	var waiting sync.WaitGroup
 	for i, p := range people {
 		due := <-tick
 		waiting.Go(func() {
 			testenv.Must(p.Client.Post(b.Context(), "/login/start", client.Request{Username: p.Username}))
 			m := testenv.Must(s.Next(b.Context(), p.Factor.Email))
-			if times[i] = m.Received.Sub(due); !bytes.Contains(m.Data, []byte("DKIM-Signature:")) {
+			times[i] = m.Received.Sub(due)
+			if !bytes.Contains(m.Data, []byte("DKIM-Signature:")) {
 				b.Error("a message is not signed")
 			}
 		})
@@ -58,7 +71,7 @@ func (s site) latencies(b *testing.B, people []*client.Person) samples {
 	return times
 }
 
-// drain starts the service on a backlog that is all due, and returns messages a second.
+// drain makes every message in the outbox due, starts the service, and returns the messages delivered per second.
 func (s site) drain(b *testing.B, backlog int) float64 {
 	testenv.Must(testenv.SQL(b, s.SQLite()).Exec(`UPDATE outbox SET due_at = 0`))
 	began := time.Now()

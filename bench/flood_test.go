@@ -16,8 +16,8 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// BenchmarkFlood sends 2,000 right logins at once, each on its own connection. The
-// accounts are imported cheaply, so each login pays one full hash, to upgrade its record.
+// BenchmarkFlood sends 2,000 valid logins at once, each on its own connection. The accounts are imported at
+// a minimal hash cost, so each login computes one full-cost hash, to upgrade its record.
 func BenchmarkFlood(b *testing.B) {
 	const logins = 2000
 	s := newSite(b, nil)
@@ -25,19 +25,22 @@ func BenchmarkFlood(b *testing.B) {
 	server := s.serve(b)
 	watcher := harness.Plain(b, server.Client.URL).Bearing(s.Register(b, server.Client, "watcher", sandbox.HOTP).SessionToken)
 
-	// Bare connections leave the processors to the service.
-	code, connections := (&testutil.Token{Key: []byte(exportedKey)}).Press(), make([]net.Conn, logins)
+	// Raw TCP connections use less CPU than an HTTP client would, which leaves the processors to the service.
+	code := (&testutil.Token{Key: []byte(exportedKey)}).Press()
+	connections := make([]net.Conn, logins)
 	for i := range connections {
 		connections[i] = testenv.Must(net.Dial("tcp", server.Address))
 		b.Cleanup(func() { _ = connections[i].Close() })
 	}
 	var mu sync.Mutex
-	answers, done := map[int]samples{}, make(chan struct{})
+	answers := map[int]samples{}
+	done := make(chan struct{})
 	go func() {
 		defer close(done)
 		spread(logins, logins, func(i int) {
 			body := fmt.Sprintf(`{"username":"user%d","password":%q,"code":%q}`, i, exportedPassword, code)
-			began, status := time.Now(), 0
+			began := time.Now()
+			status := 0
 			testenv.Must(fmt.Fprintf(connections[i], "POST /login/finish HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s", len(body), body))
 			testenv.Must(fmt.Fscanf(bufio.NewReader(connections[i]), "HTTP/1.1 %d", &status))
 			mu.Lock()
@@ -62,23 +65,31 @@ func BenchmarkFlood(b *testing.B) {
 	report(b, map[string]float64{
 		"peak-MiB": peakMiB(b, server.PID), "allowed-MiB": float64(cores*64 + 150), "served": float64(len(served)),
 		"503-median-ms": refused.median(), "503-p99-ms": refused.ms(0.99),
-		"healthz-median-ms": health.median(), "healthz-max-ms": health.ms(1), "session-median-ms": session.median(), "session-max-ms": session.ms(1),
+		"healthz-median-ms": health.median(),
+		"healthz-max-ms":    health.ms(1),
+		"session-median-ms": session.median(),
+		"session-max-ms":    session.ms(1),
 	})
 }
 
-// BenchmarkUnknownNames shows that a flood of made-up names takes no memory.
+// BenchmarkUnknownNames shows that the service's peak memory does not grow during a flood of made-up usernames.
 func BenchmarkUnknownNames(b *testing.B) {
 	server := newSite(b, cheapest()).serve(b)
 	metrics := map[string]float64{}
 	sent := 0
 	for _, total := range []int{10_000, 50_000} {
 		spread(50, total-sent, func(i int) {
-			a, err := server.Client.Post(b.Context(), "/login/finish", client.Request{Username: fmt.Sprint("nobody", sent+i), Password: "a guess", Code: "123456"})
+			a, err := server.Client.Post(b.Context(), "/login/finish", client.Request{
+				Username: fmt.Sprint("nobody", sent+i),
+				Password: "a guess",
+				Code:     "123456",
+			})
 			if a.Status != http.StatusUnauthorized {
 				b.Error(err)
 			}
 		})
-		sent, metrics[fmt.Sprintf("MiB-after-%d", total)] = total, peakMiB(b, server.PID)
+		sent = total
+		metrics[fmt.Sprintf("MiB-after-%d", total)] = peakMiB(b, server.PID)
 	}
 	report(b, metrics)
 }

@@ -15,22 +15,26 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// BenchmarkArgon2id compares whole hashes, each in a reused arena of huge pages, and ours
-// with its wipe. Only x/crypto, which cannot be given one, takes new memory.
+// BenchmarkArgon2id compares this project's Argon2id with libargon2, libsodium and x/crypto. Each
+// implementation hashes in a reused block of huge pages, except x/crypto, which always allocates new
+// memory. This project's time includes wiping the memory afterwards.
 func BenchmarkArgon2id(b *testing.B) {
 	peer := filepath.Join(b.TempDir(), "peer")
 	testenv.Run(b, nil, "gcc", "-std=gnu2x", "-O2", "-o", peer, "testdata/peer.c", "-largon2", "-lsodium")
 	others := map[string]samples{}
-	var ours, goes samples
-	// One arena can be slower than another, so ours changes as the peers' do.
+	var ours, xcryptoTimes samples
+	// One block of memory can be slower than another. The C programs get a new block on each run, so each
+	// round here takes a new pool too.
 	for range 7 {
 		worker := argon2.NewPool(1)
 		for range 3 {
 			var sum []byte
 			ours.timeHash(func() { bareHash(worker, defaultCost) })
-			time.Sleep(10 * time.Millisecond) // for the last wipe
-			goes.time(func() {
-				sum = xcrypto.IDKey([]byte("a password"), make([]byte, 16), defaultCost.Passes, defaultCost.MemoryKiB, 1, argon2.Size)
+			// Let the background wipe of the last hash's memory finish.
+			time.Sleep(10 * time.Millisecond)
+			xcryptoTimes.time(func() {
+				sum = xcrypto.IDKey([]byte("a password"), make([]byte, 16), defaultCost.Passes,
+					defaultCost.MemoryKiB, 1, argon2.Size)
 			})
 			runtime.GC()
 
@@ -45,10 +49,11 @@ func BenchmarkArgon2id(b *testing.B) {
 			}
 		}
 	}
-	others["x/crypto"] = goes
+	others["x/crypto"] = xcryptoTimes
 	metrics := map[string]float64{"ours-" + argon2.Kernel() + "-ms": ours.median()}
 	for name, times := range others {
-		metrics[name+"-ms"], metrics[name+"÷ours"] = times.median(), times.median()/ours.median()
+		metrics[name+"-ms"] = times.median()
+		metrics[name+"÷ours"] = times.median() / ours.median()
 	}
 	report(b, metrics)
 }

@@ -24,7 +24,7 @@ func cheapest() harness.Env {
 	return harness.Env{"MFCHF_ARGON2_MEMORY_KIB": "8", "MFCHF_ARGON2_PASSES": "1"}
 }
 
-// exportFile writes accounts whose factor is "hotp" or "totp".
+// exportFile writes a CSV file of accounts to import, and returns its path. factor is "hotp" or "totp".
 func exportFile(b *testing.B, rows int, factor string) string {
 	hash := testenv.Must(bcrypt.GenerateFromPassword([]byte(exportedPassword), bcrypt.MinCost))
 	file := fmt.Appendf(nil, "username,password_hash,%s_secret,hotp_counter\n", factor)
@@ -35,12 +35,15 @@ func exportFile(b *testing.B, rows int, factor string) string {
 }
 
 func (s site) importCommand(b *testing.B, file string) *exec.Cmd {
-	return s.binary.Command(s.World, s.env.With(harness.Env{"MFCHF_DATABASE": filepath.Join(b.TempDir(), "mfchf.db")}), "import", file)
+	return s.binary.Command(s.World,
+		s.env.With(harness.Env{"MFCHF_DATABASE": filepath.Join(b.TempDir(), "mfchf.db")}), "import", file)
 }
 
-// BenchmarkImportRate compares the whole command with the hashes and HMACs that it cannot avoid.
+// BenchmarkImportRate compares the time of "mfchf import" with the time of only the hashes and HMACs that
+// any import must compute.
 func BenchmarkImportRate(b *testing.B) {
-	s, rows := newSite(b, nil), 60*cores
+	s := newSite(b, nil)
+	rows := 60 * cores
 	for _, c := range []struct {
 		factor  string
 		offsets uint64
@@ -49,12 +52,14 @@ func BenchmarkImportRate(b *testing.B) {
 			var bare, imports samples
 			file := exportFile(b, rows, c.factor)
 			for range 7 {
-				workers := argon2.NewPool(cores) // new memory, as each import has
+				// Each import process allocates new memory, so each comparison run gets a new pool too.
+				workers := argon2.NewPool(cores)
 				imports.time(func() { testenv.Output(b, nil, s.importCommand(b, file)) })
 				bare.time(func() {
 					spread(cores, rows, func(int) {
 						bareHash(workers, defaultCost)
-						mac, buffer := hmac.New(sha1.New, []byte(exportedKey)), make([]byte, 0, sha1.Size)
+						mac := hmac.New(sha1.New, []byte(exportedKey))
+						buffer := make([]byte, 0, sha1.Size)
 						for step := range c.offsets {
 							mac.Reset()
 							mac.Write(binary.BigEndian.AppendUint64(buffer, step))
@@ -63,16 +68,21 @@ func BenchmarkImportRate(b *testing.B) {
 					})
 				})
 			}
-			report(b, map[string]float64{"rows/s": 1000 * float64(rows) / imports.median(), "import÷bare": bare.median() / imports.median()})
+			report(b, map[string]float64{
+				"rows/s":      1000 * float64(rows) / imports.median(),
+				"import÷bare": bare.median() / imports.median(),
+			})
 		})
 	}
 }
 
 func BenchmarkImportMemory(b *testing.B) {
-	s, metrics := newSite(b, cheapest()), map[string]float64{}
+	s := newSite(b, cheapest())
+	metrics := map[string]float64{}
 	for _, rows := range []int{10_000, 100_000} {
 		cmd := s.importCommand(b, exportFile(b, rows, "hotp"))
-		began, done := time.Now(), make(chan error, 1)
+		began := time.Now()
+		done := make(chan error, 1)
 		testenv.Check(b, cmd.Start())
 		go func() { done <- cmd.Wait() }()
 		for unit := fmt.Sprintf("MiB-for-%d", rows); len(done) == 0; time.Sleep(20 * time.Millisecond) {

@@ -16,30 +16,38 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// spy notes the codes that it seals, which saves decrypting them.
-type spy struct {
+// A recordingSealer remembers the code in each envelope that it encrypts, so the benchmark need not decrypt
+// envelopes.
+type recordingSealer struct {
 	*gateway.Sealer
 	codes map[string]mfchf.Secret
 }
 
-func (s spy) Seal(destination []byte, code mfchf.Secret) ([]byte, error) {
+func (s recordingSealer) Seal(destination []byte, code mfchf.Secret) ([]byte, error) {
 	envelope, err := s.Sealer.Seal(destination, code)
 	s.codes[string(envelope)] = code
 	return envelope, err
 }
 
 func cheapHasher(sealer mfchf.Sealer) *mfchf.Hasher {
-	return testenv.Must(mfchf.New(mfchf.Options{Cost: mfchf.Cost{MemoryKiB: leastCost.MemoryKiB, Passes: leastCost.Passes}, Sealer: sealer}))
+	return testenv.Must(mfchf.New(mfchf.Options{
+		Cost:   mfchf.Cost{MemoryKiB: leastCost.MemoryKiB, Passes: leastCost.Passes},
+		Sealer: sealer,
+	}))
 }
 
-// BenchmarkOverhead is the paper's evaluation: what each construction adds to its
-// hash. Setup includes encoding the record, and a login, a day later, both
-// parsing and encoding it.
+// BenchmarkOverhead repeats the MFCHF paper's evaluation: the time that each type of factor adds to the
+// Argon2 hash. The setup time includes encoding the record. The login happens a day later, and its time
+// includes parsing the record and encoding it again.
 func BenchmarkOverhead(b *testing.B) {
 	relayKey := testenv.Must(gateway.ParseRelayKey(testenv.Must(gateway.NewRelayKey())))
-	sealer := spy{&gateway.Sealer{Issuer: "Example", Relay: relayKey.Public()}, map[string]mfchf.Secret{}}
-	hasher, key := cheapHasher(sealer), mfchf.NewKey()
-	smime := gateway.Destination{Email: "you@example.org", Certificate: testutil.NewCA().Mailbox("you@example.org", nil).Certificate.Raw}
+	sealer := recordingSealer{&gateway.Sealer{Issuer: "Example", Relay: relayKey.Public()}, map[string]mfchf.Secret{}}
+	hasher := cheapHasher(sealer)
+	key := mfchf.NewKey()
+	smime := gateway.Destination{
+		Email:       "you@example.org",
+		Certificate: testutil.NewCA().Mailbox("you@example.org", nil).Certificate.Raw,
+	}
 
 	for _, c := range []struct {
 		name   string
@@ -63,7 +71,9 @@ func BenchmarkOverhead(b *testing.B) {
 				})
 
 				now = now.Add(24 * time.Hour)
-				record, token, w := testenv.Must(mfchf.ParseBinary(stored)), testutil.Token{Key: key}, mfchf.Witness{}
+				record := testenv.Must(mfchf.ParseBinary(stored))
+				token := testutil.Token{Key: key}
+				w := mfchf.Witness{}
 				switch record.Type() {
 				case mfchf.TypeHOTP:
 					w.Code = mfchf.Secret(token.Press())
@@ -74,28 +84,33 @@ func BenchmarkOverhead(b *testing.B) {
 				case mfchf.TypeOOBA:
 					live, envelope, err := record.Activate(now, now.Add(time.Minute))
 					testenv.Check(b, err)
-					stored, w.Code = live.Binary(), sealer.codes[string(envelope)]
+					stored = live.Binary()
+					w.Code = sealer.codes[string(envelope)]
 				}
 				logins.time(func() {
 					stored = testenv.Must(hasher.Verify(b.Context(), testenv.Must(mfchf.ParseBinary(stored)), "ada", "a password", w, now)).Record().Binary()
 				})
 			}
 			report(b, map[string]float64{
-				"setup-µs": 1000 * (setups.median() - 2*hashes.median()), "login-µs": 1000 * (logins.median() - hashes.median()), "record-bytes": float64(len(stored)),
+				"setup-µs":     1000 * (setups.median() - 2*hashes.median()),
+				"login-µs":     1000 * (logins.median() - hashes.median()),
+				"record-bytes": float64(len(stored)),
 			})
 		})
 	}
 }
 
-// BenchmarkDictionary plays a thief who has an hotp6 record and docs/format.md.
-// Its password is the fifth most common.
+// BenchmarkDictionary simulates an offline dictionary attack on a stolen hotp6 record, using only the
+// format in docs/format.md. The record's password is the fifth most common password.
 func BenchmarkDictionary(b *testing.B) {
-	dictionary, key := frequency.FrequencyLists["passwords"][:10], mfchf.NewKey()
+	dictionary := frequency.FrequencyLists["passwords"][:10]
+	key := mfchf.NewKey()
 	record := testenv.Must(cheapHasher(nil).Setup(b.Context(), "ada", mfchf.Secret(dictionary[4]), mfchf.HOTP{Key: key}, time.Now())).Record().Binary()
 	_, slot, _ := bytes.Cut(record, []byte("\x05hotp6"))
 	salt, outer := slot[16:32], slot[32:64]
 
-	// search counts the hashes until it has found the password among the given targets.
+	// search tries each password with a range of targets, and returns the number of hashes needed and the
+	// right target. A target is the secret six-digit number that the second factor contributes to the hash.
 	search := func(first, targets int) (hashes float64, target int) {
 		var count, found atomic.Int64
 		for _, password := range dictionary {
@@ -104,7 +119,9 @@ func BenchmarkDictionary(b *testing.B) {
 					return
 				}
 				var message []byte
-				for _, field := range []string{"mfchf/v1/password", "hotp6", password, string(binary.BigEndian.AppendUint32(nil, uint32(first+i)))} {
+				for _, field := range []string{
+					"mfchf/v1/password", "hotp6", password, string(binary.BigEndian.AppendUint32(nil, uint32(first+i))),
+				} {
 					message = append(binary.BigEndian.AppendUint32(message, uint32(len(field))), field...)
 				}
 				count.Add(1)
@@ -122,6 +139,7 @@ func BenchmarkDictionary(b *testing.B) {
 	began := time.Now()
 	with, target := search(0, 1_000_000)
 	seconds := time.Since(began).Seconds()
-	without, _ := search(target, 1) // as if there were no second factor to guess
+	// Searching with only the right target gives the cost of the attack without a second factor.
+	without, _ := search(target, 1)
 	report(b, map[string]float64{"hashes-with-factor": with, "hashes-without": without, "search-s": seconds})
 }

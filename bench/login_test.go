@@ -17,12 +17,19 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// A service runs in this process, so that logins and bare hashes share their
-// memory. On a virtual machine one 64 MiB can be a quarter slower than another.
+// A service is the login service running in the benchmark's process, so that logins and plain hashes use
+// the same memory. This matters because, on a virtual machine, one 64 MiB block can be a quarter slower
+// than another.
 type service struct{ *harness.Service }
 
 func newService(b *testing.B, env harness.Env) service {
-	defaults := harness.Env{"MFCHF_ARGON2_MEMORY_KIB": "65536", "MFCHF_ARGON2_PASSES": "3", "MFCHF_TOTP_DENSE_DAYS": "30", "MFCHF_TOTP_ANCHOR_DAYS": "365"}
+	testenv.Slow(b, "it waits for the real clock")
+	defaults := harness.Env{
+		"MFCHF_ARGON2_MEMORY_KIB": "65536",
+		"MFCHF_ARGON2_PASSES":     "3",
+		"MFCHF_TOTP_DENSE_DAYS":   "30",
+		"MFCHF_TOTP_ANCHOR_DAYS":  "365",
+	}
 	s := harness.Start(b, defaults.With(limits()).With(env))
 	s.Client = harness.Plain(b, s.Client.URL)
 	return service{s}
@@ -32,40 +39,44 @@ func (s service) people(b *testing.B, n int, kind sandbox.Kind) []*client.Person
 	return register(b, s.World, s.Client, n, kind)
 }
 
-// hash is one bare hash on the service's workers.
+// hash computes one Argon2 hash on the service's workers, with no HTTP or database work.
 func (s service) hash(b *testing.B) {
 	_ = s.Hasher.Reject(b.Context(), mfchf.TypeHSHA1, "a password", mfchf.Witness{})
 }
 
-// A race is logins, and beside each a bare hash: with its wipe, as a worker pays for it, and without.
-type race struct{ logins, hashes, unwiped samples }
+// loginTimes holds the times of logins, and of plain hashes that were measured next to each login. hashes
+// includes the time that a worker spends wiping its memory after a hash, and unwiped does not.
+type loginTimes struct{ logins, hashes, unwiped samples }
 
-// logIn times /login/finish, a day after the last login.
-func (s service) logIn(b *testing.B, people []*client.Person, times *race) {
-	const pause = 5 * time.Millisecond // for the outbox and the last wipe to finish
+// logIn advances the clock by a day, and then times /login/finish and a plain hash for each person.
+func (s service) logIn(b *testing.B, people []*client.Person, times *loginTimes) {
+	// The pause lets the outbox and the background wipe of the last hash's memory finish.
+	const pause = 5 * time.Millisecond
 	s.Clock.Sleep(24 * time.Hour)
 	for _, p := range people {
 		r := testenv.Must(p.Credentials(b.Context(), client.Request{}))
 		if p.Factor.Type == "totp6" {
-			r.Code = p.Token.At(s.Clock.Now()) // another step's code costs a second hash
+			// Use the current time step's code, because a code from a neighbouring step costs a second hash.
+			r.Code = p.Token.At(s.Clock.Now())
 		}
 		time.Sleep(pause)
 		times.logins.time(func() { ok(b)(p.Client.Post(b.Context(), "/login/finish", r)) })
 		time.Sleep(pause)
 		times.unwiped.time(func() { s.hash(b) })
-		times.hashes.time(func() { s.hash(b) }) // on one worker, it waits for the wipe of the last
+		// With one worker, this hash has to wait for the previous hash's wipe, so its time includes one wipe.
+		times.hashes.time(func() { s.hash(b) })
 	}
 }
 
 func (s service) reportLogins(b *testing.B, people []*client.Person) {
-	var times race
+	var times loginTimes
 	s.logIn(b, people, &times)
 	times.report(b)
 }
 
-func (r race) ratio() float64 { return r.logins.median() / r.hashes.median() }
+func (r loginTimes) ratio() float64 { return r.logins.median() / r.hashes.median() }
 
-func (r race) report(b *testing.B) {
+func (r loginTimes) report(b *testing.B) {
 	report(b, map[string]float64{
 		"login-ms": r.logins.median(), "hash-ms": r.hashes.median(), "login÷hash": r.ratio(),
 		"added-ms": r.logins.beyond(r.hashes).median(), "added-to-unwiped-ms": r.logins.beyond(r.unwiped).median(),
@@ -79,9 +90,12 @@ func BenchmarkLogin(b *testing.B) {
 	}
 }
 
-// BenchmarkSignedMail is BenchmarkLogin for S/MIME, where each of the 16 new codes is signed.
+// BenchmarkSignedMail times logins by S/MIME e-mail when mail signing is on. Each login then signs 16 new codes.
 func BenchmarkSignedMail(b *testing.B) {
-	for name, key := range map[string]crypto.Signer{"RSA-2048": nil, "P-256": testenv.Must(ecdsa.GenerateKey(elliptic.P256(), nil))} {
+	for name, key := range map[string]crypto.Signer{
+		"RSA-2048": nil,
+		"P-256":    testenv.Must(ecdsa.GenerateKey(elliptic.P256(), nil)),
+	} {
 		b.Run(name, func(b *testing.B) {
 			signer := testutil.NewCA().Mailbox("login@example.com", key)
 			s := newService(b, harness.Env{
@@ -94,16 +108,20 @@ func BenchmarkSignedMail(b *testing.B) {
 	}
 }
 
-// BenchmarkSeveralFactors logs in by HOTP, which renews the other factors too, with the key at rest.
+// BenchmarkSeveralFactors times HOTP logins to accounts with several factors, with the key at rest turned
+// on. Each login also renews the stored data of the account's other factors.
 func BenchmarkSeveralFactors(b *testing.B) {
-	for name, kinds := range map[string][]sandbox.Kind{"three": {sandbox.YubiKey, sandbox.Email}, "with-totp": {sandbox.YubiKey, sandbox.Email, sandbox.TOTP}} {
+	for name, kinds := range map[string][]sandbox.Kind{
+		"three":     {sandbox.YubiKey, sandbox.Email},
+		"with-totp": {sandbox.YubiKey, sandbox.Email, sandbox.TOTP},
+	} {
 		b.Run(name, func(b *testing.B) {
 			s := newService(b, harness.Env{"MFCHF_ARGON2_WORKERS": "1", "MFCHF_SECRET_KEY_FILES": harness.SecretKey(b)})
 			people := s.people(b, 15, sandbox.HOTP)
 			for _, p := range people {
 				s.extend(b, p, kinds...)
 			}
-			var times race
+			var times loginTimes
 			for range 7 {
 				s.logIn(b, people, &times)
 			}
@@ -120,7 +138,8 @@ func (s service) extend(b *testing.B, p *client.Person, kinds ...sandbox.Kind) {
 
 func BenchmarkAllCores(b *testing.B) {
 	s := newService(b, nil)
-	people, each := s.people(b, 4*cores, sandbox.HOTP), 8
+	people := s.people(b, 4*cores, sandbox.HOTP)
+	each := 8
 	n := float64(len(people) * each)
 	var hashes, logins samples
 	for range 7 {
@@ -133,15 +152,22 @@ func BenchmarkAllCores(b *testing.B) {
 			})
 		})
 	}
-	report(b, map[string]float64{"logins/s": 1000 * n / logins.median(), "hashes/s": 1000 * n / hashes.median(), "logins÷hashes": hashes.median() / logins.median()})
+	report(b, map[string]float64{
+		"logins/s":      1000 * n / logins.median(),
+		"hashes/s":      1000 * n / hashes.median(),
+		"logins÷hashes": hashes.median() / logins.median(),
+	})
 }
 
-// BenchmarkMillionAccounts gives each login in bare hashes, since the two sizes cannot alternate.
+// BenchmarkMillionAccounts compares login times with a thousand accounts and with a million. The two sizes
+// cannot be measured alternately, so each time is divided by the time of a plain hash, to cancel out
+// machine noise.
 func BenchmarkMillionAccounts(b *testing.B) {
 	s := newService(b, harness.Env{"MFCHF_ARGON2_WORKERS": "1"})
-	people, db := s.people(b, 101, sandbox.HOTP), testenv.SQL(b, s.SQLite())
+	people := s.people(b, 101, sandbox.HOTP)
+	db := testenv.SQL(b, s.SQLite())
 	loginAmong := func(accounts int) float64 {
-		// The others have random names and ids, and copies of one record.
+		// The filler accounts have random names and ids, and all have a copy of the same record.
 		for have := s.Rows(b, "accounts"); have < accounts; have += 50_000 {
 			testenv.Must(db.Exec(fmt.Sprintf(`PRAGMA cache_size = -500000;
 				WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < %d)
@@ -150,16 +176,23 @@ func BenchmarkMillionAccounts(b *testing.B) {
 				UPDATE accounts SET version = 1 WHERE version = 0`, min(accounts-have, 50_000))))
 		}
 		testenv.Check(b, s.Accounts.Sweep(b.Context()))
-		var times race
+		var times loginTimes
 		s.logIn(b, people, &times)
 		return times.ratio()
 	}
-	few, many := loginAmong(1000), loginAmong(1_000_000)
-	report(b, map[string]float64{"accounts": float64(s.Rows(b, "accounts")), "thousand÷hash": few, "million÷hash": many, "million÷thousand": many / few})
+	few := loginAmong(1000)
+	many := loginAmong(1_000_000)
+	report(b, map[string]float64{
+		"accounts":         float64(s.Rows(b, "accounts")),
+		"thousand÷hash":    few,
+		"million÷hash":     many,
+		"million÷thousand": many / few,
+	})
 }
 
-// BenchmarkTOTPWrites counts what the process writes for a login with four factors, up to 20 hours
-// after the last, and then for copying that from SQLite's log to the database.
+// BenchmarkTOTPWrites measures the most bytes that the process writes for a login to an account with four
+// factors, up to 20 hours after the previous login. The second figure adds the checkpoint that copies the
+// data from SQLite's write-ahead log to the database file.
 func BenchmarkTOTPWrites(b *testing.B) {
 	s := newService(b, cheapest().With(harness.Env{"MFCHF_SECRET_KEY_FILES": harness.SecretKey(b)}))
 	s.people(b, 500, sandbox.HOTP)

@@ -1,9 +1,10 @@
-// Package bench measures what docs/performance.md reports:
+// Package bench holds the benchmarks whose results docs/performance.md reports. Run them with:
 //
 //	go test ./bench -bench . -benchtime 1x -timeout 40m
 //
-// Each benchmark takes its own samples, and alternates between the things that it
-// compares, so that a noisy machine moves both.
+// Each benchmark takes its own samples and ignores b.N. A benchmark that compares two things alternates
+// between them, so that noise on the machine affects both equally. A benchmark fails on an unexpected
+// response, but never for being slow.
 package bench
 
 import (
@@ -38,22 +39,24 @@ func bareHash(p *argon2.Pool, cost argon2.Cost) {
 	testenv.Must(p.Hash(context.Background(), []byte("a password"), make([]byte, 16), cost))
 }
 
-// A site is the built binary in a world of its own.
+// A site is the built binary, with its own folder, mail server and settings.
 type site struct {
 	harness.World
 	binary harness.Binary
 	env    harness.Env
 }
 
-// limits are on, as in production, but out of reach.
+// limits returns settings that keep the rate limits turned on, as in production, but too high for a
+// benchmark to reach.
 func limits() harness.Env {
 	return harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "1000000", "MFCHF_LIMITS_ENROLLMENT_SMS_PER_HOUR": "1000000"}
 }
 
 func newSite(b *testing.B, env harness.Env) site {
+	testenv.Slow(b, "it builds and runs the binary")
 	binary := testenv.Must(harness.Build())
 	b.Cleanup(binary.Remove)
-	return site{harness.NewWorld(b, client.WallClock{}), binary, limits().With(env)}
+	return site{World: harness.NewWorld(b, client.WallClock{}), binary: binary, env: limits().With(env)}
 }
 
 func (s site) serve(b *testing.B) harness.Server { return s.binary.Serve(b, s.World, s.env) }
@@ -65,7 +68,7 @@ func register(b *testing.B, w harness.World, c client.Client, n int, kind sandbo
 	return people
 }
 
-// samples are measured times.
+// samples is a list of measured durations.
 type samples []time.Duration
 
 func (s *samples) time(work func()) {
@@ -74,21 +77,21 @@ func (s *samples) time(work func()) {
 	*s = append(*s, time.Since(began))
 }
 
-// timeHash times a hash together with a wipe, on a pool of one worker: the second
-// of two hashes waits for the wipe of the first.
+// timeHash measures one hash plus one wipe of the hash's memory, on a pool with one worker. timeHash hashes
+// twice and times the second hash, which has to wait for the first hash's wipe.
 func (s *samples) timeHash(hash func()) {
 	hash()
 	s.time(hash)
 }
 
-// ms returns a quantile in milliseconds.
+// ms returns the given quantile of the samples, in milliseconds.
 func (s samples) ms(quantile float64) float64 {
 	return slices.Sorted(slices.Values(s))[int(quantile*float64(len(s)-1)+0.5)].Seconds() * 1000
 }
 
 func (s samples) median() float64 { return s.ms(0.5) }
 
-// beyond returns how much longer each sample is than the one that was taken beside it.
+// beyond subtracts from each sample the sample at the same index in others, and returns the differences.
 func (s samples) beyond(others samples) (gaps samples) {
 	for i := range s {
 		gaps = append(gaps, s[i]-others[i])
@@ -96,7 +99,7 @@ func (s samples) beyond(others samples) (gaps samples) {
 	return gaps
 }
 
-// report replaces ns/op, which means nothing here.
+// report reports the given metrics and hides ns/op, which is meaningless because these benchmarks ignore b.N.
 func report(b *testing.B, metrics map[string]float64) {
 	b.ReportMetric(0, "ns/op")
 	for unit, value := range metrics {
@@ -118,7 +121,7 @@ func spread(goroutines, n int, work func(i int)) {
 	all.Wait()
 }
 
-// proc reads a number from one of Linux's files about a process. It is 0 once that has ended.
+// proc returns the number in the field name of /proc/<pid>/<file>, or 0 if the process has exited.
 func proc(b *testing.B, pid int, file, name string) float64 {
 	if runtime.GOOS != "linux" {
 		b.Skip("this is measured through /proc")

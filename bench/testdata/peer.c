@@ -1,5 +1,6 @@
-// Times libargon2 or libsodium, as its argument says, at the default cost in a reused
-// arena of huge pages like ours. Prints the second of two hashes, and its nanoseconds.
+// Times Argon2id in libargon2 or libsodium, as the first argument selects, at the service's default cost.
+// The hash uses a reused block of huge pages, as the service does. The program hashes twice, and prints the
+// second hash and its duration in nanoseconds.
 #define _GNU_SOURCE
 #include <argon2.h>
 #include <sodium.h>
@@ -23,7 +24,7 @@ static int lend(uint8_t **memory, size_t size) {
 
 static void keep(uint8_t *, size_t) {}
 
-// libsodium takes no allocator, so these two stand in for the C library's.
+// libsodium accepts no custom allocator, so this mmap and munmap override the C library's and hand out the arena.
 void *mmap(void *, size_t size, int, int, int, off_t) {
 	uint8_t *memory;
 	lend(&memory, size);
@@ -58,7 +59,7 @@ static long long nanoseconds(void) {
 int main(int argc, char **argv) {
 	bool (*hash)(void) = argc > 1 && strcmp(argv[1], "libsodium") == 0 ? by_libsodium : by_libargon2;
 	arena = aligned_alloc(huge_page, arena_size);
-	// sodium_init chooses that library's fastest code for this processor.
+	// sodium_init selects libsodium's fastest implementation for this processor.
 	if (arena == NULL || madvise(arena, arena_size, MADV_HUGEPAGE) != 0 || sodium_init() < 0) {
 		perror("set up");
 		return 1;
