@@ -8,7 +8,7 @@ COPY . .
 ARG VERSION=
 ENV CGO_ENABLED=0 GOFLAGS="-trimpath -buildvcs=false -ldflags=-X=main.version=${VERSION}"
 RUN ["go", "build", "-o", "/out/mfchf", "./cmd/mfchf"]
-# A new volume takes its owner from the folder that it covers.
+# Create the mount points. A new Docker volume takes its owner from the folder that it is mounted over.
 WORKDIR /folders/data
 WORKDIR /folders/keys
 WORKDIR /folders/shared

@@ -2,8 +2,8 @@
 #
 #   docker compose -f docker-compose.replicas.yml up
 #
-# It repeats the service and the relay of docker-compose.yml, because
-# docker-compose 1.29 cannot extend a service that has depends_on.
+# This file repeats the service and relay definitions of docker-compose.yml, because docker-compose 1.29
+# cannot extend a service that has depends_on.
 
 x-mfchf: &mfchf
   build:
@@ -91,6 +91,8 @@ services:
 
 volumes:
   postgres:
-  relay-key: # never mounted in a replica
-  secret-key: # apart from the database, and from its backups
+  # The relay's private key. Never mount this volume in a replica of the service.
+  relay-key:
+  # The key that encrypts the database. It has its own volume to keep it out of database backups.
+  secret-key:
   shared:

@@ -1,8 +1,8 @@
-# The service, its relay and MailHog: docker compose up
+# Runs the service, its relay and MailHog (a test mail server). Start them with: docker compose up
 #
 # Register at http://127.0.0.1:8080 and read the code at http://127.0.0.1:8025.
 # To add a carrier, edit carriers.yaml and run: docker compose restart service relay
-# This is for trying things out. docs/operations.md says what production changes.
+# This file is for trying the service out. docs/operations.md lists what to change for production.
 
 x-mfchf: &mfchf
   build:
@@ -59,14 +59,14 @@ services:
       MFCHF_USERNAME: service
       MFCHF_PASSWORD_FILE: /shared/relay.password
 
-  # Makes the relay's key on first start, and exits.
+  # Generates the relay's key on the first start, and then exits.
   keys:
     <<: *mfchf
     command: [relay, init, /keys/relay.key, /shared]
     healthcheck: {disable: true}
     volumes: ["relay-key:/keys", "shared:/shared"]
 
-  # Makes the key that encrypts the database on first start, and exits.
+  # Generates the key that encrypts the database on the first start, and then exits.
   secret:
     <<: *mfchf
     command: [secret, keygen, --if-missing, /keys/secret.key]
@@ -80,6 +80,8 @@ services:
 
 volumes:
   data:
-  relay-key: # never mounted in the service
-  secret-key: # apart from the database, and from its backups
+  # The relay's private key. Never mount this volume in the service.
+  relay-key:
+  # The key that encrypts the database. It has its own volume to keep it out of database backups.
+  secret-key:
   shared:
