@@ -16,30 +16,35 @@ import (
 )
 
 const (
-	// stepTimeout bounds what can be given up without doubt: connecting, with any
-	// proxy and TLS, and reading the body behind a status.
+	// stepTimeout limits two steps of a request: connecting (including any proxy and TLS), and reading
+	// the response body. A short limit is safe for both, because a timeout there leaves no doubt about
+	// whether the provider accepted the message.
 	stepTimeout = 10 * time.Second
-	// answerTimeout is long, because giving up leaves it unknown whether a text went out.
+	// answerTimeout limits the whole request, including the wait for the provider's response. The
+	// limit is long because, after a timeout, we cannot tell whether the SMS was sent.
 	answerTimeout = 10 * time.Minute
 	maxAnswer     = 16 << 10
 )
 
-// An endpoint is a provider's HTTP server.
+// An endpoint is the HTTP server of an SMS provider.
 type endpoint struct {
+	// name is what error messages call the provider.
 	name string
-	// dial is the network's when nil.
+	// dial opens connections, and is replaced in tests. If dial is nil, net/http's default is used.
 	dial func(ctx context.Context, network, address string) (net.Conn, error)
 }
 
-// An answer's body may quote the message, so none of its text goes into an error.
-type answer struct {
+// A providerResponse is the HTTP response of an SMS provider. The body may quote the SMS and its login
+// code, so text from the body must never be copied into an error.
+type providerResponse struct {
 	status int
 	body   []byte
 }
 
-// call makes a request and sorts its failure. It returns the answer, if one came,
-// even with an error.
-func (e endpoint) call(request *http.Request) (answer, error) {
+// call sends an HTTP request to the provider. The error wraps [ErrRejected] if a retry would not help,
+// or [ErrUnanswered] if the provider may have accepted the message. If a response arrived, call
+// returns the response even together with an error.
+func (e endpoint) call(request *http.Request) (providerResponse, error) {
 	ctx, release := context.WithTimeout(request.Context(), answerTimeout)
 	defer release()
 	ctx, cancel := context.WithCancelCause(ctx)
@@ -52,30 +57,40 @@ func (e endpoint) call(request *http.Request) (answer, error) {
 		WroteRequest: func(info httptrace.WroteRequestInfo) { written.Store(info.Err == nil) },
 	})
 
-	// No connection is reused: a write to one that was dropped while idle succeeds,
-	// and would pass for a message that the provider took.
+	// Never reuse a connection. Writing to a connection that was dropped while idle appears to
+	// succeed, so we would wrongly conclude that the provider may have received the message.
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, DialContext: e.dial, DisableKeepAlives: true}
-	defer transport.CloseIdleConnections() // which also ends a dial that was given up
+	// CloseIdleConnections also cancels a dial that is still running after a timeout.
+	defer transport.CloseIdleConnections()
 	client := http.Client{
 		Transport: transport,
-		// A redirect would hand the code to whoever it names.
+		// Do not follow redirects, which would send the login code to whichever URL the redirect
+		// names.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 	response, err := client.Do(request.WithContext(ctx))
 	switch {
 	case err != nil && written.Load():
-		return answer{}, fmt.Errorf("%w: %s did not answer the request: %w", ErrUnanswered, e.name, withoutQuotes(err))
+		return providerResponse{}, fmt.Errorf(
+			"%w: %s did not answer the request: %w",
+			ErrUnanswered,
+			e.name,
+			withoutQuotes(err),
+		)
 	case err != nil:
-		return answer{}, fmt.Errorf("%s could not be reached: %w", e.name, withoutQuotes(err))
+		return providerResponse{}, fmt.Errorf("%s could not be reached: %w", e.name, withoutQuotes(err))
 	}
 	defer func() { _ = response.Body.Close() }()
 	step.Reset(stepTimeout)
-	body, _ := io.ReadAll(io.LimitReader(response.Body, maxAnswer)) // the status decides
-	a := answer{response.StatusCode, body}
+	// A failure to read the body is ignored, because the status code alone decides the result.
+	body, _ := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
+	a := providerResponse{status: response.StatusCode, body: body}
 	return a, a.failure(e.name)
 }
 
-func (a answer) failure(name string) error {
+// failure returns nil for a 2xx response, and otherwise an error that gives the HTTP status and the
+// provider's numeric error code.
+func (a providerResponse) failure(name string) error {
 	if a.status/100 == 2 {
 		return nil
 	}
@@ -85,16 +100,20 @@ func (a answer) failure(name string) error {
 		reply += fmt.Sprintf(" (error %d)", detail.Code)
 	}
 	switch {
-	case a.status == http.StatusGatewayTimeout: // a proxy passed the request on, and gave up waiting
+	case a.status == http.StatusGatewayTimeout:
+		// A 504 means that a proxy forwarded the request and then stopped waiting, so the provider may
+		// have sent the SMS.
 		return fmt.Errorf("%w: %s", ErrUnanswered, reply)
 	case a.status == http.StatusTooManyRequests, a.status == http.StatusRequestTimeout, a.status >= 500:
-		// A retry after 500 may send the same code twice, which beats not sending it.
+		// These statuses are temporary. A retry after a 500 may send the same code twice, which is
+		// better than never sending the code.
 		return errors.New(reply)
 	}
 	return fmt.Errorf("%w: %s", ErrRejected, reply)
 }
 
-// withoutURL drops the URL from an error, since a webhook's may hold a token.
+// withoutURL removes the request's URL from a net/http error, because a webhook's URL may contain a
+// secret token.
 func withoutURL(err error) error {
 	if u, ok := errors.AsType[*url.Error](err); ok {
 		return u.Err
@@ -102,11 +121,13 @@ func withoutURL(err error) error {
 	return err
 }
 
-// withoutQuotes also drops what net/http quotes of an answer that it cannot read,
-// which may be an echo of the message.
+// withoutQuotes removes from a net/http error both the request's URL and any quoted part of a
+// malformed response. Such a response could be an echo of our request, which contains the login code.
+// net/http has no error type for a malformed response, so its error text is matched.
 func withoutQuotes(err error) error {
 	err = withoutURL(err)
-	if before, _, quotes := strings.Cut(err.Error(), `"`); quotes && strings.Contains(before, "transport connection broken") {
+	before, _, quotes := strings.Cut(err.Error(), `"`)
+	if quotes && strings.Contains(before, "transport connection broken") {
 		return errors.New("what came back is not HTTP")
 	}
 	return err

@@ -15,44 +15,61 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// Refusals of a carrier.
+// These errors are wrapped when a carrier is rejected: ErrUnknownCarrier if the name identifies no
+// single carrier, and ErrCarrierRetired if the carrier has closed its e-mail-to-SMS gateway.
 var (
 	ErrUnknownCarrier = errors.New("unknown carrier")
 	ErrCarrierRetired = errors.New("carrier retired")
 )
 
-// A Status says whether a carrier's gateway delivers.
+// A Status says whether a carrier's e-mail-to-SMS gateway still delivers messages.
 type Status string
 
-// The statuses.
+// These are the statuses that a carrier's e-mail-to-SMS gateway can have.
 const (
 	Active      Status = "active"
-	Unconfirmed Status = "unconfirmed" // nobody has reported either way
-	Retiring    Status = "retiring"    // works until an announced date
+	Unconfirmed Status = "unconfirmed" // There are no reports of whether the gateway works.
+	Retiring    Status = "retiring"    // The gateway works, but its closing date has been announced.
 	Retired     Status = "retired"
 )
 
-// A Carrier has a gateway that turns e-mail into text messages.
+// A Carrier is a mobile network operator with an e-mail-to-SMS gateway: a mail server that delivers
+// e-mail to the operator's phones as text messages.
 type Carrier struct {
 	ID   string
 	Name string
-	// Address is a template with {national}, {digits} (with the country code) or {e164}.
+	// Address is a template for a phone's e-mail address at the gateway. The template contains
+	// {national} (the number without its country code), {digits} (with the country code) or {e164}
+	// (with "+" and the country code).
 	Address string
-	// SMIME says that the gateway passes S/MIME messages on to the phone.
+	// SMIME is true if the gateway forwards S/MIME messages to the phone intact.
 	SMIME bool
-	// Retires is when the gateway closes or closed, as precisely as is known:
-	// "2025-06-17", "2024-12" or "2023".
+	// Retires is the date on which the gateway closes or closed, as precisely as is known:
+	// "2025-06-17", "2024-12" or "2023". Retires is empty if no date is known.
 	Retires string
 
-	status      Status // where a date does not decide it
-	countryCode int    // zero for any
+	// status is set only for built-in carriers. It applies if Retires is empty, or if it is Retired.
+	status Status
+	// countryCode is the only country code whose numbers the carrier serves. Zero allows any country.
+	countryCode int
 }
 
-// builtIn is from secondary sources. None of these gateways was tried.
+// builtIn returns the carriers that are available without configuration. The data comes from secondary
+// sources, and none of these gateways has been tested.
 func builtIn() []Carrier {
 	var table []Carrier
 	add := func(id, name, domain string, status Status, retires string) {
-		table = append(table, Carrier{ID: id, Name: name, Address: "{national}@" + domain, Retires: retires, status: status, countryCode: 1})
+		table = append(
+			table,
+			Carrier{
+				ID:          id,
+				Name:        name,
+				Address:     "{national}@" + domain,
+				Retires:     retires,
+				status:      status,
+				countryCode: 1,
+			},
+		)
 	}
 	add("att", "AT&T", "txt.att.net", Retired, "2025-06-17")
 	add("bell", "Bell", "txt.bell.ca", Retired, "2025")
@@ -71,8 +88,9 @@ func builtIn() []Carrier {
 	return table
 }
 
-// spellings are what people call the built-in carriers, folded. They go by id, so
-// they also find an operator's replacement.
+// spellings maps a built-in carrier's id to other names that people use for the carrier, in lower
+// case, without punctuation, and separated by spaces. Because the key is the id, these names also find
+// a carrier that the operator has configured with the same id.
 var spellings = map[string]string{
 	"att":        "atandt attwireless attmobility",
 	"bell":       "bellcanada bellmobility",
@@ -89,7 +107,7 @@ var spellings = map[string]string{
 	"verizon":    "verizonwireless vzw",
 }
 
-// Status returns the gateway's status at the given time.
+// Status returns the status of the carrier's e-mail-to-SMS gateway at the given time.
 func (c Carrier) Status(now time.Time) Status {
 	switch {
 	case c.Retires == "" || c.status == Retired:
@@ -100,12 +118,15 @@ func (c Carrier) Status(now time.Time) Status {
 	return Retiring
 }
 
-// Mailbox returns the address at which the gateway takes messages for n.
+// Mailbox returns the e-mail address at which the carrier's gateway accepts messages for n. Mailbox
+// fails if the carrier does not serve n's country.
 func (c Carrier) Mailbox(n Number) (string, error) {
 	if c.countryCode != 0 && c.countryCode != n.countryCode {
 		return "", refuseNumber(fmt.Sprintf("%s serves only numbers that begin with +%d", c.Name, c.countryCode))
 	}
-	return strings.NewReplacer("{national}", n.national, "{digits}", n.E164()[1:], "{e164}", n.E164()).Replace(c.Address), nil
+	return strings.NewReplacer("{national}", n.national, "{digits}", n.E164()[1:], "{e164}", n.E164()).
+			Replace(c.Address),
+		nil
 }
 
 var (
@@ -128,10 +149,11 @@ func (c Carrier) check() error {
 	return nil
 }
 
-// A Table is a set of carriers.
+// A Table is the list of carriers that users can choose from.
 type Table struct{ carriers []Carrier }
 
-// NewTable returns the built-in carriers with extra ones, which replace those of the same id.
+// NewTable returns a Table of the built-in carriers and the extra carriers. An extra carrier replaces
+// a built-in carrier that has the same id.
 func NewTable(extra ...Carrier) (*Table, error) {
 	carriers := builtIn()
 	for _, c := range extra {
@@ -139,43 +161,66 @@ func NewTable(extra ...Carrier) (*Table, error) {
 			return nil, fmt.Errorf("carrier %q: %w", c.ID, err)
 		}
 		c.Name = cmp.Or(c.Name, c.ID)
-		carriers = append(slices.DeleteFunc(carriers, func(old Carrier) bool { return fold(old.ID) == fold(c.ID) }), c)
+		sameID := func(old Carrier) bool { return normalizeName(old.ID) == normalizeName(c.ID) }
+		carriers = slices.DeleteFunc(carriers, sameID)
+		carriers = append(carriers, c)
 	}
-	slices.SortFunc(carriers, func(a, b Carrier) int { return cmp.Compare(fold(a.Name), fold(b.Name)) })
-	return &Table{carriers}, nil
+	slices.SortFunc(
+		carriers,
+		func(a, b Carrier) int { return cmp.Compare(normalizeName(a.Name), normalizeName(b.Name)) },
+	)
+	return &Table{carriers: carriers}, nil
 }
 
-// All returns the carriers in order of name.
+// All returns every carrier in the table, including retired carriers, sorted by name.
 func (t *Table) All() []Carrier { return slices.Clone(t.carriers) }
 
-// Find returns a carrier whose gateway is still open, by its id, or else by its
-// name or a common spelling. Case, accents and punctuation do not matter.
+// Find looks up a carrier by its id, its name or a common spelling of its name, ignoring case, accents
+// and punctuation. Find fails if no carrier or several carriers match, or if the carrier's gateway has
+// closed by the given time.
 func (t *Table) Find(id string, now time.Time) (Carrier, error) {
-	found := t.matching(fold(id))
+	found := t.matching(normalizeName(id))
 	switch {
 	case len(found) == 0:
-		return Carrier{}, refusal.New(refusal.CarrierNotListed, "%w: %.40q is not in the list of carriers", ErrUnknownCarrier, id).In(refusal.CarrierField)
+		return Carrier{}, refusal.New(
+			refusal.CarrierNotListed,
+			"%w: %.40q is not in the list of carriers",
+			ErrUnknownCarrier,
+			id,
+		).In(refusal.CarrierField)
 	case len(found) > 1:
-		return Carrier{}, refusal.New(refusal.CarrierNotListed, "%w: several carriers are called %.40q; give an id, such as %s or %s", ErrUnknownCarrier, id, found[0].ID, found[1].ID).In(refusal.CarrierField)
+		return Carrier{}, refusal.New(
+			refusal.CarrierNotListed,
+			"%w: several carriers are called %.40q; give an id, such as %s or %s",
+			ErrUnknownCarrier,
+			id,
+			found[0].ID,
+			found[1].ID,
+		).In(refusal.CarrierField)
 	}
 	c := found[0]
 	if c.Status(now) == Retired {
-		return Carrier{}, refusal.New(refusal.CarrierClosed, "%w: %s closed its e-mail gateway (%s); leave the carrier out to use the SMS provider, or choose another factor",
+		return Carrier{}, refusal.New(refusal.CarrierClosed, "%w: %s closed its e-mail gateway (%s); "+
+			"leave the carrier out to use the SMS provider, or choose another factor",
 			ErrCarrierRetired, c.Name, cmp.Or(c.Retires, "date unknown")).In(refusal.CarrierField)
 	}
 	return c, nil
 }
 
-// matching tries ids first, because records hold them: a new carrier's name must
-// not draw away the codes of another's users.
-func (t *Table) matching(folded string) (found []Carrier) {
+// matching returns the carriers whose id equals the normalised input or, failing that, whose name
+// does, or one of whose common spellings does. Ids come first because user records store ids.
+// Otherwise a new carrier that is named like an existing carrier's id would receive the codes of that
+// carrier's users.
+func (t *Table) matching(normalized string) (found []Carrier) {
 	for _, matches := range []func(Carrier) bool{
-		func(c Carrier) bool { return fold(c.ID) == folded },
-		func(c Carrier) bool { return fold(c.Name) == folded },
-		func(c Carrier) bool { return slices.Contains(strings.Fields(spellings[fold(c.ID)]), folded) },
+		func(c Carrier) bool { return normalizeName(c.ID) == normalized },
+		func(c Carrier) bool { return normalizeName(c.Name) == normalized },
+		func(c Carrier) bool {
+			return slices.Contains(strings.Fields(spellings[normalizeName(c.ID)]), normalized)
+		},
 	} {
 		for _, c := range t.carriers {
-			if folded != "" && matches(c) {
+			if normalized != "" && matches(c) {
 				found = append(found, c)
 			}
 		}
@@ -186,7 +231,9 @@ func (t *Table) matching(folded string) (found []Carrier) {
 	return found
 }
 
-func fold(id string) string {
+// normalizeName reduces a carrier's id or name to lower-case letters and digits, without accents, for
+// comparison.
+func normalizeName(id string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
 			return unicode.ToLower(r)

@@ -11,26 +11,32 @@ import (
 )
 
 var (
-	// People write the exit code that they know, whatever the service's region, and
-	// some put a + before it as well.
+	// exitCode matches the common prefixes for dialling abroad. People type the prefix of their own
+	// country, whatever region the service is in, and some put a + before the prefix as well.
 	exitCode = regexp.MustCompile(`^\+?(0011|011|00)`)
-	// Mexico no longer dials these prefixes, but address books still hold them.
+	// oldMexican matches a Mexican number with a prefix that is no longer dialled, but that people
+	// still have in their address books.
 	oldMexican = regexp.MustCompile(`^(?:1|01|044|045)(\d{10})$`)
 )
 
-// read returns the first valid reading of a number, or the reason that it has none.
-func (p Policy) read(typed string) (*phonenumbers.PhoneNumber, string) {
-	region, plain := strings.ToUpper(p.Region), dialled(typed)
-	// "(0)" marks a digit to leave out from abroad. It is first tried as it stands,
-	// since Italy and others dial their zero from everywhere.
-	for _, digits := range []string{plain, dialled(strings.Replace(typed, "(0)", "", 1))} {
+// parseValid tries several interpretations of a typed phone number, and returns the first that is a
+// valid number. If none is valid, parseValid returns nil and an explanation for the user.
+func (p Policy) parseValid(typed string) (*phonenumbers.PhoneNumber, string) {
+	region := strings.ToUpper(p.Region)
+	plain := digitsAndPlus(typed)
+	// In a number like +44 (0)7400 123456, "(0)" marks a digit to omit when calling from abroad. Try
+	// the number with the zero first, because in Italy and some other countries the zero is always
+	// dialled.
+	for _, digits := range []string{plain, digitsAndPlus(strings.Replace(typed, "(0)", "", 1))} {
 		for _, reading := range []string{digits, exitCode.ReplaceAllString(digits, "+")} {
 			if n, err := parse(reading, region); err == nil && phonenumbers.IsValidNumber(n) {
 				return n, ""
 			}
 		}
 	}
-	// Outside +1, a national number may well begin with 011.
+	// No interpretation is valid, so choose one to explain. A leading 011 counts as a prefix for
+	// dialling abroad only in regions with country code 1, because elsewhere a national number may
+	// begin with 011.
 	if !strings.HasPrefix(plain, "011") || phonenumbers.GetCountryCodeForRegion(region) == 1 {
 		plain = exitCode.ReplaceAllString(plain, "+")
 	}
@@ -41,15 +47,18 @@ func (p Policy) read(typed string) (*phonenumbers.PhoneNumber, string) {
 	return nil, cause
 }
 
-// dialled returns a number's + and its digits, of any script, in ASCII.
-func dialled(typed string) string {
+// digitsAndPlus removes everything from typed except plus signs and digits, and converts digits of any
+// script to ASCII.
+func digitsAndPlus(typed string) string {
 	return strings.Map(func(r rune) rune {
 		if r == '+' {
 			return r
-		} else if !unicode.IsDigit(r) {
+		}
+		if !unicode.IsDigit(r) {
 			return -1
 		}
-		// Unicode keeps digits in runs from zero to nine.
+		// Unicode stores each script's digits consecutively from 0 to 9, so a digit's value follows
+		// from its distance to the start of its run.
 		zero := r
 		for unicode.IsDigit(zero - 1) {
 			zero--
@@ -58,6 +67,8 @@ func dialled(typed string) string {
 	}, typed)
 }
 
+// parse parses a phone number with the phonenumbers package, and drops an obsolete prefix from a
+// Mexican number.
 func parse(digits, region string) (*phonenumbers.PhoneNumber, error) {
 	n, err := phonenumbers.Parse(digits, region)
 	if err == nil && n.GetCountryCode() == 52 {
@@ -68,6 +79,8 @@ func parse(digits, region string) (*phonenumbers.PhoneNumber, error) {
 	return n, err
 }
 
+// whyInvalid explains to the user why a number is invalid, given the number and error that parsing
+// returned.
 func whyInvalid(n *phonenumbers.PhoneNumber, err error) string {
 	switch {
 	case errors.Is(err, phonenumbers.ErrInvalidCountryCode):

@@ -15,50 +15,53 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// Secret is a string that prints and logs as redacted.
+// Secret is a string whose value is replaced by a placeholder when printed or logged.
 type Secret = secret.Text
 
 // A Message is one text message.
 type Message struct {
 	To   Number
 	Text Secret
-	// Validity is how long the message is worth delivering.
+	// Validity is how long the provider should keep trying to deliver the message.
 	Validity time.Duration
 }
 
-// A Provider sends text messages. Its errors must not quote the message's text.
+// A Provider is a service that sends text messages. An error from Send must not contain the message's
+// text, because the text holds a login code and errors are logged.
 type Provider interface {
 	Send(ctx context.Context, m Message) error
 }
 
-// ErrRejected is matched by a failure that sending again would not mend.
+// ErrRejected is wrapped by a provider's error when sending the message again would fail in the same
+// way.
 var ErrRejected = errors.New("rejected")
 
-// ErrUnanswered is matched when a provider was handed the request, and then did
-// not say what became of it. Sending again may deliver the message twice.
+// ErrUnanswered is wrapped by a provider's error when the request was sent in full but no result came
+// back. The message may have been delivered, so sending it again may deliver it twice.
 //
-// [Twilio] and [Webhook] take up to 10 seconds to connect, and then wait for the
-// answer until the context ends, or for 10 minutes.
+// [Twilio] and [Webhook] allow 10 seconds to connect. They then wait for the response for up to 10
+// minutes, or until the context ends.
 var ErrUnanswered = errors.New("unanswered")
 
-// Webhook posts each message as JSON to a URL of the operator's.
+// Webhook is a [Provider] that posts each message as JSON to a URL that the operator chooses.
 //
-// The header Mfchf-Signature is "sha256=" and the hex HMAC-SHA256, under Secret,
-// of the header Mfchf-Timestamp, a dot, and the body.
+// Each request is signed. The Mfchf-Signature header holds "sha256=" followed by an HMAC-SHA256 in
+// hex. The HMAC's key is Secret, and its input is the value of the Mfchf-Timestamp header, a dot, and
+// the request body.
 type Webhook struct {
 	URL    string
 	Secret Secret
-	// Now is time.Now when nil.
+	// Now supplies the time for the Mfchf-Timestamp header. The default is time.Now.
 	Now func() time.Time
 }
 
-// Send implements [Provider].
+// Send posts m to the webhook's URL. Any 2xx response counts as success.
 func (w Webhook) Send(ctx context.Context, m Message) error {
 	body, err := json.Marshal(struct {
 		To        string `json:"to"`
 		Text      string `json:"text"`
 		ExpiresIn int    `json:"expires_in"`
-	}{m.To.E164(), string(m.Text), int(m.Validity.Seconds())})
+	}{To: m.To.E164(), Text: string(m.Text), ExpiresIn: int(m.Validity.Seconds())})
 	if err != nil {
 		return err
 	}

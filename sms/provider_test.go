@@ -15,9 +15,11 @@ import (
 
 var message = Message{To: phone, Text: "Example: Your code is K7M2QX", Validity: 9 * time.Minute}
 
-// capture returns a server's URL, and the requests that it gets with their bodies.
+// capture starts an HTTP server that gives every request the same status and body. It returns the
+// server's URL, and a function that returns the next request received and that request's body.
 func capture(t *testing.T, status int, answer string) (string, func() (*http.Request, []byte)) {
-	requests, bodies := make(chan *http.Request, 9), make(chan []byte, 9)
+	requests := make(chan *http.Request, 9)
+	bodies := make(chan []byte, 9)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		bodies <- testenv.Must(io.ReadAll(r.Body))
 		requests <- r
@@ -32,12 +34,19 @@ func capture(t *testing.T, status int, answer string) (string, func() (*http.Req
 func TestTwilioGetsItsForm(t *testing.T) {
 	url, next := capture(t, http.StatusCreated, "{}")
 	service := "MG" + strings.Repeat("0", 32)
-	for from, field := range map[string]string{"+15005550006": "From=%2B15005550006", service: "MessagingServiceSid=" + service} {
-		testenv.Check(t, Twilio{AccountSID: "AC1", AuthToken: "token", From: from, BaseURL: url + "/"}.Send(t.Context(), message))
+	for from, field := range map[string]string{
+		"+15005550006": "From=%2B15005550006",
+		service:        "MessagingServiceSid=" + service,
+	} {
+		testenv.Check(
+			t,
+			Twilio{AccountSID: "AC1", AuthToken: "token", From: from, BaseURL: url + "/"}.Send(t.Context(), message),
+		)
 		r, body := next()
 		user, password, _ := r.BasicAuth()
 		want := "Body=Example%3A+Your+code+is+K7M2QX&" + field + "&To=%2B12025550143&ValidityPeriod=540"
-		if r.URL.Path != "/2010-04-01/Accounts/AC1/Messages.json" || user != "AC1" || password != "token" || string(body) != want {
+		if r.URL.Path != "/2010-04-01/Accounts/AC1/Messages.json" || user != "AC1" || password != "token" ||
+			string(body) != want {
 			t.Errorf("got %s as %s:%s with %s", r.URL, user, password, body)
 		}
 	}
@@ -45,7 +54,14 @@ func TestTwilioGetsItsForm(t *testing.T) {
 
 func TestWebhookSignatureMatchesOpenSSL(t *testing.T) {
 	url, next := capture(t, http.StatusNoContent, "")
-	testenv.Check(t, Webhook{url, "shared", func() time.Time { return time.Unix(1700000000, 0) }}.Send(t.Context(), message))
+	testenv.Check(
+		t,
+		Webhook{
+			URL:    url,
+			Secret: "shared",
+			Now:    func() time.Time { return time.Unix(1700000000, 0) },
+		}.Send(t.Context(), message),
+	)
 	r, body := next()
 	if want := `{"to":"+12025550143","text":"Example: Your code is K7M2QX","expires_in":540}`; string(body) != want {
 		t.Errorf("got %s", body)
@@ -57,8 +73,16 @@ func TestWebhookSignatureMatchesOpenSSL(t *testing.T) {
 	}
 }
 
-func TestProviderFailuresAreSortedAndQuoteNothing(t *testing.T) {
-	for status, rejected := range map[int]bool{307: true, 400: true, 401: true, 429: false, 500: false, 503: false, 504: false} {
+func TestProviderFailuresAreClassifiedAndDoNotQuoteTheMessage(t *testing.T) {
+	for status, rejected := range map[int]bool{
+		307: true,
+		400: true,
+		401: true,
+		429: false,
+		500: false,
+		503: false,
+		504: false,
+	} {
 		url, _ := capture(t, status, `{"code":21617,"message":"Bad body: Your code is K7M2QX"}`)
 		err := Twilio{AccountSID: "AC1", BaseURL: url}.Send(t.Context(), message)
 		if err == nil || errors.Is(err, ErrRejected) != rejected || errors.Is(err, ErrUnanswered) != (status == 504) ||
@@ -70,7 +94,16 @@ func TestProviderFailuresAreSortedAndQuoteNothing(t *testing.T) {
 
 func TestAPIKeyLogsInToItsAccount(t *testing.T) {
 	url, next := capture(t, http.StatusCreated, "{}")
-	testenv.Check(t, Twilio{AccountSID: "AC1", APIKeySID: "SK2", APIKeySecret: "key", DiscardContent: true, BaseURL: url}.Send(t.Context(), message))
+	testenv.Check(
+		t,
+		Twilio{
+			AccountSID:     "AC1",
+			APIKeySID:      "SK2",
+			APIKeySecret:   "key",
+			DiscardContent: true,
+			BaseURL:        url,
+		}.Send(t.Context(), message),
+	)
 	r, body := next()
 	if user, password, _ := r.BasicAuth(); user != "SK2" || password != "key" {
 		t.Errorf("logged in as %s:%s", user, password)
@@ -90,9 +123,15 @@ func TestAPIKeyAsAccountNamesItsSetting(t *testing.T) {
 
 func TestSubmitReturnsNothingButASID(t *testing.T) {
 	sid := "SM" + strings.Repeat("0a", 16)
-	for answer, want := range map[string]string{`{"sid":"` + sid + `"}`: sid, `{"sid":"` + sid + ` K7M2QX"}`: "", `{"sid":7}`: "", "queued": ""} {
+	for answer, want := range map[string]string{
+		`{"sid":"` + sid + `"}`:        sid,
+		`{"sid":"` + sid + ` K7M2QX"}`: "",
+		`{"sid":7}`:                    "",
+		"queued":                       "",
+	} {
 		url, _ := capture(t, http.StatusCreated, answer)
-		if got, err := (Twilio{AccountSID: "AC1", BaseURL: url}).Submit(t.Context(), message); err != nil || got != want {
+		got, err := (Twilio{AccountSID: "AC1", BaseURL: url}).Submit(t.Context(), message)
+		if err != nil || got != want {
 			t.Errorf("%s: got %q, %v", answer, got, err)
 		}
 	}
@@ -101,7 +140,9 @@ func TestSubmitReturnsNothingButASID(t *testing.T) {
 func TestCheckOnlyListsMessages(t *testing.T) {
 	url, next := capture(t, http.StatusOK, `{"messages":[]}`)
 	testenv.Check(t, Twilio{AccountSID: "AC1", BaseURL: url}.Check(t.Context()))
-	if r, body := next(); r.Method != http.MethodGet || r.URL.Path != "/2010-04-01/Accounts/AC1/Messages.json" || !r.URL.Query().Has("To") || len(body) > 0 {
+	if r, body := next(); r.Method != http.MethodGet || r.URL.Path != "/2010-04-01/Accounts/AC1/Messages.json" ||
+		!r.URL.Query().Has("To") ||
+		len(body) > 0 {
 		t.Errorf("got %s %s with %q", r.Method, r.URL, body)
 	}
 }
@@ -110,10 +151,22 @@ func TestCheckNamesTheSettingAtFault(t *testing.T) {
 	for _, c := range []struct {
 		status       int
 		key, setting string
-	}{{401, "", "twilio.auth_token"}, {401, "SK2", "twilio.api_key_secret"}, {403, "SK2", "twilio.api_key_sid"}, {404, "", "twilio.account_sid"}} {
+	}{
+		{status: 401, key: "", setting: "twilio.auth_token"},
+		{status: 401, key: "SK2", setting: "twilio.api_key_secret"},
+		{status: 403, key: "SK2", setting: "twilio.api_key_sid"},
+		{status: 404, key: "", setting: "twilio.account_sid"},
+	} {
 		url, _ := capture(t, c.status, "{}")
-		err := Twilio{AccountSID: "AC1", AuthToken: "hush", APIKeySID: c.key, APIKeySecret: "hush", BaseURL: url}.Check(t.Context())
-		if !errors.Is(err, ErrRejected) || !strings.Contains(err.Error(), c.setting) || strings.Contains(err.Error(), "hush") {
+		err := Twilio{
+			AccountSID:   "AC1",
+			AuthToken:    "hush",
+			APIKeySID:    c.key,
+			APIKeySecret: "hush",
+			BaseURL:      url,
+		}.Check(t.Context())
+		if !errors.Is(err, ErrRejected) || !strings.Contains(err.Error(), c.setting) ||
+			strings.Contains(err.Error(), "hush") {
 			t.Errorf("%d: got %v", c.status, err)
 		}
 	}

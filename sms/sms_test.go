@@ -18,9 +18,15 @@ var (
 
 func TestNumbersAreReadAsTyped(t *testing.T) {
 	for typed, want := range map[string]string{
-		"(202) 555-0143": "+12025550143", "1-202-555-0143": "+12025550143", " 202.555.0143\n": "+12025550143",
-		"\u202a+1 202‑555‑0143\u202c": "+12025550143", "＋１２０２５５５０１４３": "+12025550143", "tel:+1-202-555-0143": "+12025550143",
-		"+44 7400 123456": "+447400123456", "+44 (0)7400 123456": "+447400123456", "011 44 7400 123456": "+447400123456",
+		"(202) 555-0143":              "+12025550143",
+		"1-202-555-0143":              "+12025550143",
+		" 202.555.0143\n":             "+12025550143",
+		"\u202a+1 202‑555‑0143\u202c": "+12025550143",
+		"＋１２０２５５５０１４３":                "+12025550143",
+		"tel:+1-202-555-0143":         "+12025550143",
+		"+44 7400 123456":             "+447400123456",
+		"+44 (0)7400 123456":          "+447400123456",
+		"011 44 7400 123456":          "+447400123456",
 	} {
 		if n, err := policy.Parse(typed); err != nil || n.E164() != want {
 			t.Errorf("%q: got %s, %v", typed, n.E164(), err)
@@ -30,9 +36,15 @@ func TestNumbersAreReadAsTyped(t *testing.T) {
 
 func TestBadNumbersNameTheirCause(t *testing.T) {
 	for typed, cause := range map[string]string{
-		"": "not a valid", "555-0143": "not a valid", "07400 123456": "country code",
-		"202 555 0143 x12": "only digits", "2025550143\r\nBcc: 1": "only digits", strings.Repeat("1", 65): "too long",
-		"+1 876 210 1234": "JM is not among sms.allowed_regions", "+49 151 23456789": "DE is not", "1 900 234 5678": "premium",
+		"":                      "not a valid",
+		"555-0143":              "not a valid",
+		"07400 123456":          "country code",
+		"202 555 0143 x12":      "only digits",
+		"2025550143\r\nBcc: 1":  "only digits",
+		strings.Repeat("1", 65): "too long",
+		"+1 876 210 1234":       "JM is not among sms.allowed_regions",
+		"+49 151 23456789":      "DE is not",
+		"1 900 234 5678":        "premium",
 	} {
 		if _, err := policy.Parse(typed); !errors.Is(err, ErrNumber) || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%q: got %v, want %q", typed, err, cause)
@@ -43,15 +55,29 @@ func TestBadNumbersNameTheirCause(t *testing.T) {
 func TestDiallingPrefixesAreUnderstood(t *testing.T) {
 	const mexican, british = "+525512345678", "+447400123456"
 	for _, c := range []struct{ region, typed, want string }{
-		{"US", "+52 1 55 1234 5678", mexican}, {"US", "011 52 1 55 1234 5678", mexican}, {"US", "0052 1 55 1234 5678", mexican},
-		{"MX", "044 55 1234 5678", mexican}, {"MX", "045 55 1234 5678", mexican}, {"MX", "01 55 1234 5678", mexican},
-		{"US", "0044 7400 123456", british}, {"US", "0044 (0)7400 123456", british}, {"US", "+00 44 7400 123456", british},
-		{"US", "0011 44 7400 123456", british}, {"GB", "011 44 7400 123456", british}, {"US", "(+44) 07400 123456", british},
-		{"US", "٠٠٤٤ ٧٤٠٠ ١٢٣٤٥٦", british}, {"US", "001 202 555 0143", "+12025550143"}, {"US", "+1 (0)202 555 0143", "+12025550143"},
-		{"GB", "0113 496 0000", "+441134960000"}, {"US", "+39 (0)2 3661 8300", "+390236618300"}, {"US", "+54 11 15 2345 6789", "+5491123456789"},
-		{"US", "(787) 234-5678", "+17872345678"}, {"US", "+४४ ७४०० १२३४५६", british}, {"US", "++44 7400 123456", british},
+		{region: "US", typed: "+52 1 55 1234 5678", want: mexican},
+		{region: "US", typed: "011 52 1 55 1234 5678", want: mexican},
+		{region: "US", typed: "0052 1 55 1234 5678", want: mexican},
+		{region: "MX", typed: "044 55 1234 5678", want: mexican},
+		{region: "MX", typed: "045 55 1234 5678", want: mexican},
+		{region: "MX", typed: "01 55 1234 5678", want: mexican},
+		{region: "US", typed: "0044 7400 123456", want: british},
+		{region: "US", typed: "0044 (0)7400 123456", want: british},
+		{region: "US", typed: "+00 44 7400 123456", want: british},
+		{region: "US", typed: "0011 44 7400 123456", want: british},
+		{region: "GB", typed: "011 44 7400 123456", want: british},
+		{region: "US", typed: "(+44) 07400 123456", want: british},
+		{region: "US", typed: "٠٠٤٤ ٧٤٠٠ ١٢٣٤٥٦", want: british},
+		{region: "US", typed: "001 202 555 0143", want: "+12025550143"},
+		{region: "US", typed: "+1 (0)202 555 0143", want: "+12025550143"},
+		{region: "GB", typed: "0113 496 0000", want: "+441134960000"},
+		{region: "US", typed: "+39 (0)2 3661 8300", want: "+390236618300"},
+		{region: "US", typed: "+54 11 15 2345 6789", want: "+5491123456789"},
+		{region: "US", typed: "(787) 234-5678", want: "+17872345678"},
+		{region: "US", typed: "+४४ ७४०० १२३४५६", want: british},
+		{region: "US", typed: "++44 7400 123456", want: british},
 	} {
-		p := Policy{c.region, []string{"US", "MX", "GB", "IT", "AR", "PR"}}
+		p := Policy{Region: c.region, AllowedRegions: []string{"US", "MX", "GB", "IT", "AR", "PR"}}
 		if n, err := p.Parse(c.typed); err != nil || n.E164() != c.want {
 			t.Errorf("%q in %s: got %s, %v", c.typed, c.region, n.E164(), err)
 		}
@@ -60,13 +86,25 @@ func TestDiallingPrefixesAreUnderstood(t *testing.T) {
 
 func TestNumberWithACountryCodeIsNotToldToAddOne(t *testing.T) {
 	for typed, cause := range map[string]string{
-		"+1 202 555 014": "too short for +1", "+1 555 0143": "area code", "+1 202 555 01431": "too long for +1", "+": "too short",
-		"+1 123 555 0143": "no such number", "+999 123456": "no country has", "+800 1234 5678": "belongs to no country", "1+202 555 0143": "only before",
-		"0044 7400 1234567": "too long for +44", "011 44 740": "too short for +44", "+44 7400 123456 7400 123456": "too long",
-		"+52 1 55 1234 5678": "in Mexico, and", "+44 7624 123456": "Isle of Man",
-		"+1 787 234 5678": "Puerto Rico, which shares +1", "(939) 234-5678": "PR is not among sms.allowed_regions",
+		"+1 202 555 014":              "too short for +1",
+		"+1 555 0143":                 "area code",
+		"+1 202 555 01431":            "too long for +1",
+		"+":                           "too short",
+		"+1 123 555 0143":             "no such number",
+		"+999 123456":                 "no country has",
+		"+800 1234 5678":              "belongs to no country",
+		"1+202 555 0143":              "only before",
+		"0044 7400 1234567":           "too long for +44",
+		"011 44 740":                  "too short for +44",
+		"+44 7400 123456 7400 123456": "too long",
+		"+52 1 55 1234 5678":          "in Mexico, and",
+		"+44 7624 123456":             "Isle of Man",
+		"+1 787 234 5678":             "Puerto Rico, which shares +1",
+		"(939) 234-5678":              "PR is not among sms.allowed_regions",
 	} {
-		if _, err := policy.Parse(typed); !errors.Is(err, ErrNumber) || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "begin with +") {
+		_, err := policy.Parse(typed)
+		if !errors.Is(err, ErrNumber) || !strings.Contains(err.Error(), cause) ||
+			strings.Contains(err.Error(), "begin with +") {
 			t.Errorf("%q: got %v, want %q", typed, err, cause)
 		}
 	}
@@ -87,7 +125,8 @@ func FuzzParse(f *testing.F) {
 func TestRetiredCarrierIsRefusedWithDateAndAdvice(t *testing.T) {
 	table := testenv.Must(NewTable())
 	_, err := table.Find("AT&T", today)
-	if !errors.Is(err, ErrCarrierRetired) || !strings.Contains(err.Error(), "2025-06-17") || !strings.Contains(err.Error(), "leave the carrier out") {
+	if !errors.Is(err, ErrCarrierRetired) || !strings.Contains(err.Error(), "2025-06-17") ||
+		!strings.Contains(err.Error(), "leave the carrier out") {
 		t.Errorf("got %v", err)
 	}
 	if c, err := table.Find("Verizon", today); err != nil || c.Status(today) != Retiring {
@@ -108,8 +147,16 @@ func TestCarrierIsFoundByWhatPeopleCallIt(t *testing.T) {
 		Carrier{ID: "b", Name: "Twin", Address: address}, Carrier{ID: "c", Name: "Twin", Address: address},
 		Carrier{ID: "d", Name: "★", Address: address}, Carrier{ID: "Metro", Address: address}))
 	for typed, want := range map[string]string{
-		"Boost Mobile": "boost", "Google Fi": "googlefi", "Project Fi": "googlefi", "U.S. Cellular": "uscellular", "Verizon Wireless": "verizon",
-		"Metro by T-Mobile": "Metro", "videotron": "vt", "Telus": "telus", "Twin": "", "?": "",
+		"Boost Mobile":      "boost",
+		"Google Fi":         "googlefi",
+		"Project Fi":        "googlefi",
+		"U.S. Cellular":     "uscellular",
+		"Verizon Wireless":  "verizon",
+		"Metro by T-Mobile": "Metro",
+		"videotron":         "vt",
+		"Telus":             "telus",
+		"Twin":              "",
+		"?":                 "",
 	} {
 		if c, err := table.Find(typed, today); c.ID != want || errors.Is(err, ErrUnknownCarrier) != (want == "") {
 			t.Errorf("%q: got %q, %v", typed, c.ID, err)
@@ -119,14 +166,22 @@ func TestCarrierIsFoundByWhatPeopleCallIt(t *testing.T) {
 
 func TestConfiguredCarrierOverridesAndFillsItsTemplate(t *testing.T) {
 	for address, want := range map[string]string{
-		"{national}@a.example": "2025550143@a.example", "sms.{digits}@a.example": "sms.12025550143@a.example", "{e164}@a.example": "+12025550143@a.example",
+		"{national}@a.example":   "2025550143@a.example",
+		"sms.{digits}@a.example": "sms.12025550143@a.example",
+		"{e164}@a.example":       "+12025550143@a.example",
 	} {
 		table := testenv.Must(NewTable(Carrier{ID: "att", Address: address}))
-		if got, err := testenv.Must(table.Find("att", today)).Mailbox(phone); err != nil || got != want || len(table.All()) != len(builtIn()) {
+		if got, err := testenv.Must(table.Find("att", today)).
+			Mailbox(phone); err != nil || got != want ||
+			len(table.All()) != len(builtIn()) {
 			t.Errorf("%s: got %s, %v", address, got, err)
 		}
 	}
-	for _, c := range []Carrier{{ID: "a", Address: "me@a.example"}, {ID: "a", Address: "{digits}@a.example\r\nBcc: x"}, {Address: "{digits}@a.example"}} {
+	for _, c := range []Carrier{
+		{ID: "a", Address: "me@a.example"},
+		{ID: "a", Address: "{digits}@a.example\r\nBcc: x"},
+		{Address: "{digits}@a.example"},
+	} {
 		if _, err := NewTable(c); err == nil {
 			t.Errorf("accepted %+v", c)
 		}

@@ -7,16 +7,18 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// One segment holds 160 characters of the GSM alphabet, or 70 UTF-16 units.
+// A single SMS (a "segment") holds 160 characters if all are in the GSM alphabet, and otherwise 70
+// UTF-16 code units.
 const (
 	segmentGSM  = 160
 	segmentUCS2 = 70
 )
 
-// Compose returns "issuer: sentence" within one segment, shortening the issuer
-// if it must. The sentence is short ASCII.
+// Compose returns the text "issuer: sentence", with the issuer shortened if necessary so that the text
+// fits in a single SMS. The sentence must be short and in ASCII.
 func Compose(issuer, sentence string) string {
-	// Dropping accents keeps most Latin names in the GSM alphabet.
+	// Remove accents, so that most names in Latin script fit the GSM alphabet and get the longer
+	// limit.
 	name := strings.Map(func(r rune) rune {
 		if r >= 0x300 && r <= 0x36f {
 			return -1
@@ -25,12 +27,15 @@ func Compose(issuer, sentence string) string {
 	}, norm.NFD.String(issuer))
 	room := segmentGSM
 	if strings.ContainsFunc(name, func(r rune) bool { return r > unicode.MaxASCII || r == '`' }) {
-		name, room = issuer, segmentUCS2
+		name = issuer
+		room = segmentUCS2
 	}
 	room -= len(": ") + len(sentence)
 	for i, r := range name {
-		// GSM's extension table, and characters beyond 16 bits, count twice.
-		if room--; r > 0xffff || strings.ContainsRune(`^{}\[]~|`, r) {
+		room--
+		// Characters in the GSM extension table, and characters that need two UTF-16 code units, take
+		// twice the space.
+		if r > 0xffff || strings.ContainsRune(`^{}\[]~|`, r) {
 			room--
 		}
 		if room < 0 {

@@ -13,15 +13,17 @@ import (
 	"time"
 )
 
-// Twilio sends through Twilio's Messages API.
+// Twilio is a [Provider] that sends text messages through Twilio's Messages API.
 type Twilio struct {
 	AccountSID string
 	AuthToken  Secret
-	// From is a phone number, a sender id, or a messaging service's SID (MG…).
+	// From is the sender: a phone number, an alphanumeric sender id, or the id of a Twilio messaging
+	// service (MG…).
 	From string
-	// BaseURL is Twilio's own when empty.
+	// BaseURL is the address of the API. The default is https://api.twilio.com.
 	BaseURL string
-	// APIKeySID (SK…) and APIKeySecret, if set, log in instead of AuthToken.
+	// APIKeySID (SK…) and APIKeySecret are a Twilio API key. If APIKeySID is set, requests are
+	// authenticated with the API key instead of AuthToken.
 	APIKeySID    string
 	APIKeySecret Secret
 	// DiscardContent asks Twilio not to keep the text in its message log.
@@ -32,15 +34,15 @@ const checkTimeout = 30 * time.Second
 
 var messageSID = regexp.MustCompile(`^(SM|MM)[0-9a-fA-F]{32}$`)
 
-// Send implements [Provider].
+// Send asks Twilio to send m. Success means only that Twilio has queued the message.
 func (t Twilio) Send(ctx context.Context, m Message) error {
 	_, err := t.Submit(ctx, m)
 	return err
 }
 
-// Submit is Send that also returns the message's SID. Success means only that
-// Twilio has queued the message; the SID finds its fate in Twilio's log. It is
-// empty if the answer holds nothing of that shape, so it is safe to log.
+// Submit asks Twilio to send m, and returns Twilio's id (SID) for the message. Success means only that
+// Twilio has queued the message, and the id lets the operator look up the outcome in Twilio's log. The
+// id is empty unless the response holds a well-formed SID, so the id is always safe to log.
 func (t Twilio) Submit(ctx context.Context, m Message) (id string, err error) {
 	sender := "From"
 	if strings.HasPrefix(t.From, "MG") && len(t.From) == 34 {
@@ -64,21 +66,23 @@ func (t Twilio) Submit(ctx context.Context, m Message) (id string, err error) {
 	return id, nil
 }
 
-// Check proves the credentials within 30 seconds, and sends nothing. It does not
-// show that From may send.
+// Check tests that Twilio accepts the credentials, and takes at most 30 seconds. Check sends no
+// message, so it does not test whether From is a permitted sender.
 func (t Twilio) Check(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	// A Standard API key may list messages, but not read the account. The number is
-	// a fictional one, so that nobody's code comes back.
+	// List messages rather than read the account, which a Standard API key may not do. Filter by a
+	// fictional phone number, so that the response contains no user's login code.
 	_, err := t.messages(ctx, http.MethodGet, "?PageSize=1&To=%2B12025550100", "")
 	return err
 }
 
-// messages calls the account's Messages resource.
+// messages sends a request to the account's Messages resource in Twilio's API, and returns the
+// response body. An error about credentials or a wrong URL names the settings to check.
 func (t Twilio) messages(ctx context.Context, method, query, form string) ([]byte, error) {
 	if strings.HasPrefix(t.AccountSID, "SK") {
-		return nil, fmt.Errorf("%w: twilio.account_sid holds an API key (SK…); put that in twilio.api_key_sid, and give the account's SID (AC…) here", ErrRejected)
+		return nil, fmt.Errorf("%w: twilio.account_sid holds an API key (SK…); "+
+			"put that in twilio.api_key_sid, and give the account's SID (AC…) here", ErrRejected)
 	}
 	address := strings.TrimRight(cmp.Or(t.BaseURL, "https://api.twilio.com"), "/") +
 		"/2010-04-01/Accounts/" + url.PathEscape(t.AccountSID) + "/Messages.json" + query
@@ -89,10 +93,14 @@ func (t Twilio) messages(ctx context.Context, method, query, form string) ([]byt
 	if form != "" {
 		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	}
-	user, password, settings := t.AccountSID, t.AuthToken, "twilio.account_sid and twilio.auth_token"
+	user := t.AccountSID
+	password := t.AuthToken
+	settings := "twilio.account_sid and twilio.auth_token"
 	if t.APIKeySID != "" {
-		user, password = t.APIKeySID, t.APIKeySecret
-		settings = "twilio.api_key_sid and twilio.api_key_secret, and that the key belongs to twilio.account_sid and may create and list messages"
+		user = t.APIKeySID
+		password = t.APIKeySecret
+		settings = "twilio.api_key_sid and twilio.api_key_secret, " +
+			"and that the key belongs to twilio.account_sid and may create and list messages"
 	}
 	request.SetBasicAuth(user, string(password))
 
