@@ -17,6 +17,8 @@ var (
 	oidSMTPUTF8Mailbox = asn1.ObjectIdentifier{1, 3, 6, 1, 5, 5, 7, 8, 9}
 )
 
+// checkAddress returns an error if the certificate lists e-mail addresses and none of them is address.
+// A certificate that lists no address at all is accepted for any address.
 func checkAddress(c *x509.Certificate, address string) error {
 	named := slices.Clone(c.EmailAddresses)
 	for _, attribute := range c.Subject.Names {
@@ -29,15 +31,17 @@ func checkAddress(c *x509.Certificate, address string) error {
 			named = append(named, utf8Mailboxes(extension.Value)...)
 		}
 	}
-	if len(named) > 0 && !slices.ContainsFunc(named, func(n string) bool { return canonical(n) == canonical(address) }) {
+	matches := func(name string) bool { return normalizeAddress(name) == normalizeAddress(address) }
+	if len(named) > 0 && !slices.ContainsFunc(named, matches) {
 		return refuse("it names another address, %.254q, not %q", named[0], address)
 	}
 	return nil
 }
 
-// utf8Mailboxes returns the SmtpUTF8Mailbox names (RFC 9598, section 3), which
-// crypto/x509 passes over. One that cannot be read still counts as a name, or the
-// certificate would be taken for any address.
+// utf8Mailboxes returns the international e-mail addresses (SmtpUTF8Mailbox, RFC 9598, section 3) in a
+// subjectAltName extension, which crypto/x509 ignores. A malformed address is returned as
+// "(unreadable)" rather than skipped. Otherwise the certificate could appear to list no address, and
+// would be accepted for any address.
 func utf8Mailboxes(extension cryptobyte.String) (mailboxes []string) {
 	tagged := tags.Tag(0).ContextSpecific().Constructed()
 	var names, name cryptobyte.String
@@ -59,9 +63,10 @@ func utf8Mailboxes(extension cryptobyte.String) (mailboxes []string) {
 	return mailboxes
 }
 
-// canonical puts the domain in ASCII, and lowers only ASCII letters before the @:
-// Unicode's folding would take the Kelvin sign for a k.
-func canonical(address string) string {
+// normalizeAddress prepares an e-mail address for comparison, by converting the domain to ASCII and
+// making ASCII letters lower case. Other letters are left alone, because Unicode case folding would
+// treat the Kelvin sign as the letter k.
+func normalizeAddress(address string) string {
 	at := strings.LastIndexByte(address, '@') + 1
 	if domain, err := idna.Lookup.ToASCII(address[at:]); err == nil {
 		address = address[:at] + domain

@@ -17,22 +17,34 @@ func TestSmtpUTF8MailboxCountsAsAnAddress(t *testing.T) {
 	key := testenv.File(t, "key", ada.KeyPEM())
 	for _, c := range []struct {
 		names, address string
-		taken          bool
+		accepted       bool
 	}{
-		{utf8 + "医生@example.org", address, false},
-		{utf8 + "\u212aim@example.org", "kim@example.org", false},
-		{mailbox + "INTEGER:1", address, false},
-		{utf8 + "医生@example.org\nemail:" + address, address, true},
-		{utf8 + "Ada@bücher.example", "ada@xn--bcher-kva.example", true},
-		{"otherName:1.3.6.1.4.1.311.20.2.3;UTF8:logon@corp.example", address, true},
+		{names: utf8 + "医生@example.org", address: address, accepted: false},
+		{names: utf8 + "\u212aim@example.org", address: "kim@example.org", accepted: false},
+		{names: mailbox + "INTEGER:1", address: address, accepted: false},
+		{names: utf8 + "医生@example.org\nemail:" + address, address: address, accepted: true},
+		{names: utf8 + "Ada@bücher.example", address: "ada@xn--bcher-kva.example", accepted: true},
+		{names: "otherName:1.3.6.1.4.1.311.20.2.3;UTF8:logon@corp.example", address: address, accepted: true},
 	} {
 		config := "[req]\ndistinguished_name=names\nx509_extensions=x\n[x]\nsubjectAltName=@names\n[names]\n"
 		for name := range strings.Lines(c.names) {
 			config += strings.Replace(name, ":", "=", 1)
 		}
-		upload := testenv.Run(t, nil, "openssl", "req", "-x509", "-key", key, "-subj", "/CN=x", "-config", testenv.File(t, "cnf", []byte(config+"\n")))
+		upload := testenv.Run(
+			t,
+			nil,
+			"openssl",
+			"req",
+			"-x509",
+			"-key",
+			key,
+			"-subj",
+			"/CN=x",
+			"-config",
+			testenv.File(t, "cnf", []byte(config+"\n")),
+		)
 		_, err := Vet(upload, c.address, nil, time.Now())
-		if (err == nil) != c.taken || err != nil && !strings.Contains(err.Error(), "another address") {
+		if (err == nil) != c.accepted || err != nil && !strings.Contains(err.Error(), "another address") {
 			t.Errorf("%s: got %v", c.names, err)
 		}
 	}

@@ -17,9 +17,9 @@ import (
 	"go.mozilla.org/pkcs7"
 )
 
-// The structures of RFC 5652, sections 3, 6.1, 6.2.1 and 10.2.4. pkcs7.Encrypt is
-// not used: it lacks ECDH, takes its cipher from a global, and writes the
-// ciphertext in a form that gpgsm cannot read.
+// These types are the ASN.1 structures of an encrypted CMS message (RFC 5652, sections 3, 6.1, 6.2.1
+// and 10.2.4). We encode the message ourselves because pkcs7.Encrypt lacks ECDH, takes its cipher from
+// a global variable, and writes the ciphertext in a form that gpgsm cannot read.
 type (
 	contentInfo struct {
 		Type     asn1.ObjectIdentifier
@@ -49,12 +49,13 @@ type (
 
 const aes256KeySize = 32
 
-// Seal encrypts a MIME entity with AES-256-CBC and returns the DER of a CMS
-// EnvelopedData, to be sent as application/pkcs7-mime. The key is carried by RSA
-// PKCS #1 v1.5 or by ECDH: RSA-OAEP and GCM do not open in common mail clients.
+// Seal encrypts a MIME entity (content headers and a body) to the recipient's certificate. The result
+// is the DER of a CMS EnvelopedData, to be sent as application/pkcs7-mime. The content is encrypted
+// with AES-256-CBC, and the AES key with RSA PKCS #1 v1.5 or ECDH. RSA-OAEP and AES-GCM are not used,
+// because common mail clients cannot decrypt them.
 //
-// The envelope's length depends only on the certificate and the entity's length.
-// Seal is safe for concurrent use.
+// The length of the result depends only on the certificate and on the length of entity. Seal is safe
+// for concurrent use.
 func (r *Recipient) Seal(entity []byte) ([]byte, error) {
 	key := make([]byte, aes256KeySize)
 	rand.Read(key)
@@ -64,39 +65,46 @@ func (r *Recipient) Seal(entity []byte) ([]byte, error) {
 	var err error
 	switch public := r.certificate.PublicKey.(type) {
 	case *rsa.PublicKey:
-		recipient, err = transport(r.certificate, public, key)
+		recipient, err = rsaRecipientInfo(r.certificate, public, key)
 	case *ecdsa.PublicKey:
 		envelope.Version = 2
-		recipient, err = agree(r.certificate, public, key)
+		recipient, err = ecdhRecipientInfo(r.certificate, public, key)
 	default:
 		err = checkKey(r.certificate)
-	}
-	if err == nil {
-		envelope.Content, err = encrypt(key, entity)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("smime: seal: %w", err)
 	}
+	envelope.Content, err = encrypt(key, entity)
+	if err != nil {
+		return nil, fmt.Errorf("smime: seal: %w", err)
+	}
 	envelope.Recipients = []asn1.RawValue{{FullBytes: recipient}}
-	return asn1.Marshal(contentInfo{pkcs7.OIDEnvelopedData, envelope})
+	return asn1.Marshal(contentInfo{Type: pkcs7.OIDEnvelopedData, Envelope: envelope})
 }
 
-// transport returns the RecipientInfo that carries contentKey by RSA. Its
-// algorithm's parameter must be NULL, not absent (RFC 3370, section 4.2.1).
-func transport(c *x509.Certificate, public *rsa.PublicKey, contentKey []byte) ([]byte, error) {
-	encrypted, err := rsa.EncryptPKCS1v15(rand.Reader, public, contentKey) //nolint:staticcheck // mail clients lack OAEP, and the risk is in decrypting
+// rsaRecipientInfo encrypts contentKey, the message's AES key, to an RSA certificate. The result is
+// the DER of a CMS RecipientInfo.
+func rsaRecipientInfo(c *x509.Certificate, public *rsa.PublicKey, contentKey []byte) ([]byte, error) {
+	//nolint:staticcheck // Mail clients lack OAEP. PKCS #1 v1.5 is dangerous to decrypt, and we only encrypt.
+	encrypted, err := rsa.EncryptPKCS1v15(rand.Reader, public, contentKey)
 	if err != nil {
 		return nil, err
 	}
+	// RFC 3370, section 4.2.1, requires the RSA algorithm's parameters to be NULL rather than absent.
 	algorithm := pkix.AlgorithmIdentifier{Algorithm: pkcs7.OIDEncryptionAlgorithmRSA, Parameters: asn1.NullRawValue}
-	return asn1.Marshal(keyTransRecipient{0, identify(c), algorithm, encrypted})
+	return asn1.Marshal(
+		keyTransRecipient{Version: 0, Recipient: certificateID(c), Algorithm: algorithm, Key: encrypted},
+	)
 }
 
-func identify(c *x509.Certificate) issuerAndSerial {
-	return issuerAndSerial{asn1.RawValue{FullBytes: c.RawIssuer}, c.SerialNumber}
+// certificateID returns the issuer name and serial number by which a CMS message refers to c.
+func certificateID(c *x509.Certificate) issuerAndSerial {
+	return issuerAndSerial{Issuer: asn1.RawValue{FullBytes: c.RawIssuer}, Serial: c.SerialNumber}
 }
 
-// encrypt is AES-256-CBC (RFC 3565) with the padding of RFC 5652, section 6.3.
+// encrypt encrypts entity with AES-256-CBC (RFC 3565), using a random IV and the padding of RFC 5652,
+// section 6.3.
 func encrypt(key, entity []byte) (encryptedContent, error) {
 	block, err := aes.NewCipher(key)
 	if err != nil {
@@ -112,5 +120,5 @@ func encrypt(key, entity []byte) (encryptedContent, error) {
 		Algorithm:  pkcs7.OIDEncryptionAlgorithmAES256CBC,
 		Parameters: asn1.RawValue{Tag: asn1.TagOctetString, Bytes: iv},
 	}
-	return encryptedContent{pkcs7.OIDData, algorithm, text}, nil
+	return encryptedContent{Type: pkcs7.OIDData, Algorithm: algorithm, Ciphertext: text}, nil
 }

@@ -27,7 +27,8 @@ func TestECDHEnvelopeOpensInOpenSSL(t *testing.T) {
 	for _, curve := range []elliptic.Curve{elliptic.P256(), elliptic.P384()} {
 		id := issuer.Mailbox(address, curveKey(curve))
 		for _, text := range [][]byte{entity, entity[:32]} {
-			if got := testenv.DecryptWithOpenSSL(t, "DER", sealTo(id, text), id.CertificatePEM(), id.KeyPEM()); !bytes.Equal(got, text) {
+			got := testenv.DecryptWithOpenSSL(t, "DER", sealTo(id, text), id.CertificatePEM(), id.KeyPEM())
+			if !bytes.Equal(got, text) {
 				t.Errorf("%s: got %q", curve.Params().Name, got)
 			}
 		}
@@ -41,7 +42,8 @@ func TestRSAEnvelopeIsAES256AndLeavesItsInputAlone(t *testing.T) {
 	if !bytes.Equal(backing, before) || pkcs7.ContentEncryptionAlgorithm != pkcs7.EncryptionAlgorithmDESCBC {
 		t.Error("sealing changed the caller's buffer or pkcs7's global")
 	}
-	if dump := testenv.Run(t, envelope, "openssl", "cms", "-cmsout", "-print", "-inform", "DER"); !bytes.Contains(dump, []byte("aes-256-cbc")) {
+	dump := testenv.Run(t, envelope, "openssl", "cms", "-cmsout", "-print", "-inform", "DER")
+	if !bytes.Contains(dump, []byte("aes-256-cbc")) {
 		t.Errorf("not AES-256-CBC:\n%s", dump)
 	}
 }
@@ -57,15 +59,18 @@ func TestRSAAlgorithmsHaveTheirNULLParameter(t *testing.T) {
 }
 
 func TestRSAEnvelopeOpensInGPGSM(t *testing.T) {
-	if got := testenv.DecryptWithGPGSM(t, sealTo(ada, entity), ada.CertificatePEM(), ada.KeyPEM()); !bytes.Equal(got, entity) {
+	got := testenv.DecryptWithGPGSM(t, sealTo(ada, entity), ada.CertificatePEM(), ada.KeyPEM())
+	if !bytes.Equal(got, entity) {
 		t.Errorf("got %q", got)
 	}
 }
 
-// One RSA ciphertext in 256 begins with a zero byte, which must not be dropped.
+// Every encrypted message must have the same length. The test encrypts many times because one RSA
+// ciphertext in 256 begins with a zero byte, which an encoder could wrongly drop.
 func TestConcurrentEnvelopesHaveOneLengthWhateverTheCode(t *testing.T) {
 	for _, id := range []testutil.Identity{ada, issuer.Mailbox(address, curveKey(elliptic.P256()))} {
-		r, want := testenv.Must(NewRecipient(id.Certificate.Raw)), len(sealTo(id, []byte("K7M2QX")))
+		r := testenv.Must(NewRecipient(id.Certificate.Raw))
+		want := len(sealTo(id, []byte("K7M2QX")))
 		var group sync.WaitGroup
 		for range 16 {
 			group.Go(func() {
@@ -80,7 +85,8 @@ func TestConcurrentEnvelopesHaveOneLengthWhateverTheCode(t *testing.T) {
 	}
 }
 
-// An ECDSA signature's length varies, so it must not be a function of the text.
+// The length of an ECDSA signature varies. If signing were deterministic, the length of a stored,
+// encrypted message would help an attacker to test guesses of the code inside it.
 func TestSignedLengthCannotConfirmACode(t *testing.T) {
 	id := issuer.Mailbox(address, curveKey(elliptic.P256()))
 	signer := testenv.Must(NewSigner(id.CertificatePEM(), id.KeyPEM()))
@@ -100,8 +106,23 @@ func TestExpiredCertificateStillSeals(t *testing.T) {
 func TestSignatureVerifiesInOpenSSLWithoutASigningTime(t *testing.T) {
 	for _, id := range []testutil.Identity{ada, issuer.Mailbox(address, curveKey(elliptic.P256()))} {
 		signer := testenv.Must(NewSigner(slices.Concat(id.CertificatePEM(), issuer.CertificatePEM()), id.KeyPEM()))
-		signed := testenv.DecryptWithOpenSSL(t, "DER", sealTo(ada, testenv.Must(signer.Sign(entity))), ada.CertificatePEM(), ada.KeyPEM())
-		if got := testenv.Run(t, signed, "openssl", "cms", "-verify", "-CAfile", testenv.File(t, "ca", root.CertificatePEM())); !bytes.Equal(got, entity) {
+		signed := testenv.DecryptWithOpenSSL(
+			t,
+			"DER",
+			sealTo(ada, testenv.Must(signer.Sign(entity))),
+			ada.CertificatePEM(),
+			ada.KeyPEM(),
+		)
+		got := testenv.Run(
+			t,
+			signed,
+			"openssl",
+			"cms",
+			"-verify",
+			"-CAfile",
+			testenv.File(t, "ca", root.CertificatePEM()),
+		)
+		if !bytes.Equal(got, entity) {
 			t.Errorf("got %q", got)
 		}
 		dump := testenv.Run(t, signed, "openssl", "cms", "-cmsout", "-print")

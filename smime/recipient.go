@@ -1,7 +1,12 @@
-// Package smime reads and vets S/MIME certificates, and seals MIME entities to them.
+// Package smime validates the S/MIME certificates that users upload, and signs and encrypts MIME
+// content for those certificates. Certificate and CMS formats belong here. Composing and sending mail
+// belongs in package gateway.
 //
-// It only ever encrypts. Decrypting CBC envelopes for strangers is a padding
-// oracle, so that is left to the user's mail client.
+// An unsuitable certificate is rejected with an error that wraps [ErrCertificate] and explains the
+// problem to the user.
+//
+// The package never decrypts. A server that decrypts CBC messages from untrusted senders is a padding
+// oracle, so decryption is left to the user's mail client.
 package smime
 
 import (
@@ -19,11 +24,12 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// ErrCertificate is matched by every refusal of a certificate. The error's text
-// names the cause, in words meant for the person who uploaded it.
+// ErrCertificate is wrapped by every error that rejects a certificate. The text of such an error gives
+// the cause, in words meant for the person who uploaded the certificate.
 var ErrCertificate = errors.New("certificate refused")
 
-// refuse returns the refusal of a certificate. The formatted cause is the refusal's only value.
+// refuse returns an error that wraps [ErrCertificate] and gives the formatted cause. The cause alone
+// is also available to callers, as Values[0] of the returned refusal.Error.
 func refuse(format string, args ...any) error {
 	cause := fmt.Sprintf(format, args...)
 	return refusal.New(refusal.BadCertificate, "%w: %s", ErrCertificate, cause).In(refusal.CertificateField)
@@ -31,19 +37,20 @@ func refuse(format string, args ...any) error {
 
 const (
 	minRSABits = 2048
-	// The ceilings bound the work and the storage that one upload can cause.
+	// These upper limits bound the CPU time and the storage that one uploaded certificate can use.
 	maxRSABits         = 8192
 	maxCertificateSize = 16 << 10
 )
 
-// A Recipient is a certificate that envelopes can be sealed to.
+// A Recipient is a user's S/MIME certificate that has been checked and can be encrypted to.
 type Recipient struct{ certificate *x509.Certificate }
 
-// Vet picks, from an upload, the certificate to encrypt mail for address to.
+// Vet parses a file that a user uploaded, and returns the certificate in it that is suitable for
+// encrypting mail to address. If several are suitable, the newest is returned.
 //
-// The upload is up to 64 KiB of PEM, DER, base64 or PKCS #7, with a chain in any
-// order. If roots is not nil, the certificate must lead to one of them. A
-// certificate that names no address is taken for any (RFC 8550, section 3).
+// The upload may be up to 64 KiB of PEM, DER, base64 or PKCS #7, and may include the certificate's
+// chain in any order. If roots is not nil, the certificate must chain to one of the roots. A
+// certificate that lists no e-mail address is accepted for any address (RFC 8550, section 3).
 func Vet(upload []byte, address string, roots *x509.CertPool, now time.Time) (*Recipient, error) {
 	certificates, err := readUpload(upload)
 	if err != nil {
@@ -55,24 +62,27 @@ func Vet(upload []byte, address string, roots *x509.CertPool, now time.Time) (*R
 		func(c *x509.Certificate) error { return checkDates(c, now) },
 		func(c *x509.Certificate) error { return checkIssuer(c, certificates, roots, now) },
 	}
-	// Sieve the certificates. If none is left, the last to drop out is most likely
-	// the one that the user meant, so its fault is the one to report.
-	left := slices.Clone(certificates)
+	// Apply the checks in order, dropping each certificate that fails. If none remains, report why the
+	// last certificate was dropped: that certificate passed the most checks, so it is probably the one
+	// that the user meant.
+	candidates := slices.Clone(certificates)
 	for _, check := range checks {
-		var fault error
-		left = slices.DeleteFunc(left, func(c *x509.Certificate) bool {
-			fault = check(c)
-			return fault != nil
+		var reason error
+		candidates = slices.DeleteFunc(candidates, func(c *x509.Certificate) bool {
+			reason = check(c)
+			return reason != nil
 		})
-		if len(left) == 0 {
-			return nil, fault
+		if len(candidates) == 0 {
+			return nil, reason
 		}
 	}
-	return &Recipient{slices.MaxFunc(left, func(a, b *x509.Certificate) int { return a.NotBefore.Compare(b.NotBefore) })}, nil
+	newest := slices.MaxFunc(candidates, func(a, b *x509.Certificate) int { return a.NotBefore.Compare(b.NotBefore) })
+	return &Recipient{certificate: newest}, nil
 }
 
-// NewRecipient loads the DER of a certificate that Vet accepted earlier. It does
-// not look at the dates again, so that expiry locks nobody out.
+// NewRecipient loads the DER of a certificate that [Vet] accepted earlier. The validity dates are not
+// checked again, so that a user whose certificate has since expired can still receive codes and log
+// in.
 func NewRecipient(der []byte) (*Recipient, error) {
 	c, err := x509.ParseCertificate(der)
 	if err != nil {
@@ -81,10 +91,10 @@ func NewRecipient(der []byte) (*Recipient, error) {
 	if err := checkKey(c); err != nil {
 		return nil, err
 	}
-	return &Recipient{c}, nil
+	return &Recipient{certificate: c}, nil
 }
 
-// Certificate returns the certificate that was picked.
+// Certificate returns the certificate that messages to r are encrypted to.
 func (r *Recipient) Certificate() *x509.Certificate { return r.certificate }
 
 func checkEndEntity(c *x509.Certificate) error {
@@ -101,14 +111,18 @@ func checkUsage(c *x509.Certificate) error {
 	return checkPurpose(c)
 }
 
+// checkPurpose returns an error if the certificate has an extended key usage that excludes e-mail.
 func checkPurpose(c *x509.Certificate) error {
 	restricted := len(c.ExtKeyUsage)+len(c.UnknownExtKeyUsage) > 0
-	if restricted && !slices.Contains(c.ExtKeyUsage, x509.ExtKeyUsageEmailProtection) && !slices.Contains(c.ExtKeyUsage, x509.ExtKeyUsageAny) {
+	if restricted && !slices.Contains(c.ExtKeyUsage, x509.ExtKeyUsageEmailProtection) &&
+		!slices.Contains(c.ExtKeyUsage, x509.ExtKeyUsageAny) {
 		return refuse("it is not meant for e-mail: its extended key usage lacks e-mail protection")
 	}
 	return nil
 }
 
+// checkKey returns an error unless the certificate's key is of a supported type and size, and may be
+// used for encryption. An oversized certificate is rejected too.
 func checkKey(c *x509.Certificate) error {
 	const supported = "use RSA, P-256 or P-384"
 	if len(c.Raw) > maxCertificateSize {
@@ -117,7 +131,8 @@ func checkKey(c *x509.Certificate) error {
 	var usage x509.KeyUsage
 	switch key := c.PublicKey.(type) {
 	case *rsa.PublicKey:
-		switch bits := key.N.BitLen(); {
+		bits := key.N.BitLen()
+		switch {
 		case bits < minRSABits:
 			return refuse("its RSA key of %d bits is too weak; it needs at least %d", bits, minRSABits)
 		case bits > maxRSABits:
@@ -140,7 +155,9 @@ func checkKey(c *x509.Certificate) error {
 	return nil
 }
 
-// keyName also names the keys that crypto/x509 leaves unparsed.
+// keyName returns the name of the certificate's key algorithm, for use in an error message. If
+// crypto/x509 does not recognise the algorithm, keyName looks up the OID itself, and returns the OID's
+// digits as a last resort.
 func keyName(c *x509.Certificate) string {
 	if c.PublicKeyAlgorithm != x509.UnknownPublicKeyAlgorithm {
 		return c.PublicKeyAlgorithm.String()
@@ -152,7 +169,8 @@ func keyName(c *x509.Certificate) string {
 		return "(unknown)"
 	}
 	id := info.Algorithm.ID.String()
-	return cmp.Or(map[string]string{"1.3.101.110": "X25519", "1.3.101.111": "X448", "1.3.101.113": "Ed448"}[id], id)
+	names := map[string]string{"1.3.101.110": "X25519", "1.3.101.111": "X448", "1.3.101.113": "Ed448"}
+	return cmp.Or(names[id], id)
 }
 
 func checkDates(c *x509.Certificate, now time.Time) error {
@@ -165,6 +183,8 @@ func checkDates(c *x509.Certificate, now time.Time) error {
 	return nil
 }
 
+// checkIssuer returns an error unless c chains to one of roots, through any intermediates in chain. If
+// roots is nil, every issuer is accepted.
 func checkIssuer(c *x509.Certificate, chain []*x509.Certificate, roots *x509.CertPool, now time.Time) error {
 	if roots == nil {
 		return nil
@@ -178,9 +198,13 @@ func checkIssuer(c *x509.Certificate, chain []*x509.Certificate, roots *x509.Cer
 		KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageEmailProtection},
 	})
 	if err != nil {
-		return refusal.New(refusal.UntrustedIssuer,
+		return refusal.New(
+			refusal.UntrustedIssuer,
 			"%w: its issuer %q is not trusted here (smime.ca_file), or the upload lacks an intermediate certificate: %s",
-			ErrCertificate, c.Issuer.String(), err.Error()).In(refusal.CertificateField)
+			ErrCertificate,
+			c.Issuer.String(),
+			err.Error(),
+		).In(refusal.CertificateField)
 	}
 	return nil
 }

@@ -36,7 +36,8 @@ func curveKey(curve elliptic.Curve) crypto.Signer {
 	return testenv.Must(ecdsa.GenerateKey(curve, rand.Reader))
 }
 
-// variant issues ada's certificate again, with a change.
+// variant returns, in PEM, a new certificate for the test user's address and key. The change function
+// alters the template before the certificate is issued.
 func variant(change func(*x509.Certificate)) []byte {
 	template := &x509.Certificate{EmailAddresses: []string{address}, KeyUsage: x509.KeyUsageKeyEncipherment}
 	change(template)
@@ -50,7 +51,8 @@ func acceptedUploads() map[string][]byte {
 	lineEnds := func(end string) []byte { return bytes.ReplaceAll(own, []byte("\n"), []byte(end)) }
 	signing := variant(func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageDigitalSignature })
 	older := variant(func(c *x509.Certificate) {
-		c.NotBefore, c.NotAfter = time.Now().AddDate(-1, 0, 0), time.Now().Add(time.Hour)
+		c.NotBefore = time.Now().AddDate(-1, 0, 0)
+		c.NotAfter = time.Now().Add(time.Hour)
 	})
 	wide := testenv.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(own))
 	bundle := testenv.Must(pkcs7.DegenerateCertificate(slices.Concat(root.Certificate.Raw, ada.Certificate.Raw)))
@@ -75,7 +77,7 @@ func acceptedUploads() map[string][]byte {
 	}
 }
 
-func TestCertificateIsTakenAsPeopleHaveIt(t *testing.T) {
+func TestCertificateIsAcceptedInEveryCommonFormat(t *testing.T) {
 	for name, upload := range acceptedUploads() {
 		r, err := Vet(upload, "Ada@EXAMPLE.org", nil, time.Now())
 		if err != nil || !r.Certificate().Equal(ada.Certificate) {
@@ -87,46 +89,74 @@ func TestCertificateIsTakenAsPeopleHaveIt(t *testing.T) {
 func TestRefusalNamesItsCause(t *testing.T) {
 	_, ed, _ := ed25519.GenerateKey(nil)
 	expired := variant(func(c *x509.Certificate) {
-		c.NotBefore, c.NotAfter = time.Unix(0, 0), time.Date(2020, 2, 3, 0, 0, 0, 0, time.UTC)
+		c.NotBefore = time.Unix(0, 0)
+		c.NotAfter = time.Date(2020, 2, 3, 0, 0, 0, 0, time.UTC)
 	})
 	for _, c := range []struct {
 		cause  string
 		upload []byte
 	}{
-		{"signing only", variant(func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageDigitalSignature })},
-		{"not meant for e-mail", variant(func(c *x509.Certificate) { c.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth} })},
-		{"does not allow encryption", variant(func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageKeyAgreement })},
-		{"another address", variant(func(c *x509.Certificate) { c.EmailAddresses = []string{"eve@example.org"} })},
-		{"expired on 2020-02-03", expired},
-		{"expired on 2020-02-03", slices.Concat(expired, root.CertificatePEM())},
-		{"not valid until", variant(func(c *x509.Certificate) {
-			c.NotBefore, c.NotAfter = time.Now().Add(time.Hour), time.Now().AddDate(1, 0, 0)
+		{
+			cause:  "signing only",
+			upload: variant(func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageDigitalSignature }),
+		},
+		{
+			cause:  "not meant for e-mail",
+			upload: variant(func(c *x509.Certificate) { c.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth} }),
+		},
+		{
+			cause:  "does not allow encryption",
+			upload: variant(func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageKeyAgreement }),
+		},
+		{
+			cause:  "another address",
+			upload: variant(func(c *x509.Certificate) { c.EmailAddresses = []string{"eve@example.org"} }),
+		},
+		{cause: "expired on 2020-02-03", upload: expired},
+		{cause: "expired on 2020-02-03", upload: slices.Concat(expired, root.CertificatePEM())},
+		{cause: "not valid until", upload: variant(func(c *x509.Certificate) {
+			c.NotBefore = time.Now().Add(time.Hour)
+			c.NotAfter = time.Now().AddDate(1, 0, 0)
 		})},
-		{"CA certificate", root.CertificatePEM()},
-		{"1024 bits is too weak", issuer.Mailbox(address, testenv.Must(rsa.GenerateKey(rand.Reader, 1024))).CertificatePEM()},
-		{"P-521 is not supported", issuer.Mailbox(address, curveKey(elliptic.P521())).CertificatePEM()},
-		{"Ed25519 is not supported", issuer.Mailbox(address, ed).CertificatePEM()},
-		{"private key", slices.Concat(ada.CertificatePEM(), ada.KeyPEM())},
-		{"private key", b64(testenv.Must(x509.MarshalPKCS8PrivateKey(ada.Key)))},
-		{"cut short", ada.CertificatePEM()[:400]},
-		{"no certificate", []byte("hello, world")},
-		{"no certificate", nil},
-		{"more than 16", bytes.Repeat(ada.CertificatePEM(), 17)},
-		{"larger than 64 KiB", make([]byte, 65<<10)},
+		{cause: "CA certificate", upload: root.CertificatePEM()},
+		{
+			cause:  "1024 bits is too weak",
+			upload: issuer.Mailbox(address, testenv.Must(rsa.GenerateKey(rand.Reader, 1024))).CertificatePEM(),
+		},
+		{cause: "P-521 is not supported", upload: issuer.Mailbox(address, curveKey(elliptic.P521())).CertificatePEM()},
+		{cause: "Ed25519 is not supported", upload: issuer.Mailbox(address, ed).CertificatePEM()},
+		{cause: "private key", upload: slices.Concat(ada.CertificatePEM(), ada.KeyPEM())},
+		{cause: "private key", upload: b64(testenv.Must(x509.MarshalPKCS8PrivateKey(ada.Key)))},
+		{cause: "cut short", upload: ada.CertificatePEM()[:400]},
+		{cause: "no certificate", upload: []byte("hello, world")},
+		{cause: "no certificate", upload: nil},
+		{cause: "more than 16", upload: bytes.Repeat(ada.CertificatePEM(), 17)},
+		{cause: "larger than 64 KiB", upload: make([]byte, 65<<10)},
 	} {
-		if _, err := Vet(c.upload, address, nil, time.Now()); !errors.Is(err, ErrCertificate) || !strings.Contains(err.Error(), c.cause) {
+		_, err := Vet(c.upload, address, nil, time.Now())
+		if !errors.Is(err, ErrCertificate) || !strings.Contains(err.Error(), c.cause) {
 			t.Errorf("got %v, want %q", err, c.cause)
 		}
 	}
 }
 
 func TestOpenSSLsKeyFilesAndX25519AreRefused(t *testing.T) {
-	key, certificate := testenv.File(t, "key", ada.KeyPEM()), testenv.File(t, "crt", ada.CertificatePEM())
-	x25519 := testenv.Run(t, testenv.Run(t, nil, "openssl", "genpkey", "-algorithm", "X25519"), "openssl", "pkey", "-pubout")
+	key := testenv.File(t, "key", ada.KeyPEM())
+	certificate := testenv.File(t, "crt", ada.CertificatePEM())
+	x25519 := testenv.Run(
+		t,
+		testenv.Run(t, nil, "openssl", "genpkey", "-algorithm", "X25519"),
+		"openssl",
+		"pkey",
+		"-pubout",
+	)
 	for _, c := range []struct{ cause, command string }{
-		{"private key", "pkcs12 -export -passout pass:x -inkey " + key + " -in " + certificate},
-		{"private key", "pkcs8 -topk8 -outform DER -passout pass:x -in " + key},
-		{"X25519 is not supported", "x509 -new -subj /CN=x -key " + key + " -force_pubkey " + testenv.File(t, "pub", x25519)},
+		{cause: "private key", command: "pkcs12 -export -passout pass:x -inkey " + key + " -in " + certificate},
+		{cause: "private key", command: "pkcs8 -topk8 -outform DER -passout pass:x -in " + key},
+		{
+			cause:   "X25519 is not supported",
+			command: "x509 -new -subj /CN=x -key " + key + " -force_pubkey " + testenv.File(t, "pub", x25519),
+		},
 	} {
 		upload := testenv.Run(t, nil, "openssl", strings.Fields(c.command)...)
 		if _, err := Vet(upload, address, nil, time.Now()); err == nil || !strings.Contains(err.Error(), c.cause) {
@@ -140,12 +170,14 @@ func TestIssuerMustLeadToTheRoots(t *testing.T) {
 	if _, err := Vet(chain, address, root.Pool(), time.Now()); err != nil {
 		t.Error(err)
 	}
-	if _, err := Vet(chain, address, testutil.NewCA().Pool(), time.Now()); err == nil || !strings.Contains(err.Error(), "smime.ca_file") {
+	_, err := Vet(chain, address, testutil.NewCA().Pool(), time.Now())
+	if err == nil || !strings.Contains(err.Error(), "smime.ca_file") {
 		t.Errorf("an uploaded root was trusted: %v", err)
 	}
 }
 
-// Whatever is accepted must also seal.
+// FuzzVet checks that Seal can encrypt to every certificate that Vet accepts, and that every rejection
+// wraps ErrCertificate.
 func FuzzVet(f *testing.F) {
 	for _, upload := range acceptedUploads() {
 		f.Add(upload)

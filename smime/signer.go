@@ -2,7 +2,6 @@ package smime
 
 import (
 	"bytes"
-	"cmp"
 	"crypto/ecdsa"
 	"crypto/rand"
 	"crypto/rsa"
@@ -22,14 +21,14 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// A Signer signs entities before they are sealed.
+// A Signer adds the service's S/MIME signature to a message, before the message is encrypted.
 type Signer struct {
 	pair  tls.Certificate
 	chain []*x509.Certificate
 }
 
-// NewSigner takes an RSA or ECDSA key and its certificate, followed by any
-// intermediates, in PEM.
+// NewSigner returns a Signer for an RSA or ECDSA key. certificatePEM holds the key's certificate,
+// followed by any intermediate certificates.
 func NewSigner(certificatePEM, keyPEM []byte) (*Signer, error) {
 	pair, err := tls.X509KeyPair(certificatePEM, keyPEM)
 	if err != nil {
@@ -44,36 +43,40 @@ func NewSigner(certificatePEM, keyPEM []byte) (*Signer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("smime: %w", err)
 	}
-	if usage := chain[0].KeyUsage; usage != 0 && usage&(x509.KeyUsageDigitalSignature|x509.KeyUsageContentCommitment) == 0 {
+	if usage := chain[0].KeyUsage; usage != 0 &&
+		usage&(x509.KeyUsageDigitalSignature|x509.KeyUsageContentCommitment) == 0 {
 		return nil, errors.New("smime: the certificate's key usage does not allow signing")
 	}
-	return &Signer{pair, chain}, nil
+	return &Signer{pair: pair, chain: chain}, nil
 }
 
-// Certificate returns the signer's own certificate.
+// Certificate returns the certificate of the signing key, without its intermediates.
 func (s *Signer) Certificate() *x509.Certificate { return s.chain[0] }
 
-// Check says why mail clients would show a bad signature on mail that is sent now
-// with the given From, which may have a name. An empty from is not compared. Check
-// cannot know whose roots the clients trust, and does not look for revocation.
+// Check returns an error if mail clients would show a bad signature on mail that s signs at the given
+// time. The error lists every problem found.
+//
+// from is the mail's From address, with or without a display name. If from is empty, the certificate's
+// address is not checked. Check does not test for revocation, nor whether mail clients trust the
+// certificate's root.
 func (s *Signer) Check(from string, now time.Time) error {
 	own := s.chain[0]
-	faults := []error{checkPurpose(own), checkDates(own, now)}
+	problems := []error{checkPurpose(own), checkDates(own, now)}
 	if a, err := mail.ParseAddress(from); err == nil {
 		from = a.Address
 	}
 	if from != "" {
-		faults = append(faults, checkAddress(own, from))
+		problems = append(problems, checkAddress(own, from))
 	}
 	if key, ok := own.PublicKey.(*rsa.PublicKey); ok && key.N.BitLen() < minRSABits {
-		faults = append(faults, refuse("its RSA key of %d bits is too weak", key.N.BitLen()))
+		problems = append(problems, refuse("its RSA key of %d bits is too weak", key.N.BitLen()))
 	}
-	faults = append(faults, s.checkIssuers(now))
+	problems = append(problems, s.checkIssuers(now))
 
 	var causes []string
-	for _, fault := range faults {
-		if unfit := refusal.Of(fault); unfit != nil {
-			causes = append(causes, unfit.Values[0])
+	for _, problem := range problems {
+		if rejection := refusal.Of(problem); rejection != nil {
+			causes = append(causes, rejection.Values[0])
 		}
 	}
 	if causes == nil {
@@ -82,34 +85,50 @@ func (s *Signer) Check(from string, now time.Time) error {
 	return errors.New("mail clients will show a bad signature from this certificate: " + strings.Join(causes, "; "))
 }
 
-// checkIssuers follows the chain as far as it was given. A lapsed certificate does
-// no harm beside its renewal, nor above a root, which it only cross-signs.
+// checkIssuers walks up the certificates that were given to NewSigner, and returns an error if an
+// issuer is outside its validity dates or may not be used for e-mail. Such a certificate is ignored if
+// the chain also holds a valid renewal of it, or if it only cross-signs a root that is itself in the
+// chain.
 func (s *Signer) checkIssuers(now time.Time) error {
 	c := s.chain[0]
 	for range s.chain[1:] {
 		var issuer *x509.Certificate
-		var fault error
+		var problem error
 		for _, candidate := range s.chain[1:] {
 			if !bytes.Equal(candidate.RawSubject, c.RawIssuer) {
 				continue
 			}
-			if unfit := refusal.Of(cmp.Or(checkDates(candidate, now), checkPurpose(candidate))); unfit != nil {
-				fault = refuse("its chain holds %q, and %s", candidate.Subject.String(), unfit.Values[0])
-			} else if issuer == nil || bytes.Equal(candidate.RawSubject, candidate.RawIssuer) {
+			if rejection := refusal.Of(checkIntermediate(candidate, now)); rejection != nil {
+				problem = refuse("its chain holds %q, and %s", candidate.Subject.String(), rejection.Values[0])
+				continue
+			}
+			selfSigned := bytes.Equal(candidate.RawSubject, candidate.RawIssuer)
+			if issuer == nil || selfSigned {
 				issuer = candidate
 			}
 		}
 		if issuer == nil {
-			return fault
+			return problem
 		}
 		c = issuer
 	}
 	return nil
 }
 
-// Sign wraps a 7-bit entity with CRLF line ends in multipart/signed (RFC 8551,
-// section 3.5.3). The signature has no attributes: an envelope may wait for
-// months, and a signing time would then contradict the Date header.
+// checkIntermediate returns an error if a CA certificate is outside its validity dates or may not be
+// used for e-mail.
+func checkIntermediate(c *x509.Certificate, now time.Time) error {
+	if err := checkDates(c, now); err != nil {
+		return err
+	}
+	return checkPurpose(c)
+}
+
+// Sign returns a multipart/signed MIME entity that holds entity and its signature (RFC 8551, section
+// 3.5.3). The entity must be 7-bit, with CRLF line endings.
+//
+// The signature has no signed attributes, and so no signing time. A message may be signed months
+// before it is sent, and a signing time would then contradict the Date header.
 func (s *Signer) Sign(entity []byte) ([]byte, error) {
 	signature, err := s.signature(entity)
 	if err != nil {
@@ -130,16 +149,21 @@ func (s *Signer) Sign(entity []byte) ([]byte, error) {
 	return out.Bytes(), nil
 }
 
+// signature returns the DER of a detached CMS signature over entity, including the signer's
+// certificate chain.
 func (s *Signer) signature(entity []byte) ([]byte, error) {
 	data, err := pkcs7.NewSignedData(entity)
 	if err != nil {
 		return nil, err
 	}
-	data.SetDigestAlgorithm(pkcs7.OIDDigestAlgorithmSHA256) // the default is SHA-1
+	// Choose SHA-256, because the pkcs7 package defaults to SHA-1.
+	data.SetDigestAlgorithm(pkcs7.OIDDigestAlgorithmSHA256)
 	if err := data.SignWithoutAttr(s.chain[0], s.pair.PrivateKey, pkcs7.SignerInfoConfig{}); err != nil {
 		return nil, err
 	}
-	if _, ok := s.pair.PrivateKey.(*rsa.PrivateKey); ok { // pkcs7 leaves out the NULL of RFC 5754, section 3.2
+	// RFC 5754, section 3.2, requires an RSA signature algorithm to have NULL parameters, which the
+	// pkcs7 package omits.
+	if _, ok := s.pair.PrivateKey.(*rsa.PrivateKey); ok {
 		data.GetSignedData().SignerInfos[0].DigestEncryptionAlgorithm.Parameters = asn1.NullRawValue
 	}
 	for _, intermediate := range s.chain[1:] {

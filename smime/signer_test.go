@@ -23,11 +23,23 @@ func signerOf(id testutil.Identity, chain ...testutil.Identity) *Signer {
 }
 
 func TestSignerCheckNamesWhatClientsWouldReject(t *testing.T) {
-	now, key := time.Now(), curveKey(elliptic.P256())
+	now := time.Now()
+	key := curveKey(elliptic.P256())
 	authority := func(end time.Time, purposes ...x509.ExtKeyUsage) testutil.Identity {
-		return root.Issue(&x509.Certificate{Subject: pkix.Name{CommonName: "Middle"}, IsCA: true, NotBefore: time.Unix(0, 0), NotAfter: end, ExtKeyUsage: purposes}, key)
+		return root.Issue(
+			&x509.Certificate{
+				Subject:     pkix.Name{CommonName: "Middle"},
+				IsCA:        true,
+				NotBefore:   time.Unix(0, 0),
+				NotAfter:    end,
+				ExtKeyUsage: purposes,
+			},
+			key,
+		)
 	}
-	lapsed, renewed, forTLS := authority(time.Unix(1, 0)), authority(now.Add(time.Hour)), authority(now.Add(time.Hour), x509.ExtKeyUsageServerAuth)
+	expired := authority(time.Unix(1, 0))
+	renewed := authority(now.Add(time.Hour))
+	forTLS := authority(now.Add(time.Hour), x509.ExtKeyUsageServerAuth)
 	below := (&testutil.CA{Identity: renewed}).Mailbox(address, ada.Key)
 	for name, c := range map[string]struct {
 		signer *Signer
@@ -35,15 +47,50 @@ func TestSignerCheckNamesWhatClientsWouldReject(t *testing.T) {
 		now    time.Time
 		causes []string
 	}{
-		"sound":          {signerOf(ada, issuer.Identity, root.Identity), "Ada <ADA@example.org>", now, nil},
-		"no From":        {signerOf(ada), "", now, nil},
-		"renewed issuer": {signerOf(below, lapsed, renewed), address, now, nil},
-		"for TLS":        {signerOf(issuer.Loopback()), address, now, []string{"lacks e-mail protection"}},
-		"two faults":     {signerOf(ada), "eve@example.org", now.AddDate(2, 0, 0), []string{"another address", "expired on"}},
-		"early":          {signerOf(ada), address, now.AddDate(-1, 0, 0), []string{"not valid until"}},
-		"weak":           {signerOf(issuer.Mailbox(address, testenv.Must(rsa.GenerateKey(rand.Reader, 1024)))), address, now, []string{"1024 bits"}},
-		"lapsed issuer":  {signerOf(below, lapsed), address, now, []string{"Middle", "expired on 1970"}},
-		"issuer for TLS": {signerOf(below, forTLS), address, now, []string{"Middle", "lacks e-mail protection"}},
+		"sound": {
+			signer: signerOf(ada, issuer.Identity, root.Identity),
+			from:   "Ada <ADA@example.org>",
+			now:    now,
+			causes: nil,
+		},
+		"no From":        {signer: signerOf(ada), from: "", now: now, causes: nil},
+		"renewed issuer": {signer: signerOf(below, expired, renewed), from: address, now: now, causes: nil},
+		"for TLS": {
+			signer: signerOf(issuer.Loopback()),
+			from:   address,
+			now:    now,
+			causes: []string{"lacks e-mail protection"},
+		},
+		"two faults": {
+			signer: signerOf(ada),
+			from:   "eve@example.org",
+			now:    now.AddDate(2, 0, 0),
+			causes: []string{"another address", "expired on"},
+		},
+		"early": {
+			signer: signerOf(ada),
+			from:   address,
+			now:    now.AddDate(-1, 0, 0),
+			causes: []string{"not valid until"},
+		},
+		"weak": {
+			signer: signerOf(issuer.Mailbox(address, testenv.Must(rsa.GenerateKey(rand.Reader, 1024)))),
+			from:   address,
+			now:    now,
+			causes: []string{"1024 bits"},
+		},
+		"lapsed issuer": {
+			signer: signerOf(below, expired),
+			from:   address,
+			now:    now,
+			causes: []string{"Middle", "expired on 1970"},
+		},
+		"issuer for TLS": {
+			signer: signerOf(below, forTLS),
+			from:   address,
+			now:    now,
+			causes: []string{"Middle", "lacks e-mail protection"},
+		},
 	} {
 		if err := c.signer.Check(c.from, c.now); (err == nil) != (c.causes == nil) {
 			t.Errorf("%s: got %v", name, err)

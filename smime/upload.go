@@ -16,11 +16,13 @@ import (
 const (
 	maxUploadSize   = 64 << 10
 	maxCertificates = 16
-	// indefinite is the length of a BER element that ends with two zero bytes.
+	// indefinite is the length byte with which BER marks an element of unstated length. Such an
+	// element ends with two zero bytes.
 	indefinite = 0x80
 )
 
-// Unlike encoding/pem, these find a block whose lines were joined, indented or quoted.
+// These patterns find and clean up PEM blocks. encoding/pem is not used, because it misses a block
+// whose lines were joined, indented or quoted when the user pasted it.
 var (
 	pemBlock      = regexp.MustCompile(`(?s)-{3,}BEGIN\s+([A-Z0-9 #.]+)-{3,}(.*?)-{3,}END`)
 	pemPrivateKey = regexp.MustCompile(`BEGIN[A-Z0-9\s]*PRIVATE\s+KEY`)
@@ -28,45 +30,51 @@ var (
 )
 
 func errPrivateKey() error {
-	return refuse("the upload holds a private key, which must stay with you; export the certificate alone, not a .p12 or .pfx file")
+	return refuse(
+		"the upload holds a private key, which must stay with you; export the certificate alone, not a .p12 or .pfx file",
+	)
 }
 
-// readUpload returns at least one certificate.
+// readUpload parses all the certificates in an uploaded file. It returns an error if there are none,
+// or too many, or if the file contains a private key.
 func readUpload(upload []byte) ([]*x509.Certificate, error) {
 	if len(upload) > maxUploadSize {
 		return nil, refuse("the upload is larger than %d KiB", maxUploadSize>>10)
 	}
-	blobs, err := decode(upload)
+	blobs, err := decodeText(upload)
 	if err != nil {
 		return nil, err
 	}
 	var certificates []*x509.Certificate
-	fault := refuse("no certificate was found; give PEM, DER in base64 or a .p7b file")
+	reason := refuse("no certificate was found; give PEM, DER in base64 or a .p7b file")
 	for _, blob := range blobs {
-		ders, err := split(blob)
+		ders, err := splitCertificates(blob)
 		if err != nil {
 			return nil, err
 		}
 		for _, der := range ders {
-			if c, err := x509.ParseCertificate(der); err != nil {
-				fault = refuse("it cannot be read: %v", err)
-			} else {
-				certificates = append(certificates, c)
+			c, err := x509.ParseCertificate(der)
+			if err != nil {
+				reason = refuse("it cannot be read: %v", err)
+				continue
 			}
+			certificates = append(certificates, c)
 		}
 	}
 	switch {
 	case len(certificates) == 0:
-		return nil, fault
+		return nil, reason
 	case len(certificates) > maxCertificates:
 		return nil, refuse("the upload holds more than %d certificates", maxCertificates)
 	}
 	return certificates, nil
 }
 
-// decode undoes the upload's text encoding, if it has one.
-func decode(upload []byte) ([][]byte, error) {
-	// In text, a "0" is never followed by a byte that marks a long ASN.1 length.
+// decodeText returns the binary data in an upload: the upload itself if it is already binary, the
+// decoded bytes if it is base64, or one byte slice for each PEM block that may hold certificates.
+func decodeText(upload []byte) ([][]byte, error) {
+	// Binary input starts with the SEQUENCE tag and a length byte of 0x80 or more. That tag is also
+	// the character "0", but in text a "0" is never followed by such a byte.
 	if len(upload) > 1 && upload[0] == byte(asn1.SEQUENCE) && upload[1] >= 0x80 {
 		return [][]byte{upload}, nil
 	}
@@ -83,15 +91,18 @@ func decode(upload []byte) ([][]byte, error) {
 			return nil, refuse("its PEM block has no END line; was it cut short?")
 		}
 		if blob, err := fromBase64(text); err == nil {
-			if bytes.Contains(bytes.ReplaceAll(blob, []byte{0}, nil), []byte("--BEGIN")) { // a PEM file, perhaps in UTF-16, sent in base64
-				return decode(blob)
+			// The base64 may itself contain a PEM file. Zero bytes are ignored in the search, in case
+			// that file is in UTF-16.
+			if bytes.Contains(bytes.ReplaceAll(blob, []byte{0}, nil), []byte("--BEGIN")) {
+				return decodeText(blob)
 			}
 			return [][]byte{blob}, nil
 		}
 	}
 	var blobs [][]byte
 	for _, block := range blocks {
-		if label := block[1]; strings.HasSuffix(label, "CERTIFICATE") || strings.HasPrefix(label, "PKCS") || label == "CMS" {
+		if label := block[1]; strings.HasSuffix(label, "CERTIFICATE") || strings.HasPrefix(label, "PKCS") ||
+			label == "CMS" {
 			blob, err := fromBase64(block[2])
 			if err != nil {
 				return nil, refuse("its PEM block is not valid base64")
@@ -102,43 +113,60 @@ func decode(upload []byte) ([][]byte, error) {
 	return blobs, nil
 }
 
+// fromBase64 decodes base64, ignoring padding, white space, quote marks, the ">" of a quoted e-mail,
+// and line breaks written as \n or \r.
 func fromBase64(text string) ([]byte, error) {
 	return base64.RawStdEncoding.DecodeString(notBase64.ReplaceAllString(text, ""))
 }
 
-// split returns the certificates in a run of them or in a PKCS #7 bundle.
-func split(blob cryptobyte.String) (ders [][]byte, err error) {
+// splitCertificates returns the DER of each certificate in blob, which is either a PKCS #7 bundle or
+// certificates placed one after another. It returns an error if blob looks like a private key.
+func splitCertificates(blob cryptobyte.String) (ders [][]byte, err error) {
 	inside := blob
 	if !enter(&inside, asn1.SEQUENCE) {
 		return nil, nil
 	}
-	switch after := inside; {
-	case inside.PeekASN1Tag(asn1.INTEGER), after.SkipASN1(asn1.SEQUENCE) && after.PeekASN1Tag(asn1.OCTET_STRING):
-		// PKCS #1, #8 and #12 and SEC 1 begin with a version; encrypted PKCS #8 is the second case.
+	if looksLikePrivateKey(inside) {
 		return nil, errPrivateKey()
-	case inside.SkipASN1(asn1.OBJECT_IDENTIFIER):
+	}
+	// A PKCS #7 bundle starts with the OID of its content type.
+	isBundle := inside.SkipASN1(asn1.OBJECT_IDENTIFIER)
+	if isBundle {
 		if !enterCertificateSet(&inside) {
 			return nil, refuse("its PKCS #7 bundle holds no certificates")
 		}
 		blob = inside
 	}
-	for der := cryptobyte.String(nil); blob.ReadASN1Element(&der, asn1.SEQUENCE); {
+	var der cryptobyte.String
+	for blob.ReadASN1Element(&der, asn1.SEQUENCE) {
 		ders = append(ders, der)
 	}
 	return ders, nil
 }
 
-// enterCertificateSet walks a SignedData (RFC 5652, section 5.1). pkcs7.Parse is
-// not used: it recurses and copies at every level of nesting, and this is a
-// stranger's input.
+// looksLikePrivateKey reports whether contents, the inside of a file's outermost ASN.1 SEQUENCE,
+// starts as a private key does.
+func looksLikePrivateKey(contents cryptobyte.String) bool {
+	// PKCS #1, PKCS #8, PKCS #12 and SEC 1 files start with a version number.
+	if contents.PeekASN1Tag(asn1.INTEGER) {
+		return true
+	}
+	// An encrypted PKCS #8 key is an algorithm identifier followed by the ciphertext.
+	return contents.SkipASN1(asn1.SEQUENCE) && contents.PeekASN1Tag(asn1.OCTET_STRING)
+}
+
+// enterCertificateSet advances s to the list of certificates in a PKCS #7 SignedData (RFC 5652,
+// section 5.1), and reports whether the list was found. pkcs7.Parse is not used, because it recurses
+// and copies its input at every level of nesting, which an attacker's upload could exploit.
 func enterCertificateSet(s *cryptobyte.String) bool {
 	tagged := asn1.Tag(0).ContextSpecific().Constructed()
 	return enter(s, tagged) && enter(s, asn1.SEQUENCE) &&
-		skip(s) && skip(s) && skip(s) && // the version, the digests and the content
+		skip(s) && skip(s) && skip(s) && // Skip the version, the digest algorithms and the content.
 		enter(s, tagged)
 }
 
-// skip passes over one element, of definite or indefinite length.
+// skip advances s past one ASN.1 element, of definite or indefinite length, and reports whether the
+// element was well formed.
 func skip(s *cryptobyte.String) bool {
 	for depth := 0; ; {
 		var element cryptobyte.String
@@ -149,8 +177,10 @@ func skip(s *cryptobyte.String) bool {
 		case depth > 0 && bytes.HasPrefix(*s, []byte{0, 0}):
 			depth--
 			s.Skip(2)
-		case !s.ReadAnyASN1(&element, new(asn1.Tag)):
-			return false
+		default:
+			if !s.ReadAnyASN1(&element, new(asn1.Tag)) {
+				return false
+			}
 		}
 		if depth == 0 {
 			return true
@@ -158,8 +188,9 @@ func skip(s *cryptobyte.String) bool {
 	}
 }
 
-// enter moves into a constructed element. It also takes BER's indefinite
-// length, which NSS writes.
+// enter advances s to the contents of the constructed ASN.1 element at its start, and reports whether
+// that element has the given tag. BER's indefinite length is accepted, because Mozilla's NSS library
+// exports bundles in that form.
 func enter(s *cryptobyte.String, tag asn1.Tag) bool {
 	if bytes.HasPrefix(*s, []byte{byte(tag), indefinite}) {
 		return s.Skip(2)
