@@ -20,37 +20,43 @@ type Identity struct {
 	Key         crypto.Signer
 }
 
-// A CA issues certificates. Its methods panic if a template is invalid.
+// A CA is a throwaway certificate authority. Its methods panic if a certificate cannot be issued, as
+// with an invalid template.
 type CA struct{ Identity }
 
-// NewCA returns a new root.
+// NewCA returns a root CA with a new key and a self-signed certificate.
 func NewCA() *CA {
 	key := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
-	template := authority("Throwaway root")
-	self := &CA{Identity{template, key}}
-	return &CA{self.Issue(template, key)}
+	template := caTemplate("Throwaway root")
+	self := &CA{Identity: Identity{Certificate: template, Key: key}}
+	return &CA{Identity: self.Issue(template, key)}
 }
 
-// Intermediate returns a CA below this one.
+// Intermediate returns a new CA whose certificate is issued by ca.
 func (ca *CA) Intermediate() *CA {
-	return &CA{ca.Issue(authority("Throwaway intermediate"), must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)))}
+	return &CA{
+		Identity: ca.Issue(caTemplate("Throwaway intermediate"), must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))),
+	}
 }
 
-func authority(name string) *x509.Certificate {
+func caTemplate(name string) *x509.Certificate {
 	return &x509.Certificate{Subject: pkix.Name{CommonName: name}, IsCA: true, KeyUsage: x509.KeyUsageCertSign}
 }
 
-// Issue signs a template for key. Without dates it is valid from yesterday for a year.
+// Issue issues a certificate for key from a template. If the template has no NotAfter, the certificate
+// is valid from yesterday until a year from now.
 func (ca *CA) Issue(template *x509.Certificate, key crypto.Signer) Identity {
 	if template.NotAfter.IsZero() {
-		template.NotBefore, template.NotAfter = time.Now().AddDate(0, 0, -1), time.Now().AddDate(1, 0, 0)
+		template.NotBefore = time.Now().AddDate(0, 0, -1)
+		template.NotAfter = time.Now().AddDate(1, 0, 0)
 	}
 	template.BasicConstraintsValid = true
 	der := must(x509.CreateCertificate(rand.Reader, template, ca.Certificate, key.Public(), ca.Key))
-	return Identity{must(x509.ParseCertificate(der)), key}
+	return Identity{Certificate: must(x509.ParseCertificate(der)), Key: key}
 }
 
-// Mailbox issues an S/MIME certificate. A nil key means a new RSA key of 2048 bits.
+// Mailbox issues an S/MIME certificate for an e-mail address. If key is nil, a 2048-bit RSA key is
+// generated.
 func (ca *CA) Mailbox(address string, key crypto.Signer) Identity {
 	if key == nil {
 		key = must(rsa.GenerateKey(rand.Reader, 2048))
@@ -60,16 +66,23 @@ func (ca *CA) Mailbox(address string, key crypto.Signer) Identity {
 		usage = x509.KeyUsageKeyEncipherment
 	}
 	return ca.Issue(&x509.Certificate{
-		Subject: pkix.Name{CommonName: address}, EmailAddresses: []string{address},
-		KeyUsage: usage | x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageEmailProtection},
+		Subject:        pkix.Name{CommonName: address},
+		EmailAddresses: []string{address},
+		KeyUsage:       usage | x509.KeyUsageDigitalSignature,
+		ExtKeyUsage:    []x509.ExtKeyUsage{x509.ExtKeyUsageEmailProtection},
 	}, key)
 }
 
 // Loopback issues a TLS certificate for localhost and 127.0.0.1.
 func (ca *CA) Loopback() Identity {
 	return ca.Issue(&x509.Certificate{
-		Subject: pkix.Name{CommonName: "localhost"}, DNSNames: []string{"localhost"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
-		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
+		Subject: pkix.Name{
+			CommonName: "localhost",
+		},
+		DNSNames:    []string{"localhost"},
+		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
+		KeyUsage:    x509.KeyUsageDigitalSignature,
+		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
 	}, must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)))
 }
 
@@ -80,19 +93,22 @@ func (ca *CA) Pool() *x509.CertPool {
 	return pool
 }
 
-// CertificatePEM returns the certificate.
+// CertificatePEM returns the certificate in PEM.
 func (id Identity) CertificatePEM() []byte {
 	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: id.Certificate.Raw})
 }
 
-// KeyPEM returns the private key as PKCS #8.
+// KeyPEM returns the private key as unencrypted PKCS #8 in PEM.
 func (id Identity) KeyPEM() []byte {
 	return pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(id.Key))})
 }
 
-// ServerTLS returns a configuration that presents the identity.
+// ServerTLS returns a TLS configuration for a server that uses the identity's certificate and key.
 func (id Identity) ServerTLS() *tls.Config {
-	return &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{{Certificate: [][]byte{id.Certificate.Raw}, PrivateKey: id.Key}}}
+	return &tls.Config{
+		MinVersion:   tls.VersionTLS12,
+		Certificates: []tls.Certificate{{Certificate: [][]byte{id.Certificate.Raw}, PrivateKey: id.Key}},
+	}
 }
 
 func must[T any](v T, err error) T {

@@ -19,13 +19,15 @@ type Mail struct {
 	To       []string
 	Data     []byte
 	Received time.Time
-	// Hello is the client's name, and TLS whether the connection was encrypted.
+	// Hello is the host name that the sender gave in EHLO. TLS is true if the connection was
+	// encrypted.
 	Hello string
 	TLS   bool
 }
 
-// Text returns the message's first plain-text part. If it is S/MIME, one of the
-// identities must be its recipient, with an RSA key.
+// Text returns the body of the message's first MIME part, which in the service's mail is the plain
+// text. An S/MIME message is decrypted first, so one of identities must be its recipient and must have
+// an RSA key.
 func (m Mail) Text(identities ...Identity) (string, error) {
 	entity, err := message.Read(bytes.NewReader(m.Data))
 	if err != nil {
@@ -52,7 +54,7 @@ func (m Mail) Text(identities ...Identity) (string, error) {
 
 var codeSentence = regexp.MustCompile(`Your code is ([0-9A-Z]{6})\b`)
 
-// Code returns the login code in the message.
+// Code returns the login code in the message. The identities are used to decrypt an S/MIME message.
 func (m Mail) Code(identities ...Identity) (string, error) {
 	text, err := m.Text(identities...)
 	if err != nil {
@@ -66,7 +68,7 @@ func (m Mail) Code(identities ...Identity) (string, error) {
 }
 
 func decrypt(der []byte, identities []Identity) (plaintext []byte, err error) {
-	// pkcs7 panics on some padding.
+	// The pkcs7 package panics on some invalid padding. Turn that panic into an error.
 	defer func() {
 		if recover() != nil {
 			err = errors.New("the envelope is damaged")

@@ -13,25 +13,32 @@ import (
 	"slices"
 )
 
-// A Passkey is an authenticator and a browser in software, with one credential. Like a
-// synced one, it keeps no counter. It shares no code with the verifier.
+// A Passkey simulates a browser together with a WebAuthn authenticator that holds one credential. Like
+// a synced passkey, it has no signature counter. It shares no code with the service's verifier, so a
+// bug in one is not mirrored in the other.
 type Passkey struct {
-	// Origin is the page that it is used on.
+	// Origin is the origin of the web page on which the passkey is used.
 	Origin string
-	// Seed is the secret behind its PRF. With none, it lacks that extension.
+	// Seed is the secret key of the passkey's PRF extension. If Seed is nil, the passkey does not
+	// support that extension.
 	Seed []byte
-	// Unverified has it skip the PIN or the fingerprint.
+	// Unverified makes the passkey report that it did not verify the user by PIN or fingerprint.
 	Unverified bool
-	// Flags are set in its authenticator data, beside the usual ones.
+	// Flags are extra bits to set in the flags byte of the authenticator data.
 	Flags byte
 
 	id  []byte
 	key *ecdsa.PrivateKey
 }
 
-// NewPasskey returns one that has the PRF extension.
+// NewPasskey returns a Passkey with a new credential and with support for the PRF extension.
 func NewPasskey(origin string) *Passkey {
-	return &Passkey{Origin: origin, Seed: []byte(rand.Text()), id: []byte(rand.Text()), key: must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))}
+	return &Passkey{
+		Origin: origin,
+		Seed:   []byte(rand.Text()),
+		id:     []byte(rand.Text()),
+		key:    must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)),
+	}
 }
 
 type passkeyOptions struct {
@@ -45,28 +52,42 @@ type passkeyOptions struct {
 
 func base64URL(data []byte) string { return base64.RawURLEncoding.EncodeToString(data) }
 
-// Create answers creation options, in WebAuthn's JSON forms. It gives no PRF output,
-// as many security keys do not.
+// Create simulates navigator.credentials.create, with the options and the result in WebAuthn's JSON
+// format. As with many security keys, the result says whether the PRF extension is supported but
+// contains no PRF output.
 func (p *Passkey) Create(options []byte) (json.RawMessage, error) {
 	var o passkeyOptions
 	if err := json.Unmarshal(options, &o); err != nil {
 		return nil, err
 	}
-	// In CBOR: the key as {kty: EC2, alg: ES256, crv: P-256, x, y}, and the attestation "none".
+	// The byte strings below are handwritten CBOR. They encode the public key as {kty: EC2, alg:
+	// ES256, crv: P-256, x, y}, and an attestation object of the format "none".
 	point := must(p.key.PublicKey.Bytes())
-	key := slices.Concat([]byte("\xa5\x01\x02\x03\x26\x20\x01\x21\x58\x20"), point[1:33], []byte("\x22\x58\x20"), point[33:])
+	key := slices.Concat(
+		[]byte("\xa5\x01\x02\x03\x26\x20\x01\x21\x58\x20"),
+		point[1:33],
+		[]byte("\x22\x58\x20"),
+		point[33:],
+	)
 	data := slices.Concat(p.authenticatorData(o.RP.ID, 0x40), make([]byte, 16), []byte{0, byte(len(p.id))}, p.id, key)
-	attestation := slices.Concat([]byte("\xa3\x63fmt\x64none\x67attStmt\xa0\x68authData\x58"), []byte{byte(len(data))}, data)
-	return p.answer(fmt.Sprintf(`"attestationObject": %q`, base64URL(attestation)), p.clientData("create", o), fmt.Sprintf(`"enabled": %v`, p.Seed != nil)), nil
+	attestation := slices.Concat(
+		[]byte("\xa3\x63fmt\x64none\x67attStmt\xa0\x68authData\x58"),
+		[]byte{byte(len(data))},
+		data,
+	)
+	response := fmt.Sprintf(`"attestationObject": %q`, base64URL(attestation))
+	prf := fmt.Sprintf(`"enabled": %v`, p.Seed != nil)
+	return p.credentialJSON(response, p.clientData("create", o), prf), nil
 }
 
-// Get answers request options.
+// Get simulates navigator.credentials.get, with the options and the result in WebAuthn's JSON format.
 func (p *Passkey) Get(options []byte) (json.RawMessage, error) {
 	var o passkeyOptions
 	if err := json.Unmarshal(options, &o); err != nil {
 		return nil, err
 	}
-	data, client := p.authenticatorData(o.RPID, 0), p.clientData("get", o)
+	data := p.authenticatorData(o.RPID, 0)
+	client := p.clientData("get", o)
 	clientHash := sha256.Sum256(client)
 	signed := sha256.Sum256(slices.Concat(data, clientHash[:]))
 	var results string
@@ -76,12 +97,14 @@ func (p *Passkey) Get(options []byte) (json.RawMessage, error) {
 		results = fmt.Sprintf(`"results": {"first": %q}`, base64URL(mac.Sum(nil)))
 	}
 	signature := must(ecdsa.SignASN1(rand.Reader, p.key, signed[:]))
-	return p.answer(fmt.Sprintf(`"authenticatorData": %q, "signature": %q`, base64URL(data), base64URL(signature)), client, results), nil
+	response := fmt.Sprintf(`"authenticatorData": %q, "signature": %q`, base64URL(data), base64URL(signature))
+	return p.credentialJSON(response, client, results), nil
 }
 
 func (p *Passkey) authenticatorData(rpID string, flags byte) []byte {
 	const present, verified = 0x01, 0x04
-	if flags |= present | p.Flags; !p.Unverified {
+	flags |= present | p.Flags
+	if !p.Unverified {
 		flags |= verified
 	}
 	rp := sha256.Sum256([]byte(rpID))
@@ -89,10 +112,17 @@ func (p *Passkey) authenticatorData(rpID string, flags byte) []byte {
 }
 
 func (p *Passkey) clientData(ceremony string, o passkeyOptions) []byte {
-	return fmt.Appendf(nil, `{"type":"webauthn.%s","challenge":%q,"origin":%q,"crossOrigin":false}`, ceremony, o.Challenge, p.Origin)
+	return fmt.Appendf(
+		nil,
+		`{"type":"webauthn.%s","challenge":%q,"origin":%q,"crossOrigin":false}`,
+		ceremony,
+		o.Challenge,
+		p.Origin,
+	)
 }
 
-func (p *Passkey) answer(response string, clientData []byte, prf string) json.RawMessage {
-	return fmt.Appendf(nil, `{"id": %[1]q, "rawId": %[1]q, "type": "public-key", "response": {"clientDataJSON": %q, %s}, "clientExtensionResults": {"prf": {%s}}}`,
+func (p *Passkey) credentialJSON(response string, clientData []byte, prf string) json.RawMessage {
+	return fmt.Appendf(nil, `{"id": %[1]q, "rawId": %[1]q, "type": "public-key", `+
+		`"response": {"clientDataJSON": %q, %s}, "clientExtensionResults": {"prf": {%s}}}`,
 		base64URL(p.id), base64URL(clientData), response, prf)
 }

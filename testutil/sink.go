@@ -16,28 +16,32 @@ import (
 	"github.com/emersion/go-smtp"
 )
 
-// SinkOptions says what kind of server a [Sink] plays. The zero value takes
-// anything, in plain text, on a free loopback port.
+// SinkOptions says what kind of SMTP server a [Sink] simulates. With the zero value, the Sink listens
+// on a free loopback port and accepts any mail, without TLS or login.
 type SinkOptions struct {
 	Address string
-	// TLS is offered through STARTTLS, or from the first byte if Implicit is set.
+	// TLS, if set, is offered through STARTTLS. If Implicit is also set, connections use TLS from the
+	// first byte instead.
 	TLS      *tls.Config
 	Implicit bool
-	// Username and Password are required if set, by AUTH PLAIN or, with LoginOnly, AUTH LOGIN.
+	// If Username is set, senders must log in with Username and Password. The mechanism is AUTH PLAIN,
+	// or AUTH LOGIN if LoginOnly is set.
 	Username, Password string
 	LoginOnly          bool
-	// Strict refuses "EHLO localhost", and mail that lacks Date or Message-ID or is not 7-bit.
+	// Strict makes the Sink reject "EHLO localhost", mail without a Date or Message-ID header, and
+	// mail that is not 7-bit.
 	Strict bool
-	// OAuth takes only XOAUTH2, as Username with the token from [Sink.SetToken].
+	// OAuth makes the Sink accept only XOAUTH2 logins, as Username and with the token given to
+	// [Sink.SetToken].
 	OAuth bool
-	// MaxSessions, if set, is how many clients may be connected at once.
+	// MaxSessions, if not zero, is the maximum number of SMTP sessions open at once.
 	MaxSessions int
 }
 
-// A Stage is a point in an SMTP session.
+// A Stage is an SMTP command at which a [Fault] can be injected.
 type Stage string
 
-// The stages at which a fault can strike.
+// A fault can be injected at each of these SMTP commands.
 const (
 	AtHello Stage = "EHLO"
 	AtMail  Stage = "MAIL"
@@ -45,24 +49,27 @@ const (
 	AtData  Stage = "DATA"
 )
 
-// A Fault strikes once, when a session next reaches its stage.
+// A Fault makes a [Sink] misbehave once, the next time that any session reaches the stage At.
 type Fault struct {
 	At Stage
-	// Code and Text are the reply. With no Code, the connection is dropped.
+	// Code and Text are the SMTP reply to send. If Code, Hang and Delay are all unset, the Sink drops
+	// the connection instead.
 	Code int
 	Text string
-	// Hang says nothing until the sink is closed.
+	// Hang makes the Sink send no reply until the Sink is closed.
 	Hang bool
-	// Delay is a pause, after which the stage succeeds.
+	// Delay makes the Sink wait this long, and then accept the command.
 	Delay time.Duration
-	// Keep, at DATA, takes the message in spite of the fault.
+	// Keep, for a fault at DATA, makes the Sink store the message despite the fault.
 	Keep bool
 }
 
-// sinkCapacity is how many unread messages a sink keeps; the oldest go first.
+// sinkCapacity is the maximum number of unread messages in a Sink. Beyond this number, the oldest
+// message is dropped.
 const sinkCapacity = 10_000
 
-// A Sink is an SMTP server that keeps what it gets.
+// A Sink is an SMTP server for tests, which stores the messages that it receives instead of delivering
+// them.
 type Sink struct {
 	options     SinkOptions
 	server      *smtp.Server
@@ -76,58 +83,66 @@ type Sink struct {
 	faults   []Fault
 	token    string
 	sessions map[*smtp.Conn]bool
-	arrived  chan struct{} // closed and replaced for each message
+	// arrived is closed and replaced whenever a message is stored, to wake the callers of Next.
+	arrived chan struct{}
 }
 
-// NewSink starts a sink.
+// NewSink starts an SMTP server in the background. Call [Sink.Close] to stop the server.
 func NewSink(o SinkOptions) (*Sink, error) {
 	listener, err := net.Listen("tcp", cmp.Or(o.Address, "127.0.0.1:0"))
 	if err != nil {
 		return nil, err
 	}
 	s := &Sink{options: o, closed: make(chan struct{}), arrived: make(chan struct{}), sessions: map[*smtp.Conn]bool{}}
-	s.listener = countingListener{listener, &s.connections}
+	s.listener = countingListener{Listener: listener, count: &s.connections}
 	s.server = smtp.NewServer(smtp.BackendFunc(s.newSession))
-	s.server.Domain, s.server.AllowInsecureAuth, s.server.MaxMessageBytes = "sink.invalid", o.TLS == nil, 1<<20
-	s.server.MaxLineLength = 12288 // for AUTH (RFC 4954, section 4)
+	s.server.Domain = "sink.invalid"
+	s.server.AllowInsecureAuth = o.TLS == nil
+	s.server.MaxMessageBytes = 1 << 20
+	// RFC 4954, section 4, allows AUTH lines of this length.
+	s.server.MaxLineLength = 12288
 	s.server.ErrorLog = log.New(io.Discard, "", 0)
 	if o.Implicit {
 		s.listener = tls.NewListener(s.listener, o.TLS)
 	} else {
 		s.server.TLSConfig = o.TLS
 	}
-	go func() { _ = s.server.Serve(s.listener) }() // it ends with Close
+	// Serve returns when the Sink is closed.
+	go func() { _ = s.server.Serve(s.listener) }()
 	return s, nil
 }
 
 // Port returns the port that the sink listens on.
 func (s *Sink) Port() int { return s.listener.Addr().(*net.TCPAddr).Port }
 
-// Close stops the sink and drops its connections. What it received stays readable.
+// Close stops the server and drops its connections. Messages that were already received can still be
+// read.
 func (s *Sink) Close() {
 	s.close.Do(func() {
 		close(s.closed)
 		_ = s.server.Close()
-		_ = s.listener.Close() // in case Serve had not yet taken it
+		// server.Close misses the listener if the server has not started serving yet.
+		_ = s.listener.Close()
 	})
 }
 
-// Script adds faults.
+// Script queues faults for the Sink to inject. Each fault is used once, and faults for the same stage
+// are used in order.
 func (s *Sink) Script(faults ...Fault) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.faults = append(s.faults, faults...)
 }
 
-// SetToken sets the one token that XOAUTH2 takes.
+// SetToken sets the only access token that the Sink accepts in an XOAUTH2 login.
 func (s *Sink) SetToken(token string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.token = token
 }
 
-// EndSessions drops every client, after a line of farewell if one is given, as
-// servers do with idle ones.
+// EndSessions closes every open connection, as real servers do with idle connections. If farewell is
+// not empty, the Sink first sends farewell as a line on each connection.
 func (s *Sink) EndSessions(farewell string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -143,14 +158,15 @@ func (s *Sink) EndSessions(farewell string) {
 // Connections returns how many connections the sink has accepted.
 func (s *Sink) Connections() int { return int(s.connections.Load()) }
 
-// Unread returns the messages that [Sink.Next] has not taken.
+// Unread returns the received messages that [Sink.Next] has not yet returned.
 func (s *Sink) Unread() []Mail {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return slices.Clone(s.unread)
 }
 
-// Next waits for a message to an address, or to any if it is empty, and takes it.
+// Next waits for an unread message to the given address, marks the message as read, and returns it. If
+// to is empty, a message to any address matches.
 func (s *Sink) Next(ctx context.Context, to string) (Mail, error) {
 	for {
 		s.mu.Lock()
@@ -179,6 +195,7 @@ func (s *Sink) keep(m Mail) {
 	s.arrived = make(chan struct{})
 }
 
+// takeFault removes and returns the first queued fault for a stage, if there is one.
 func (s *Sink) takeFault(at Stage) (Fault, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

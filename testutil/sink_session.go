@@ -28,7 +28,7 @@ func (s *Sink) newSession(conn *smtp.Conn) (smtp.Session, error) {
 		return nil, reply(550, "localhost is not your name")
 	}
 	session := &sinkSession{sink: s, conn: conn, authenticated: s.options.Username == ""}
-	if err := session.fault(AtHello); err != nil {
+	if err := session.injectFault(AtHello); err != nil {
 		return nil, err
 	}
 	s.mu.Lock()
@@ -40,7 +40,9 @@ func (s *Sink) newSession(conn *smtp.Conn) (smtp.Session, error) {
 	return session, nil
 }
 
-func (s *sinkSession) fault(at Stage) error {
+// injectFault carries out the next queued fault for a stage, if there is one. It returns the SMTP
+// error to reply with, or nil if the command should succeed.
+func (s *sinkSession) injectFault(at Stage) error {
 	f, ok := s.sink.takeFault(at)
 	if f.Keep {
 		s.keep()
@@ -64,7 +66,8 @@ func (s *sinkSession) fault(at Stage) error {
 }
 
 func (s *sinkSession) AuthMechanisms() []string {
-	switch o := s.sink.options; {
+	o := s.sink.options
+	switch {
 	case o.Username == "":
 		return nil
 	case o.OAuth:
@@ -90,7 +93,8 @@ func (s *sinkSession) Auth(mechanism string) (sasl.Server, error) {
 }
 
 func (s *sinkSession) logIn(username, password string) error {
-	if s.authenticated = username == s.sink.options.Username && password == s.sink.options.Password; !s.authenticated {
+	s.authenticated = username == s.sink.options.Username && password == s.sink.options.Password
+	if !s.authenticated {
 		return smtp.ErrAuthFailed
 	}
 	return nil
@@ -102,11 +106,11 @@ func (s *sinkSession) Mail(from string, _ *smtp.MailOptions) error {
 	}
 	_, secured := s.conn.TLSConnectionState()
 	s.mail = Mail{From: from, Hello: s.conn.Hostname(), TLS: secured}
-	return s.fault(AtMail)
+	return s.injectFault(AtMail)
 }
 
 func (s *sinkSession) Rcpt(to string, _ *smtp.RcptOptions) error {
-	if err := s.fault(AtRcpt); err != nil {
+	if err := s.injectFault(AtRcpt); err != nil {
 		return err
 	}
 	s.mail.To = append(s.mail.To, to)
@@ -126,13 +130,14 @@ func (s *sinkSession) Data(r io.Reader) (err error) {
 			return reply(550, "the message is not 7-bit")
 		}
 	}
-	if err := s.fault(AtData); err != nil {
+	if err := s.injectFault(AtData); err != nil {
 		return err
 	}
 	s.keep()
 	return nil
 }
 
+// keep stores the session's current message in the Sink, unless the message is already stored.
 func (s *sinkSession) keep() {
 	if s.mail.Received.IsZero() {
 		s.mail.Received = time.Now()
@@ -151,8 +156,9 @@ func (s *sinkSession) Logout() error {
 
 const xoauth2 = "XOAUTH2"
 
-// tokenServer is XOAUTH2. Like Google's it describes a failure in a challenge, and
-// like a careless one it then quotes what it refused.
+// tokenServer is the server side of an XOAUTH2 login. Like Google's server, it reports a wrong token
+// in a challenge before its final error. That error quotes the rejected token, as a careless server's
+// might, so that tests can check that the token is kept out of logs.
 type tokenServer struct {
 	session *sinkSession
 	refused []byte
@@ -175,7 +181,8 @@ func (t *tokenServer) Next(response []byte) (challenge []byte, done bool, err er
 	return nil, true, nil
 }
 
-// loginServer is AUTH LOGIN, with the unusual prompts of some real servers.
+// loginServer is the server side of AUTH LOGIN. Like some real servers, it uses other prompts than the
+// usual "Username:" and "Password:".
 type loginServer struct {
 	check   func(username, password string) error
 	answers []string
@@ -185,7 +192,8 @@ func (l *loginServer) Next(response []byte) (challenge []byte, done bool, err er
 	if response != nil {
 		l.answers = append(l.answers, string(response))
 	}
-	if prompts := []string{"User Name", "Pass Word"}; len(l.answers) < len(prompts) {
+	prompts := []string{"User Name", "Pass Word"}
+	if len(l.answers) < len(prompts) {
 		return []byte(prompts[len(l.answers)]), false, nil
 	}
 	return nil, true, l.check(l.answers[0], l.answers[1])
