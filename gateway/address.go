@@ -12,20 +12,22 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// ErrAddress is matched by every refusal of an e-mail address.
+// ErrAddress is wrapped by every error that rejects an e-mail address. Test for it with [errors.Is].
 var ErrAddress = errors.New("e-mail address refused")
 
-// The limits of RFC 5321, section 4.5.3.1.
+// The maximum lengths, in bytes, of an address and of its part before the @ (RFC 5321, section
+// 4.5.3.1).
 const (
 	maxLocalPart = 64
 	maxAddress   = 254
 )
 
-// A dot-atom, less the % and ! that old servers read as routes.
+// plainLocalPart matches the characters that are allowed before the @. These are the characters of RFC
+// 5322's dot-atom except % and !, which old mail servers treat as instructions to forward.
 var plainLocalPart = regexp.MustCompile("^[\\w#$&'*+/=?^`{|}~.-]+$")
 
-// parseAddress reads one address, with or without a name, and returns it in
-// ASCII, fit for both an SMTP command and a header.
+// parseAddress parses a single e-mail address, with or without a display name. The returned Address
+// field is ASCII, and is safe to put in both an SMTP command and a mail header.
 func parseAddress(typed string) (*mail.Address, error) {
 	refuse := func(cause string) (*mail.Address, error) {
 		return nil, refusal.New(refusal.BadEmail, "%w: %s", ErrAddress, cause).In(refusal.EmailField)
@@ -50,23 +52,27 @@ func parseAddress(typed string) (*mail.Address, error) {
 	if err != nil {
 		return refuse("its domain is not valid")
 	}
-	if a.Address = local + "@" + domain; len(local) > maxLocalPart || len(a.Address) > maxAddress {
+	a.Address = local + "@" + domain
+	if len(local) > maxLocalPart || len(a.Address) > maxAddress {
 		return refuse("it is too long")
 	}
 	return a, nil
 }
 
+// asciiDomain validates a domain name and converts it to its ASCII (Punycode) form.
 func asciiDomain(domain string) (string, error) {
 	return idna.New(idna.MapForLookup(), idna.BidiRule(), idna.VerifyDNSLength(true)).ToASCII(domain)
 }
 
 func domainOf(address string) string { return address[strings.LastIndexByte(address, '@')+1:] }
 
+// hasControl reports whether s contains a control character or a Unicode line or paragraph separator.
 func hasControl(s string) bool {
 	return strings.ContainsFunc(s, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp) })
 }
 
-// CleanAddress returns an e-mail address as it is stored, or an error that matches [ErrAddress].
+// CleanAddress validates an e-mail address that a user typed, and returns the form to store: no
+// display name, and an ASCII domain. The error for an invalid address wraps [ErrAddress].
 func CleanAddress(typed string) (string, error) {
 	a, err := parseAddress(typed)
 	if err != nil {

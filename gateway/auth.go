@@ -13,12 +13,14 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// A loginError is the server's refusal of our credentials.
+// A loginError means that the SMTP AUTH exchange failed, usually because the server rejected our
+// password or token.
 type loginError struct{ error }
 
 func (e loginError) Unwrap() error { return e.error }
 
-// logIn presents the token if there is one, and otherwise the password.
+// logIn authenticates to the SMTP server with the OAuth token or, if token is empty, with the
+// configured password. If no username is configured, logIn does nothing.
 func (m *Mailer) logIn(client *smtp.Client, token Secret) error {
 	o := m.options
 	var mechanism sasl.Client
@@ -26,17 +28,23 @@ func (m *Mailer) logIn(client *smtp.Client, token Secret) error {
 	case o.Username == "":
 		return nil
 	case token != "" && client.SupportsAuth(xoauth2):
-		mechanism = tokenAuth{o.Username, token}
+		mechanism = tokenAuth{username: o.Username, token: token}
 	case token != "":
-		return fmt.Errorf("the server does not offer AUTH XOAUTH2 (check %[1]s.host and %[1]s.tls, or use %[1]s.password)", o.Section)
+		return fmt.Errorf(
+			"the server does not offer AUTH XOAUTH2 (check %[1]s.host and %[1]s.tls, or use %[1]s.password)",
+			o.Section,
+		)
 	case client.SupportsAuth(sasl.Plain):
 		mechanism = sasl.NewPlainClient("", o.Username, string(o.Password))
 	case client.SupportsAuth(sasl.Login):
-		mechanism = &loginAuth{[]Secret{Secret(o.Username), o.Password}}
+		mechanism = &loginAuth{answers: []Secret{Secret(o.Username), o.Password}}
 	case client.SupportsAuth(xoauth2):
 		return fmt.Errorf("the server takes no passwords; set %s.oauth", o.Section)
 	default:
-		return fmt.Errorf("the server offers neither AUTH PLAIN nor AUTH LOGIN (check %[1]s.tls, or leave out %[1]s.username)", o.Section)
+		return fmt.Errorf(
+			"the server offers neither AUTH PLAIN nor AUTH LOGIN (check %[1]s.tls, or leave out %[1]s.username)",
+			o.Section,
+		)
 	}
 	err := client.Auth(mechanism)
 	if err == nil {
@@ -46,17 +54,22 @@ func (m *Mailer) logIn(client *smtp.Client, token Secret) error {
 	if token != "" {
 		hint = fmt.Sprintf("check %[1]s.oauth.scope, and that the client may send as %[1]s.username", o.Section)
 	}
-	// Some servers quote a line that they refuse, or a part of it.
+	// Some servers repeat all or part of a rejected AUTH line in their reply. Redact every form of the
+	// credentials from the error, and any long word that could be a fragment of them.
 	_, sent, _ := mechanism.Start()
 	encode := base64.StdEncoding.EncodeToString
-	quoted := append([]string{encode(sent), encode([]byte(o.Password)), string(token)}, longWord.FindAllString(err.Error(), -1)...)
-	return loginError{without(fmt.Errorf("AUTH (%s): %w", cmp.Or(advice(o.Section, err), hint), err), secret.Redacted, quoted...)}
+	secrets := []string{encode(sent), encode([]byte(o.Password)), string(token)}
+	secrets = append(secrets, longWord.FindAllString(err.Error(), -1)...)
+	err = fmt.Errorf("AUTH (%s): %w", cmp.Or(advice(o.Section, err), hint), err)
+	return loginError{error: redact(err, secret.Redacted, secrets...)}
 }
 
+// longWord matches a run of base64 characters that is long enough to be part of a credential.
 var longWord = regexp.MustCompile(`[\w+/=-]{24,}`)
 
-// loginAuth is AUTH LOGIN. go-sasl's client sends an initial response and insists
-// on the prompt "Password:", and servers that have only this mechanism differ in both.
+// loginAuth is a client for the AUTH LOGIN mechanism, which answers the server's prompts in order
+// whatever their text. go-sasl's own client sends an initial response and requires the exact prompt
+// "Password:", which fails with some servers that offer only AUTH LOGIN.
 type loginAuth struct{ answers []Secret }
 
 func (*loginAuth) Start() (string, []byte, error) { return "LOGIN", nil, nil }
@@ -72,7 +85,8 @@ func (a *loginAuth) Next([]byte) ([]byte, error) {
 
 const xoauth2 = "XOAUTH2"
 
-// tokenAuth is XOAUTH2, which Google and Microsoft take and go-sasl lacks.
+// tokenAuth is a client for the XOAUTH2 mechanism. Google and Microsoft accept XOAUTH2, but go-sasl
+// does not implement it.
 type tokenAuth struct {
 	username string
 	token    Secret
@@ -82,6 +96,6 @@ func (a tokenAuth) Start() (string, []byte, error) {
 	return xoauth2, []byte("user=" + a.username + "\x01auth=Bearer " + string(a.token) + "\x01\x01"), nil
 }
 
-// Next acknowledges the challenge in which a server describes a failure, so that
-// it goes on to its reply.
+// Next answers any challenge with an empty line. An XOAUTH2 server sends a challenge only to describe
+// a failed login, and waits for the empty line before sending its final SMTP error.
 func (tokenAuth) Next([]byte) ([]byte, error) { return []byte{}, nil }

@@ -6,29 +6,32 @@ import (
 	"strings"
 )
 
-// A Route is a way to reach people. Each has its own workers, so that a slow one
-// does not hold up the others.
+// A Route is one of the ways in which a code can travel to a user. The [Outbox] runs separate workers
+// for each route, so that a slow route does not delay the others.
 type Route string
 
-// The routes.
+// A code travels as S/MIME mail straight to the user, or through the relay as plain e-mail or SMS.
 const (
 	RouteSMIME      Route = "smime"
 	RouteRelayEmail Route = "relay_email"
 	RouteRelaySMS   Route = "relay_sms"
 )
 
-// A Destination is where a user's codes go. Make one with [Sealer.Resolve].
+// A Destination is the validated e-mail address or phone number to which a user's codes are sent.
+// Create a Destination with [Sealer.Resolve].
 type Destination struct {
-	// Email is the mailbox. For a phone with a certificate it is the carrier's gateway.
+	// Email is the address that mail is sent to. For a phone with a certificate, Email is the phone's
+	// address at the carrier's e-mail-to-SMS gateway.
 	Email string `json:"email,omitempty"`
 	// Phone is in E.164 form.
 	Phone   string `json:"phone,omitempty"`
 	Carrier string `json:"carrier,omitempty"`
-	// Certificate is DER. Without one, codes are sealed to the relay.
+	// Certificate is the user's S/MIME certificate in DER. If Certificate is nil, codes are encrypted
+	// to the relay's key instead.
 	Certificate []byte `json:"certificate,omitempty"`
 }
 
-// ParseDestination reads what [Destination.Bytes] wrote.
+// ParseDestination decodes the JSON that [Destination.Bytes] returns.
 func ParseDestination(data []byte) (Destination, error) {
 	var d Destination
 	if err := json.Unmarshal(data, &d); err != nil {
@@ -37,13 +40,13 @@ func ParseDestination(data []byte) (Destination, error) {
 	return d, nil
 }
 
-// Bytes returns the form in which a record keeps the destination.
+// Bytes encodes the destination as JSON, for storage in the user's record.
 func (d Destination) Bytes() []byte {
-	data, _ := json.Marshal(d) // strings and bytes always marshal
+	data, _ := json.Marshal(d) // json.Marshal cannot fail for a struct of strings and bytes.
 	return data
 }
 
-// Route returns the route that reaches d.
+// Route returns the route by which codes are sent to d.
 func (d Destination) Route() Route {
 	switch {
 	case d.Certificate != nil:
@@ -54,8 +57,9 @@ func (d Destination) Route() Route {
 	return RouteRelayEmail
 }
 
-// Inbox names the phone or mailbox that d fills, for sending limits. Addresses
-// that differ only in case or in a +tag fill the same one.
+// Inbox returns the key under which messages to d are counted for rate limits: the phone number, or
+// else the normalised e-mail address. Addresses that differ only in case or in a +tag have the same
+// key.
 func (d Destination) Inbox() string {
 	if d.Phone != "" {
 		return d.Phone

@@ -15,12 +15,14 @@ import (
 	"github.com/emersion/go-msgauth/dkim"
 )
 
-// DKIM signs outgoing mail.
+// DKIM holds the domain, selector and private key with which a [Mailer] adds a DKIM signature to
+// outgoing mail.
 type DKIM struct{ options dkim.SignOptions }
 
 var validSelector = regexp.MustCompile(`^[A-Za-z0-9_-]+(\.[A-Za-z0-9_-]+)*$`)
 
-// NewDKIM takes an RSA or Ed25519 private key in PEM.
+// NewDKIM returns a DKIM signer for a domain and selector. keyPEM is an unencrypted RSA or Ed25519
+// private key in PEM.
 func NewDKIM(domain, selector string, keyPEM []byte) (*DKIM, error) {
 	domain, err := asciiDomain(domain)
 	if err != nil {
@@ -33,11 +35,12 @@ func NewDKIM(domain, selector string, keyPEM []byte) (*DKIM, error) {
 	if err != nil {
 		return nil, fmt.Errorf("dkim.key_file: %w", err)
 	}
-	return &DKIM{dkim.SignOptions{
+	return &DKIM{options: dkim.SignOptions{
 		Domain: domain, Selector: selector, Signer: key,
 		HeaderCanonicalization: dkim.CanonicalizationRelaxed,
 		BodyCanonicalization:   dkim.CanonicalizationRelaxed,
-		// Naming a header more often than it occurs stops one being added (RFC 6376, section 8.15).
+		// Some headers are listed more often than they occur. The signature then breaks if anyone adds
+		// such a header to the message (RFC 6376, section 8.15).
 		HeaderKeys: []string{
 			"From", "From", "To", "To", "Subject", "Subject", "Reply-To", "Date", "Message-ID",
 			"MIME-Version", "Content-Type", "Content-Transfer-Encoding",
@@ -50,9 +53,12 @@ func parseDKIMKey(keyPEM []byte) (crypto.Signer, error) {
 	if block == nil {
 		return nil, errors.New("it holds no key in PEM")
 	}
-	parsed, err := x509.ParsePKCS8PrivateKey(block.Bytes)
+	var parsed crypto.PrivateKey
+	var err error
 	if block.Type == "RSA PRIVATE KEY" {
 		parsed, err = x509.ParsePKCS1PrivateKey(block.Bytes)
+	} else {
+		parsed, err = x509.ParsePKCS8PrivateKey(block.Bytes)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("it holds no unencrypted private key: %w", err)
@@ -61,7 +67,8 @@ func parseDKIMKey(keyPEM []byte) (crypto.Signer, error) {
 	case ed25519.PrivateKey:
 		return key, nil
 	case *rsa.PrivateKey:
-		if key.N.BitLen() >= 1024 { // RFC 8301, section 3.2
+		// RFC 8301, section 3.2, requires RSA keys of at least 1024 bits.
+		if key.N.BitLen() >= 1024 {
 			return key, nil
 		}
 	}

@@ -8,20 +8,24 @@ import (
 	"github.com/emersion/go-smtp"
 )
 
-// A failure is temporary unless it is one of these.
+// These types mark the two kinds of delivery failure that must not simply be retried. Any other
+// failure, except a 5xx SMTP reply, is temporary.
 type (
-	// A permanentError would recur however often the message were tried.
+	// A permanentError is a failure that would happen again on every retry.
 	permanentError struct{ error }
-	// An unansweredError follows a message that was handed over, and may have arrived.
+	// An unansweredError means that the whole message was transmitted but no reply came, so the
+	// message may or may not have been delivered.
 	unansweredError struct{ error }
 )
 
 func (e permanentError) Unwrap() error  { return e.error }
 func (e unansweredError) Unwrap() error { return e.error }
 
-func permanent(err error) error  { return permanentError{err} }
-func unanswered(err error) error { return unansweredError{err} }
+func permanent(err error) error  { return permanentError{error: err} }
+func unanswered(err error) error { return unansweredError{error: err} }
 
+// isPermanent reports whether retrying after err is pointless. If err wraps an SMTP reply, the reply's
+// code decides, and 5xx is permanent.
 func isPermanent(err error) bool {
 	if reply, ok := errors.AsType[*smtp.SMTPError](err); ok {
 		return reply.Code >= 500
@@ -31,19 +35,22 @@ func isPermanent(err error) bool {
 
 func isUnanswered(err error) bool { return errors.As(err, new(unansweredError)) }
 
-// badConnection is RFC 3463's code for a transaction that was cut short. From the
-// relay it means that the code was handed on, and no answer came.
+// badConnection is the enhanced status code for a transaction that was interrupted (RFC 3463). The
+// relay replies with this status when it forwarded a code and the next server never answered.
 var badConnection = smtp.EnhancedCode{4, 4, 2}
 
-// without strikes secrets from an error that may quote them, and keeps its kind.
-func without(err error, mark string, secrets ...string) error {
+// redact returns a copy of err in which each of the secrets, in any letter case, is replaced by mark.
+// The copy is still permanent or unanswered if err was. The copy does not wrap err, so the secrets
+// cannot be recovered from it.
+func redact(err error, mark string, secrets ...string) error {
 	text := err.Error()
 	for _, secret := range secrets {
 		if secret != "" {
 			text = regexp.MustCompile("(?i)"+regexp.QuoteMeta(secret)).ReplaceAllLiteralString(text, mark)
 		}
 	}
-	switch clean := errors.New(text); {
+	clean := errors.New(text)
+	switch {
 	case isPermanent(err):
 		return permanent(clean)
 	case isUnanswered(err):
@@ -53,15 +60,19 @@ func without(err error, mark string, secrets ...string) error {
 	}
 }
 
-// advice names the setting behind a reply whose cause is known, or returns "".
+// advice returns a hint for the operator if err is an SMTP reply with a well-known cause, and
+// otherwise "". The hint names the setting to change, within the given section of the settings.
 func advice(section string, err error) string {
 	reply, ok := errors.AsType[*smtp.SMTPError](err)
 	if !ok {
 		return ""
 	}
 	switch reply.EnhancedCode {
-	case smtp.EnhancedCode{5, 7, 30}, smtp.EnhancedCode{5, 7, 139}: // Microsoft 365
-		return fmt.Sprintf("the server has turned this kind of login off; allow SMTP AUTH for the mailbox, and use %s.oauth", section)
+	case smtp.EnhancedCode{5, 7, 30}, smtp.EnhancedCode{5, 7, 139}: // Microsoft 365 sends these two codes.
+		return fmt.Sprintf(
+			"the server has turned this kind of login off; allow SMTP AUTH for the mailbox, and use %s.oauth",
+			section,
+		)
 	case smtp.EnhancedCode{4, 3, 2}:
 		if reply.Code == 432 {
 			return fmt.Sprintf("the server allows fewer connections; lower %s.connections", section)

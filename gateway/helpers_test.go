@@ -30,6 +30,8 @@ var (
 	))
 )
 
+// startSink starts a test SMTP server in strict mode, which rejects "EHLO localhost", 8-bit mail, and
+// mail without a Date or Message-ID.
 func startSink(t *testing.T, o testutil.SinkOptions) *testutil.Sink {
 	t.Helper()
 	o.Strict = true
@@ -38,10 +40,13 @@ func startSink(t *testing.T, o testutil.SinkOptions) *testutil.Sink {
 	return sink
 }
 
-// mailerTo fills in what the options leave out, for a server on loopback.
+// mailerTo returns a Mailer for the server at a loopback port. The sender's address is fixed, and the
+// connection is unencrypted unless o.TLS is set.
 func mailerTo(t *testing.T, port int, o MailerOptions) *Mailer {
 	t.Helper()
-	o.Host, o.Port, o.From = "127.0.0.1", port, "Exämple <login@example.com>"
+	o.Host = "127.0.0.1"
+	o.Port = port
+	o.From = "Exämple <login@example.com>"
 	if o.TLS == "" {
 		o.TLS = NoTLS
 	}
@@ -50,6 +55,7 @@ func mailerTo(t *testing.T, port int, o MailerOptions) *Mailer {
 	return m
 }
 
+// parcelFor encrypts the test code for a contact, with ten minutes until expiry.
 func parcelFor(t *testing.T, s *Sealer, c Contact) Parcel {
 	t.Helper()
 	d, err := s.Resolve(c, time.Now())
@@ -61,6 +67,7 @@ func adasParcel(t *testing.T) Parcel {
 	return parcelFor(t, &Sealer{Issuer: issuer}, Contact{Email: adaAddress, Certificate: ada.CertificatePEM()})
 }
 
+// deliver sends the test code through m, as S/MIME mail to the test user Ada.
 func deliver(t *testing.T, m *Mailer) error {
 	return (&Courier{Issuer: issuer, Direct: m}).Deliver(t.Context(), adasParcel(t))
 }
@@ -78,6 +85,7 @@ func header(m testutil.Mail) mail.Header {
 	return testenv.Must(mail.ReadMessage(bytes.NewReader(m.Data))).Header
 }
 
+// wantFailure fails the test unless err contains text, and is permanent or temporary as specified.
 func wantFailure(t *testing.T, err error, permanent bool, text string) {
 	t.Helper()
 	if err == nil || isPermanent(err) != permanent || !strings.Contains(err.Error(), text) {

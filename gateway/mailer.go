@@ -11,61 +11,70 @@ import (
 	"time"
 )
 
-// A TLSMode is how a connection is encrypted. There is no fallback between them.
+// A TLSMode says how the connection to an SMTP server is encrypted. If the chosen mode fails, a
+// [Mailer] never falls back to another mode.
 type TLSMode string
 
-// The modes.
+// A connection is upgraded with STARTTLS, or uses TLS from the first byte, or is not encrypted.
 const (
 	StartTLS    TLSMode = "starttls"
 	ImplicitTLS TLSMode = "implicit"
 	NoTLS       TLSMode = "none"
 )
 
-// MailerOptions describes an SMTP server and the sender.
+// MailerOptions says which SMTP server a [Mailer] uses, how to log in to it, and who the sender is.
 type MailerOptions struct {
-	// Section is what errors call these settings. Empty means "smtp".
+	// Section is the prefix with which error messages name these settings, as in "smtp.host". The
+	// default is "smtp".
 	Section string
 	Host    string
 	Port    int
-	// TLS is StartTLS when empty.
+	// TLS says how the connection is encrypted. The default is StartTLS.
 	TLS TLSMode
-	// Roots verify the server. Nil means the system's.
+	// Roots are the CAs that are trusted to issue the server's certificate. If Roots is nil, the
+	// system's CAs are trusted.
 	Roots    *x509.CertPool
 	Username string
 	Password Secret
-	// OAuth, if set, logs in as Username by XOAUTH2, in place of Password.
+	// OAuth, if set, makes the Mailer log in as Username with an OAuth token (XOAUTH2) instead of
+	// Password.
 	OAuth *OAuth
-	// Connections is the most that are open at once. Zero means 8.
+	// Connections is the maximum number of connections open at once. The default is 8.
 	Connections int
-	// From is an address, with or without a name.
+	// From is the sender's address, with or without a display name.
 	From string
-	// HelloName is sent in EHLO. Empty means the domain of From.
+	// HelloName is the host name sent in EHLO. The default is the domain of From.
 	HelloName string
-	// Timeout bounds each step. Zero means 10 seconds. The answer to the message
-	// itself is awaited for up to 10 minutes, or until the context ends.
+	// Timeout limits each step of the SMTP conversation. The default is 10 seconds. The server's final
+	// reply to a message is the exception: the Mailer waits up to 10 minutes for that reply, or until
+	// the context ends.
 	Timeout time.Duration
-	// DKIM, if set, signs every message.
+	// DKIM, if set, adds a DKIM signature to every message.
 	DKIM *DKIM
-	// Now is time.Now when nil.
+	// Now supplies the time for the Date header. The default is time.Now.
 	Now func() time.Time
 }
 
-// A Mailer sends mail through one server, and reuses its connections. It is safe
+// A Mailer sends mail through one SMTP server, and keeps connections open for reuse. A Mailer is safe
 // for concurrent use.
 type Mailer struct {
 	options MailerOptions
 	from    *mail.Address
 	pool    *pool
-	tokens  *tokens // nil without OAuth
-	// greeted is set once the server has spoken, which shows that the TLS mode fits.
+	tokens  *tokenCache // tokens is nil unless OAuth is configured.
+	// greeted is set after the first successful greeting and EHLO. The TLS mode is then known to be
+	// right, so later connections do not test for a wrong mode.
 	greeted *atomic.Bool
 }
 
 const defaultConnections = 8
 
-// NewMailer checks the options. It does not connect.
+// NewMailer validates the options, fills in their defaults and returns a Mailer. NewMailer does not
+// connect to the server.
 func NewMailer(o MailerOptions) (*Mailer, error) {
-	o.Section, o.TLS, o.Timeout = cmp.Or(o.Section, "smtp"), cmp.Or(o.TLS, StartTLS), cmp.Or(o.Timeout, 10*time.Second)
+	o.Section = cmp.Or(o.Section, "smtp")
+	o.TLS = cmp.Or(o.TLS, StartTLS)
+	o.Timeout = cmp.Or(o.Timeout, 10*time.Second)
 	if o.Now == nil {
 		o.Now = time.Now
 	}
@@ -79,78 +88,92 @@ func NewMailer(o MailerOptions) (*Mailer, error) {
 	if o.HelloName, err = asciiDomain(cmp.Or(o.HelloName, domainOf(from.Address))); err != nil {
 		return nil, fmt.Errorf("%s.hello_name: %w", o.Section, err)
 	}
-	// Addresses and names with underscores are no IDNA, and need no conversion.
+	// Convert an international host name to ASCII. The conversion fails for IPv6 addresses and for
+	// names with underscores, which are then used unchanged.
 	if host, err := asciiDomain(o.Host); err == nil {
 		o.Host = host
 	}
-	if o.Connections = cmp.Or(o.Connections, defaultConnections); o.Connections < 0 {
+	o.Connections = cmp.Or(o.Connections, defaultConnections)
+	if o.Connections < 0 {
 		return nil, fmt.Errorf("%s.connections: it is negative", o.Section)
 	}
 	m := &Mailer{options: o, from: from, pool: newPool(o.Connections), greeted: new(atomic.Bool)}
 	if o.OAuth != nil {
-		m.tokens = newTokens(o)
+		m.tokens = newTokenCache(o)
 	}
 	return m, nil
 }
 
-// Check connects, secures the connection and logs in, but sends nothing.
+// Check tests the settings by opening a new connection, setting up TLS and logging in. Check sends no
+// mail.
 func (m *Mailer) Check(ctx context.Context) error {
-	release, err := m.pool.turn(ctx)
+	release, err := m.pool.acquire(ctx)
 	if err != nil {
 		return err
 	}
 	defer release()
 	m.Close()
 	s, err := m.dial(ctx)
-	if err == nil {
-		s.quit()
+	if err != nil {
+		return err
 	}
-	return err
+	s.quit()
+	return nil
 }
 
-// SendTest sends a short message that holds no code.
+// SendTest sends a short test e-mail, which contains no login code, to the given address.
 func (m *Mailer) SendTest(ctx context.Context, issuer, to string) error {
-	_, err := m.send(ctx, letter{to: to, subject: "Test message from " + issuer, entity: textEntity("text/plain", "Mail from "+issuer+" reaches this address.\n")})
+	_, err := m.send(ctx, email{
+		to:      to,
+		subject: "Test message from " + issuer,
+		entity:  textEntity("text/plain", "Mail from "+issuer+" reaches this address.\n"),
+	})
 	return err
 }
 
-// Close ends the idle connections.
-func (m *Mailer) Close() { m.pool.drain((*session).quit) }
+// Close closes the Mailer's idle connections. Connections that are in use stay open.
+func (m *Mailer) Close() { m.pool.closeIdle((*session).quit) }
 
-// A letter is a message without the header that it gets when it is sent, as its
-// entity may be months old.
-type letter struct {
+// An email is a message to be sent, without its message headers. Date and the other headers are added
+// at the time of sending, because the body may have been encrypted months earlier.
+type email struct {
 	to, subject string
-	entity      []byte
-	// id is the same in each try of one message, so that a mailbox shows it once.
-	// Empty means a new message.
+	// entity is the MIME content headers and the body.
+	entity []byte
+	// id is the part of the Message-ID before the @. Every retry of a message uses the same id, so
+	// that the recipient's mail system can drop duplicates. If id is empty, a random id is used.
 	id string
 }
 
-// send returns the text of the server's answer.
-func (m *Mailer) send(ctx context.Context, l letter) (answer string, err error) {
+// send sends one e-mail, and returns the text of the server's final reply. An idle connection is used
+// if there is one. If that connection turns out to be dead, send dials a new one.
+func (m *Mailer) send(ctx context.Context, l email) (answer string, err error) {
 	to, err := parseAddress(l.to)
 	if err != nil {
 		return "", permanent(err)
 	}
 	message, err := compose(m.from, to, l, m.options.Now())
-	if err == nil && m.options.DKIM != nil {
-		message, err = m.options.DKIM.sign(message)
-	}
 	if err != nil {
 		return "", permanent(err)
 	}
+	if m.options.DKIM != nil {
+		message, err = m.options.DKIM.sign(message)
+		if err != nil {
+			return "", permanent(err)
+		}
+	}
 
-	release, err := m.pool.turn(ctx)
+	release, err := m.pool.acquire(ctx)
 	if err != nil {
 		return "", err
 	}
 	defer release()
-	if s := m.pool.take(); s != nil {
+	if s := m.pool.takeIdle(); s != nil {
 		if answer, err := m.transmit(ctx, s, to.Address, message); !errors.As(err, new(staleError)) {
 			return answer, err
 		}
-		m.pool.drain((*session).close) // the others have been idle for longer
+		// The other pooled connections have been idle even longer, so assume that they are dead too.
+		m.pool.closeIdle((*session).close)
 	}
 	s, err := m.dial(ctx)
 	if err != nil {
@@ -159,12 +182,14 @@ func (m *Mailer) send(ctx context.Context, l letter) (answer string, err error) 
 	return m.transmit(ctx, s, to.Address, message)
 }
 
-// transmit sends one message, and then keeps the session or closes it.
+// transmit sends one message on the connection s. After a success s goes back to the pool, and after a
+// failure or a cancellation s is closed.
 func (m *Mailer) transmit(ctx context.Context, s *session, to string, message []byte) (answer string, err error) {
 	stop := context.AfterFunc(ctx, s.close)
 	answer, err = s.transaction(m.from.Address, to, message)
-	if stop() && err == nil {
-		m.pool.keep(s)
+	stillOpen := stop()
+	if stillOpen && err == nil {
+		m.pool.putIdle(s)
 	} else {
 		s.close()
 	}

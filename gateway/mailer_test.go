@@ -13,21 +13,33 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// The sinks are strict: they refuse EHLO localhost, 8-bit mail, and mail without Date or Message-ID.
+// The test servers reject "EHLO localhost", 8-bit mail, and mail without a Date or Message-ID, so a
+// successful delivery also shows that the Mailer makes none of those mistakes.
 func TestMailReachesEachKindOfServer(t *testing.T) {
 	for name, c := range map[string]struct {
 		server testutil.SinkOptions
 		client MailerOptions
 	}{
-		"plain text":      {},
-		"STARTTLS":        {testutil.SinkOptions{TLS: serverTLS}, MailerOptions{TLS: StartTLS}},
-		"implicit TLS":    {testutil.SinkOptions{TLS: serverTLS, Implicit: true}, MailerOptions{TLS: ImplicitTLS}},
-		"AUTH PLAIN":      {testutil.SinkOptions{TLS: serverTLS, Username: "u", Password: "p ü"}, MailerOptions{TLS: StartTLS}},
-		"only AUTH LOGIN": {testutil.SinkOptions{TLS: serverTLS, Username: "u", Password: "p ü", LoginOnly: true}, MailerOptions{TLS: StartTLS}},
+		"plain text": {},
+		"STARTTLS":   {server: testutil.SinkOptions{TLS: serverTLS}, client: MailerOptions{TLS: StartTLS}},
+		"implicit TLS": {
+			server: testutil.SinkOptions{TLS: serverTLS, Implicit: true},
+			client: MailerOptions{TLS: ImplicitTLS},
+		},
+		"AUTH PLAIN": {
+			server: testutil.SinkOptions{TLS: serverTLS, Username: "u", Password: "p ü"},
+			client: MailerOptions{TLS: StartTLS},
+		},
+		"only AUTH LOGIN": {
+			server: testutil.SinkOptions{TLS: serverTLS, Username: "u", Password: "p ü", LoginOnly: true},
+			client: MailerOptions{TLS: StartTLS},
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			sink := startSink(t, c.server)
-			c.client.Roots, c.client.Username, c.client.Password = ca.Pool(), c.server.Username, Secret(c.server.Password)
+			c.client.Roots = ca.Pool()
+			c.client.Username = c.server.Username
+			c.client.Password = Secret(c.server.Password)
 			testenv.Check(t, deliver(t, mailerTo(t, sink.Port(), c.client)))
 			m := receive(t, sink, adaAddress)
 			if got, err := m.Code(ada); got != code || m.TLS != (c.server.TLS != nil) || m.Hello != "example.com" {
@@ -52,14 +64,37 @@ func TestWrongSettingIsNamedAndNothingIsSent(t *testing.T) {
 		client    MailerOptions
 		permanent bool
 	}{
-		"does not offer STARTTLS":  {testutil.SinkOptions{}, MailerOptions{TLS: StartTLS}, false},
-		"set smtp.tls to implicit": {testutil.SinkOptions{TLS: serverTLS, Implicit: true}, MailerOptions{TLS: StartTLS, Timeout: time.Hour}, false},
-		"set smtp.tls to starttls": {testutil.SinkOptions{TLS: serverTLS}, MailerOptions{TLS: ImplicitTLS, Timeout: time.Hour}, false},
-		"smtp.ca_file":             {testutil.SinkOptions{TLS: serverTLS}, MailerOptions{TLS: StartTLS}, false},
-		"smtp.password":            {testutil.SinkOptions{Username: "u", Password: "p"}, MailerOptions{Username: "u", Password: "q"}, true},
-		"neither AUTH PLAIN":       {testutil.SinkOptions{}, MailerOptions{Username: "u"}, false},
+		"does not offer STARTTLS": {
+			server:    testutil.SinkOptions{},
+			client:    MailerOptions{TLS: StartTLS},
+			permanent: false,
+		},
+		"set smtp.tls to implicit": {
+			server:    testutil.SinkOptions{TLS: serverTLS, Implicit: true},
+			client:    MailerOptions{TLS: StartTLS, Timeout: time.Hour},
+			permanent: false,
+		},
+		"set smtp.tls to starttls": {
+			server:    testutil.SinkOptions{TLS: serverTLS},
+			client:    MailerOptions{TLS: ImplicitTLS, Timeout: time.Hour},
+			permanent: false,
+		},
+		"smtp.ca_file": {
+			server:    testutil.SinkOptions{TLS: serverTLS},
+			client:    MailerOptions{TLS: StartTLS},
+			permanent: false,
+		},
+		"smtp.password": {
+			server:    testutil.SinkOptions{Username: "u", Password: "p"},
+			client:    MailerOptions{Username: "u", Password: "q"},
+			permanent: true,
+		},
+		"neither AUTH PLAIN": {server: testutil.SinkOptions{}, client: MailerOptions{Username: "u"}, permanent: false},
 	} {
 		t.Run(cause, func(t *testing.T) {
+			if testing.Short() && c.server.Implicit {
+				t.Skip("waits a real second for a greeting that never comes")
+			}
 			sink := startSink(t, c.server)
 			wantFailure(t, deliver(t, mailerTo(t, sink.Port(), c.client)), c.permanent, cause)
 			if n := len(sink.Unread()); n != 0 {
@@ -69,18 +104,28 @@ func TestWrongSettingIsNamedAndNothingIsSent(t *testing.T) {
 	}
 }
 
-func TestRepliesAreSortedAtEveryStage(t *testing.T) {
+func TestFailuresAreClassifiedAtEverySMTPStage(t *testing.T) {
+	if testing.Short() {
+		t.Skip("waits for a real timeout")
+	}
 	for _, stage := range []testutil.Stage{testutil.AtHello, testutil.AtMail, testutil.AtRcpt, testutil.AtData} {
 		sink := startSink(t, testutil.SinkOptions{})
 		m := mailerTo(t, sink.Port(), MailerOptions{Timeout: 500 * time.Millisecond})
-		sink.Script(testutil.Fault{At: stage, Code: 451, Text: "later"}, testutil.Fault{At: stage, Code: 550, Text: "never"},
-			testutil.Fault{At: stage}, testutil.Fault{At: stage, Hang: true})
+		sink.Script(
+			testutil.Fault{At: stage, Code: 451, Text: "later"},
+			testutil.Fault{At: stage, Code: 550, Text: "never"},
+			testutil.Fault{At: stage},
+			testutil.Fault{At: stage, Hang: true},
+		)
 		wantFailure(t, deliver(t, m), false, "later")
 		wantFailure(t, deliver(t, m), true, "never")
 		wantFailure(t, deliver(t, m), false, "EOF")
-		ctx, cancel := context.WithTimeout(t.Context(), time.Second) // the last answer has no shorter limit
+		// The Mailer's Timeout does not apply to the final reply to a message, so the context must end
+		// that wait.
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		err := (&Courier{Direct: m}).Deliver(ctx, adasParcel(t))
-		if cancel(); err == nil || isPermanent(err) || isUnanswered(err) != (stage == testutil.AtData) {
+		cancel()
+		if err == nil || isPermanent(err) || isUnanswered(err) != (stage == testutil.AtData) {
 			t.Errorf("a server that hung at %s gave %v", stage, err)
 		}
 	}
@@ -105,11 +150,14 @@ func TestDroppedIdleConnectionsAreReplacedInTheSameAttempt(t *testing.T) {
 		},
 	} {
 		t.Run(manner, func(t *testing.T) {
+			if testing.Short() && manner == "in silence" {
+				t.Skip("waits for a real timeout")
+			}
 			t.Parallel()
 			sink := startSink(t, testutil.SinkOptions{TLS: serverTLS})
 			m := mailerTo(t, sink.Port(), MailerOptions{TLS: StartTLS, Roots: ca.Pool(), Timeout: time.Hour})
 			for range defaultConnections {
-				m.pool.keep(testenv.Must(m.dial(t.Context())))
+				m.pool.putIdle(testenv.Must(m.dial(t.Context())))
 			}
 			testenv.Check(t, deliver(t, m))
 			drop(sink)
@@ -122,7 +170,7 @@ func TestDroppedIdleConnectionsAreReplacedInTheSameAttempt(t *testing.T) {
 	}
 }
 
-func TestMessageThatWasHandedOverIsNotRedialled(t *testing.T) {
+func TestUnansweredMessageIsNotResentOnANewConnection(t *testing.T) {
 	sink := startSink(t, testutil.SinkOptions{})
 	m := mailerTo(t, sink.Port(), MailerOptions{})
 	testenv.Check(t, deliver(t, m))
@@ -138,7 +186,7 @@ func TestTooManyConnectionsNamesTheSetting(t *testing.T) {
 	wantFailure(t, deliver(t, mailerTo(t, sink.Port(), MailerOptions{})), false, "lower smtp.connections")
 }
 
-func TestTokenServerThatTakesOnlyBasicIsReportedTruly(t *testing.T) {
+func TestErrorsFromATokenServerThatNeedsBasicAuthAreReported(t *testing.T) {
 	var status atomic.Int64
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
@@ -152,7 +200,14 @@ func TestTokenServerThatTakesOnlyBasicIsReportedTruly(t *testing.T) {
 	defer server.Close()
 	sink := startSink(t, testutil.SinkOptions{Username: "u", OAuth: true})
 	sink.SetToken("t")
-	m := mailerTo(t, sink.Port(), MailerOptions{Username: "u", OAuth: &OAuth{TokenURL: server.URL, ClientID: "c", ClientSecret: "s", RefreshToken: "r"}})
+	m := mailerTo(
+		t,
+		sink.Port(),
+		MailerOptions{
+			Username: "u",
+			OAuth:    &OAuth{TokenURL: server.URL, ClientID: "c", ClientSecret: "s", RefreshToken: "r"},
+		},
+	)
 	status.Store(503)
 	wantFailure(t, deliver(t, m), false, "503")
 	status.Store(400)

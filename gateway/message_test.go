@@ -20,14 +20,16 @@ func TestMailOpensInEachClient(t *testing.T) {
 	sink := startSink(t, testutil.SinkOptions{})
 	testenv.Check(t, deliver(t, mailerTo(t, sink.Port(), MailerOptions{})))
 	m := receive(t, sink, adaAddress)
-	if subject := testenv.Must(new(mime.WordDecoder).DecodeHeader(header(m).Get("Subject"))); subject != "Your "+issuer+" code" || bytes.Contains(m.Data, []byte(code)) {
+	subject := testenv.Must(new(mime.WordDecoder).DecodeHeader(header(m).Get("Subject")))
+	if subject != "Your "+issuer+" code" || bytes.Contains(m.Data, []byte(code)) {
 		t.Errorf("subject %q in:\n%s", subject, m.Data)
 	}
 	der := testenv.Run(t, m.Data, "openssl", "cms", "-cmsout", "-outform", "DER")
-	if !bytes.Equal(der, adasEnvelope(m)) {
+	if !bytes.Equal(der, sentEnvelope(m)) {
 		t.Error("the envelope is not DER")
 	}
-	certificate, key := ada.CertificatePEM(), ada.KeyPEM()
+	certificate := ada.CertificatePEM()
+	key := ada.KeyPEM()
 	for name, open := range map[string]func(*testing.T) []byte{
 		"openssl": func(t *testing.T) []byte { return testenv.DecryptWithOpenSSL(t, "SMIME", m.Data, certificate, key) },
 		"NSS":     func(t *testing.T) []byte { return testenv.DecryptWithNSS(t, der, certificate, key) },
@@ -41,9 +43,10 @@ func TestMailOpensInEachClient(t *testing.T) {
 	}
 }
 
-// adasEnvelope returns the body as sent, which openssl's copy must equal for the
-// other clients to be tested on our bytes rather than on its own.
-func adasEnvelope(m testutil.Mail) []byte {
+// sentEnvelope returns the decoded body of a received message. The test gives NSS and gpgsm a copy of
+// the body that openssl has re-encoded, and compares that copy with this result to be sure that they
+// decrypt the bytes that we sent.
+func sentEnvelope(m testutil.Mail) []byte {
 	return testenv.Must(readRelayMessage(m.Data)).envelope
 }
 
@@ -54,7 +57,12 @@ m = email.message_from_binary_file(sys.stdin.buffer, policy=email.policy.strict)
 for kind in ("plain", "html"):
     sys.stdout.buffer.write(m.get_body((kind,)).get_content().encode())
 `)
-	for _, want := range []string{"Your code is " + code, "at " + issuer + ".", "at Café &lt;Ünï&gt; &amp; Sons.", code + "</b>"} {
+	for _, want := range []string{
+		"Your code is " + code,
+		"at " + issuer + ".",
+		"at Café &lt;Ünï&gt; &amp; Sons.",
+		code + "</b>",
+	} {
 		if !bytes.Contains(got, []byte(want)) {
 			t.Errorf("no %q in:\n%s", want, got)
 		}
@@ -80,19 +88,30 @@ func TestSignedMailChangesTheKeyID(t *testing.T) {
 	if bytes.Equal(unsigned, testenv.Must(s.KeyID(destination))) {
 		t.Error("the key id did not change")
 	}
-	signed := testenv.DecryptWithOpenSSL(t, "DER", parcelFor(t, s, contact).Envelope, ada.CertificatePEM(), ada.KeyPEM())
-	if got := testenv.Run(t, signed, "openssl", "cms", "-verify", "-CAfile", testenv.File(t, "ca", ca.CertificatePEM())); !bytes.Equal(got, codeEntity(issuer, code)) {
+	signed := testenv.DecryptWithOpenSSL(
+		t,
+		"DER",
+		parcelFor(t, s, contact).Envelope,
+		ada.CertificatePEM(),
+		ada.KeyPEM(),
+	)
+	got := testenv.Run(t, signed, "openssl", "cms", "-verify", "-CAfile", testenv.File(t, "ca", ca.CertificatePEM()))
+	if !bytes.Equal(got, codeEntity(issuer, code)) {
 		t.Errorf("got %q", got)
 	}
 }
 
 func TestDKIMSignatureVerifiesInDkimpy(t *testing.T) {
 	_, ed, _ := ed25519.GenerateKey(nil)
-	for _, key := range [][]byte{ada.KeyPEM(), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: testenv.Must(x509.MarshalPKCS8PrivateKey(ed))})} {
-		sink, signer := startSink(t, testutil.SinkOptions{}), testenv.Must(NewDKIM("example.com", "s1", key))
+	for _, key := range [][]byte{
+		ada.KeyPEM(),
+		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: testenv.Must(x509.MarshalPKCS8PrivateKey(ed))}),
+	} {
+		sink := startSink(t, testutil.SinkOptions{})
+		signer := testenv.Must(NewDKIM("example.com", "s1", key))
 		m := mailerTo(t, sink.Port(), MailerOptions{DKIM: signer})
 		testenv.Check(t, deliver(t, m))
-		testenv.Must(m.send(t.Context(), letter{to: adaAddress, entity: codeEntity(issuer, code)}))
+		testenv.Must(m.send(t.Context(), email{to: adaAddress, entity: codeEntity(issuer, code)}))
 		for range 2 {
 			data := receive(t, sink, adaAddress).Data
 			if !testenv.DKIMVerifies(t, data, testenv.Must(signer.Record())) {
@@ -118,9 +137,17 @@ func TestAddressesAreReadAsTyped(t *testing.T) {
 
 func TestLineBreaksAddNoHeaderOrRecipient(t *testing.T) {
 	for _, typed := range []string{
-		"ada@example.org\r\nBcc: eve@example.org", "ada@example.org\nRCPT TO:<eve@example.org>", "ada@example.org, eve@example.org",
-		"\"a\r\nBcc: eve\"@example.org", "Ada\r\nBcc: eve@example.org <ada@example.org>", "=?utf-8?q?a=0D=0ABcc:_eve?= <ada@example.org>",
-		`"ada> eve"@example.org`, "eve%evil.example@example.org", "ü@example.org", "ada@[127.0.0.1]", strings.Repeat("a", 65) + "@example.org",
+		"ada@example.org\r\nBcc: eve@example.org",
+		"ada@example.org\nRCPT TO:<eve@example.org>",
+		"ada@example.org, eve@example.org",
+		"\"a\r\nBcc: eve\"@example.org",
+		"Ada\r\nBcc: eve@example.org <ada@example.org>",
+		"=?utf-8?q?a=0D=0ABcc:_eve?= <ada@example.org>",
+		`"ada> eve"@example.org`,
+		"eve%evil.example@example.org",
+		"ü@example.org",
+		"ada@[127.0.0.1]",
+		strings.Repeat("a", 65) + "@example.org",
 	} {
 		if _, err := new(Sealer).Resolve(Contact{Email: typed}, time.Now()); !errors.Is(err, ErrAddress) {
 			t.Errorf("%q as a destination: %v", typed, err)
@@ -146,7 +173,10 @@ func FuzzParseAddress(f *testing.F) {
 			return
 		}
 		if again, err := parseAddress(a.Address); err != nil || again.Address != a.Address ||
-			strings.ContainsFunc(a.Address, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`<>,;"`, r) }) {
+			strings.ContainsFunc(
+				a.Address,
+				func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`<>,;"`, r) },
+			) {
 			t.Errorf("%q became %q: %v", typed, a.Address, err)
 		}
 	})

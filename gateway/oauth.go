@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,8 +14,9 @@ import (
 	"golang.org/x/oauth2/clientcredentials"
 )
 
-// OAuth says how a [Mailer] gets tokens: by the refresh-token grant if there is a
-// RefreshToken, and otherwise by the client-credentials grant.
+// OAuth says how a [Mailer] obtains the access tokens with which it logs in to the SMTP server. The
+// Mailer uses the refresh-token grant if RefreshToken is set, and otherwise the client-credentials
+// grant.
 type OAuth struct {
 	TokenURL     string
 	ClientID     string
@@ -25,57 +25,86 @@ type OAuth struct {
 	RefreshToken Secret
 }
 
-// renewEarly keeps a token from expiring on its way to the server.
+// renewEarly is how long before its expiry an access token is replaced, so that the token does not
+// expire during a login.
 const renewEarly = time.Minute
 
-// tokens keeps one access token for all of a mailer's connections.
-type tokens struct {
+// A tokenCache fetches an OAuth access token and shares it among all the connections of a Mailer.
+type tokenCache struct {
 	section string
 	client  *http.Client
-	// lock is a mutex for the rest that a context can give up on.
+	// lock guards grant and current. The lock is a channel rather than a sync.Mutex, so that a
+	// goroutine can stop waiting for it when its context ends.
 	lock    chan struct{}
 	grant   *clientcredentials.Config
 	current *oauth2.Token
 }
 
-func newTokens(o MailerOptions) *tokens {
+func newTokenCache(o MailerOptions) *tokenCache {
 	grant := &clientcredentials.Config{
-		TokenURL: o.OAuth.TokenURL, ClientID: o.OAuth.ClientID, ClientSecret: string(o.OAuth.ClientSecret), Scopes: strings.Fields(o.OAuth.Scope),
+		TokenURL:     o.OAuth.TokenURL,
+		ClientID:     o.OAuth.ClientID,
+		ClientSecret: string(o.OAuth.ClientSecret),
+		Scopes:       strings.Fields(o.OAuth.Scope),
 	}
 	if o.OAuth.RefreshToken != "" {
-		// oauth2.Config's own refresh leaves out the scope, which picks Microsoft's resource.
-		grant.EndpointParams = url.Values{"grant_type": {"refresh_token"}, "refresh_token": {string(o.OAuth.RefreshToken)}}
+		// Send the refresh-token grant through clientcredentials.Config. The refresh in oauth2.Config
+		// omits the scope, which Microsoft needs in order to choose the resource that the token is
+		// for.
+		grant.EndpointParams = url.Values{
+			"grant_type":    {"refresh_token"},
+			"refresh_token": {string(o.OAuth.RefreshToken)},
+		}
 	}
-	// A redirect would hand the client's secret to whoever it names.
-	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	// Do not follow redirects, which would send the client secret to whichever URL the redirect names.
+	noRedirects := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}
-	return &tokens{section: o.Section, client: &http.Client{Transport: transport, Timeout: o.Timeout, CheckRedirect: stay}, lock: make(chan struct{}, 1), grant: grant}
+	return &tokenCache{
+		section: o.Section,
+		client:  &http.Client{Transport: transport, Timeout: o.Timeout, CheckRedirect: noRedirects},
+		lock:    make(chan struct{}, 1),
+		grant:   grant,
+	}
 }
 
-// get returns a token that has not expired, and is not the one that was refused.
-func (t *tokens) get(ctx context.Context, refused Secret) (token Secret, fresh bool, err error) {
+// get returns the cached access token, or fetches a new token and sets fresh to true. A new token is
+// fetched if the cached one is about to expire or equals refused. The caller passes as refused a token
+// that the SMTP server has rejected, or "".
+func (t *tokenCache) get(ctx context.Context, refused Secret) (token Secret, fresh bool, err error) {
 	select {
 	case t.lock <- struct{}{}:
 		defer func() { <-t.lock }()
 	case <-ctx.Done():
 		return "", false, ctx.Err()
 	}
-	if c := t.current; c != nil && c.AccessToken != string(refused) && (c.Expiry.IsZero() || time.Until(c.Expiry) > renewEarly) {
-		return Secret(c.AccessToken), false, nil
+	if t.usable(refused) {
+		return Secret(t.current.AccessToken), false, nil
 	}
-	if t.current, err = t.fetch(context.WithValue(ctx, oauth2.HTTPClient, t.client)); err != nil {
+	t.current, err = t.fetch(context.WithValue(ctx, oauth2.HTTPClient, t.client))
+	if err != nil {
 		return "", false, t.explain(err)
 	}
+	// The token server may rotate the refresh token.
 	if next := t.current.RefreshToken; next != "" && t.grant.EndpointParams != nil {
 		t.grant.EndpointParams.Set("refresh_token", next)
 	}
 	return Secret(t.current.AccessToken), true, nil
 }
 
-// fetch presents the client's secret in the body, as Google and Microsoft document it,
-// and by Basic if that is refused. oauth2 would try both after any failure, and report
-// only the second.
-func (t *tokens) fetch(ctx context.Context) (*oauth2.Token, error) {
+// usable reports whether the cached token exists, differs from refused, and is not about to expire.
+// The caller must hold the lock.
+func (t *tokenCache) usable(refused Secret) bool {
+	if t.current == nil || t.current.AccessToken == string(refused) {
+		return false
+	}
+	return t.current.Expiry.IsZero() || time.Until(t.current.Expiry) > renewEarly
+}
+
+// fetch requests a new access token. The client secret is first sent in the request body, as Google
+// and Microsoft document, and then by HTTP Basic if the server rejects the client. The oauth2
+// package's own detection is not used, because it tries both forms after any failure and reports only
+// the second error.
+func (t *tokenCache) fetch(ctx context.Context) (*oauth2.Token, error) {
 	t.grant.AuthStyle = oauth2.AuthStyleInParams
 	token, err := t.grant.Token(ctx)
 	if !clientRefused(err) || t.grant.ClientSecret == "" {
@@ -89,28 +118,55 @@ func (t *tokens) fetch(ctx context.Context) (*oauth2.Token, error) {
 	return token, basicErr
 }
 
+// clientRefused reports whether err may mean that the token server did not accept the client's
+// credentials in the form in which they were sent.
 func clientRefused(err error) bool {
-	refusal, ok := errors.AsType[*oauth2.RetrieveError](err)
-	return ok && (refusal.Response.StatusCode == http.StatusUnauthorized || refusal.ErrorCode == "invalid_client" || refusal.ErrorCode == "invalid_request")
+	rejection, ok := errors.AsType[*oauth2.RetrieveError](err)
+	if !ok {
+		return false
+	}
+	return rejection.Response.StatusCode == http.StatusUnauthorized ||
+		rejection.ErrorCode == "invalid_client" ||
+		rejection.ErrorCode == "invalid_request"
 }
 
-// knownCause matches RFC 6749's error codes, and the numbers of Microsoft's.
-var knownCause = regexp.MustCompile(`\b((invalid|unauthorized|unsupported|access)_(client|grant|grant_type|request|scope|denied)|AADSTS\d{4,8})\b`)
+// knownCause matches the error codes of RFC 6749 and Microsoft's AADSTS error numbers. These are the
+// only parts of a token server's response body that are safe to log.
+var knownCause = regexp.MustCompile(
+	`\b((invalid|unauthorized|unsupported|access)_(client|grant|grant_type|request|scope|denied)|AADSTS\d{4,8})\b`,
+)
 
-// explain quotes nothing but known codes, since an answer may hold a token.
-func (t *tokens) explain(err error) error {
-	refusal, ok := errors.AsType[*oauth2.RetrieveError](err)
+// explain turns a failure to fetch a token into an error for the operator. Only the HTTP status and
+// well-known error codes are copied from the response, because the response may contain a token.
+func (t *tokenCache) explain(err error) error {
+	rejection, ok := errors.AsType[*oauth2.RetrieveError](err)
 	if !ok {
 		if failure, ok := errors.AsType[*url.Error](err); ok {
 			return fmt.Errorf("%s.oauth.token_url did not answer: %w", t.section, failure.Err)
 		}
 		return fmt.Errorf("%s.oauth.token_url answered without an access token", t.section)
 	}
-	status := refusal.Response.StatusCode
-	cause := strings.Join(append([]string{fmt.Sprint(status)}, knownCause.FindAllString(refusal.ErrorCode+" "+refusal.ErrorDescription, 2)...), " ")
-	if status >= http.StatusInternalServerError || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout {
+	status := rejection.Response.StatusCode
+	codes := knownCause.FindAllString(rejection.ErrorCode+" "+rejection.ErrorDescription, 2)
+	cause := strings.Join(append([]string{fmt.Sprint(status)}, codes...), " ")
+	if status >= http.StatusInternalServerError || status == http.StatusTooManyRequests ||
+		status == http.StatusRequestTimeout {
 		return fmt.Errorf("%s.oauth.token_url answered %s", t.section, cause)
 	}
-	settings := cmp.Or(map[string]string{"invalid_grant": "refresh_token", "invalid_scope": "scope"}[refusal.ErrorCode], "client_id, client_secret and token_url")
-	return permanent(fmt.Errorf("the token server refused the client %q with %s (check %s.oauth.%s)", t.grant.ClientID, cause, t.section, settings))
+	settings := "client_id, client_secret and token_url"
+	switch rejection.ErrorCode {
+	case "invalid_grant":
+		settings = "refresh_token"
+	case "invalid_scope":
+		settings = "scope"
+	}
+	return permanent(
+		fmt.Errorf(
+			"the token server refused the client %q with %s (check %s.oauth.%s)",
+			t.grant.ClientID,
+			cause,
+			t.section,
+			settings,
+		),
+	)
 }

@@ -8,63 +8,73 @@ import (
 	"time"
 )
 
-// A Job is a queued parcel that a worker has claimed.
+// A Job is a queued message that one worker has leased, and is trying to deliver.
 type Job struct {
 	Parcel
 	ID string
-	// Username is for the log. It is empty if the parcel is for no account yet.
+	// Username is used only in log lines. Username is empty if the code is for an account that does
+	// not exist yet.
 	Username string
-	// Attempt counts the claims, this one included.
+	// Attempt is the number of times that the job has been leased, including this time.
 	Attempt int
-	// Unanswered says that the parcel was once handed to a server which gave no
-	// answer. [Queue.Retry] should keep it, for the next claim to return.
+	// Unanswered is true if an earlier attempt transmitted the message and got no reply, so that the
+	// message may have arrived. [Queue.Retry] should store this field, and [Queue.Claim] should return
+	// the stored value.
 	Unanswered bool
-	// Delivered tells [Queue.Finish] that a server took the parcel.
+	// Delivered is true in a call to [Queue.Finish] if a server accepted the message, and false if
+	// delivery was abandoned.
 	Delivered bool
 }
 
-// A Queue is the durable table behind an [Outbox], which replicas may share.
+// A Queue is the durable storage from which an [Outbox] takes the messages to send. Several replicas
+// of the service may share one Queue.
 type Queue interface {
-	// Claim takes an unexpired parcel that is due, and hides it from other workers
-	// until the lease ends. A worker that dies therefore needs no repair.
+	// Claim leases one message on the route that is due and has not expired. Other workers cannot
+	// lease the message until leaseEnd, so if its worker crashes, the message becomes due again by
+	// itself.
 	Claim(ctx context.Context, route Route, now, leaseEnd time.Time) (job Job, found bool, err error)
-	// Retry makes a claimed parcel due again at the given time. It also renews leases.
+	// Retry makes a leased message due again at the given time. The Outbox calls Retry both to
+	// schedule another attempt and to extend a lease.
 	Retry(ctx context.Context, job Job, at time.Time) error
-	// Finish erases a parcel.
+	// Finish deletes a message from the queue.
 	Finish(ctx context.Context, job Job) error
 }
 
 const (
-	// lease is how long a crash delays a parcel. It is renewed while an attempt lasts,
-	// often enough that a renewal or two may fail.
+	// lease is how long a message stays hidden from other workers, and so how long a crash can delay
+	// the message. During an attempt the lease is renewed at intervals of renewalEvery, which is often
+	// enough that one or two failed renewals do no harm.
 	lease        = 30 * time.Second
 	renewalEvery = 5 * time.Second
-	// pollInterval finds retries, and what other replicas left behind.
+	// pollInterval is how often the queue is checked for retries that have become due, and for
+	// messages that other replicas queued but did not send.
 	pollInterval = 500 * time.Millisecond
 	firstBackoff = time.Second
 	maxBackoff   = 15 * time.Second
-	// shutdownGrace lets a message that is on the wire finish.
+	// shutdownGrace is how long, at shutdown, a message that is being sent is given to finish.
 	shutdownGrace = 3 * time.Second
 )
 
-// OutboxOptions configures an [Outbox]. All but Observe are required.
+// OutboxOptions configures an [Outbox]. Every field except Observe is required.
 type OutboxOptions struct {
 	Queue   Queue
 	Courier *Courier
 	Log     *slog.Logger
 	Now     func() time.Time
-	// Observe is told how each attempt ended: "sent", "deferred" or "failed".
+	// Observe, if set, is called after each delivery attempt with the result: "sent", "deferred" (to
+	// be retried) or "failed".
 	Observe func(route Route, result string)
 }
 
-// An Outbox delivers what is in a queue.
+// An Outbox runs the workers that take messages from a [Queue], send them, and schedule retries after
+// temporary failures.
 type Outbox struct {
 	options OutboxOptions
 	wake    map[Route]chan struct{}
 	renewal time.Duration
 }
 
-// NewOutbox returns an outbox, which does nothing until it is run.
+// NewOutbox returns an Outbox, which sends nothing until [Outbox.Run] is called.
 func NewOutbox(o OutboxOptions) *Outbox {
 	wake := map[Route]chan struct{}{}
 	for _, route := range []Route{RouteSMIME, RouteRelayEmail, RouteRelaySMS} {
@@ -72,10 +82,10 @@ func NewOutbox(o OutboxOptions) *Outbox {
 			wake[route] = make(chan struct{}, 1)
 		}
 	}
-	return &Outbox{o, wake, renewalEvery}
+	return &Outbox{options: o, wake: wake, renewal: renewalEvery}
 }
 
-// Wake has a worker look at the route now. It never blocks.
+// Wake makes a worker check the route's queue at once, instead of at the next poll. Wake never blocks.
 func (o *Outbox) Wake(route Route) {
 	select {
 	case o.wake[route] <- struct{}{}:
@@ -83,7 +93,8 @@ func (o *Outbox) Wake(route Route) {
 	}
 }
 
-// Run delivers until ctx ends.
+// Run delivers queued messages until ctx ends. Messages that are being sent at that moment get a few
+// more seconds to finish.
 func (o *Outbox) Run(ctx context.Context) {
 	var workers sync.WaitGroup
 	defer workers.Wait()
@@ -93,7 +104,8 @@ func (o *Outbox) Run(ctx context.Context) {
 			workers.Go(func() { o.work(ctx, sending, route) })
 		}
 	}
-	for poll := time.Tick(pollInterval); ctx.Err() == nil; {
+	poll := time.Tick(pollInterval)
+	for ctx.Err() == nil {
 		for route := range o.wake {
 			o.Wake(route)
 		}
@@ -105,7 +117,9 @@ func (o *Outbox) Run(ctx context.Context) {
 	time.AfterFunc(shutdownGrace, abort)
 }
 
-// work claims parcels until ctx ends, and sends them until sending does.
+// work is the loop of one worker: each time it is woken, it sends the route's due messages one by one.
+// When ctx ends, work leases no more messages. The separate context, sending, ends later and aborts a
+// delivery that is still in progress.
 func (o *Outbox) work(ctx, sending context.Context, route Route) {
 	for {
 		select {
@@ -122,17 +136,22 @@ func (o *Outbox) work(ctx, sending context.Context, route Route) {
 			if !found {
 				break
 			}
-			o.Wake(route) // more may be waiting
+			// Wake another worker, in case more messages are due.
+			o.Wake(route)
 			o.attempt(sending, job)
 		}
 	}
 }
 
+// attempt tries once to deliver a job and logs the result. The job is then deleted from the queue, or
+// scheduled for a retry.
 func (o *Outbox) attempt(ctx context.Context, job Job) {
 	failure := o.deliver(ctx, job)
-	// Two tries that may each have arrived are enough.
+	// Give up after a permanent failure. Also give up after the second attempt that got no reply,
+	// because the user may already have two copies of the message.
 	givenUp := isPermanent(failure) || isUnanswered(failure) && job.Unanswered
-	job.Delivered, job.Unanswered = failure == nil, job.Unanswered || isUnanswered(failure)
+	job.Delivered = failure == nil
+	job.Unanswered = job.Unanswered || isUnanswered(failure)
 
 	ctx = context.WithoutCancel(ctx)
 	log := o.options.Log.With("route", job.Route, "message", job.ID, "attempt", job.Attempt)
@@ -141,15 +160,20 @@ func (o *Outbox) attempt(ctx context.Context, job Job) {
 	}
 	var result string
 	var err error
-	switch retry := o.options.Now().Add(backoff(job.Attempt)); {
+	retry := o.options.Now().Add(backoff(job.Attempt))
+	switch {
 	case failure == nil:
-		result, err = "sent", o.options.Queue.Finish(ctx, job)
+		result = "sent"
+		err = o.options.Queue.Finish(ctx, job)
 		log.Info("code sent")
 	case givenUp || !retry.Before(job.Expires):
-		result, err = "failed", o.options.Queue.Finish(ctx, job)
-		log.Error("delivery failed", "permanent", isPermanent(failure), "may_have_arrived", job.Unanswered, "error", failure)
+		result = "failed"
+		err = o.options.Queue.Finish(ctx, job)
+		log.Error("delivery failed",
+			"permanent", isPermanent(failure), "may_have_arrived", job.Unanswered, "error", failure)
 	default:
-		result, err = "deferred", o.options.Queue.Retry(ctx, job, retry)
+		result = "deferred"
+		err = o.options.Queue.Retry(ctx, job, retry)
 		log.Warn("delivery deferred", "retry_at", retry, "error", failure)
 	}
 	if err != nil {
@@ -160,14 +184,16 @@ func (o *Outbox) attempt(ctx context.Context, job Job) {
 	}
 }
 
-// deliver holds the lease for as long as the server takes, or the code is of use.
+// deliver sends a job's message, and keeps renewing the job's lease until the attempt is over. The
+// attempt is cancelled when the code expires, but is always allowed at least minForwardTime.
 func (o *Outbox) deliver(ctx context.Context, job Job) error {
 	var renewing sync.WaitGroup
 	defer renewing.Wait()
 	attempt, cancel := context.WithTimeout(ctx, max(job.Expires.Sub(o.options.Now()), minForwardTime))
 	defer cancel()
 	renewing.Go(func() {
-		for tick := time.Tick(o.renewal); ; {
+		tick := time.Tick(o.renewal)
+		for {
 			select {
 			case <-attempt.Done():
 				return
@@ -182,7 +208,8 @@ func (o *Outbox) deliver(ctx context.Context, job Job) error {
 	return err
 }
 
-// backoff doubles, and is jittered so that a backlog does not return all at once.
+// backoff returns how long to wait after a failed attempt. The delay doubles with each attempt, up to
+// maxBackoff. Random jitter is added, so that a backlog of messages is not retried all at once.
 func backoff(attempt int) time.Duration {
 	delay := min(firstBackoff<<min(attempt-1, 10), maxBackoff)
 	return delay + rand.N(delay/4)

@@ -8,36 +8,42 @@ import (
 )
 
 const (
-	// Servers drop an idle client after five minutes (RFC 5321, section 4.5.3.2.7),
-	// and firewalls silently do so sooner.
+	// maxIdleTime is how long an idle connection is kept for reuse. SMTP servers may drop an idle
+	// client after five minutes (RFC 5321, section 4.5.3.2.7), and firewalls silently drop idle
+	// connections sooner.
 	maxIdleTime = time.Minute
-	// maxWaitForTurn leaves a message to be tried again, and not stuck behind a hung server.
-	maxWaitForTurn = 20 * time.Second
+	// maxWaitForConnection is how long a sender waits when all connections are busy. After this time
+	// the attempt fails and can be retried, rather than staying blocked behind a server that hangs.
+	maxWaitForConnection = 20 * time.Second
 )
 
-// A pool bounds the connections to one server. Whoever has a turn may hold one,
-// and dials only if none is idle, so the idle ones count as well.
+// A pool limits the number of connections to one SMTP server, and keeps idle connections for reuse. A
+// sender must acquire the semaphore before using a connection, and may dial only when no connection is
+// idle. So busy and idle connections together never exceed the limit.
 type pool struct {
-	turns chan struct{}
-	mu    sync.Mutex
-	idle  []*session // the most recently used is last
+	semaphore chan struct{}
+	mu        sync.Mutex
+	idle      []*session // idle is ordered from the least to the most recently used.
 }
 
-func newPool(connections int) *pool { return &pool{turns: make(chan struct{}, connections)} }
+func newPool(connections int) *pool { return &pool{semaphore: make(chan struct{}, connections)} }
 
-func (p *pool) turn(ctx context.Context) (release func(), err error) {
+// acquire waits until the caller may use one connection. The caller must call release when it has
+// finished with the connection.
+func (p *pool) acquire(ctx context.Context) (release func(), err error) {
 	select {
-	case p.turns <- struct{}{}:
-		return func() { <-p.turns }, nil
-	case <-time.After(maxWaitForTurn):
-		return nil, fmt.Errorf("all %d connections to the server are busy", cap(p.turns))
+	case p.semaphore <- struct{}{}:
+		return func() { <-p.semaphore }, nil
+	case <-time.After(maxWaitForConnection):
+		return nil, fmt.Errorf("all %d connections to the server are busy", cap(p.semaphore))
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
 }
 
-// take returns nil if no session is idle.
-func (p *pool) take() *session {
+// takeIdle removes and returns the most recently used idle connection, or nil if there is none.
+// Connections that have been idle for maxIdleTime are closed first.
+func (p *pool) takeIdle() *session {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for len(p.idle) > 0 && time.Since(p.idle[0].idleSince) >= maxIdleTime {
@@ -52,16 +58,17 @@ func (p *pool) take() *session {
 	return s
 }
 
-func (p *pool) keep(s *session) {
+// putIdle returns a working connection to the pool for reuse.
+func (p *pool) putIdle(s *session) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	s.idleSince = time.Now()
 	p.idle = append(p.idle, s)
 }
 
-// drain ends every idle session.
-func (p *pool) drain(end func(*session)) {
-	for s := p.take(); s != nil; s = p.take() {
+// closeIdle removes every idle connection from the pool, and calls end to close each one.
+func (p *pool) closeIdle(end func(*session)) {
+	for s := p.takeIdle(); s != nil; s = p.takeIdle() {
 		end(s)
 	}
 }

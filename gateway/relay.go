@@ -18,22 +18,27 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-// A Relay opens envelopes and forwards their codes as plain e-mail or SMS. It
-// keeps no state, and belongs on another host than the service's database.
+// A Relay is an SMTP server that receives encrypted codes from the login service, decrypts them, and
+// forwards them as plain e-mail or SMS. A Relay stores nothing. Run the Relay on a different host from
+// the service's database, so that one break-in does not yield both the stored codes and the key that
+// decrypts them.
 type Relay struct {
 	Issuer string
-	// Keys are all live at once, so that they can be rotated.
+	// Keys are the private keys that decrypt codes. Every key is accepted, so an old key and a new key
+	// can both be in use during a rotation.
 	Keys []*RelayKey
-	// Username and Password are what the service must present.
+	// Username and Password are the credentials with which the service must log in to the relay.
 	Username string
 	Password Secret
-	// TLS, if set, is required through STARTTLS before AUTH.
+	// TLS, if set, makes the relay offer STARTTLS and refuse AUTH on an unencrypted connection.
 	TLS *tls.Config
 
-	// Mailer sends e-mail, and SMS through carriers' gateways. Its account must not
-	// be the service's, whose thief would read the codes in a "Sent" folder.
+	// Mailer sends e-mail, including e-mail to carriers' e-mail-to-SMS gateways. Mailer must use a
+	// different mail account from the service. Otherwise an attacker who steals the service's mail
+	// credentials could read the codes in the account's "Sent" folder.
 	Mailer *Mailer
-	// Provider serves phones with no carrier, or with one that has retired.
+	// Provider sends SMS to phones that were enrolled without a carrier, or whose carrier has closed
+	// its e-mail-to-SMS gateway.
 	Provider sms.Provider
 	Numbers  sms.Policy
 	Carriers *sms.Table
@@ -43,21 +48,29 @@ type Relay struct {
 }
 
 const (
-	// relayMailbox is a formality: the relay ignores the SMTP recipient.
+	// relayMailbox is the recipient of every message to the relay. SMTP requires a recipient, but the
+	// relay ignores it and uses the destination that is encrypted with the code.
 	relayMailbox   = "relay@mfchf.invalid"
 	relayMediaType = "application/vnd.mfchf.relay-envelope"
-	// minForwardTime is given even to a code that is about to expire, as clocks differ.
+	// minForwardTime is the shortest timeout for sending a code. Even a code that seems about to
+	// expire gets this long, because the clocks of two hosts may differ.
 	minForwardTime = 30 * time.Second
-	// defaultValidity is told to a provider when the service names no expiry.
+	// defaultValidity is the lifetime that the relay assumes for a code, and passes to the SMS
+	// provider, when the service's message has no Expires header.
 	defaultValidity = 10 * time.Minute
 )
 
 var validCode = regexp.MustCompile(`^[0-9A-Z]{6}$`)
 
-// quotation matches a server's reply from where it may begin to give a code away: in
-// part, or a character at a time.
-var quotation = regexp.MustCompile(`(?s)((?i:code is)|<tt>|\w</tt>|\b(letter|number) [0-9A-Z]\b|\b[0-9A-Z]\W+(letter|number)\b).*`)
+// quotation finds the place where a mail server's error reply starts to quote our message, and matches
+// from there to the end. Searching for the code itself is not enough, because a reply may quote only
+// part of the code, or the part of the message that spells the code out one character at a time.
+var quotation = regexp.MustCompile(
+	`(?s)((?i:code is)|<tt>|\w</tt>|\b(letter|number) [0-9A-Z]\b|\b[0-9A-Z]\W+(letter|number)\b).*`,
+)
 
+// relayEntity returns the MIME body of a message to the relay: the encrypted code in base64, with an
+// Expires header unless expires is zero.
 func relayEntity(envelope []byte, expires time.Time) []byte {
 	header := "Content-Type: " + relayMediaType + "\r\n"
 	if !expires.IsZero() {
@@ -66,15 +79,18 @@ func relayEntity(envelope []byte, expires time.Time) []byte {
 	return binaryEntity(header, envelope)
 }
 
-// A consignment is a message from the service. All but its envelope is only a hint.
-type consignment struct {
+// A relayMessage is a parsed message from the service to the relay. Only envelope, the encrypted code,
+// is protected against tampering. The expires and id fields come from plain mail headers, and are only
+// hints.
+type relayMessage struct {
 	envelope []byte
 	expires  time.Time
 	id       string
 }
 
-// readRelayMessage is the inverse of relayEntity.
-func readRelayMessage(raw []byte) (c consignment, err error) {
+// readRelayMessage parses an e-mail from the service, and extracts the encrypted code, its expiry time
+// and an id derived from the Message-ID.
+func readRelayMessage(raw []byte) (c relayMessage, err error) {
 	entity, err := message.Read(bytes.NewReader(raw))
 	if err != nil {
 		return c, errors.New("the message cannot be read")
@@ -82,26 +98,29 @@ func readRelayMessage(raw []byte) (c consignment, err error) {
 	if c.envelope, err = io.ReadAll(entity.Body); err != nil {
 		return c, errors.New("the envelope was altered")
 	}
+	// A missing or invalid Expires header leaves the time zero.
 	c.expires, _ = mail.ParseDate(entity.Header.Get("Expires"))
 	c.id = messageID(entity.Header.Get("Message-ID"))
 	return c, nil
 }
 
-// handle delivers one message, or returns the report that it asks for. Its error
-// is safe to log and to pass back.
+// handle decrypts one message from the service and forwards the code in it. A message with no code and
+// no destination is a request for the relay's capabilities, which handle returns as report. The error
+// never contains the code, so the error is safe to log and to send to the service.
 func (r *Relay) handle(ctx context.Context, raw []byte) (report string, err error) {
 	c, err := readRelayMessage(raw)
 	if err != nil {
 		return "", permanent(err)
 	}
-	o, err := openOrder(r.Keys, c.envelope)
+	o, err := openRelayEnvelope(r.Keys, c.envelope)
 	switch {
 	case err != nil:
 		return "", permanent(err)
 	case o.Code == "" && o.Email == "" && o.Phone == "":
 		return r.report(), nil
 	case !validCode.MatchString(o.Code):
-		// Anyone can seal to a public key, so this is what keeps the text our own.
+		// Anyone who has the public key can encrypt a message to the relay. Accepting only well-formed codes
+		// stops an attacker from using the relay to send text of their own choice.
 		return "", permanent(errors.New("the envelope holds something other than a code"))
 	}
 	validity := defaultValidity
@@ -113,8 +132,10 @@ func (r *Relay) handle(ctx context.Context, raw []byte) (report string, err erro
 	defer cancel()
 	receipt, err := r.forward(ctx, o, c.id, validity)
 	if err != nil {
-		// A refusal may quote the message, and would end up in both logs.
-		return "", without(without(err, "[our message]", quotation.FindString(err.Error())), "[code]", o.Code)
+		// The next server's error may quote our message. Remove the code from the error, which both the relay
+		// and the service will log.
+		err = redact(err, "[our message]", quotation.FindString(err.Error()))
+		return "", redact(err, "[code]", o.Code)
 	}
 	if receipt != "" {
 		r.Log.Info("code queued by the provider", "route", o.Route(), "sid", receipt)
@@ -124,14 +145,22 @@ func (r *Relay) handle(ctx context.Context, raw []byte) (report string, err erro
 	return "", nil
 }
 
-// forward returns the provider's name for the message, if it gives one.
-func (r *Relay) forward(ctx context.Context, o order, id string, validity time.Duration) (receipt string, err error) {
+// forward sends a decrypted code to its destination. A phone is reached through its carrier's
+// e-mail-to-SMS gateway if possible, and otherwise through the SMS provider. The receipt is the SMS
+// provider's id for the message, or "" if there is no such id.
+func (r *Relay) forward(
+	ctx context.Context,
+	o relayPayload,
+	id string,
+	validity time.Duration,
+) (receipt string, err error) {
 	code := Secret(o.Code)
 	if o.Phone == "" {
 		if r.Mailer == nil {
 			return "", permanent(errors.New("the relay has no smtp.host for e-mail"))
 		}
-		_, err = r.Mailer.send(ctx, letter{o.Email, codeSubject(r.Issuer), codeEntity(r.Issuer, code), id})
+		codeMail := email{to: o.Email, subject: codeSubject(r.Issuer), entity: codeEntity(r.Issuer, code), id: id}
+		_, err = r.Mailer.send(ctx, codeMail)
 		return "", err
 	}
 
@@ -144,15 +173,21 @@ func (r *Relay) forward(ctx context.Context, o order, id string, validity time.D
 		_, mailbox, err := gatewayFor(r.Carriers, o.Carrier, number, r.Now())
 		switch {
 		case errors.Is(err, sms.ErrCarrierRetired):
-			// The error's own text goes on with advice for someone who is enrolling.
+			// Build a shorter text than err's own, which ends with advice meant for a user who is
+			// enrolling.
 			nameAndDate := refusal.Of(err).Values
-			why = fmt.Sprintf("%v: %s closed its e-mail gateway (%s)", sms.ErrCarrierRetired, nameAndDate[0], nameAndDate[1])
+			why = fmt.Sprintf(
+				"%v: %s closed its e-mail gateway (%s)",
+				sms.ErrCarrierRetired,
+				nameAndDate[0],
+				nameAndDate[1],
+			)
 		case err != nil:
 			why = err.Error()
 		case r.Mailer == nil:
 			why = "there is no smtp.host for the carrier's gateway"
 		default:
-			_, err = r.Mailer.send(ctx, letter{mailbox, "", smsEntity(r.Issuer, code), id})
+			_, err = r.Mailer.send(ctx, email{to: mailbox, entity: smsEntity(r.Issuer, code), id: id})
 			return "", err
 		}
 	}
@@ -162,7 +197,10 @@ func (r *Relay) forward(ctx context.Context, o order, id string, validity time.D
 	return submit(ctx, r.Provider, sms.Message{To: number, Text: Secret(smsText(r.Issuer, code)), Validity: validity})
 }
 
-// submit goes by the exact type, so that a provider which embeds Twilio keeps its own Send.
+// submit sends an SMS through provider, and marks a failure as permanent or unanswered where that
+// applies. For sms.Twilio, submit also returns Twilio's id for the message. The check is for that
+// exact type rather than for a Submit method, so that a provider which embeds sms.Twilio and overrides
+// Send still has its own Send called.
 func submit(ctx context.Context, provider sms.Provider, m sms.Message) (receipt string, err error) {
 	if twilio, ok := provider.(sms.Twilio); ok {
 		receipt, err = twilio.Submit(ctx, m)

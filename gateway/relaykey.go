@@ -14,9 +14,9 @@ import (
 	"strings"
 )
 
-// A relay envelope is a version byte, a key id, and an HPKE message (RFC 9180).
-// CBC S/MIME would not do here: it can be altered unseen, and a server that
-// decrypts it is a padding oracle.
+// A relay envelope is a code encrypted to the relay's key. The envelope consists of a version byte,
+// the key's id, and an HPKE ciphertext (RFC 9180). S/MIME is not used for the relay, because its CBC
+// encryption does not detect tampering, and a server that decrypts CBC on request is a padding oracle.
 const (
 	relayVersion     = 1
 	keyIDSize        = 8
@@ -24,39 +24,48 @@ const (
 	relayLabel       = "mfchf/v1/relay"
 	publicKeyPrefix  = "mfchf-relay-public-1:"
 	privateKeyPrefix = "mfchf-relay-private-1:"
-	// unknownKey is how a relay of any release refuses an envelope for another key.
-	unknownKey = "relay.public_key matches none of the relay's key_files"
+	// unknownKeyReply is part of the protocol between the service and the relay, and must never be
+	// reworded. Every released relay puts this text in its SMTP reply when an envelope is encrypted to
+	// a key that the relay does not have, and the service looks for the text in that reply.
+	unknownKeyReply = "relay.public_key matches none of the relay's key_files"
 )
 
-// An order is what a relay envelope holds. The destination is inside so that a
-// thief cannot have stolen envelopes delivered to himself.
-type order struct {
+// A relayPayload is the plaintext of a message that is encrypted to the relay. The destination is
+// encrypted together with the code, so that an attacker who steals the ciphertext cannot make the
+// relay deliver the code to the attacker's own address.
+type relayPayload struct {
 	Destination
 	Code string `json:"code,omitempty"`
 }
 
 func relayKEM() hpke.KEM { return hpke.DHKEM(ecdh.X25519()) }
 
-// A RelayPublicKey is what the service seals codes to.
+// A RelayPublicKey is the relay's public key. The service encrypts codes to this key for users who
+// have no S/MIME certificate.
 type RelayPublicKey struct{ key hpke.PublicKey }
 
-// ParseRelayPublicKey reads what [RelayPublicKey.String] wrote.
+// ParseRelayPublicKey parses a key in the text form that [RelayPublicKey.String] returns.
 func ParseRelayPublicKey(text string) (*RelayPublicKey, error) {
 	if strings.Contains(text, privateKeyPrefix) {
-		return nil, errors.New("this is the relay's private key, which the service must never hold; make a new pair, and give the public key")
+		return nil, errors.New(
+			"this is the relay's private key, which the service must never hold; " +
+				"make a new pair, and give the public key",
+		)
 	}
 	key, err := parseKey(text, publicKeyPrefix, relayKEM().NewPublicKey)
 	if err != nil {
 		return nil, err
 	}
-	return &RelayPublicKey{key}, nil
+	return &RelayPublicKey{key: key}, nil
 }
 
+// String returns the key in the text form that the setting relay.public_key takes.
 func (k *RelayPublicKey) String() string {
 	return publicKeyPrefix + base64.RawURLEncoding.EncodeToString(k.key.Bytes())
 }
 
-// ID returns, in hex, what envelopes and records call the key.
+// ID returns the key's id in hex. The id is a short hash of the key, which is stored with encrypted
+// codes to show which key decrypts them.
 func (k *RelayPublicKey) ID() string { return hex.EncodeToString(k.id()) }
 
 func (k *RelayPublicKey) id() []byte {
@@ -64,13 +73,16 @@ func (k *RelayPublicKey) id() []byte {
 	return sum[:keyIDSize]
 }
 
-func (k *RelayPublicKey) seal(o order) ([]byte, error) {
+// seal encrypts a payload to k. The version byte and the key's id are prepended in the clear, and are
+// also bound into HPKE's info so that they cannot be altered.
+func (k *RelayPublicKey) seal(o relayPayload) ([]byte, error) {
 	plaintext, err := json.Marshal(o)
 	if err != nil {
 		return nil, err
 	}
 	header := append([]byte{relayVersion}, k.id()...)
-	sealed, err := hpke.Seal(k.key, hpke.HKDFSHA256(), hpke.AES256GCM(), append([]byte(relayLabel), header...), plaintext)
+	info := append([]byte(relayLabel), header...)
+	sealed, err := hpke.Seal(k.key, hpke.HKDFSHA256(), hpke.AES256GCM(), info, plaintext)
 	if err != nil {
 		return nil, fmt.Errorf("seal to relay.public_key: %w", err)
 	}
@@ -80,7 +92,7 @@ func (k *RelayPublicKey) seal(o order) ([]byte, error) {
 // A RelayKey is the relay's private key.
 type RelayKey struct{ key hpke.PrivateKey }
 
-// NewRelayKey returns the text of a new private key, to keep in a file.
+// NewRelayKey generates a private key for the relay, and returns it as text to be saved in a key file.
 func NewRelayKey() (Secret, error) {
 	key, err := relayKEM().GenerateKey()
 	if err != nil {
@@ -90,41 +102,54 @@ func NewRelayKey() (Secret, error) {
 	return Secret(privateKeyPrefix + base64.RawURLEncoding.EncodeToString(raw)), err
 }
 
-// ParseRelayKey reads what [NewRelayKey] returned.
+// ParseRelayKey parses a private key in the text form that [NewRelayKey] returns.
 func ParseRelayKey(text Secret) (*RelayKey, error) {
 	key, err := parseKey(string(text), privateKeyPrefix, relayKEM().NewPrivateKey)
 	if err != nil {
 		return nil, err
 	}
-	return &RelayKey{key}, nil
+	return &RelayKey{key: key}, nil
 }
 
-// Public returns the key to give to the service.
-func (k *RelayKey) Public() *RelayPublicKey { return &RelayPublicKey{k.key.PublicKey()} }
+// Public returns the matching public key, which the operator puts in the service's settings.
+func (k *RelayKey) Public() *RelayPublicKey { return &RelayPublicKey{key: k.key.PublicKey()} }
 
-func parseKey[K any](text, prefix string, parse func([]byte) (K, error)) (key K, err error) {
+// parseKey decodes a key that is written as prefix followed by base64url, and passes the bytes to
+// parse. The error never quotes text, which may be a private key.
+func parseKey[K any](text, prefix string, parse func([]byte) (K, error)) (K, error) {
+	var none K
+	malformed := fmt.Errorf("it must be %q and 43 characters, as made by mfchf relay keygen", prefix)
 	encoded, ok := strings.CutPrefix(strings.TrimSpace(text), prefix)
-	if raw, err := base64.RawURLEncoding.DecodeString(encoded); ok && err == nil {
-		if key, err = parse(raw); err == nil {
-			return key, nil
-		}
+	if !ok {
+		return none, malformed
 	}
-	return key, fmt.Errorf("it must be %q and 43 characters, as made by mfchf relay keygen", prefix)
+	raw, err := base64.RawURLEncoding.DecodeString(encoded)
+	if err != nil {
+		return none, malformed
+	}
+	key, err := parse(raw)
+	if err != nil {
+		return none, malformed
+	}
+	return key, nil
 }
 
-func openOrder(keys []*RelayKey, envelope []byte) (order, error) {
+// openRelayEnvelope decrypts envelope with whichever of keys has the id that the envelope's header
+// names.
+func openRelayEnvelope(keys []*RelayKey, envelope []byte) (relayPayload, error) {
 	if len(envelope) < relayHeaderSize || envelope[0] != relayVersion {
-		return order{}, errors.New("the message is not a relay envelope of version 1")
+		return relayPayload{}, errors.New("the message is not a relay envelope of version 1")
 	}
 	header := envelope[:relayHeaderSize]
 	i := slices.IndexFunc(keys, func(k *RelayKey) bool { return bytes.Equal(k.Public().id(), header[1:]) })
 	if i < 0 {
-		return order{}, fmt.Errorf("unknown key %x: %s", header[1:], unknownKey)
+		return relayPayload{}, fmt.Errorf("unknown key %x: %s", header[1:], unknownKeyReply)
 	}
-	plaintext, err := hpke.Open(keys[i].key, hpke.HKDFSHA256(), hpke.AES256GCM(), append([]byte(relayLabel), header...), envelope[relayHeaderSize:])
-	var o order
+	info := append([]byte(relayLabel), header...)
+	plaintext, err := hpke.Open(keys[i].key, hpke.HKDFSHA256(), hpke.AES256GCM(), info, envelope[relayHeaderSize:])
+	var o relayPayload
 	if err != nil || json.Unmarshal(plaintext, &o) != nil {
-		return order{}, errors.New("the envelope was altered")
+		return relayPayload{}, errors.New("the envelope was altered")
 	}
 	return o, nil
 }

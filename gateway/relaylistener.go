@@ -9,76 +9,92 @@ import (
 
 const maxRelayConnections = 512
 
-// A lobby bounds the relay's connections. When it is full, a client that has not
-// logged in makes room, so that idle strangers cannot shut the service out.
-type lobby struct {
+// A limitListener limits the number of open connections to the relay. When a new connection exceeds
+// the limit, a connection that has not logged in is closed. So an attacker cannot lock the service out
+// by holding idle connections open.
+type limitListener struct {
 	net.Listener
-	mu     sync.Mutex
-	guests []*guest // oldest first
+	mu    sync.Mutex
+	conns []*trackedConn // conns lists the open connections, oldest first.
 }
 
-type guest struct {
+// A trackedConn is a connection that counts towards a limitListener's limit until it is closed.
+type trackedConn struct {
 	net.Conn
-	lobby    *lobby
+	listener *limitListener
 	network  netip.Prefix
 	loggedIn bool
 }
 
-func (l *lobby) Accept() (net.Conn, error) {
+func (l *limitListener) Accept() (net.Conn, error) {
 	for {
 		conn, err := l.Listener.Accept()
 		if err != nil {
 			return nil, err
 		}
-		g := &guest{Conn: conn, lobby: l, network: networkOf(conn.RemoteAddr())}
-		leaving := l.admit(g)
-		if leaving != nil {
-			_ = leaving.Close()
+		c := &trackedConn{Conn: conn, listener: l, network: networkOf(conn.RemoteAddr())}
+		evicted := l.admit(c)
+		if evicted != nil {
+			_ = evicted.Close()
 		}
-		if leaving != g {
-			return g, nil
+		if evicted != c {
+			return c, nil
 		}
 	}
 }
 
-// admit returns who must leave: the oldest stranger from the network that has the
-// most. A flood then displaces itself, and not the service half way through AUTH.
-func (l *lobby) admit(g *guest) (leaving *guest) {
+// admit adds c to the open connections. If that exceeds the limit, admit returns the connection that
+// the caller must close, which may be c itself. Only connections that have not logged in are
+// candidates, and admit picks the oldest from the network that has the most of them. A flood from one
+// network therefore evicts its own connections, and not a connection on which the service is still
+// logging in.
+func (l *limitListener) admit(c *trackedConn) (evicted *trackedConn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.guests = append(l.guests, g); len(l.guests) <= maxRelayConnections {
+	l.conns = append(l.conns, c)
+	if len(l.conns) <= maxRelayConnections {
 		return nil
 	}
-	strangers, most := map[netip.Prefix]int{}, 0
-	for _, g := range slices.Backward(l.guests) {
-		if g.loggedIn {
+	anonymous := map[netip.Prefix]int{}
+	most := 0
+	for _, c := range slices.Backward(l.conns) {
+		if c.loggedIn {
 			continue
 		}
-		if strangers[g.network]++; strangers[g.network] >= most {
-			leaving, most = g, strangers[g.network]
+		anonymous[c.network]++
+		if anonymous[c.network] >= most {
+			evicted = c
+			most = anonymous[c.network]
 		}
 	}
-	return leaving
+	return evicted
 }
 
-func (l *lobby) loggedIn(client net.Addr) {
+// markLoggedIn records that the connection from the given address has authenticated, which protects
+// the connection from eviction.
+func (l *limitListener) markLoggedIn(caller net.Addr) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, g := range l.guests {
-		g.loggedIn = g.loggedIn || g.RemoteAddr().String() == client.String()
+	for _, c := range l.conns {
+		if c.RemoteAddr().String() == caller.String() {
+			c.loggedIn = true
+		}
 	}
 }
 
-func (g *guest) Close() error {
-	g.lobby.mu.Lock()
-	defer g.lobby.mu.Unlock()
-	g.lobby.guests = slices.DeleteFunc(g.lobby.guests, func(other *guest) bool { return other == g })
-	return g.Conn.Close()
+func (c *trackedConn) Close() error {
+	c.listener.mu.Lock()
+	defer c.listener.mu.Unlock()
+	c.listener.conns = slices.DeleteFunc(c.listener.conns, func(other *trackedConn) bool { return other == c })
+	return c.Conn.Close()
 }
 
-// networkOf is a client's IPv4 address, or its IPv6 /64.
-func networkOf(client net.Addr) netip.Prefix {
-	address, _ := netip.ParseAddrPort(client.String()) // clients without one are counted together
+// networkOf returns the network under which a caller's connections are counted: the caller's IPv4
+// address, or the /64 prefix of its IPv6 address.
+func networkOf(caller net.Addr) netip.Prefix {
+	// An address that is not an IP address gives the zero prefix, so all such callers are counted
+	// together.
+	address, _ := netip.ParseAddrPort(caller.String())
 	host := address.Addr().Unmap()
 	network, _ := host.Prefix(min(host.BitLen(), 64))
 	return network

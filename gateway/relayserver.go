@@ -18,14 +18,17 @@ import (
 )
 
 const (
-	// maxRelayMessage is several times the largest envelope with its headers.
+	// maxRelayMessage is the size limit for a message to the relay. The limit is several times the
+	// size of the largest encrypted code with its mail headers.
 	maxRelayMessage = 8 << 10
-	// relayGrace lets messages that are on their way finish, within the ten seconds that Docker waits.
+	// relayGrace is how long, at shutdown, codes that are being forwarded are given to finish. The
+	// time is less than the ten seconds after which Docker kills a stopping container.
 	relayGrace   = 8 * time.Second
 	maxReplyText = 400
 )
 
-// Serve takes envelopes over SMTP until ctx ends.
+// Serve runs the relay's SMTP server on listener until ctx ends. Codes that are being forwarded at
+// that moment get a few more seconds to finish.
 func (r *Relay) Serve(ctx context.Context, listener net.Listener) error {
 	if r.Username == "" || r.Password == "" || len(r.Keys) == 0 || r.Carriers == nil || r.Log == nil || r.Now == nil {
 		return errors.New("gateway: a Relay needs Username, Password, Keys, Carriers, Log and Now")
@@ -33,39 +36,54 @@ func (r *Relay) Serve(ctx context.Context, listener net.Listener) error {
 	sending, abort := context.WithCancel(context.WithoutCancel(ctx))
 	defer abort()
 	var forwarding atomic.Int64
-	lobby := &lobby{Listener: listener}
+	limited := &limitListener{Listener: listener}
 	server := smtp.NewServer(smtp.BackendFunc(func(c *smtp.Conn) (smtp.Session, error) {
-		return &relaySession{relay: r, lobby: lobby, forwarding: &forwarding, ctx: sending, client: c.Conn().RemoteAddr()}, nil
+		return &relaySession{
+			relay:      r,
+			listener:   limited,
+			forwarding: &forwarding,
+			ctx:        sending,
+			caller:     c.Conn().RemoteAddr(),
+		}, nil
 	}))
 	server.Domain = domainOf(relayMailbox)
-	server.TLSConfig, server.AllowInsecureAuth = r.TLS, r.TLS == nil
-	server.MaxMessageBytes, server.MaxRecipients = maxRelayMessage, 1
-	server.ReadTimeout, server.WriteTimeout = 2*maxIdleTime, minForwardTime
+	server.TLSConfig = r.TLS
+	server.AllowInsecureAuth = r.TLS == nil
+	server.MaxMessageBytes = maxRelayMessage
+	server.MaxRecipients = 1
+	server.ReadTimeout = 2 * maxIdleTime
+	server.WriteTimeout = minForwardTime
 	server.ErrorLog = slog.NewLogLogger(r.Log.Handler(), slog.LevelDebug)
 
 	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(lobby) }()
+	go func() { failed <- server.Serve(limited) }()
 	select {
 	case err := <-failed:
 		return err
 	case <-ctx.Done():
 	}
-	for deadline := time.Now().Add(relayGrace); forwarding.Load() > 0 && time.Now().Before(deadline); {
+	deadline := time.Now().Add(relayGrace)
+	for forwarding.Load() > 0 && time.Now().Before(deadline) {
 		time.Sleep(20 * time.Millisecond)
 	}
-	// A message that is cut off here has not been acknowledged, so the service sends it again.
+	// Closing may interrupt a message. The relay has not acknowledged that message, so the service
+	// will send it again.
 	_ = server.Close()
-	_ = listener.Close() // in case Serve had not yet taken it
+	// server.Close misses the listener if the goroutine above has not started serving yet.
+	_ = listener.Close()
 	return nil
 }
 
+// A relaySession is the relay's side of one SMTP connection. It implements go-smtp's AuthSession.
 type relaySession struct {
 	relay         *Relay
-	lobby         *lobby
+	listener      *limitListener
 	ctx           context.Context
-	client        net.Addr
+	caller        net.Addr
 	authenticated bool
-	// forwarding counts the sessions that are busy, from a message until its answer.
+	// forwarding is shared by all sessions, and counts those that have received a message and not yet
+	// replied to it. Shutdown waits for the count to reach zero. busy is true while this session is
+	// included in the count.
 	forwarding *atomic.Int64
 	busy       atomic.Bool
 }
@@ -77,32 +95,43 @@ func (s *relaySession) Auth(mechanism string) (sasl.Server, error) {
 		return nil, smtp.ErrAuthUnknownMechanism
 	}
 	return sasl.NewPlainServer(func(_, username, password string) error {
-		if equal(username, s.relay.Username)&equal(password, string(s.relay.Password)) != 1 {
-			s.relay.Log.Warn("relay login failed", "client", s.client.String())
+		usernameOK := constantTimeEqual(username, s.relay.Username)
+		passwordOK := constantTimeEqual(password, string(s.relay.Password))
+		if usernameOK&passwordOK != 1 {
+			s.relay.Log.Warn("relay login failed", "client", s.caller.String())
 			return smtp.ErrAuthFailed
 		}
 		s.authenticated = true
-		s.lobby.loggedIn(s.client)
+		s.listener.markLoggedIn(s.caller)
 		return nil
 	}), nil
 }
 
-// equal hashes first, so that time does not reveal a length.
-func equal(a, b string) int {
-	x, y := sha256.Sum256([]byte(a)), sha256.Sum256([]byte(b))
+// constantTimeEqual returns 1 if a and b are equal, and otherwise 0. The strings are hashed before the
+// comparison, so that the time taken does not reveal whether their lengths match.
+func constantTimeEqual(a, b string) int {
+	x := sha256.Sum256([]byte(a))
+	y := sha256.Sum256([]byte(b))
 	return subtle.ConstantTimeCompare(x[:], y[:])
 }
 
-// Mail guards the whole transaction: go-smtp takes no RCPT or DATA without it.
+// Mail rejects the MAIL command unless the caller has logged in. No other command needs this check,
+// because go-smtp accepts RCPT and DATA only after a successful MAIL.
 func (s *relaySession) Mail(string, *smtp.MailOptions) error {
 	if !s.authenticated {
-		return &smtp.SMTPError{Code: 530, EnhancedCode: smtp.EnhancedCode{5, 7, 0}, Message: "Authentication required: set relay.username and relay.password"}
+		return &smtp.SMTPError{
+			Code:         530,
+			EnhancedCode: smtp.EnhancedCode{5, 7, 0},
+			Message:      "Authentication required: set relay.username and relay.password",
+		}
 	}
 	return nil
 }
 
 func (*relaySession) Rcpt(string, *smtp.RcptOptions) error { return nil }
 
+// Data forwards the code in one message before replying. The reply is 554 for a permanent failure, and
+// 451 for a failure that the service may retry.
 func (s *relaySession) Data(r io.Reader) error {
 	raw, err := io.ReadAll(r)
 	if err != nil {
@@ -111,7 +140,8 @@ func (s *relaySession) Data(r io.Reader) error {
 	s.busy.Store(true)
 	s.forwarding.Add(1)
 	report, err := s.relay.handle(s.ctx, raw)
-	if report != "" { // go-smtp has no other way to choose the text of a reply
+	if report != "" {
+		// Returning an SMTPError is the only way to set the text of a successful reply in go-smtp.
 		return &smtp.SMTPError{Code: 250, EnhancedCode: smtp.NoEnhancedCode, Message: report}
 	}
 	if err == nil {
@@ -120,13 +150,15 @@ func (s *relaySession) Data(r io.Reader) error {
 	s.relay.Log.Warn("envelope refused", "permanent", isPermanent(err), "error", err)
 	reply := &smtp.SMTPError{Code: 451, EnhancedCode: smtp.EnhancedCode{4, 4, 0}, Message: replyText(err.Error())}
 	if isPermanent(err) {
-		reply.Code, reply.EnhancedCode = 554, smtp.EnhancedCode{5, 0, 0}
+		reply.Code = 554
+		reply.EnhancedCode = smtp.EnhancedCode{5, 0, 0}
 	} else if isUnanswered(err) {
 		reply.EnhancedCode = badConnection
 	}
 	return reply
 }
 
+// Reset marks the session as no longer forwarding. go-smtp calls Reset after replying to a message.
 func (s *relaySession) Reset() {
 	if s.busy.Swap(false) {
 		s.forwarding.Add(-1)
@@ -138,7 +170,8 @@ func (s *relaySession) Logout() error {
 	return nil
 }
 
-// replyText fits text on one SMTP reply line.
+// replyText makes text safe for a single SMTP reply line. Control and non-ASCII characters become
+// spaces, and the text is cut to maxReplyText bytes.
 func replyText(text string) string {
 	text = strings.Map(func(r rune) rune {
 		if r > unicode.MaxASCII || unicode.IsControl(r) {

@@ -10,33 +10,39 @@ import (
 	"strings"
 	"time"
 
+	"github.com/emersion/go-smtp"
+
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/sms"
 )
 
-// ErrRelayKey is matched when the relay has answered, and does not hold a key.
+// ErrRelayKey is wrapped by the error from [Courier.AskRelay] when the relay replies that it does not
+// have the private key for the given public key.
 var ErrRelayKey = errors.New("the relay does not hold the key")
 
-// A Report is what a relay says that it can do.
+// A Report lists a relay's keys and the kinds of destination that the relay can deliver to. The
+// service obtains a Report with [Courier.AskRelay].
 type Report struct {
-	// Keys are the ids of its keys, in hex.
+	// Keys are the ids of the relay's keys, in hex.
 	Keys []string `json:"keys"`
-	// Mail says that it has a mail server, and Provider that it has one for SMS.
+	// Mail is true if the relay has an SMTP server to send through, and Provider is true if the relay
+	// has an SMS provider. Regions and Carriers are the phone regions that the relay allows and the
+	// carriers in its table.
 	Mail     bool          `json:"mail"`
 	Provider bool          `json:"provider"`
 	Regions  []string      `json:"regions"`
 	Carriers []sms.Carrier `json:"carriers"`
 }
 
-// reportMark begins a report, which is the text of the relay's 250 reply to an
-// envelope that holds no code.
-const reportMark = "mfchf-report-1"
+// reportFirstLine marks an SMTP reply as containing a [Report]. The relay sends a Report as the text
+// of its 250 reply to an encrypted message that contains no code.
+const reportFirstLine = "mfchf-report-1"
 
-// AskRelay has the relay open an empty envelope, which shows that it holds the
-// private half of key. Nothing is delivered. The report is nil if the relay is of
-// a release that makes none.
+// AskRelay checks that the relay has the private key for key, by sending an empty message encrypted to
+// key, and returns the relay's [Report]. Nothing is delivered to any user. The Report is nil if the
+// relay runs an older release that does not send reports.
 func (c *Courier) AskRelay(ctx context.Context, key *RelayPublicKey) (*Report, error) {
-	envelope, err := key.seal(order{})
+	envelope, err := key.seal(relayPayload{})
 	if err != nil {
 		return nil, err
 	}
@@ -44,7 +50,7 @@ func (c *Courier) AskRelay(ctx context.Context, key *RelayPublicKey) (*Report, e
 	defer cancel()
 	answer, err := c.deliver(ctx, Parcel{Route: RouteRelayEmail, Envelope: envelope}, "")
 	switch {
-	case err != nil && strings.Contains(err.Error(), unknownKey):
+	case isUnknownKeyReply(err):
 		return nil, fmt.Errorf("%w: %w", ErrRelayKey, err)
 	case err != nil:
 		return nil, err
@@ -52,63 +58,89 @@ func (c *Courier) AskRelay(ctx context.Context, key *RelayPublicKey) (*Report, e
 	return parseReport(answer)
 }
 
-// CheckRelay is AskRelay without the report.
+// isUnknownKeyReply reports whether err wraps the SMTP reply with which a relay rejects a message that
+// is encrypted to a key that the relay does not have. The reply has no status code of its own, so its
+// text is part of the protocol and is matched here.
+func isUnknownKeyReply(err error) bool {
+	reply, ok := errors.AsType[*smtp.SMTPError](err)
+	return ok && strings.Contains(reply.Message, unknownKeyReply)
+}
+
+// CheckRelay returns nil if the relay can be reached and has the private key for key. Nothing is
+// delivered to any user.
 func (c *Courier) CheckRelay(ctx context.Context, key *RelayPublicKey) error {
 	_, err := c.AskRelay(ctx, key)
 	return err
 }
 
+// report returns the relay's [Report] as the text of an SMTP reply: a marker line, followed by JSON in
+// base64 that is split into short lines.
 func (r *Relay) report() string {
-	report := Report{Mail: r.Mailer != nil, Provider: r.Provider != nil, Regions: r.Numbers.AllowedRegions, Carriers: r.Carriers.All()}
+	report := Report{
+		Mail:     r.Mailer != nil,
+		Provider: r.Provider != nil,
+		Regions:  r.Numbers.AllowedRegions,
+		Carriers: r.Carriers.All(),
+	}
 	for _, key := range r.Keys {
 		report.Keys = append(report.Keys, key.Public().ID())
 	}
-	data, _ := json.Marshal(report) // strings and booleans always marshal
-	lines := []string{reportMark}
+	data, _ := json.Marshal(report) // json.Marshal cannot fail for strings and booleans.
+	lines := []string{reportFirstLine}
 	for line := range slices.Chunk(base64.StdEncoding.AppendEncode(nil, data), maxReplyText) {
 		lines = append(lines, string(line))
 	}
 	return strings.Join(lines, "\n")
 }
 
+// parseReport decodes the [Report] in the text of a relay's SMTP reply. If the reply contains no
+// report, as with a relay of an older release, parseReport returns nil and no error.
 func parseReport(answer string) (*Report, error) {
-	encoded, ok := strings.CutPrefix(answer, reportMark+"\n")
+	encoded, ok := strings.CutPrefix(answer, reportFirstLine+"\n")
 	if !ok {
 		return nil, nil
 	}
-	var report Report
+	const unreadable = "the relay's report cannot be read: %w"
 	data, err := base64.StdEncoding.DecodeString(encoded)
-	if err == nil {
-		err = json.Unmarshal(data, &report)
-	}
-	if err == nil {
-		_, err = sms.NewTable(report.Carriers...)
-	}
 	if err != nil {
-		return nil, fmt.Errorf("the relay's report cannot be read: %w", err)
+		return nil, fmt.Errorf(unreadable, err)
+	}
+	var report Report
+	if err := json.Unmarshal(data, &report); err != nil {
+		return nil, fmt.Errorf(unreadable, err)
+	}
+	// Building a table validates each carrier.
+	if _, err := sms.NewTable(report.Carriers...); err != nil {
+		return nil, fmt.Errorf(unreadable, err)
 	}
 	return &report, nil
 }
 
-// Following returns a copy of s that accepts only what the relay can deliver, and
-// that knows the relay's carriers as well as its own. A nil report changes nothing.
+// Following returns a copy of s that takes a relay's report into account. The copy rejects new
+// destinations that the relay cannot deliver to, and its table of carriers includes the relay's
+// carriers. If r is nil, the copy has the same carriers as s and applies no report.
 func (s Sealer) Following(r *Report) (*Sealer, error) {
-	if s.report = r; r == nil {
+	s.report = r
+	if r == nil {
 		return &s, nil
 	}
 	builtIn, err := sms.NewTable()
 	if err != nil {
 		return nil, err
 	}
-	// A built-in entry knows more than a report says of it. The service's own entry
-	// stands where it sends to the gateway itself.
+	// Collect the entries that add to or replace the built-in carriers. An entry that equals a built-in
+	// one is left out, because the built-in entry has details that a report omits. If both the service and
+	// the relay define a carrier, the relay's entry wins, except for an S/MIME carrier, to which the
+	// service sends mail itself.
 	var extra []sms.Carrier
 	for _, c := range slices.Concat(s.Carriers.All(), r.Carriers) {
-		own := slices.IndexFunc(extra, func(e sms.Carrier) bool { return e.ID == c.ID })
-		if isBuiltIn := slices.ContainsFunc(builtIn.All(), func(b sms.Carrier) bool { return sameCarrier(b, c) }); own < 0 && !isBuiltIn {
+		earlier := slices.IndexFunc(extra, func(e sms.Carrier) bool { return e.ID == c.ID })
+		isBuiltIn := slices.ContainsFunc(builtIn.All(), func(b sms.Carrier) bool { return sameCarrier(b, c) })
+		switch {
+		case earlier < 0 && !isBuiltIn:
 			extra = append(extra, c)
-		} else if own >= 0 && !extra[own].SMIME {
-			extra[own] = c
+		case earlier >= 0 && !extra[earlier].SMIME:
+			extra[earlier] = c
 		}
 	}
 	s.Carriers, err = sms.NewTable(extra...)
@@ -119,12 +151,15 @@ func sameCarrier(a, b sms.Carrier) bool {
 	return a.ID == b.ID && a.Address == b.Address && a.Retires == b.Retires && a.SMIME == b.SMIME
 }
 
-// Serves reports whether the relay takes phones on a carrier.
+// Serves reports whether the relay accepts phones on the carrier with the given id. The carrier must
+// be in the relay's table, and the relay must have an SMTP server or an SMS provider.
 func (r *Report) Serves(carrier string) bool {
-	return (r.Mail || r.Provider) && slices.ContainsFunc(r.Carriers, func(c sms.Carrier) bool { return strings.EqualFold(c.ID, carrier) })
+	return (r.Mail || r.Provider) &&
+		slices.ContainsFunc(r.Carriers, func(c sms.Carrier) bool { return strings.EqualFold(c.ID, carrier) })
 }
 
-// Reaches says why the relay cannot deliver to an enrolled destination, or returns nil.
+// Reaches returns nil if the relay can deliver to d, a destination that is already enrolled. Otherwise
+// the error says why the relay cannot.
 func (r *Report) Reaches(d Destination, now time.Time) error {
 	if d.Phone == "" {
 		if !r.Mail {
@@ -133,8 +168,12 @@ func (r *Report) Reaches(d Destination, now time.Time) error {
 		return nil
 	}
 	if _, err := (sms.Policy{AllowedRegions: r.Regions}).Parse(d.Phone); err != nil {
-		return refusal.New(refusal.OutsideRelayRegions, "%w: the relay sends only to numbers in %s (its sms.allowed_regions)",
-			ErrUnavailable, strings.Join(r.Regions, ", ")).In(refusal.PhoneField)
+		return refusal.New(
+			refusal.OutsideRelayRegions,
+			"%w: the relay sends only to numbers in %s (its sms.allowed_regions)",
+			ErrUnavailable,
+			strings.Join(r.Regions, ", "),
+		).In(refusal.PhoneField)
 	}
 	open := func(c sms.Carrier) bool { return strings.EqualFold(c.ID, d.Carrier) && c.Status(now) != sms.Retired }
 	if !r.Provider && (!r.Mail || !slices.ContainsFunc(r.Carriers, open)) {
@@ -143,13 +182,20 @@ func (r *Report) Reaches(d Destination, now time.Time) error {
 	return nil
 }
 
-// admits is Reaches for a new destination. A nil report admits all.
-func (r *Report) admits(d Destination, now time.Time) error {
+// checkNewDestination returns an error if d is being enrolled and the relay could not deliver to d, or
+// does not list d's carrier. Every destination passes if r is nil. An S/MIME destination always
+// passes, because S/MIME mail does not go through the relay.
+func (r *Report) checkNewDestination(d Destination, now time.Time) error {
 	switch {
 	case r == nil || d.Route() == RouteSMIME:
 		return nil
 	case d.Carrier != "" && !r.Serves(d.Carrier):
-		return refusal.New(refusal.CarrierNotListed, "%w: %q is not among the relay's carriers", sms.ErrUnknownCarrier, d.Carrier).In(refusal.CarrierField)
+		return refusal.New(
+			refusal.CarrierNotListed,
+			"%w: %q is not among the relay's carriers",
+			sms.ErrUnknownCarrier,
+			d.Carrier,
+		).In(refusal.CarrierField)
 	}
 	return r.Reaches(d, now)
 }

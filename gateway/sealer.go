@@ -12,33 +12,39 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-// ErrUnavailable means that the settings for a route are missing. The error's
-// text names them.
+// ErrUnavailable means that a code cannot be sent to a destination because the service or the relay
+// lacks the necessary settings. An error that wraps ErrUnavailable names those settings.
 var ErrUnavailable = errors.New("channel unavailable")
 
-// unavailable returns a refusal that matches [ErrUnavailable]. cause names the missing setting.
+// unavailable returns an error that wraps [ErrUnavailable]. The cause should name the missing setting.
 func unavailable(cause string) error {
 	return refusal.New(refusal.ChannelNotSetUp, "%w: %s", ErrUnavailable, cause)
 }
 
-// A Sealer vets destinations and seals codes to them. It implements mfchf.Sealer.
+// A Sealer validates the e-mail addresses and phone numbers that users enrol, and encrypts ("seals")
+// login codes for them. Sealer implements mfchf.Sealer.
 type Sealer struct {
-	// Issuer is the service's name in messages.
+	// Issuer is the name by which messages to users refer to the service.
 	Issuer string
-	// Roots, if set, are the only issuers of certificates to accept.
+	// Roots, if set, are the CAs that a user's certificate must chain to. If Roots is nil, a
+	// certificate from any issuer is accepted.
 	Roots *x509.CertPool
-	// Signer, if set, signs inside S/MIME envelopes.
+	// Signer, if set, signs each S/MIME message before the message is encrypted.
 	Signer *smime.Signer
-	// Relay is needed for destinations without a certificate.
+	// Relay is the key to which codes are encrypted for destinations without a certificate. If Relay
+	// is nil, codes cannot be encrypted for those destinations.
 	Relay *RelayPublicKey
-	// Numbers and Carriers are needed for phones.
+	// Numbers and Carriers validate phone numbers and their carriers. Both are needed only if users
+	// may enrol phones.
 	Numbers  sms.Policy
 	Carriers *sms.Table
 
-	report *Report // see Following
+	// report says what the relay can deliver to. The field is nil unless [Sealer.Following] set it.
+	report *Report
 }
 
-// A Contact is a destination as a user typed it: Email or Phone, not both.
+// A Contact is an e-mail address or phone number as a user typed it, before validation. Exactly one of
+// Email and Phone must be set.
 type Contact struct {
 	Email       string
 	Phone       string
@@ -46,15 +52,16 @@ type Contact struct {
 	Certificate []byte
 }
 
-// Resolve vets a contact. A phone's certificate is used only if its carrier
-// passes S/MIME on, and must then name the address at the carrier's gateway.
+// Resolve validates a contact and returns the [Destination] to store. A certificate that comes with a
+// phone number is ignored unless the phone's carrier forwards S/MIME messages. For such a carrier, the
+// certificate must be for the phone's address at the carrier's e-mail-to-SMS gateway.
 func (s *Sealer) Resolve(c Contact, now time.Time) (Destination, error) {
 	d, err := s.resolveAddress(c, now)
 	if err != nil {
 		return Destination{}, err
 	}
 	if d.Email == "" || len(c.Certificate) == 0 {
-		return d, s.report.admits(d, now)
+		return d, s.report.checkNewDestination(d, now)
 	}
 	recipient, err := smime.Vet(c.Certificate, d.Email, s.Roots, now)
 	if err != nil {
@@ -64,13 +71,25 @@ func (s *Sealer) Resolve(c Contact, now time.Time) (Destination, error) {
 	return d, nil
 }
 
+// resolveAddress validates the e-mail address, or the phone number and carrier, of a contact. The
+// caller validates the certificate.
 func (s *Sealer) resolveAddress(c Contact, now time.Time) (Destination, error) {
-	hasPhone, hasCarrier := strings.TrimSpace(c.Phone) != "", strings.TrimSpace(c.Carrier) != ""
-	switch hasEmail := strings.TrimSpace(c.Email) != ""; {
+	hasPhone := strings.TrimSpace(c.Phone) != ""
+	hasCarrier := strings.TrimSpace(c.Carrier) != ""
+	hasEmail := strings.TrimSpace(c.Email) != ""
+	switch {
 	case hasEmail == hasPhone:
-		return Destination{}, refusal.New(refusal.NoDestination, "%w: give either email or phone", ErrAddress).In(refusal.FactorField)
+		return Destination{}, refusal.New(
+			refusal.NoDestination,
+			"%w: give either email or phone",
+			ErrAddress,
+		).In(refusal.FactorField)
 	case hasEmail && hasCarrier:
-		return Destination{}, refusal.New(refusal.BadRequest, "%w: carrier goes with phone, not with email", ErrAddress).In(refusal.CarrierField)
+		return Destination{}, refusal.New(
+			refusal.BadRequest,
+			"%w: carrier goes with phone, not with email",
+			ErrAddress,
+		).In(refusal.CarrierField)
 	case hasEmail:
 		a, err := parseAddress(c.Email)
 		if err != nil {
@@ -93,13 +112,15 @@ func (s *Sealer) resolveAddress(c Contact, now time.Time) (Destination, error) {
 	if err != nil {
 		return Destination{}, err
 	}
-	if d.Carrier = carrier.ID; carrier.SMIME && len(c.Certificate) > 0 {
+	d.Carrier = carrier.ID
+	if carrier.SMIME && len(c.Certificate) > 0 {
 		d.Email = mailbox
 	}
 	return d, nil
 }
 
-// gatewayFor finds a carrier and the address at which it takes messages for number.
+// gatewayFor looks up a carrier, and returns the carrier and the e-mail address at which the carrier's
+// e-mail-to-SMS gateway accepts messages for number.
 func gatewayFor(carriers *sms.Table, id string, number sms.Number, now time.Time) (sms.Carrier, string, error) {
 	carrier, err := carriers.Find(id, now)
 	if err != nil {
@@ -116,14 +137,15 @@ func gatewayFor(carriers *sms.Table, id string, number sms.Number, now time.Time
 	return carrier, a.Address, nil
 }
 
-// Seal encrypts a code for the [Destination.Bytes] of a destination.
+// Seal encrypts a code to the destination's S/MIME certificate or, if there is no certificate, to the
+// relay's key. The destination is in the form that [Destination.Bytes] returns.
 func (s *Sealer) Seal(destination []byte, code Secret) ([]byte, error) {
-	d, err := s.sealable(destination)
+	d, err := s.parseSealable(destination)
 	if err != nil {
 		return nil, err
 	}
 	if d.Route() != RouteSMIME {
-		return s.Relay.seal(order{d, string(code)})
+		return s.Relay.seal(relayPayload{Destination: d, Code: string(code)})
 	}
 	recipient, err := smime.NewRecipient(d.Certificate)
 	if err != nil {
@@ -141,10 +163,12 @@ func (s *Sealer) Seal(destination []byte, code Secret) ([]byte, error) {
 	return recipient.Seal(entity)
 }
 
-// KeyID changes with the relay's key, or for S/MIME with the issuer's name and
-// the signing certificate, so that a record tells what its envelopes were made with.
+// KeyID returns a short fingerprint of the settings with which Seal would encrypt a code for the
+// destination. The fingerprint is stored with encrypted codes, to show later whether they were made
+// with outdated settings. For a destination served by the relay, the fingerprint covers the relay's
+// key. For S/MIME, it covers Issuer and the signing certificate.
 func (s *Sealer) KeyID(destination []byte) ([]byte, error) {
-	d, err := s.sealable(destination)
+	d, err := s.parseSealable(destination)
 	if err != nil {
 		return nil, err
 	}
@@ -159,10 +183,16 @@ func (s *Sealer) KeyID(destination []byte) ([]byte, error) {
 	return h.Sum(nil)[:keyIDSize], nil
 }
 
-func (s *Sealer) sealable(destination []byte) (Destination, error) {
+// parseSealable decodes a stored destination. It fails if the destination needs the relay's key and
+// the Sealer does not have that key.
+func (s *Sealer) parseSealable(destination []byte) (Destination, error) {
 	d, err := ParseDestination(destination)
-	if err == nil && d.Route() != RouteSMIME && s.Relay == nil {
-		err = unavailable("codes without a certificate need relay.public_key, and a relay that has shown that it holds that key")
+	if err != nil {
+		return d, err
 	}
-	return d, err
+	if d.Route() != RouteSMIME && s.Relay == nil {
+		return d, unavailable("codes without a certificate need relay.public_key, " +
+			"and a relay that has shown that it holds that key")
+	}
+	return d, nil
 }

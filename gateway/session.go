@@ -10,37 +10,43 @@ import (
 )
 
 const (
-	// maxAnswerWait is from RFC 5321, section 4.5.3.2.6: a client that gives up on
-	// the answer to a message sooner will send it twice.
+	// maxAnswerWait is how long to wait for the server's final reply to a message. RFC 5321, section
+	// 4.5.3.2.6, asks for 10 minutes, because a client that gives up sooner and retries may deliver
+	// the message twice.
 	maxAnswerWait = 10 * time.Minute
-	// reusePatience is how long a connection that was idle has to answer. One that a
-	// firewall dropped says nothing, and dialling again is quicker than waiting.
-	reusePatience = 2 * time.Second
+	// reuseTimeout is how long to wait for the first reply on a connection that has been idle. A
+	// connection that a firewall has dropped never replies, and dialling again is quicker than waiting
+	// for the normal timeout.
+	reuseTimeout = 2 * time.Second
 )
 
-// A session is one SMTP connection that is ready for mail.
+// A session is an open SMTP connection on which TLS and login are complete, so that mail can be sent.
 type session struct {
-	// conn is the TCP connection, beneath any TLS, so that closing never blocks.
+	// conn is the raw TCP connection, not the TLS connection on top of it. Closing a TLS connection
+	// can block, but closing conn cannot.
 	conn      net.Conn
 	client    *smtp.Client
 	timeout   time.Duration
-	idleSince time.Time // zero until it has been idle
+	idleSince time.Time // idleSince is zero until the session is first returned to the pool.
 }
 
-// A staleError is a failure that a new connection might not have had. The server
-// has not been given the message.
+// A staleError is a failure that may be the fault of the connection rather than of the message. The
+// server has not received the complete message, so the message can safely be sent again on a new
+// connection.
 type staleError struct{ error }
 
 func (e staleError) Unwrap() error { return e.error }
 
-// transaction sends one message, and returns the text of the server's answer.
+// transaction sends one message with MAIL, RCPT and DATA, and returns the text of the server's final
+// reply.
 func (s *session) transaction(from, to string, message []byte) (answer string, err error) {
 	if !s.idleSince.IsZero() {
-		s.client.CommandTimeout = min(reusePatience, s.timeout)
+		s.client.CommandTimeout = min(reuseTimeout, s.timeout)
 	}
-	// Servers end an idle connection with all manner of replies, which are read here.
+	// A server that closes an idle connection may first send a reply with any code, which we would
+	// read as the reply to MAIL. So every failure of MAIL is treated as a stale connection.
 	if err := s.client.Mail(from, nil); err != nil {
-		return "", staleError{fmt.Errorf("MAIL FROM: %w", err)}
+		return "", staleError{error: fmt.Errorf("MAIL FROM: %w", err)}
 	}
 	s.client.CommandTimeout = s.timeout
 	if err := s.client.Rcpt(to, nil); err != nil {
@@ -50,15 +56,16 @@ func (s *session) transaction(from, to string, message []byte) (answer string, e
 	if err != nil {
 		return "", stepFailed("DATA", err)
 	}
-	// go-smtp sets deadlines for commands and for the final reply, not for the body.
-	if err = s.conn.SetDeadline(time.Now().Add(s.timeout)); err == nil {
-		_, err = data.Write(message)
+	// go-smtp sets deadlines for commands and for the final reply, but not for writing the body.
+	if err := s.conn.SetDeadline(time.Now().Add(s.timeout)); err != nil {
+		return "", stepFailed("message", err)
 	}
-	if err != nil {
+	if _, err := data.Write(message); err != nil {
 		return "", stepFailed("message", err)
 	}
 
-	switch response, err := data.CloseWithResponse(); {
+	response, err := data.CloseWithResponse()
+	switch {
 	case err == nil:
 		return response.StatusText, nil
 	case errors.As(err, new(*smtp.SMTPError)):
@@ -68,18 +75,22 @@ func (s *session) transaction(from, to string, message []byte) (answer string, e
 	}
 }
 
-// stepFailed tells a refusal of the message from the end of the connection.
+// stepFailed wraps the error from one step of an SMTP transaction. The result is a staleError if the
+// connection broke or the server is closing it, and an ordinary error if the server rejected the
+// message.
 func stepFailed(step string, err error) error {
 	err = fmt.Errorf("%s: %w", step, err)
-	if reply, ok := errors.AsType[*smtp.SMTPError](err); ok && reply.Code != 421 && reply.EnhancedCode != badConnection {
+	reply, ok := errors.AsType[*smtp.SMTPError](err)
+	if ok && reply.Code != 421 && reply.EnhancedCode != badConnection {
 		return err
 	}
-	return staleError{err}
+	return staleError{error: err}
 }
 
 func (s *session) quit() {
 	s.client.CommandTimeout = time.Second
-	_ = s.client.Quit() // a courtesy
+	// QUIT is only good manners, so the connection is closed whether or not QUIT succeeds.
+	_ = s.client.Quit()
 	s.close()
 }
 
