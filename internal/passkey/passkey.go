@@ -1,8 +1,13 @@
-// Package passkey is the service's side of WebAuthn, in its JSON forms.
+// Package passkey is the server side of WebAuthn. It builds the JSON options that the browser needs in
+// order to create or use a passkey, and verifies the JSON that the browser returns. Storing
+// credentials and issuing challenges is left to the caller.
 //
-// A passkey gives two things. Its signature over a challenge and an origin stops replay
-// and phishing. Its PRF output, which is not signed, is the secret that is hashed with
-// the password: never store or log it, or the JSON that holds it.
+// A passkey provides two things. Its signature over a challenge and an origin prevents replay and
+// phishing. The output of its PRF (pseudo-random function) extension, which is not signed, is the
+// secret that the service hashes together with the password. Never store or log the PRF output, or the
+// JSON that contains it.
+//
+// A response that is rejected gives [ErrMalformed], [ErrUnsupported] or [ErrWrong].
 package passkey
 
 import (
@@ -20,16 +25,18 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// A Party is the service as authenticators know it. Its id is the exact host.
+// A Party is this service in its role as a WebAuthn relying party. The relying party id is the exact
+// host name of the service's origin, never a parent domain.
 type Party struct{ id, origin, name string }
 
-// NewParty returns the party at an origin, and why browsers would refuse it, if they would.
+// NewParty returns the relying party for an origin. If browsers would not allow passkeys at that
+// origin, NewParty returns the Party together with an error that says why.
 func NewParty(origin, name string) (Party, error) {
 	u, err := url.Parse(origin)
 	if err != nil {
 		return Party{}, err
 	}
-	p := Party{u.Hostname(), origin, name}
+	p := Party{id: u.Hostname(), origin: origin, name: name}
 	if _, err := netip.ParseAddr(p.id); err == nil {
 		return p, fmt.Errorf("%s is an IP address, and passkeys need a host name such as localhost", origin)
 	}
@@ -39,54 +46,89 @@ func NewParty(origin, name string) (Party, error) {
 	return p, nil
 }
 
-// ceremonyTime is how long a browser waits for the person.
-const ceremonyTime = 5 * time.Minute
+// promptTimeout is how long the browser waits for the user to respond to a passkey prompt.
+const promptTimeout = 5 * time.Minute
 
-// extensions asks for the PRF of one constant input: outputs differ between credentials
-// anyway. Changing it would void every passkey.
+// extensions asks the passkey to evaluate its PRF (pseudo-random function) on a fixed input. One input
+// is enough for all users, because each passkey has its own PRF key. Never change the input: the
+// output is hashed with the password, so every enrolled passkey would stop working.
 func extensions() protocol.AuthenticationExtensions {
-	return protocol.AuthenticationExtensions{PRF: &protocol.PRFInputs{Eval: protocol.PRFValues{First: []byte("mfchf/v2/passkey")}}}
+	return protocol.AuthenticationExtensions{
+		PRF: &protocol.PRFInputs{Eval: protocol.PRFValues{First: []byte("mfchf/v2/passkey")}},
+	}
 }
 
+// algorithms lists the signature algorithms that a new passkey may use, in order of preference.
 func algorithms() (list []protocol.CredentialParameter) {
-	for _, a := range []webauthncose.COSEAlgorithmIdentifier{webauthncose.AlgES256, webauthncose.AlgEdDSA, webauthncose.AlgRS256} {
+	for _, a := range []webauthncose.COSEAlgorithmIdentifier{
+		webauthncose.AlgES256,
+		webauthncose.AlgEdDSA,
+		webauthncose.AlgRS256,
+	} {
 		list = append(list, protocol.CredentialParameter{Type: protocol.PublicKeyCredentialType, Algorithm: a})
 	}
 	return list
 }
 
-// CreationOptions is for navigator.credentials.create. The handle must be new, or that
-// would overwrite a passkey which works. So a device may keep one that was replaced, and
-// the day tells them apart.
+// CreationOptions returns the JSON options for navigator.credentials.create.
+//
+// The user handle must be new each time, because reusing a handle makes the device overwrite a passkey
+// that still works. A device may therefore hold both an old and a new passkey for one account, so the
+// display name includes day to let the user tell them apart.
 func (p Party) CreationOptions(username string, day time.Time, handle, challenge []byte) json.RawMessage {
 	shown := username + day.UTC().Format(", 2 January 2006")
-	options, _ := json.Marshal(protocol.PublicKeyCredentialCreationOptions{ // these types always marshal
+	// json.Marshal cannot fail for these option types.
+	options, _ := json.Marshal(protocol.PublicKeyCredentialCreationOptions{
 		RelyingParty: protocol.RelyingPartyEntity{ID: p.id, CredentialEntity: protocol.CredentialEntity{Name: p.name}},
-		User:         protocol.UserEntity{ID: protocol.URLEncodedBase64(handle), DisplayName: shown, CredentialEntity: protocol.CredentialEntity{Name: username}},
-		Challenge:    challenge, Parameters: algorithms(), Timeout: int(ceremonyTime.Milliseconds()),
-		// A discoverable credential lets the prompt be the same for every name. A security key
-		// has one PRF secret with verification and another without, so it must always verify.
-		AuthenticatorSelection: protocol.AuthenticatorSelection{
-			ResidentKey: protocol.ResidentKeyRequirementRequired, RequireResidentKey: new(true), UserVerification: protocol.VerificationRequired,
+		User: protocol.UserEntity{
+			ID:               protocol.URLEncodedBase64(handle),
+			DisplayName:      shown,
+			CredentialEntity: protocol.CredentialEntity{Name: username},
 		},
-		Attestation: protocol.PreferNoAttestation, Extensions: extensions(),
+		Challenge:  challenge,
+		Parameters: algorithms(),
+		Timeout:    int(promptTimeout.Milliseconds()),
+		// Require a discoverable credential, so that a login prompt needs no list of credentials and
+		// is the same for every username. Require user verification, because a security key gives
+		// different PRF outputs with and without verification.
+		AuthenticatorSelection: protocol.AuthenticatorSelection{
+			ResidentKey:        protocol.ResidentKeyRequirementRequired,
+			RequireResidentKey: new(true),
+			UserVerification:   protocol.VerificationRequired,
+		},
+		Attestation: protocol.PreferNoAttestation,
+		Extensions:  extensions(),
 	})
 	return options
 }
 
-// RequestOptions is for navigator.credentials.get.
+// RequestOptions returns the JSON options for navigator.credentials.get, which ask the passkey to sign
+// challenge and to return its PRF output.
 func (p Party) RequestOptions(challenge []byte) json.RawMessage {
-	options, _ := json.Marshal(protocol.PublicKeyCredentialRequestOptions{ // these types always marshal
-		Challenge: challenge, RelyingPartyID: p.id, Timeout: int(ceremonyTime.Milliseconds()),
+	// json.Marshal cannot fail for these option types.
+	options, _ := json.Marshal(protocol.PublicKeyCredentialRequestOptions{
+		Challenge: challenge, RelyingPartyID: p.id, Timeout: int(promptTimeout.Milliseconds()),
 		UserVerification: protocol.VerificationRequired, Extensions: extensions(),
 	})
 	return options
 }
 
-// The refusals. None quotes what it was given.
+// These errors reject a passkey's response. Their texts are fixed and never quote the response, which
+// may contain the secret PRF output.
 var (
-	ErrMalformed   error = refusal.New(refusal.PasskeyMalformed, "credential and assertion must be what PublicKeyCredential.toJSON() gives")
-	ErrUnsupported error = refusal.New(refusal.PasskeyLacksPRF, "this passkey cannot keep a secret for us (it lacks the PRF extension); use another passkey or another method")
-	// ErrWrong is a signature, challenge, origin or flag that is not right.
+	// ErrMalformed means that the response is not valid WebAuthn JSON.
+	ErrMalformed error = refusal.New(
+		refusal.PasskeyMalformed,
+		"credential and assertion must be what PublicKeyCredential.toJSON() gives",
+	)
+	// ErrUnsupported means that the passkey lacks the PRF extension, and so cannot supply a secret to
+	// hash with the password.
+	ErrUnsupported error = refusal.New(
+		refusal.PasskeyLacksPRF,
+		"this passkey cannot keep a secret for us (it lacks the PRF extension); "+
+			"use another passkey or another method",
+	)
+	// ErrWrong means that the response failed verification: its signature, challenge, origin or flags
+	// are wrong.
 	ErrWrong = errors.New("the passkey's answer is not right")
 )

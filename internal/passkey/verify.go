@@ -10,21 +10,23 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// A Credential is the public half of a passkey.
+// A Credential is what the service stores about a passkey: its id, public key and name. None of these
+// is secret.
 type Credential struct {
 	ID []byte `json:"id"`
-	// PublicKey is in COSE form.
+	// PublicKey is the passkey's public key, in the COSE encoding that WebAuthn uses.
 	PublicKey []byte `json:"public_key"`
 	Name      string `json:"name"`
 }
 
-// Bytes returns the form in which a record keeps the credential.
+// Bytes encodes the credential as JSON, for storage in the user's record.
 func (c Credential) Bytes() []byte {
-	data, _ := json.Marshal(c) // strings and bytes always marshal
+	data, _ := json.Marshal(c) // json.Marshal cannot fail for a struct of strings and bytes.
 	return data
 }
 
-// ParseCredential reads what Bytes wrote. Anything else gives a credential that verifies nothing.
+// ParseCredential decodes the JSON that [Credential.Bytes] returns. Invalid data gives the zero
+// Credential, against which every verification fails.
 func ParseCredential(data []byte) (c Credential) {
 	if json.Unmarshal(data, &c) != nil {
 		return Credential{}
@@ -32,7 +34,8 @@ func ParseCredential(data []byte) (c Credential) {
 	return c
 }
 
-// An Assertion is a passkey's answer, which has not been verified.
+// An Assertion is a passkey's response to a login challenge. The response has been parsed, but must
+// not be trusted until [Party.Verify] accepts it. Secret is the passkey's PRF output.
 type Assertion struct {
 	CredentialID, Challenge []byte
 	Secret                  secret.Bytes
@@ -41,11 +44,21 @@ type Assertion struct {
 
 const (
 	secretSize = 32
-	// maxPublicKey is above an RSA key of 8,192 bits.
+	// maxPublicKey is the size limit, in bytes, for an encoded public key. An 8192-bit RSA key fits
+	// within the limit.
 	maxPublicKey = 2048
 )
 
-// ParseAssertion reads the JSON of navigator.credentials.get.
+// These constants name the boolean arguments of go-webauthn's Verify methods. A response must not come
+// from a cross-origin frame, and must show that the user was present and was verified.
+const (
+	allowCrossOrigin    = false
+	requireVerification = true
+	requirePresence     = true
+)
+
+// ParseAssertion parses the JSON result of navigator.credentials.get, without verifying it. The error
+// is [ErrMalformed] for invalid JSON, or [ErrUnsupported] if the result has no PRF output.
 func ParseAssertion(text secret.Text) (*Assertion, error) {
 	parsed, err := protocol.ParseCredentialRequestResponseBytes([]byte(text))
 	if err != nil {
@@ -55,44 +68,68 @@ func ParseAssertion(text secret.Text) (*Assertion, error) {
 	if prf == nil || prf.Results == nil || len(prf.Results.First) != secretSize {
 		return nil, ErrUnsupported
 	}
-	challenge, _ := base64.RawURLEncoding.DecodeString(parsed.Response.CollectedClientData.Challenge) // Verify compares the text
-	return &Assertion{parsed.RawID, challenge, secret.Bytes(prf.Results.First), parsed}, nil
+	// A decoding error can be ignored here. Verify compares the challenge in its encoded form, and so
+	// rejects a malformed challenge.
+	challenge, _ := base64.RawURLEncoding.DecodeString(parsed.Response.CollectedClientData.Challenge)
+	return &Assertion{
+		CredentialID: parsed.RawID,
+		Challenge:    challenge,
+		Secret:       secret.Bytes(prf.Results.First),
+		parsed:       parsed,
+	}, nil
 }
 
-// Verify checks that c signed a challenge at our origin, for a user whom it verified. The
-// signature counter is not looked at: synced passkeys keep none, and a challenge works once.
+// Verify returns [ErrWrong] unless the assertion is a signature by credential c over challenge, made
+// at the service's origin after the passkey verified the user. The signature counter is not checked,
+// because synced passkeys have no counter and each challenge can be used only once.
 func (p Party) Verify(a *Assertion, c Credential, challenge []byte) error {
-	err := a.parsed.Verify(base64.RawURLEncoding.EncodeToString(challenge), p.id, "", []string{p.origin}, nil, nil,
-		protocol.TopOriginExplicitVerificationMode, false, true, true, c.PublicKey, protocol.SignaturePolicy{})
-	if err != nil || !bytes.Equal(a.CredentialID, c.ID) || contradict(a.parsed.Response.AuthenticatorData.Flags) {
+	err := a.parsed.Verify(
+		base64.RawURLEncoding.EncodeToString(challenge), p.id, "", []string{p.origin}, nil, nil,
+		protocol.TopOriginExplicitVerificationMode, allowCrossOrigin, requireVerification, requirePresence,
+		c.PublicKey, protocol.SignaturePolicy{},
+	)
+	if err != nil || !bytes.Equal(a.CredentialID, c.ID) ||
+		invalidBackupFlags(a.parsed.Response.AuthenticatorData.Flags) {
 		return ErrWrong
 	}
 	return nil
 }
 
-// contradict reports a credential that is backed up and cannot be (WebAuthn, sections 7.1 and 7.2).
-func contradict(f protocol.AuthenticatorFlags) bool {
+// invalidBackupFlags reports whether the flags say that the credential is backed up but is not
+// eligible for backup. WebAuthn, sections 7.1 and 7.2, requires rejecting that combination.
+func invalidBackupFlags(f protocol.AuthenticatorFlags) bool {
 	return f.HasBackupState() && !f.HasBackupEligible()
 }
 
-// Enroll checks the JSON of navigator.credentials.create, and then of a get with the new
-// credential. Only the second is sure to have the secret that later logins will give.
-func (p Party) Enroll(created, asserted secret.Text, creationChallenge, requestChallenge []byte) (Credential, secret.Bytes, error) {
+// Enroll verifies a new passkey, and returns its credential and its secret PRF output. created is the
+// JSON result of navigator.credentials.create, and asserted is the JSON result of a following
+// navigator.credentials.get with the new passkey. The secret is taken from asserted, because only a
+// get is certain to return the same PRF output as later logins.
+func (p Party) Enroll(
+	created, asserted secret.Text,
+	creationChallenge, requestChallenge []byte,
+) (Credential, secret.Bytes, error) {
 	parsed, err := protocol.ParseCredentialCreationResponseBytes([]byte(created))
 	if err != nil {
 		return Credential{}, nil, ErrMalformed
 	}
-	if prf := parsed.ClientExtensionResults.PRF; asserted == "" && (prf == nil || prf.Enabled == nil || !*prf.Enabled) {
+	prf := parsed.ClientExtensionResults.PRF
+	prfEnabled := prf != nil && prf.Enabled != nil && *prf.Enabled
+	if asserted == "" && !prfEnabled {
 		return Credential{}, nil, ErrUnsupported
 	}
 	a, err := ParseAssertion(asserted)
 	if err != nil {
 		return Credential{}, nil, err
 	}
-	_, err = parsed.Verify(base64.RawURLEncoding.EncodeToString(creationChallenge), p.id, []string{p.origin}, nil, nil,
-		protocol.TopOriginExplicitVerificationMode, false, true, true, nil, algorithms(), protocol.AttestationPolicy{}, protocol.SignaturePolicy{})
-	attested := parsed.Response.AttestationObject.AuthData.AttData
-	if err != nil || len(attested.CredentialPublicKey) > maxPublicKey || contradict(parsed.Response.AttestationObject.AuthData.Flags) {
+	_, err = parsed.Verify(
+		base64.RawURLEncoding.EncodeToString(creationChallenge), p.id, []string{p.origin}, nil, nil,
+		protocol.TopOriginExplicitVerificationMode, allowCrossOrigin, requireVerification, requirePresence,
+		nil, algorithms(), protocol.AttestationPolicy{}, protocol.SignaturePolicy{},
+	)
+	authData := parsed.Response.AttestationObject.AuthData
+	attested := authData.AttData
+	if err != nil || len(attested.CredentialPublicKey) > maxPublicKey || invalidBackupFlags(authData.Flags) {
 		return Credential{}, nil, ErrWrong
 	}
 	c := Credential{ID: attested.CredentialID, PublicKey: attested.CredentialPublicKey}
