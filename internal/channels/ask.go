@@ -13,125 +13,171 @@ import (
 )
 
 const (
+	// askEvery is the normal interval between queries to the relay.
 	askEvery = 10 * time.Second
-	// retryEvery finds a relay that starts just after the service.
+	// retryEvery is the interval between queries while the relay cannot be reached. The interval is
+	// short, so that a relay which starts just after the service is noticed quickly.
 	retryEvery = time.Second
-	// patience is how long a caller waits for an answer, which may still come later.
-	patience = 3 * time.Second
+	// askTimeout is how long Ask waits for the relay. The query continues in the background after this
+	// time, and a late reply is still applied.
+	askTimeout = 3 * time.Second
 )
 
-// An answer is the public key that the relay last showed that it holds, and its report.
-type answer struct {
-	Key    string          `json:"key"`
+// A confirmation is the result of a successful query to the relay. It is stored in the database as
+// JSON.
+type confirmation struct {
+	// Key is the public key for which the relay showed that it has the private key.
+	Key string `json:"key"`
+	// Report says what the relay can deliver. Report is nil for a relay of an older release.
 	Report *gateway.Report `json:"report,omitempty"`
 }
 
-// New starts from the answer in Memory, and does not ask the relay.
+// New returns a Channels that starts from the relay's last reply, as stored in the database. New does
+// not contact the relay.
 func New(ctx context.Context, o Options) (*Channels, error) {
-	r := &Channels{o: o, routes: RoutesOf(o.Courier, o.Sealer.Carriers)}
-	var remembered answer
+	ch := &Channels{options: o, routes: RoutesOf(o.Courier, o.Sealer.Carriers)}
+	var stored confirmation
 	if o.Memory != nil {
 		data, err := o.Memory.Setting(ctx, store.RelayAnswer)
 		if err != nil {
 			return nil, err
 		}
-		if json.Unmarshal(data, &remembered) != nil {
-			remembered = answer{} // the relay will say it again
+		if json.Unmarshal(data, &stored) != nil {
+			// A missing or damaged value is ignored. The next query to the relay replaces it.
+			stored = confirmation{}
 		}
 	}
-	// Someone who writes to the database could name a key of his own. So from there
-	// we believe only that the operator's key was shown.
+	// An attacker who can write to the database could store a key of their own there. So the key
+	// always comes from the settings, and the database only shows whether the relay has confirmed that
+	// key.
 	key := o.Sealer.Relay
-	if key != nil && key.String() != remembered.Key {
+	if key != nil && key.String() != stored.Key {
 		key = nil
 	}
 	if o.Courier.Relay == nil {
-		remembered.Report = nil
+		stored.Report = nil
 	}
-	if r.follow(remembered, key) != nil {
-		return r, r.follow(answer{}, nil)
+	if err := ch.apply(stored, key); err != nil {
+		// The stored report is invalid, so start as if the relay had never replied.
+		return ch, ch.apply(confirmation{}, nil)
 	}
-	return r, nil
+	return ch, nil
 }
 
-func (r *Channels) follow(a answer, key *gateway.RelayPublicKey) error {
-	sealer, err := r.o.Sealer.Following(a.Report)
-	if err == nil {
-		sealer.Relay = key
-		r.state.Store(&state{a, sealer})
+// apply replaces the current state with one that follows the report in c and encrypts codes to key. If
+// key is nil, no codes can be encrypted for the relay.
+func (ch *Channels) apply(c confirmation, key *gateway.RelayPublicKey) error {
+	sealer, err := ch.options.Sealer.Following(c.Report)
+	if err != nil {
+		return err
 	}
-	return err
+	sealer.Relay = key
+	ch.state.Store(&state{confirmation: c, sealer: sealer})
+	return nil
 }
 
-// InUse is told the key that a record's codes are sealed to. If that is the operator's,
-// it is not new, and serves until the relay first answers. So an upgrade while the relay
-// is down changes nothing.
-func (r *Channels) InUse(keyID []byte) {
-	s, key := r.state.Load(), r.o.Sealer.Relay
-	if s.sealer.Relay == nil && key != nil && !r.refused.Load() && key.ID() == hex.EncodeToString(keyID) {
-		sealer := *s.sealer
-		sealer.Relay = key
-		r.state.CompareAndSwap(s, &state{s.answer, &sealer})
+// InUse takes the id of the key to which the codes in a user's record are already encrypted. If that
+// key is the configured relay key, the key has been in use before, so Channels starts using it without
+// waiting for confirmation, unless the relay has rejected it. As a result, upgrading the service while
+// the relay is down does not disrupt logins.
+func (ch *Channels) InUse(keyID []byte) {
+	current := ch.state.Load()
+	key := ch.options.Sealer.Relay
+	if current.sealer.Relay != nil || key == nil || ch.keyRejected.Load() {
+		return
 	}
+	if key.ID() != hex.EncodeToString(keyID) {
+		return
+	}
+	sealer := *current.sealer
+	sealer.Relay = key
+	ch.state.CompareAndSwap(current, &state{confirmation: current.confirmation, sealer: &sealer})
 }
 
-// Ask asks the relay now, if there is one. Callers at the same time share a question.
-func (r *Channels) Ask(ctx context.Context) error {
-	if r.o.Courier.Relay == nil {
+// Ask queries the relay for its key and capabilities, and applies the reply. Ask returns nil if the
+// relay confirmed the configured key, or if no relay is configured. Concurrent calls share one query.
+func (ch *Channels) Ask(ctx context.Context) error {
+	if ch.options.Courier.Relay == nil {
 		return nil
 	}
+	done := ch.asking.DoChan("", func() (any, error) {
+		return nil, ch.ask(context.WithoutCancel(ctx))
+	})
 	select {
-	case result := <-r.asking.DoChan("", func() (any, error) { return nil, r.ask(context.WithoutCancel(ctx)) }):
+	case result := <-done:
 		return result.Err
-	case <-time.After(patience):
+	case <-time.After(askTimeout):
 		return errors.New("the relay is slow to answer")
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 }
 
-func (r *Channels) ask(ctx context.Context) error {
-	key, before := r.o.Sealer.Relay, r.state.Load().answer
-	report, refusal := r.o.Courier.AskRelay(ctx, key)
-	err := refusal
-	if errors.Is(refusal, gateway.ErrRelayKey) {
-		r.refused.Store(true)
-		// Until the relay has the new key, logins go on sealing to the old one.
-		if old, parseErr := gateway.ParseRelayPublicKey(before.Key); parseErr == nil && before.Key != key.String() {
-			key = old
-			report, err = r.o.Courier.AskRelay(ctx, old)
+// ask queries the relay, applies the reply and stores it. If the relay rejects the configured key, ask
+// returns that error even when the relay still confirms the previous key.
+func (ch *Channels) ask(ctx context.Context) error {
+	key := ch.options.Sealer.Relay
+	previous := ch.state.Load().confirmation
+	report, configuredKeyErr := ch.options.Courier.AskRelay(ctx, key)
+	err := configuredKeyErr
+	if errors.Is(configuredKeyErr, gateway.ErrRelayKey) {
+		ch.keyRejected.Store(true)
+		// The operator may have given the service a new key before giving it to the relay. Until the
+		// relay has the new key, keep encrypting to the previous key if the relay still confirms it.
+		previousKey, parseErr := gateway.ParseRelayPublicKey(previous.Key)
+		if parseErr == nil && previous.Key != key.String() {
+			key = previousKey
+			report, err = ch.options.Courier.AskRelay(ctx, previousKey)
 		}
 	}
-	switch {
-	case errors.Is(err, gateway.ErrRelayKey):
-		return errors.Join(refusal, r.follow(before, nil))
-	case err != nil:
+	if errors.Is(err, gateway.ErrRelayKey) {
+		// The relay has neither key, so stop encrypting codes for the relay.
+		return errors.Join(configuredKeyErr, ch.apply(previous, nil))
+	}
+	if err != nil {
 		return err
 	}
-	now := answer{key.String(), report}
-	if err := r.follow(now, key); err != nil || r.o.Memory == nil || reflect.DeepEqual(now, r.saved) {
-		return errors.Join(refusal, err)
+	latest := confirmation{Key: key.String(), Report: report}
+	if err := ch.apply(latest, key); err != nil {
+		return errors.Join(configuredKeyErr, err)
 	}
-	data, _ := json.Marshal(now) // strings and booleans always marshal
-	if err = r.o.Memory.SetSetting(ctx, store.RelayAnswer, data); err == nil {
-		r.saved = now
-	}
-	return errors.Join(refusal, err)
+	return errors.Join(configuredKeyErr, ch.save(ctx, latest))
 }
 
-// Watch keeps asking until ctx ends. It logs when the relay stops or starts answering.
-func (r *Channels) Watch(ctx context.Context, failure error) {
-	for logged := false; r.o.Courier.Relay != nil; failure = r.Ask(ctx) {
+// save writes c to the database, unless there is no database or c is what this process last wrote.
+func (ch *Channels) save(ctx context.Context, c confirmation) error {
+	if ch.options.Memory == nil || reflect.DeepEqual(c, ch.saved) {
+		return nil
+	}
+	data, _ := json.Marshal(c) // json.Marshal cannot fail for strings and booleans.
+	if err := ch.options.Memory.SetSetting(ctx, store.RelayAnswer, data); err != nil {
+		return err
+	}
+	ch.saved = c
+	return nil
+}
+
+// Watch queries the relay at intervals until ctx ends, and logs when the queries start or stop
+// failing. The failure argument is the result of the caller's own first call to [Channels.Ask]. If no
+// relay is configured, Watch returns at once.
+func (ch *Channels) Watch(ctx context.Context, failure error) {
+	if ch.options.Courier.Relay == nil {
+		return
+	}
+	wasFailing := false
+	for ctx.Err() == nil {
+		failing := failure != nil
 		switch {
-		case ctx.Err() != nil:
-			return
-		case failure != nil && !logged:
-			r.o.Log.Warn("the relay has not confirmed relay.public_key; its last answer stands", "error", failure)
-		case failure == nil && logged:
-			r.o.Log.Info("the relay has confirmed relay.public_key")
+		case failing && !wasFailing:
+			ch.options.Log.Warn("the relay has not confirmed relay.public_key; its last answer stands",
+				"error", failure)
+		case !failing && wasFailing:
+			ch.options.Log.Info("the relay has confirmed relay.public_key")
 		}
+		wasFailing = failing
+
 		wait := askEvery
-		if logged = failure != nil; logged && !errors.Is(failure, gateway.ErrRelayKey) {
+		if failing && !errors.Is(failure, gateway.ErrRelayKey) {
 			wait = retryEvery
 		}
 		select {
@@ -139,5 +185,6 @@ func (r *Channels) Watch(ctx context.Context, failure error) {
 			return
 		case <-time.After(wait):
 		}
+		failure = ch.Ask(ctx)
 	}
 }

@@ -1,10 +1,12 @@
-// Package channels knows where the service can send codes: by its settings, and by
-// what its relay last said that it can do.
+// Package channels decides which e-mail addresses and phone numbers the service can send codes to. The
+// decision depends on the settings, and on what the relay last reported that it can deliver. (The
+// relay is the separate process that decrypts codes and forwards them as plain e-mail or SMS.)
+// Encrypting and sending belong in package gateway.
 //
-// The last answer is kept in the database, so a relay that is down stops no login.
-// Codes are sealed only to a key that the relay has shown that it holds. While it
-// has shown none, a login keeps the codes that its record has, and an enrolment
-// through the relay is refused.
+// The relay's last reply is stored in the database, so that logins continue while the relay is down.
+// Codes are encrypted only to a public key for which the relay has confirmed that it has the private
+// key. Until the relay confirms a key, a login keeps the encrypted codes that are already in the
+// user's record, and enrolling a destination that needs the relay fails with gateway.ErrUnavailable.
 package channels
 
 import (
@@ -23,108 +25,133 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-// Options are the parts of a [Channels]. All but Memory are required.
+// Options holds the dependencies of a [Channels]. Every field except Memory is required.
 type Options struct {
-	// Sealer is as the settings have it. Its relay key is not yet believed.
+	// Sealer is built from the settings. Channels does not encrypt to this Sealer's relay key until
+	// the relay has confirmed the key.
 	Sealer  *gateway.Sealer
 	Courier *gateway.Courier
-	// Memory keeps the last answer, for all replicas and across restarts.
+	// Memory is the database in which the relay's last reply is stored, to be shared among replicas
+	// and to survive restarts. If Memory is nil, the reply is not stored.
 	Memory *store.DB
 	Log    *slog.Logger
 	Now    func() time.Time
 }
 
-// A Channels vets destinations and seals codes to them. It implements mfchf.Sealer,
-// and is safe for concurrent use.
+// A Channels validates the destinations that users enrol, and encrypts codes for them, taking into
+// account what the relay can deliver. Channels implements mfchf.Sealer, and is safe for concurrent
+// use.
 type Channels struct {
-	o       Options
+	options Options
 	state   atomic.Pointer[state]
-	refused atomic.Bool // the relay has said that it lacks the operator's key
-	routes  Routes
-	asking  singleflight.Group
-	saved   answer // what this process last put in Memory; only ask touches it
+	// keyRejected is set once the relay has replied that it does not have the configured key.
+	keyRejected atomic.Bool
+	routes      Routes
+	asking      singleflight.Group
+	// saved is the reply that this process last wrote to the database. Only the ask method uses saved,
+	// and calls to ask never overlap, so no lock is needed.
+	saved confirmation
 }
 
-// A state follows from one answer of the relay.
+// A state is the relay's latest confirmation, together with a Sealer that is adjusted to match it. A
+// state is never modified, only replaced as a whole.
 type state struct {
-	answer answer
-	sealer *gateway.Sealer
+	confirmation confirmation
+	sealer       *gateway.Sealer
 }
 
-// Sealer returns the sealer as it now stands.
-func (r *Channels) Sealer() *gateway.Sealer { return r.state.Load().sealer }
+// Sealer returns the current Sealer, which reflects the relay's latest reply. The Sealer's Relay field
+// is nil while the relay has confirmed no key.
+func (ch *Channels) Sealer() *gateway.Sealer { return ch.state.Load().sealer }
 
-// Seal implements mfchf.Sealer.
-func (r *Channels) Seal(destination []byte, code gateway.Secret) ([]byte, error) {
-	return r.Sealer().Seal(destination, code)
+// Seal encrypts a code for a stored destination, with the current Sealer.
+func (ch *Channels) Seal(destination []byte, code gateway.Secret) ([]byte, error) {
+	return ch.Sealer().Seal(destination, code)
 }
 
-// KeyID implements mfchf.Sealer.
-func (r *Channels) KeyID(destination []byte) ([]byte, error) { return r.Sealer().KeyID(destination) }
+// KeyID returns a fingerprint of the key and settings with which a code for the destination would be
+// encrypted at present.
+func (ch *Channels) KeyID(destination []byte) ([]byte, error) { return ch.Sealer().KeyID(destination) }
 
-// Serves returns gateway.ErrUnavailable if the settings have no server for a route.
-func (r *Channels) Serves(route gateway.Route) error { return r.o.Courier.Serves(route) }
+// Serves returns an error that wraps gateway.ErrUnavailable if the SMTP server or relay that route
+// needs is not configured.
+func (ch *Channels) Serves(route gateway.Route) error { return ch.options.Courier.Serves(route) }
 
-// Resolve vets a contact, and checks that codes can reach it. Before it refuses on
-// the relay's word it asks again, as the relay may have just been started.
-func (r *Channels) Resolve(ctx context.Context, c gateway.Contact) (gateway.Destination, error) {
-	d, err := r.resolve(c)
-	if isRelaysWord(err) && r.Ask(ctx) == nil {
-		return r.resolve(c)
+// Resolve validates an e-mail address or phone number that a user typed, and checks that codes can be
+// delivered to it. If the rejection may be due to outdated information about the relay, Resolve
+// queries the relay and tries once more, because the relay may have just started.
+func (ch *Channels) Resolve(ctx context.Context, c gateway.Contact) (gateway.Destination, error) {
+	d, err := ch.resolve(c)
+	if mayDependOnRelay(err) && ch.Ask(ctx) == nil {
+		return ch.resolve(c)
 	}
 	return d, err
 }
 
-func isRelaysWord(err error) bool {
+// mayDependOnRelay reports whether err is a rejection that a newer reply from the relay could reverse.
+func mayDependOnRelay(err error) bool {
 	return errors.Is(err, gateway.ErrUnavailable) || errors.Is(err, sms.ErrUnknownCarrier)
 }
 
-func (r *Channels) resolve(c gateway.Contact) (gateway.Destination, error) {
-	sealer := r.Sealer()
-	d, err := sealer.Resolve(c, r.o.Now())
-	if err == nil {
-		err = r.Serves(d.Route())
+// resolve validates a contact and checks that codes can be delivered to it, without querying the
+// relay.
+func (ch *Channels) resolve(c gateway.Contact) (gateway.Destination, error) {
+	sealer := ch.Sealer()
+	d, err := sealer.Resolve(c, ch.options.Now())
+	if err != nil {
+		return d, err
 	}
-	if err == nil {
-		_, err = sealer.KeyID(d.Bytes())
+	if err := ch.Serves(d.Route()); err != nil {
+		return d, err
 	}
+	// KeyID fails if the destination needs the relay and the relay has confirmed no key.
+	_, err = sealer.KeyID(d.Bytes())
 	return d, err
 }
 
-// Available says what kinds of destination can be enrolled.
+// Available says which kinds of destination users can enrol at present.
 type Available struct {
-	// SMIME is e-mail with a certificate, and Email is without one.
+	// SMIME is true if an e-mail address with an S/MIME certificate can be enrolled. Email is true if
+	// an address without a certificate can be enrolled.
 	SMIME, Email bool
-	// Carriers is a phone on a listed carrier, and AnyPhone is one on none.
+	// Carriers is true if the relay can reach a phone on one of the listed carriers. AnyPhone is true
+	// if the relay can reach a phone with no carrier given.
 	Carriers, AnyPhone bool
 }
 
-// Available takes a relay that makes no report to be able to do everything.
-func (r *Channels) Available() Available {
-	s := r.state.Load()
-	c := Available{SMIME: r.Serves(gateway.RouteSMIME) == nil}
-	if r.Serves(gateway.RouteRelayEmail) != nil || s.sealer.Relay == nil {
-		return c
+// Available returns the kinds of destination that users can enrol at present. A relay of an older
+// release confirms its key without reporting what it can deliver, and is assumed to deliver every
+// kind.
+func (ch *Channels) Available() Available {
+	s := ch.state.Load()
+	available := Available{SMIME: ch.Serves(gateway.RouteSMIME) == nil}
+	if ch.Serves(gateway.RouteRelayEmail) != nil || s.sealer.Relay == nil {
+		return available
 	}
-	report := cmp.Or(s.answer.Report, &gateway.Report{Mail: true, Provider: true})
-	c.Email, c.Carriers, c.AnyPhone = report.Mail, report.Mail || report.Provider, report.Provider
-	return c
+	report := cmp.Or(s.confirmation.Report, &gateway.Report{Mail: true, Provider: true})
+	available.Email = report.Mail
+	available.Carriers = report.Mail || report.Provider
+	available.AnyPhone = report.Provider
+	return available
 }
 
-// Carriers lists, by name, the carriers that the relay serves or that take S/MIME.
-func (r *Channels) Carriers() []sms.Carrier {
-	s := r.state.Load()
+// Carriers returns the carriers to offer to users, sorted by name. A carrier is listed if the relay
+// serves it, or if the service can send S/MIME mail to it directly. While there is no report from the
+// relay, every carrier is listed.
+func (ch *Channels) Carriers() []sms.Carrier {
+	s := ch.state.Load()
 	return slices.DeleteFunc(s.sealer.Carriers.All(), func(c sms.Carrier) bool {
-		direct := c.SMIME && r.Serves(gateway.RouteSMIME) == nil
-		return !direct && s.answer.Report != nil && !s.answer.Report.Serves(c.ID)
+		direct := c.SMIME && ch.Serves(gateway.RouteSMIME) == nil
+		return !direct && s.confirmation.Report != nil && !s.confirmation.Report.Serves(c.ID)
 	})
 }
 
-// Routes says whether the settings have any way to send a code by e-mail, and by SMS.
+// Routes says whether the settings provide any way to send a code by e-mail, and any way to send a
+// code by SMS. Routes does not depend on whether the relay is running.
 type Routes struct{ Email, SMS bool }
 
-// RoutesOf works out the Routes from the configured mail servers and carriers. Without a relay,
-// a phone can be reached only through a carrier that passes S/MIME on.
+// RoutesOf works out the Routes from the configured mail servers and carriers. Without a relay, a
+// phone can be reached only through a carrier that forwards S/MIME messages.
 func RoutesOf(courier *gateway.Courier, carriers *sms.Table) Routes {
 	direct := courier.Serves(gateway.RouteSMIME) == nil
 	relayed := courier.Serves(gateway.RouteRelayEmail) == nil
@@ -133,4 +160,4 @@ func RoutesOf(courier *gateway.Courier, carriers *sms.Table) Routes {
 }
 
 // Routes returns the service's Routes, which do not change while it runs.
-func (r *Channels) Routes() Routes { return r.routes }
+func (ch *Channels) Routes() Routes { return ch.routes }
