@@ -11,8 +11,9 @@ import (
 	"example.com/mfchf-gateway/internal/token"
 )
 
-// saveInvitation stores a link, which makes it work. It returns store.ErrConflict if the name has
-// an account or a live link, and store.ErrEmailTaken if the profile's address is not free.
+// saveInvitation stores an invitation link, with the profile that the invited account will get. The link
+// works once the transaction commits. saveInvitation returns store.ErrConflict if the username has an account
+// or an unexpired link, and store.ErrEmailTaken if the profile's e-mail address is in use or reserved.
 func saveInvitation(tx *store.Tx, editor profile.Editor, link invite.Link, edit profile.Edit) error {
 	p, err := edit.Apply(profile.Profile{})
 	if err != nil {
@@ -32,8 +33,8 @@ func saveInvitation(tx *store.Tx, editor profile.Editor, link invite.Link, edit 
 	return tx.AddInvite(link.Username, token.Hash(link.Token), link.Row(editor, p), now, now.Add(invite.Lifetime))
 }
 
-// saveProfile edits the profile of an account that the transaction has made or replaced.
-// It returns store.ErrEmailTaken if the profile's address is not free.
+// saveProfile applies edit to the profile of an account that this transaction has just created or replaced.
+// It returns store.ErrEmailTaken if the profile's e-mail address is in use or reserved.
 func saveProfile(tx *store.Tx, editor profile.Editor, username string, edit profile.Edit) error {
 	a, err := tx.LockAccount(username)
 	if err != nil {
@@ -42,9 +43,9 @@ func saveProfile(tx *store.Tx, editor profile.Editor, username string, edit prof
 	return editor.Edit(tx, a, edit)
 }
 
-// replaceUnused gives an imported account a new record. It returns store.ErrConflict if the
-// account has logged in. A disabled account stays disabled, because an operator may have
-// disabled it after the export was made.
+// replaceUnused gives a new password record to an imported account that has never logged in. It returns
+// store.ErrConflict if the account has logged in by now. A disabled account stays disabled, because an
+// operator may have disabled it after the export was made.
 func replaceUnused(tx *store.Tx, limits *throttle.Throttle, a store.Account, r store.Revision) error {
 	current, err := tx.LockAccount(a.Username)
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
@@ -65,6 +66,7 @@ func replaceUnused(tx *store.Tx, limits *throttle.Throttle, a store.Account, r s
 	if err := account.ResetCodeTimers(tx, limits, a.ID); err != nil {
 		return err
 	}
-	// The owner has probably been failing to log in against the record that was wrong.
+	// Clear the failed attempts: the owner has probably been failing to log in because the old record was
+	// wrong.
 	return limits.Unlock(tx, a.ID)
 }

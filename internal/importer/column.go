@@ -1,7 +1,6 @@
 package importer
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -9,11 +8,11 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// A column is one whose value goes into the account.
+// A column identifies a field of the import file whose value is stored in the account.
 type column int
 
 const (
-	ignored column = iota
+	ignored column = iota // any field whose value is not stored
 	username
 	passwordHash
 	totpSecret
@@ -31,31 +30,52 @@ const (
 	fullName
 	groups
 	emailVerified
-	columns
+	columnCount // the length of an array that is indexed by column
 )
 
+// String returns the column's standard heading, as docs/import.md spells it.
 func (c column) String() string {
-	return [columns]string{
-		"", "username", "password_hash", "totp_secret", "hotp_secret", "hotp_counter", "otpauth_uri",
-		"algorithm", "digits", "period", "hmac_key", "email", "certificate", "phone", "carrier", "name", "groups", "email_verified",
+	return [columnCount]string{
+		username:      "username",
+		passwordHash:  "password_hash",
+		totpSecret:    "totp_secret",
+		hotpSecret:    "hotp_secret",
+		hotpCounter:   "hotp_counter",
+		otpauthURI:    "otpauth_uri",
+		algorithm:     "algorithm",
+		digits:        "digits",
+		period:        "period",
+		hmacKey:       "hmac_key",
+		email:         "email",
+		certificate:   "certificate",
+		phone:         "phone",
+		carrier:       "carrier",
+		fullName:      "name",
+		groups:        "groups",
+		emailVerified: "email_verified",
 	}[c]
 }
 
-// A heading names a column, or a condition on logging in, or neither.
+// A heading is a cell of a CSV header, or a key of a JSON object, with what the importer does with its values.
 type heading struct {
-	text   string
+	text string
+	// column is the field of the account in which the values are stored, or ignored if they are not stored.
 	column column
-	rule   rule
+	// rule checks the values if they affect logging in, as those of "enabled" do. Otherwise rule is nil.
+	rule rule
 }
 
-func (h heading) harmless() bool { return h.column == ignored && h.rule == nil }
+// canBeIgnored reports whether the values under the heading are neither stored nor checked.
+func (h heading) canBeIgnored() bool { return h.column == ignored && h.rule == nil }
 
-// readHeadings reads those of one row. Where a column has its own name, others for it are ignored.
+// readHeadings interprets the headings of a CSV header, or the keys of one JSON object. If a column appears
+// under both its standard heading and an alias, such as "name" and "display_name", the alias is ignored.
 func readHeadings(texts []string) []heading {
 	headings := make([]heading, len(texts))
 	for i, text := range texts {
 		h := readHeading(text)
-		if !h.column.isNamed(text) && slices.ContainsFunc(texts, h.column.isNamed) && h.column != ignored {
+		isAlias := h.column != ignored && !h.column.isNamed(text)
+		if isAlias && slices.ContainsFunc(texts, h.column.isNamed) {
 			h.column = ignored
 		}
 		headings[i] = h
@@ -63,23 +83,29 @@ func readHeadings(texts []string) []heading {
 	return headings
 }
 
+// isNamed reports whether text is the column's standard heading, disregarding case, spaces and punctuation.
 func (c column) isNamed(text string) bool {
-	return letters(text) == strings.ReplaceAll(c.String(), "_", "")
+	return foldName(text) == strings.ReplaceAll(c.String(), "_", "")
 }
 
-// vague reports whether a heading may well be about something else than a token.
-func (h heading) vague() bool { return slices.Contains([]string{"step", "interval"}, letters(h.text)) }
+// isAmbiguous reports whether the heading is "step" or "interval". Those words can mean a TOTP period, but
+// exports also use them for unrelated data.
+func (h heading) isAmbiguous() bool {
+	name := foldName(h.text)
+	return name == "step" || name == "interval"
+}
 
 func readHeading(text string) heading {
 	h := heading{text: strings.TrimSpace(text), column: findColumn(text)}
 	if h.column == ignored {
-		h.rule = findRule(letters(text))
+		h.rule = findRule(foldName(text))
 	}
 	return h
 }
 
-// letters keeps only letters and digits, so that "Password Hash" and "E-mail" are found.
-func letters(text string) string {
+// foldName converts text to lower case and keeps only its letters and digits, so that "Password Hash" matches
+// password_hash and "E-mail" matches email.
+func foldName(text string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
 			return unicode.ToLower(r)
@@ -88,26 +114,23 @@ func letters(text string) string {
 	}, norm.NFKC.String(text))
 }
 
-// otpPrefix is what other systems put before the name of a token's setting.
-const otpPrefix = `([ht]?otp|mfa|[2t]fa|twofactor(auth|authentication)?|token)`
-
-var tokenSetting = regexp.MustCompile(`^` + otpPrefix + `?(algorithm|algo|alg|digits|period|interval|step|timestep|counter)(seconds)?$`)
-
+// findColumn returns the column that a heading names, by its standard heading or by an alias. It returns
+// ignored if the heading names no column.
 func findColumn(text string) column {
-	name := letters(text)
+	name := foldName(text)
 	if name == "fullname" || name == "displayname" {
 		return fullName
 	}
-	for c := username; c < columns; c++ {
+	for c := username; c < columnCount; c++ {
 		if c.isNamed(name) {
 			return c
 		}
 	}
-	parts := tokenSetting.FindStringSubmatch(name)
-	if parts == nil {
+	match := tokenSettingHeading.FindStringSubmatch(name)
+	if match == nil {
 		return ignored
 	}
-	switch parts[len(parts)-2] {
+	switch match[tokenSettingHeading.SubexpIndex("setting")] {
 	case "algorithm", "algo", "alg":
 		return algorithm
 	case "digits":

@@ -3,255 +3,286 @@ package importer
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 )
 
-// A condition is a cell that bears on whether or how its account logs in. To
-// ignore it could let a leaver in or lock a user out, so it is honoured, or it
-// stops its row.
+// A condition is a cell that affects whether or how an account may log in, such as a cell under "enabled" or
+// "must_change_password". Ignoring such a cell could let a former user in or lock a current user out, so the
+// importer either applies the cell or rejects its row.
 type condition struct {
 	heading
 	value string
 }
 
-// A rule judges a condition. Its error follows the heading, and quotes no value.
+// A rule checks the value of one cell that affects logging in, and returns an error if the row must be
+// rejected. The error's text is printed after the column's heading, as in `the column "enabled" must be true
+// or false`. The text must not quote the value, which may be a secret.
 type rule func(r row, value string) (verdict, error)
 
-// A verdict is what a cell says of its account. The greatest in a row counts.
+// A verdict is what one cell says about whether its account is enabled. If the cells of a row give different
+// verdicts, the verdict with the highest value decides.
 type verdict int
 
 const (
-	silent  verdict = iota
-	unread          // a value that was passed over, which the operator is told
-	unclear         // an empty "enabled": some programs write false so, and others "not set"
-	allowed
-	barred
+	// noEffect means that the cell says nothing about whether the account is enabled.
+	noEffect verdict = iota
+	// ignoredValue means that the cell has a value which the import does not use. The operator gets a note.
+	ignoredValue
+	// emptyFlag means that a flag such as "enabled" is empty. Some programs export false as an empty cell,
+	// and others mean "not set", so the row is rejected unless another cell decides.
+	emptyFlag
+	accountEnabled
+	accountDisabled
 )
 
-// disabled applies the row's conditions.
+// disabled checks each cell of the row that affects logging in, and reports whether the account must be
+// imported as disabled. An error means that the row must be rejected. disabled calls ignore with the heading
+// of each cell whose value is not used.
 func (r row) disabled(ignore func(heading string)) (bool, error) {
-	greatest, from := silent, ""
+	highest := noEffect
+	var decidingHeading string
 	for _, c := range r.conditions {
 		v, err := c.rule(r, c.value)
 		if err != nil {
 			return false, fmt.Errorf("the column %.40q %w", c.text, err)
 		}
-		if v == unread {
+		if v == ignoredValue {
 			ignore(c.text)
 		}
-		if v > greatest {
-			greatest, from = v, c.text
+		if v > highest {
+			highest = v
+			decidingHeading = c.text
 		}
 	}
-	if greatest == unclear {
-		return false, fmt.Errorf("the column %.40q is empty; write true or false", from)
+	if highest == emptyFlag {
+		return false, fmt.Errorf("the column %.40q is empty; write true or false", decidingHeading)
 	}
-	return greatest == barred, nil
+	return highest == accountDisabled, nil
 }
 
-// Parts of headings, as [letters] leaves them.
-const (
-	subject = `^(ns|is|was)?(user|account|login)?(is)?`
-	barring = `(disabled?|inactive|deactivated|locked(out)?|lockout|lock|blocked|block|banned|suspended|deleted|removed|archived|revoked|expired|terminated|prohibitlogin|nologin)`
-	marker  = `(flag|flg|yn|ind)?$`
-	otpWord = `(^[ht]?otp|[ht]otp|otp(secret|key|seed)|mfa|[2t]fa|twofactor|secondfactor|authenticator|yubi|webauthn|u2f|passkey)`
+// trueWords and falseWords are the ways in which databases and spreadsheets write booleans, in several languages.
+var (
+	trueWords  = []string{"true", "t", "yes", "y", "on", "1", "wahr", "ja", "vrai", "oui", "verdadero", "vero", "waar"}
+	falseWords = []string{"false", "f", "no", "n", "off", "0", "falsch", "nein", "faux", "non", "falso", "onwaar"}
 )
 
-// rules go by heading. The first that matches counts, and nil means harmless.
-var rules = []struct {
-	heading *regexp.Regexp
-	rule    rule
-}{
-	{regexp.MustCompile(subject + `(enabled?|active|activated|approved|allowed|canlogin|allowlogin|aktiv|no[nt]` + barring + `)` + marker), enables},
-	{regexp.MustCompile(subject + `(` + barring + `|gesperrt)` + marker), disables},
-	{regexp.MustCompile(subject + `status$|^(user|account)state$`), status},
-	{regexp.MustCompile(`^state$`), state},
-	{regexp.MustCompile(subject + `(pwdaccount)?(` + barring + `|deletion)(at|on|date|time|until|till?|to|since|end|enddateutc)$`), lapses},
-	{regexp.MustCompile(subject + `(shadow)?(expires?|expiry|expiration|validuntil|validto|validfrom|notafter|notbefore)(at|on|date|time)?$`), lapses},
-	{regexp.MustCompile(`^(is)?(must|force|require|needs?)s?(change|reset|password(change|reset))(password)?$|^(password|pwd)(expired|temporary|mustchange|(change|reset)required)$|^(pwdreset|temporary(password)?)$`), unfollowed("asks for a new password")},
-	{regexp.MustCompile(`^(is)?(credentials?|password)no[nt]expired$`), unfollowedIfFalse},
-	{regexp.MustCompile(`^(requiredactions|useraccountcontrol)$`), unfollowed("sets conditions on logging in")},
-	{regexp.MustCompile(`^(login|auth|authentication)(type|source|provider|backend)$|^federationlink$`), local},
-	{regexp.MustCompile(`^hash(algorithm|algo|alg|lib)$`), ambiguousHash},
-	{regexp.MustCompile(`^(password|passwd|pwd?|hash)?(salt|pepper)$`), salts},
-	{regexp.MustCompile(`^` + otpPrefix + `?(t0|epoch|drift|secretencoding|encoder)$`), unfollowed("changes the token's codes")},
-	{regexp.MustCompile(`^` + otpPrefix + `?(sub)?type$|^` + otpPrefix + `method$`), tokenType},
-	{regexp.MustCompile(`^(is)?confirmed$|` + otpWord + `.*(enabled|active|confirmed|verified|required(forlogin)?)$|^(is|has|uses?)?` + otpPrefix + `(enrolled|status|state)$`), confirms},
-	{regexp.MustCompile(otpWord + `.*(disabled|inactive|pending|unconfirmed|unverified|revoked)$`), withholds},
-	{regexp.MustCompile(`backup|recovery|scratch|last|(at|date|time|id|name|label|issuer)$`), nil},
-	{regexp.MustCompile(otpWord + `.*(alg|hash|digit|length|period|step|encod|format|offset)`), unfollowed("may change the token's codes")},
-	{regexp.MustCompile(otpWord + `|^(shared|encrypted|token|hmac|base32)?(secret|seed|key|secretkey)(base32|base64|hex)?$`), holdsFactor},
-}
-
-func findRule(name string) rule {
-	for _, r := range rules {
-		if r.heading.MatchString(name) {
-			return r.rule
-		}
+// parseBool reads a boolean as databases and spreadsheets write it. isBool is false if value is not a boolean.
+func parseBool(value string) (isTrue, isBool bool) {
+	word := strings.ToLower(trimZeroFraction(value))
+	if slices.Contains(trueWords, word) {
+		return true, true
 	}
-	return nil
+	return false, slices.Contains(falseWords, word)
 }
 
-// truth reads a boolean as databases and spreadsheets write it.
-func truth(value string) (is, known bool) {
-	word := strings.ToLower(whole(value))
-	is = slices.Contains([]string{"true", "t", "yes", "y", "on", "1", "wahr", "ja", "vrai", "oui", "verdadero", "vero", "waar"}, word)
-	return is, is || slices.Contains([]string{"false", "f", "no", "n", "off", "0", "falsch", "nein", "faux", "non", "falso", "onwaar"}, word)
+// isFalse reports whether value is a boolean and is false. An empty value is not a boolean.
+func isFalse(value string) bool {
+	isTrue, isBool := parseBool(value)
+	return isBool && !isTrue
 }
 
-// unset reports whether a value is empty, false, zero or never.
-func unset(value string) bool {
-	is, known := truth(value)
-	return known && !is || strings.Trim(value, "0-: []{}") == "" || strings.EqualFold(value, "none") || strings.EqualFold(value, "never")
+// isUnset reports whether a value is empty, false, zero, a date of all zeros, an empty list, "none" or "never".
+func isUnset(value string) bool {
+	return isFalse(value) ||
+		strings.Trim(value, "0-: []{}") == "" ||
+		strings.EqualFold(value, "none") ||
+		strings.EqualFold(value, "never")
 }
 
-var barringWord = regexp.MustCompile(barring + `$`)
+// disabledValue matches a value that ends in a word for a disabled account, such as "ldap_blocked".
+var disabledValue = compile(disabledWord + "$")
 
-// named reads a value such as "active" or "suspended", which means the same under any heading.
-func named(value string) verdict {
-	switch word := letters(value); {
+// statusWordVerdict interprets a word such as "active" or "suspended", which means the same under any
+// heading. It returns noEffect for any other value, including a negated word such as "unlocked".
+func statusWordVerdict(value string) verdict {
+	word := foldName(value)
+	negated := strings.HasPrefix(word, "un") || strings.HasPrefix(word, "no")
+	switch {
 	case word == "active", word == "enabled", word == "activated", word == "ok":
-		return allowed
-	case barringWord.MatchString(word) && !strings.HasPrefix(word, "un") && !strings.HasPrefix(word, "no"):
-		return barred
+		return accountEnabled
+	case disabledValue.MatchString(word) && !negated:
+		return accountDisabled
 	}
-	return silent
+	return noEffect
 }
 
-// flag reads a boolean that means ifTrue or ifFalse, and ifEmpty where there is none.
-func flag(value string, ifTrue, ifFalse, ifEmpty verdict) (verdict, error) {
-	switch is, known := truth(value); {
+// flagVerdict reads a boolean cell, and returns ifTrue, ifFalse or ifEmpty according to its value. A word
+// such as "active" or "suspended" is accepted too, and keeps its own meaning.
+func flagVerdict(value string, ifTrue, ifFalse, ifEmpty verdict) (verdict, error) {
+	isTrue, isBool := parseBool(value)
+	switch {
 	case value == "":
 		return ifEmpty, nil
-	case is:
+	case isTrue:
 		return ifTrue, nil
-	case known:
+	case isBool:
 		return ifFalse, nil
-	case named(value) != silent:
-		return named(value), nil
 	}
-	return silent, errors.New("must be true or false")
-}
-
-func enables(_ row, value string) (verdict, error)  { return flag(value, allowed, barred, unclear) }
-func disables(_ row, value string) (verdict, error) { return flag(value, barred, allowed, silent) }
-
-// status takes no numbers: 0 is active in WordPress, and blocked in Drupal.
-func status(_ row, value string) (verdict, error) {
-	if v := named(value); v != silent || value == "" {
+	if v := statusWordVerdict(value); v != noEffect {
 		return v, nil
 	}
-	return silent, errors.New("does not say active or disabled; give a column enabled, with true or false, in its place")
+	return noEffect, errors.New("must be true or false")
 }
 
-// state may be part of an address.
-func state(r row, value string) (verdict, error) {
-	if _, isFlag := truth(whole(value)); isFlag && len(value) != 2 || doubtful.MatchString(letters(value)) || named(value) != silent { // ON is Ontario
-		return status(r, value)
+// checkEnabledFlag reads a column such as "enabled", in which true means that the account may log in.
+func checkEnabledFlag(_ row, value string) (verdict, error) {
+	return flagVerdict(value, accountEnabled, accountDisabled, emptyFlag)
+}
+
+// checkDisabledFlag reads a column such as "locked", in which true means that the account may not log in.
+func checkDisabledFlag(_ row, value string) (verdict, error) {
+	return flagVerdict(value, accountDisabled, accountEnabled, noEffect)
+}
+
+// checkStatus reads a column such as "status", which must be empty or hold a word such as "active" or
+// "disabled". A number is rejected, because systems disagree: 0 means active in WordPress, and blocked in
+// Drupal.
+func checkStatus(_ row, value string) (verdict, error) {
+	if v := statusWordVerdict(value); v != noEffect || value == "" {
+		return v, nil
 	}
-	return passOver(value)
+	return noEffect, errors.New("does not say active or disabled; give a column enabled, with true or false, in its place")
 }
 
-var doubtful = regexp.MustCompile(`^` + barring + `|pending|unverified|unconfirmed|invited|staged`)
-
-func unheaded(_ row, value string) (verdict, error) { return passOver(value) }
-
-func passOver(value string) (verdict, error) {
-	if unset(value) {
-		return silent, nil
+// checkState reads a column named "state", which may hold the account's status or a part of a postal address.
+// A value that looks like a status is checked as a status. Any other value, such as "Ohio", is ignored.
+func checkState(r row, value string) (verdict, error) {
+	_, isBool := parseBool(trimZeroFraction(value))
+	// A value of two letters is not read as a boolean, because "ON" is the code for Ontario.
+	isFlag := isBool && len(value) != 2
+	if isFlag || notActiveValue.MatchString(foldName(value)) || statusWordVerdict(value) != noEffect {
+		return checkStatus(r, value)
 	}
-	return unread, nil
+	return ignoreValue(r, value)
 }
 
-func lapses(_ row, value string) (verdict, error) {
-	if unset(value) || value == "-1" {
-		return silent, nil
+// notActiveValue matches a value which suggests that an account or a token is not in use, such as
+// "blocked_pending_approval" or "unverified".
+var notActiveValue = compile("^"+disabledWord, "pending", "unverified", "unconfirmed", "invited", "staged")
+
+// ignoreValue is the rule for a cell that the import does not use. It never rejects the row. If the cell has
+// a value, the verdict makes the importer tell the operator that the column was ignored.
+func ignoreValue(_ row, value string) (verdict, error) {
+	if isUnset(value) {
+		return noEffect, nil
 	}
-	return silent, errors.New("limits when the account may log in; give a column enabled, with true or false, in its place")
+	return ignoredValue, nil
 }
 
-func unfollowed(does string) rule {
+// checkTimeLimit rejects a row that has a date in a column such as "expires_at" or "locked_until", because
+// the service cannot enable or disable an account at a set time. The value -1 means that there is no limit.
+func checkTimeLimit(_ row, value string) (verdict, error) {
+	if isUnset(value) || value == "-1" {
+		return noEffect, nil
+	}
+	return noEffect, errors.New("limits when the account may log in; give a column enabled, with true or false, in its place")
+}
+
+// rejectIfSet returns a rule for a feature that the service does not support. The rule rejects a row in which
+// the column is set. effect tells the operator what the column does, such as "asks for a new password".
+func rejectIfSet(effect string) rule {
 	return func(_ row, value string) (verdict, error) {
-		if unset(value) {
-			return silent, nil
+		if isUnset(value) {
+			return noEffect, nil
 		}
-		return silent, fmt.Errorf("%s, which an import cannot follow; empty it to import the row regardless", does)
+		return noEffect, fmt.Errorf("%s, which an import cannot follow; empty it to import the row regardless", effect)
 	}
 }
 
-func unfollowedIfFalse(_ row, value string) (verdict, error) {
-	if is, _ := truth(value); is || value == "" {
-		return silent, nil
+// checkPasswordNotExpired reads a column such as "credentialsNonExpired", and rejects the row unless the
+// value is true or empty. The service has no way to force a user to change an expired password.
+func checkPasswordNotExpired(_ row, value string) (verdict, error) {
+	isTrue, _ := parseBool(value)
+	if isTrue || value == "" {
+		return noEffect, nil
 	}
-	return silent, errors.New("asks for a new password, which an import cannot follow; empty it to import the row regardless")
+	return noEffect, errors.New("asks for a new password, " +
+		"which an import cannot follow; empty it to import the row regardless")
 }
 
-// local stops an account whose password another system checked: its hash here may be long stale.
-func local(_ row, value string) (verdict, error) {
-	if unset(value) || slices.Contains([]string{"1", "local", "password", "plain", "internal", "native", "database", "db", "email"}, letters(value)) {
-		return silent, nil
+// checkPasswordIsLocal rejects an account whose password was checked by another system, such as an LDAP
+// server. The exported hash of such an account may be of a password that was changed long ago.
+func checkPasswordIsLocal(_ row, value string) (verdict, error) {
+	localSources := []string{"1", "local", "password", "plain", "internal", "native", "database", "db", "email"}
+	if isUnset(value) || slices.Contains(localSources, foldName(value)) {
+		return noEffect, nil
 	}
-	return silent, errors.New("says that another system checks the password; empty it to import the row regardless")
+	return noEffect, errors.New("says that another system checks the password; empty it to import the row regardless")
 }
 
-// ambiguousHash may be about the password, or about the token.
-func ambiguousHash(r row, value string) (verdict, error) {
-	if name := letters(value); r.hasToken() && r.cells[algorithm] == "" && (name == "sha256" || name == "sha512") {
-		return silent, errors.New("may be the token's; name it algorithm if it is, or empty it")
+// checkHashAlgorithm reads a column such as "hash_algorithm", which may describe the password hash or the
+// token. It rejects the row if the value could be the token's algorithm and the row has no "algorithm" to
+// settle the question.
+func checkHashAlgorithm(r row, value string) (verdict, error) {
+	name := foldName(value)
+	if r.hasToken() && r.cells[algorithm] == "" && (name == "sha256" || name == "sha512") {
+		return noEffect, errors.New("may be the token's; name it algorithm if it is, or empty it")
 	}
-	return passOver(value)
+	return ignoreValue(r, value)
 }
 
-func salts(r row, value string) (verdict, error) {
+// checkSalt rejects a row whose salt or pepper is not contained in its password hash. The importer reads only
+// the hash, so it could never verify a password that was hashed with a separate salt.
+func checkSalt(r row, value string) (verdict, error) {
 	if hash := r.cells[passwordHash]; hash == "" || strings.Contains(hash, value) {
-		return silent, nil
+		return noEffect, nil
 	}
-	return silent, errors.New("is not part of password_hash, which must hold its own salt and have no pepper; empty it if the hash does not use it")
+	return noEffect, errors.New("is not part of password_hash, " +
+		"which must hold its own salt and have no pepper; empty it if the hash does not use it")
 }
 
-// tokenType lets pass a value such as "admin", under a heading as plain as "type".
-func tokenType(r row, value string) (verdict, error) {
-	given := r.cells[otpauthURI] != ""
-	switch letters(value) {
+// checkTokenType rejects a row whose column such as "otp_type" names a kind of token that is unsupported, or
+// that differs from the kind of the row's secret. A value that is no kind of token is ignored, because a
+// heading as general as "type" may hold something like "admin".
+func checkTokenType(r row, value string) (verdict, error) {
+	var secretColumn column
+	switch foldName(value) {
 	case "totp":
-		given = given || r.cells[totpSecret] != "" || !r.hasToken()
+		secretColumn = totpSecret
 	case "hotp":
-		given = given || r.cells[hotpSecret] != "" || !r.hasToken()
+		secretColumn = hotpSecret
 	case "steam", "motp", "yandex", "ocra", "yubiotp", "yubico":
-		given = false
+		return noEffect, errOtherTokenType
 	default:
-		return passOver(value)
+		return ignoreValue(r, value)
 	}
-	if !given {
-		return silent, errors.New("names another kind of token than the row's secret is for")
+	if r.hasToken() && r.cells[secretColumn] == "" && r.cells[otpauthURI] == "" {
+		return noEffect, errOtherTokenType
 	}
-	return silent, nil
+	return noEffect, nil
 }
 
-// confirms stops a secret that was shown to its owner, and perhaps never set up.
-func confirms(r row, value string) (verdict, error) {
-	if is, known := truth(value); r.hasToken() && (known && !is || doubtful.MatchString(letters(value))) {
-		return silent, errNotSetUp
+var errOtherTokenType = errors.New("names another kind of token than the row's secret is for")
+
+// checkTokenConfirmed rejects a row that has a token's secret although a column such as "totp_enabled" is
+// false or pending. The old system may have shown the secret to a user who never set up the token, and who
+// would be locked out.
+func checkTokenConfirmed(r row, value string) (verdict, error) {
+	if r.hasToken() && (isFalse(value) || notActiveValue.MatchString(foldName(value))) {
+		return noEffect, errNotSetUp
 	}
-	return silent, nil
+	return noEffect, nil
 }
 
-// withholds is confirms for a heading such as totp_disabled.
-func withholds(r row, value string) (verdict, error) {
-	if r.hasToken() && !unset(value) {
-		return silent, errNotSetUp
+// checkTokenNotDisabled rejects a row that has a token's secret although a column such as "totp_disabled" is
+// set. The user may not have that token, and would be locked out.
+func checkTokenNotDisabled(r row, value string) (verdict, error) {
+	if r.hasToken() && !isUnset(value) {
+		return noEffect, errNotSetUp
 	}
-	return silent, nil
+	return noEffect, nil
 }
 
 var errNotSetUp = errors.New("says that the user may not have the token; empty the secret, or that column")
 
-// holdsFactor keeps an address or an invite from silently taking a token's place.
-func holdsFactor(r row, value string) (verdict, error) {
-	if unset(value) || r.hasToken() {
-		return passOver(value)
+// checkPossibleSecret rejects a row that has no token, but has a value under an unrecognized heading such as
+// "otp_seed". That value may be the user's real second factor, which would otherwise be replaced without
+// warning by e-mail, SMS or an invitation link.
+func checkPossibleSecret(r row, value string) (verdict, error) {
+	if isUnset(value) || r.hasToken() {
+		return ignoreValue(r, value)
 	}
-	return silent, errors.New("may hold a second factor; name it totp_secret, hotp_secret, otpauth_uri or hmac_key, or empty it")
+	return noEffect, errors.New("may hold a second factor; " +
+		"name it totp_secret, hotp_secret, otpauth_uri or hmac_key, or empty it")
 }

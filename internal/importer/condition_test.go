@@ -1,7 +1,6 @@
 package importer
 
 import (
-	"cmp"
 	"fmt"
 	"strings"
 	"testing"
@@ -11,18 +10,27 @@ import (
 
 const active, disabled = "(active)", "(disabled)"
 
-// outcome is active, disabled, or why the file's one row stops.
+// outcome parses a file that has one row. It returns the constant active or disabled if the row is valid, and
+// otherwise the text of the error that rejects the row.
 func outcome(file string) string {
 	r := testenv.Must(readAll(file))[0]
-	barred, err := r.disabled(func(string) {})
+	isDisabled, err := r.disabled(func(string) {})
 	_, factorErr := r.factor(newSealer(), now)
-	if err := cmp.Or(r.err, err, factorErr); err != nil {
+	switch {
+	case r.err != nil:
+		return r.err.Error()
+	case err != nil:
 		return err.Error()
+	case factorErr != nil:
+		return factorErr.Error()
+	case isDisabled:
+		return disabled
 	}
-	return map[bool]string{false: active, true: disabled}[barred]
+	return active
 }
 
-func TestColumnThatBearsOnLoginIsHonouredOrStopsItsRow(t *testing.T) {
+func TestColumnThatAffectsLoginIsAppliedOrRejectsItsRow(t *testing.T) {
+	// Each case gives the extra headings, their values, and a part of the expected outcome.
 	for _, c := range [][3]string{
 		{"enabled", "TRUE", active},
 		{"enabled", "false", disabled},
@@ -77,13 +85,15 @@ func TestColumnThatBearsOnLoginIsHonouredOrStopsItsRow(t *testing.T) {
 		{"TwoFactorEnabled", "False", "may not have the token"},
 		{"type,LockoutEnabled,newsletter_disabled,last_active,totp_created_at,email_verified", "admin,True,1,2020,2020,false", active},
 	} {
-		if got := outcome(fmt.Sprintf("username,password_hash,totp_secret,%s\nada,%s,%s,%s", c[0], hash, secret, c[1])); !strings.Contains(got, c[2]) {
-			t.Errorf("%s = %s: got %q, want %q", c[0], c[1], got, c[2])
+		headings, values, want := c[0], c[1], c[2]
+		got := outcome(fmt.Sprintf("username,password_hash,totp_secret,%s\nada,%s,%s,%s", headings, hash, secret, values))
+		if !strings.Contains(got, want) {
+			t.Errorf("%s = %s: got %q, want %q", headings, values, got, want)
 		}
 	}
 }
 
-func TestOtherRowsAreJudgedAlike(t *testing.T) {
+func TestConditionsApplyToJSONAndToRowsWithoutATOTPSecret(t *testing.T) {
 	const object = `{"username":"ada","totp_secret":"` + secret + `",`
 	for file, want := range map[string]string{
 		object + `"enabled":false}`:                                                                       disabled,

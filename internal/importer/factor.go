@@ -10,11 +10,12 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// errNoFactor marks a row that an invite can stand in for.
+// errNoFactor means that a row has no usable second factor. With --invites, such a row gets an invitation
+// link in place of an account.
 var errNoFactor = errors.New("no second factor")
 
-// tokens returns the columns in which the row has a token's secret.
-func (r row) tokens() (filled []column) {
+// tokenColumns returns the columns in which the row has the secret of a TOTP, HOTP or YubiKey token.
+func (r row) tokenColumns() (filled []column) {
 	for _, c := range []column{totpSecret, hotpSecret, otpauthURI, hmacKey} {
 		if r.cells[c] != "" {
 			filled = append(filled, c)
@@ -23,21 +24,24 @@ func (r row) tokens() (filled []column) {
 	return filled
 }
 
-func (r row) hasToken() bool { return len(r.tokens()) > 0 }
+func (r row) hasToken() bool { return len(r.tokenColumns()) > 0 }
 
-// factor returns the row's second factor. A secret comes before an address.
+// factor returns the row's second factor. If the row has both a token's secret and an e-mail address or phone
+// number, the token is used.
 func (r row) factor(sealer *gateway.Sealer, now time.Time) (mfchf.Factor, error) {
-	sources := r.tokens()
+	sources := r.tokenColumns()
 	if len(sources) == 0 {
 		return r.destination(sealer, now)
-	} else if len(sources) > 1 {
-		return nil, fmt.Errorf("both %v and %v are given; an account is imported with one second factor", sources[0], sources[1])
+	}
+	if len(sources) > 1 {
+		return nil, fmt.Errorf("both %v and %v are given; "+
+			"an account is imported with one second factor", sources[0], sources[1])
 	}
 	f, err := r.token(sources[0])
-	if err == nil {
-		err = f.Check()
-	}
 	if err != nil {
+		return nil, fmt.Errorf("%v: %w", sources[0], err)
+	}
+	if err := f.Check(); err != nil {
 		return nil, fmt.Errorf("%v: %w", sources[0], err)
 	}
 	return f, nil
@@ -51,24 +55,34 @@ func (r row) token(source column) (mfchf.Factor, error) {
 	return mfchf.HSHA1{Key: key}, err
 }
 
+// destination returns a factor that sends codes to the row's e-mail address or phone number. The error wraps
+// errNoFactor if the row has neither, or if this service has no way to send codes there.
 func (r row) destination(sealer *gateway.Sealer, now time.Time) (mfchf.Factor, error) {
 	if r.cells[email] == "" && r.cells[phone] == "" {
-		return nil, fmt.Errorf("%w: give totp_secret, hotp_secret, otpauth_uri, hmac_key, email or phone, or use --invites", errNoFactor)
+		return nil, fmt.Errorf("%w: give totp_secret, hotp_secret, "+
+			"otpauth_uri, hmac_key, email or phone, or use --invites", errNoFactor)
 	}
 	d, err := sealer.Resolve(gateway.Contact{
-		Email: r.cells[email], Phone: r.cells[phone], Carrier: r.cells[carrier], Certificate: []byte(r.cells[certificate]),
+		Email:       r.cells[email],
+		Phone:       r.cells[phone],
+		Carrier:     r.cells[carrier],
+		Certificate: []byte(r.cells[certificate]),
 	}, now)
 	if err == nil {
-		_, err = sealer.KeyID(d.Bytes()) // is there a key to seal to?
+		// KeyID fails if there is no public key with which to encrypt codes for this destination.
+		_, err = sealer.KeyID(d.Bytes())
 	}
-	// With no way to send to an address, it does not matter what else is wrong with it.
-	if errors.Is(err, gateway.ErrUnavailable) || err != nil && sealer.Relay == nil && r.cells[certificate] == "" {
+	// Without a relay or an S/MIME certificate, no code can be sent even to a valid address. The row then
+	// counts as having no second factor, whatever else is wrong with its address.
+	cannotSend := sealer.Relay == nil && r.cells[certificate] == ""
+	if errors.Is(err, gateway.ErrUnavailable) || (err != nil && cannotSend) {
 		return nil, fmt.Errorf("%w that works here (see --invites): %w", errNoFactor, err)
 	}
 	return mfchf.OOBA{Destination: d.Bytes()}, err
 }
 
-// tokenKey returns nil for a factor that is an address.
+// tokenKey returns the secret key of a TOTP, HOTP or YubiKey factor. It returns nil for e-mail and SMS, which
+// have no key.
 func tokenKey(f mfchf.Factor) mfchf.Key {
 	switch f := f.(type) {
 	case mfchf.TOTP:

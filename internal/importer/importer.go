@@ -1,9 +1,9 @@
-// Package importer protects another system's accounts, from a file of password
-// hashes and second factors. docs/import.md describes the file.
+// Package importer implements "mfchf import". It creates accounts from another system's export, a file of
+// password hashes and second factors. Everything that reads, validates or stores such a file belongs here;
+// parsing the hashes themselves belongs in package oldhash. docs/import.md describes the file.
 //
-// A bad row is reported and the rest go on. Only a file that cannot be read, or a
-// database that fails, stops an import; what was committed stays, and a second
-// run passes over it.
+// A bad row is reported, and the import continues with the next row. Only an unreadable file or a failing
+// database stops an import. The rows that were committed before then stay, and a second run skips them.
 package importer
 
 import (
@@ -24,46 +24,57 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// Options are an import's parts.
+// Options holds the dependencies and settings of an import.
 type Options struct {
-	// DB may be nil in a dry run.
+	// DB is the service's database. DB may be nil in a dry run, which then treats every username as free.
 	DB      *store.DB
 	Hashing mfchf.Options
 	Sealer  *gateway.Sealer
 	Now     func() time.Time
-	// ReplaceUnused redoes the imported accounts that have never logged in.
+	// ReplaceUnused makes a row overwrite its account, if an earlier import created the account and it has
+	// never logged in.
 	ReplaceUnused bool
-	// Invites, if it is not nil, gets a link for each row that has no second factor.
+	// Invites is the file that receives an invitation link for each row without a second factor. If Invites
+	// is nil, such rows are rejected.
 	Invites *Invites
-	// Report is given each bad row and note, as a line without secrets. Progress
-	// is given the tally as it changes. They are called one at a time.
-	Report   func(string)
+	// Report is called with one line of text for each bad row, warning and note. The text contains no secrets.
+	Report func(string)
+	// Progress is called whenever the tally changes. Calls to Report and Progress never run concurrently.
 	Progress func(Tally)
 }
 
-// A Tally counts rows.
+// A Tally counts the rows of an import by their outcome.
 type Tally struct {
-	// Imported includes Replaced.
-	Imported, Replaced int
-	// Present were imported by an earlier run.
+	// Imported counts the rows that created or replaced an account.
+	Imported int
+	// Replaced counts the rows that replaced an unused account. These rows are also counted in Imported.
+	Replaced int
+	// Present counts the rows that were skipped because an earlier run imported them.
 	Present int
-	// Of the rows with no second factor, Withheld are disabled and get no link.
-	Invited, InvitedEarlier, Withheld int
-	Bad                               int
+	// Invited counts the rows that got an invitation link because they have no second factor.
+	Invited int
+	// InvitedEarlier counts the rows that were skipped because they already got an invitation link.
+	InvitedEarlier int
+	// Withheld counts the rows that have no second factor, but got no invitation link because they are disabled.
+	Withheld int
+	// Bad counts the rows that were rejected.
+	Bad int
 }
 
-// Rows returns how many have been dealt with.
+// Rows returns the number of rows that have been processed, whatever their outcome.
 func (t Tally) Rows() int {
 	return t.Imported + t.Present + t.Invited + t.InvitedEarlier + t.Withheld + t.Bad
 }
 
+// A job is the state of one import or dry run, shared by its goroutines.
 type job struct {
 	Options
-	mu    sync.Mutex
-	tally Tally
-	noted map[string]bool
+	mu       sync.Mutex
+	tally    Tally
+	reported map[string]bool
 }
 
+// count adds a successfully processed row to the tally.
 func (j *job) count(e entry) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -85,6 +96,7 @@ func (j *job) count(e entry) {
 	j.Progress(j.tally)
 }
 
+// reject counts a bad row, and reports its line number and cause to the operator.
 func (j *job) reject(line int, cause error) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -93,58 +105,67 @@ func (j *job) reject(line int, cause error) {
 	j.Progress(j.tally)
 }
 
-func (j *job) say(text string) {
+func (j *job) report(text string) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.Report(text)
 }
 
-// maxNotes bounds the memory for a JSON file whose keys never repeat.
+// maxNotes limits how many distinct notes an import prints and remembers. Without the limit, a JSON file with
+// different keys on every line would use unbounded memory for notes about ignored columns.
 const maxNotes = 200
 
-func (j *job) noteOnce(key, text string) { j.sayOnce(key, "note: "+text) }
+func (j *job) noteOnce(key, text string) { j.reportOnce(key, "note: "+text) }
 
-func (j *job) sayOnce(key, text string) {
+// reportOnce reports text to the operator, unless a text with the same key has been reported already.
+func (j *job) reportOnce(key, text string) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if !j.noted[key] && len(j.noted) < maxNotes {
-		j.noted[key] = true
+	if !j.reported[key] && len(j.reported) < maxNotes {
+		j.reported[key] = true
 		j.Report(text)
 	}
 }
 
+// ignoreColumn tells the operator, once for each name, that a column is not imported.
 func (j *job) ignoreColumn(name string) {
-	if name = strings.TrimSpace(name); name != "" {
+	name = strings.TrimSpace(name)
+	if name != "" {
 		text := fmt.Sprintf("the column %.40q is ignored", name)
 		j.noteOnce(text, text)
 	}
 }
 
-// Run imports a file. The tally holds even if there is an error.
+// Run imports a file. The returned tally is accurate even if Run also returns an error.
+//
+// The rows pass through three concurrent stages: one goroutine reads and validates them, several workers hash
+// them, and one goroutine saves them in batches.
 func Run(ctx context.Context, file io.Reader, o Options) (Tally, error) {
 	hasher, err := mfchf.New(o.Hashing)
 	if err != nil {
 		return Tally{}, err
 	}
-	g, err := throttle.New(ctx, throttle.Options{DB: o.DB, Now: o.Now})
+	limits, err := throttle.New(ctx, throttle.Options{DB: o.DB, Now: o.Now})
 	if err != nil {
 		return Tally{}, err
 	}
 	if o.Invites != nil {
-		defer func() { _ = o.Invites.file.Close() }() // each write was synced
+		defer func() { _ = o.Invites.file.Close() }() // Every write is synced, so a failed Close loses nothing.
 		if err := o.Invites.open(); err != nil {
 			return Tally{}, err
 		}
 	}
-	j := &job{Options: o, noted: map[string]bool{}}
+	j := &job{Options: o, reported: map[string]bool{}}
 	workers := o.Hashing.Workers
-	entries, finished := make(chan entry, 4*workers), make(chan entry, 4*workers)
+	entries := make(chan entry, 4*workers)
+	finished := make(chan entry, 4*workers)
 
-	var readErr error // the rows before it still go in
+	// A read error is kept out of the errgroup, so that the rows read before the error are still hashed and saved.
+	var readErr error
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		defer close(entries)
-		readErr = j.screen(ctx, file, func(e entry) error { return send(ctx, entries, e) })
+		readErr = j.readEntries(ctx, file, func(e entry) error { return send(ctx, entries, e) })
 		return nil
 	})
 	group.Go(func() error {
@@ -155,7 +176,7 @@ func Run(ctx context.Context, file io.Reader, o Options) (Tally, error) {
 		}
 		return hashers.Wait()
 	})
-	group.Go(func() error { return j.save(context.WithoutCancel(ctx), g, finished) })
+	group.Go(func() error { return j.save(context.WithoutCancel(ctx), limits, finished) })
 	if err := group.Wait(); err != nil {
 		return j.tally, err
 	}
@@ -171,16 +192,19 @@ func send(ctx context.Context, to chan<- entry, e entry) error {
 	}
 }
 
-// prepare makes each entry's record or invitation.
+// prepare is one hashing worker. For each entry it computes the new password record, or generates the
+// invitation link, and then sends the entry to finished to be saved.
 func (j *job) prepare(ctx context.Context, hasher *mfchf.Hasher, entries <-chan entry, finished chan<- entry) error {
 	for e := range entries {
 		switch e.action {
 		case create, replace:
-			e.account.Imported, e.account.Created = true, j.Now()
+			e.account.Imported = true
+			e.account.Created = j.Now()
 			record, err := hasher.Import(ctx, e.account.ID, e.oldHash, e.factor, e.account.Created)
 			if ctx.Err() != nil {
 				return ctx.Err()
-			} else if err != nil {
+			}
+			if err != nil {
 				j.reject(e.line, err)
 				continue
 			}

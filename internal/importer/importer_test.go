@@ -21,7 +21,8 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-const secret = "KNSWG4TFOQQGWZLZ" // "Secret key"
+// secret is the text "Secret key" in base32.
+const secret = "KNSWG4TFOQQGWZLZ"
 
 var (
 	now  = time.Unix(1_800_000_000, 0)
@@ -29,22 +30,31 @@ var (
 )
 
 func newSealer() *gateway.Sealer {
-	return &gateway.Sealer{Numbers: sms.Policy{Region: "US", AllowedRegions: []string{"US"}}, Carriers: testenv.Must(sms.NewTable())}
+	return &gateway.Sealer{
+		Numbers:  sms.Policy{Region: "US", AllowedRegions: []string{"US"}},
+		Carriers: testenv.Must(sms.NewTable()),
+	}
 }
 
+// newOptions returns options for an import into a new SQLite database, with the lowest hashing cost. The
+// import appends its messages to reports.
 func newOptions(t *testing.T, reports *[]string) Options {
 	db := testenv.Must(store.Open(t.Context(), filepath.Join(t.TempDir(), "mfchf.db")))
 	t.Cleanup(func() { testenv.Check(t, db.Close()) })
 	return Options{
 		DB: db, Sealer: newSealer(), Now: func() time.Time { return now },
-		Hashing: mfchf.Options{Cost: mfchf.Cost{MemoryKiB: 8, Passes: 1}, Horizon: mfchf.Horizon{DenseDays: 1, AnchorDays: 1}, Workers: 2},
-		Report:  func(line string) { *reports = append(*reports, line) }, Progress: func(Tally) {},
+		Hashing: mfchf.Options{
+			Cost:    mfchf.Cost{MemoryKiB: 8, Passes: 1},
+			Horizon: mfchf.Horizon{DenseDays: 1, AnchorDays: 1},
+			Workers: 2,
+		},
+		Report: func(line string) { *reports = append(*reports, line) }, Progress: func(Tally) {},
 	}
 }
 
 func TestFactorIsReadFromEachColumn(t *testing.T) {
 	key := mfchf.Key("Secret key")
-	for cells, want := range map[[columns]string]mfchf.Factor{
+	for cells, want := range map[[columnCount]string]mfchf.Factor{
 		{totpSecret: "knsw g4tf-oqqg wzlz====", email: "a@example.org"}:                        mfchf.TOTP{Key: key, Period: 30 * time.Second},
 		{totpSecret: secret + "EEA"}:                                                           mfchf.TOTP{Key: mfchf.Key("Secret key!"), Period: 30 * time.Second},
 		{totpSecret: secret, algorithm: "HmacSHA256", digits: "8.0", period: "60s"}:            mfchf.TOTP{Key: key, Algorithm: mfchf.SHA256, Period: time.Minute},
@@ -64,7 +74,9 @@ func TestFactorIsReadFromEachColumn(t *testing.T) {
 }
 
 func TestBadRowsAreReportedWithoutTheirSecrets(t *testing.T) {
-	file, want := "id,username,password_hash,totp_secret,hotp_secret,hotp_counter,otpauth_uri,email,phone,carrier\n", []string{`"id" is ignored`, "line 2 has 80 bits"}
+	file := "id,username,password_hash,totp_secret,hotp_secret,hotp_counter,otpauth_uri,email,phone,carrier\n"
+	// want lists the expected reports in order. A NUL separates two texts that must both appear in one report.
+	want := []string{`"id" is ignored`, "line 2 has 80 bits"}
 	for i, c := range [][2]string{
 		{"ada,HASH,SECRET", ""},
 		{"Ada ,HASH,SECRET", "duplicate name: line 2"},
@@ -104,12 +116,14 @@ func TestBadRowsAreReportedWithoutTheirSecrets(t *testing.T) {
 	}
 	for i, report := range reports {
 		before, after, _ := strings.Cut(want[i], "\x00")
-		if !strings.Contains(report, before) || !strings.Contains(report, after) || strings.Contains(strings.ToUpper(report), secret[:8]) || strings.Contains(report, hash[30:]) {
+		leaksSecret := strings.Contains(strings.ToUpper(report), secret[:8]) || strings.Contains(report, hash[30:])
+		if !strings.Contains(report, before) || !strings.Contains(report, after) || leaksSecret {
 			t.Errorf("got %q, want %q", report, want[i])
 		}
 	}
 }
 
+// accounts returns a CSV file of n valid rows, with the usernames user0, user1 and so on.
 func accounts(n int) string {
 	file := "username,password_hash,totp_secret\n"
 	for i := range n {
@@ -118,7 +132,7 @@ func accounts(n int) string {
 	return file
 }
 
-func TestSecondRunGoesOnAndOverwritesNothing(t *testing.T) {
+func TestSecondRunResumesAndOverwritesNothing(t *testing.T) {
 	var reports []string
 	o := newOptions(t, &reports)
 	testenv.Check(t, o.DB.Write(t.Context(), func(tx *store.Tx) error {
@@ -130,7 +144,8 @@ func TestSecondRunGoesOnAndOverwritesNothing(t *testing.T) {
 	}
 	before := testenv.Must(o.DB.Accounts(t.Context(), store.Range{Limit: 1000}, now))
 
-	if tally, err := Run(t.Context(), strings.NewReader(accounts(300)), o); err != nil || tally != (Tally{Imported: 49, Present: 250, Bad: 1}) {
+	tally, err := Run(t.Context(), strings.NewReader(accounts(300)), o)
+	if err != nil || tally != (Tally{Imported: 49, Present: 250, Bad: 1}) {
 		t.Fatalf("got %+v, %v, %q", tally, err, reports)
 	}
 	after := testenv.Must(o.DB.Accounts(t.Context(), store.Range{Limit: 1000}, now))
@@ -145,11 +160,16 @@ func TestDryRunStoresNothingAndEstimatesTheSize(t *testing.T) {
 	var reports []string
 	o := newOptions(t, &reports)
 	tally, estimate, err := DryRun(t.Context(), strings.NewReader(accounts(10)+"bad"), o)
-	const offsets = 10 * (2880 + 3000) * 20 / 8 // a day, and 25 hours to spare
-	if err != nil || tally != (Tally{Imported: 10, Bad: 1}) || estimate.Time <= 0 || estimate.Bytes < offsets || estimate.Bytes > offsets*12/10 {
+	// A TOTP record stores a 20-bit number, called an offset, for each future 30-second step. offsets is
+	// their size in bytes for 10 accounts, each with one day (2880 steps) and a margin of 25 hours (3000
+	// steps).
+	const offsets = 10 * (2880 + 3000) * 20 / 8
+	if err != nil || tally != (Tally{Imported: 10, Bad: 1}) ||
+		estimate.Time <= 0 || estimate.Bytes < offsets || estimate.Bytes > offsets*12/10 {
 		t.Errorf("got %+v, %+v, %v", tally, estimate, err)
 	}
-	if stored := testenv.Must(o.DB.Accounts(t.Context(), store.Range{Limit: 10}, now)); len(stored) != 0 || Count(t.Context(), strings.NewReader(accounts(10))) != 10 {
+	stored := testenv.Must(o.DB.Accounts(t.Context(), store.Range{Limit: 10}, now))
+	if len(stored) != 0 || Count(t.Context(), strings.NewReader(accounts(10))) != 10 {
 		t.Errorf("%d accounts were stored, or the rows were miscounted", len(stored))
 	}
 }

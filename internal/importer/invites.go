@@ -15,20 +15,22 @@ import (
 
 const invitesHeader = "username,link"
 
-// Invites is a CSV file of one-time links. The database keeps only their hashes, so
-// the file is only ever added to, and a link is on disk before it works.
+// Invites is the CSV file to which an import writes invitation links. The database stores only a hash of each
+// link, so this file is the only copy. For that reason the importer only ever appends to the file, and writes
+// each link to disk before the link starts to work.
 type Invites struct {
 	path, baseURL string
-	// listed holds the names from earlier runs.
+	// listed holds the usernames for which earlier runs wrote a link to the file.
 	listed map[string]bool
 	file   *os.File
 }
 
-// ReadInvites reads the file, if there is one, and changes nothing. It refuses one
-// that an import did not write, which may be the export or the database.
+// ReadInvites reads the file of invitation links at path, if the file exists, and changes nothing. It refuses
+// a file that an import did not write, because a mistyped path could name the export or the database.
 func ReadInvites(path, baseURL string) (*Invites, error) {
 	v := &Invites{path: path, baseURL: baseURL, listed: map[string]bool{}}
-	switch info, err := os.Lstat(path); {
+	info, err := os.Lstat(path)
+	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return v, nil
 	case err != nil:
@@ -47,7 +49,8 @@ func ReadInvites(path, baseURL string) (*Invites, error) {
 	return v, nil
 }
 
-// read takes each name from its link, where no guard against formulas has changed it.
+// read records the usernames that the file lists. It takes each username from the link's query and not from
+// the first cell, where the name may have been escaped to keep spreadsheets from running it as a formula.
 func (v *Invites) read(file io.Reader) error {
 	in := bufio.NewScanner(file)
 	if in.Scan() && in.Text() != invitesHeader {
@@ -55,33 +58,39 @@ func (v *Invites) read(file io.Reader) error {
 	}
 	for in.Scan() {
 		text := in.Text()
-		if query, err := url.ParseQuery(text[strings.LastIndex(text, "?")+1:]); err == nil {
+		rawQuery := text[strings.LastIndex(text, "?")+1:]
+		if query, err := url.ParseQuery(rawQuery); err == nil {
 			v.listed[query.Get("username")] = true
 		}
 	}
 	return in.Err()
 }
 
+// lists reports whether an earlier run wrote a link for username to the file. v may be nil.
 func (v *Invites) lists(username string) bool { return v != nil && v.listed[username] }
 
-// open makes the file its owner's alone, and ready for a new line.
+// open opens or creates the file for appending, and makes it readable only by its owner. open writes the
+// header to an empty file, and adds a newline if the last line lacks one.
 func (v *Invites) open() (err error) {
 	if v.file, err = os.OpenFile(v.path, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o600); err != nil {
 		return err
 	}
 	info, err := v.file.Stat()
-	if err == nil {
-		err = v.file.Chmod(0o600)
-	}
 	if err != nil {
+		return err
+	}
+	if err := v.file.Chmod(0o600); err != nil {
 		return err
 	}
 	if info.Size() == 0 {
 		return v.write(invitesHeader + "\n")
 	}
 	last := []byte{0}
-	if _, err := v.file.ReadAt(last, info.Size()-1); err != nil || last[0] == '\n' {
+	if _, err := v.file.ReadAt(last, info.Size()-1); err != nil {
 		return err
+	}
+	if last[0] == '\n' {
+		return nil
 	}
 	return v.write("\n")
 }
@@ -89,7 +98,7 @@ func (v *Invites) open() (err error) {
 func (v *Invites) add(invitations []invite.Link) error {
 	var lines strings.Builder
 	for _, i := range invitations {
-		lines.WriteString(inertCell(i.Username) + "," + string(i.URL(v.baseURL)) + "\n")
+		lines.WriteString(spreadsheetCell(i.Username) + "," + string(i.URL(v.baseURL)) + "\n")
 	}
 	return v.write(lines.String())
 }
@@ -101,9 +110,9 @@ func (v *Invites) write(text string) error {
 	return v.file.Sync()
 }
 
-// inertCell keeps a spreadsheet from running a name as a formula. It quotes more than
-// encoding/csv would, since many spreadsheets start a new cell at a semicolon.
-func inertCell(name string) string {
+// spreadsheetCell escapes a username as a CSV cell that a spreadsheet will not run as a formula. It quotes
+// more names than encoding/csv would, because many spreadsheets also start a new cell at a semicolon.
+func spreadsheetCell(name string) string {
 	if strings.IndexAny(name, "=+-@") == 0 {
 		name = "'" + name
 	}

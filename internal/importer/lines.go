@@ -13,18 +13,22 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// maxRow is twice the largest certificate that the service takes.
-const maxRow = 256 << 10
+// maxRowBytes limits the length of one row. The limit is twice the size of the largest certificate that the
+// service accepts.
+const maxRowBytes = 256 << 10
 
-// A line is UTF-8, without its ending.
+// A line is one line of the file, converted to UTF-8 and without its line ending.
 type line struct {
 	number int
 	text   string
-	// tooLong says that the text is cut at maxRow; legacy, that it was Windows-1252.
-	tooLong, legacy bool
+	// tooLong is true if text was truncated to maxRowBytes.
+	tooLong bool
+	// windows1252 is true if the line was not valid UTF-8, and was therefore decoded as Windows-1252.
+	windows1252 bool
 }
 
-// lines is the one place where a file's bytes become text.
+// lines splits a file into lines and converts them to UTF-8. No other part of the importer deals with
+// encodings.
 type lines struct {
 	in      *bufio.Reader
 	buffer  []byte
@@ -35,16 +39,19 @@ type lines struct {
 
 func newLines(r io.Reader) *lines {
 	in := bufio.NewReader(r)
-	start, _ := in.Peek(4) // next meets the same error
-	if wide := wideEncoding(start); wide != nil {
+	start, _ := in.Peek(4) // If Peek fails, the first call to next reports the error.
+	if wide := detectWideEncoding(start); wide != nil {
 		in = bufio.NewReader(wide.NewDecoder().Reader(in))
 	}
 	return &lines{in: in}
 }
 
-// wideEncoding knows UTF-16 by its byte-order mark, or by the zero byte in a first ASCII letter.
-func wideEncoding(start []byte) encoding.Encoding {
-	switch s := string(start); {
+// detectWideEncoding recognizes UTF-16 and UTF-32 from the first four bytes of a file, and returns nil for
+// any other encoding. It looks for a byte-order mark, or for the zero byte that UTF-16 puts beside an ASCII
+// character.
+func detectWideEncoding(start []byte) encoding.Encoding {
+	s := string(start)
+	switch {
 	case len(s) < 4:
 		return nil
 	case s == "\xff\xfe\x00\x00", s == "\x00\x00\xfe\xff":
@@ -57,7 +64,7 @@ func wideEncoding(start []byte) encoding.Encoding {
 	return nil
 }
 
-// next returns io.EOF after the last line. A line ends in LF, CRLF or CR.
+// next returns the next line, or io.EOF after the last line. A line may end in LF, CRLF or CR.
 func (l *lines) next() (line, error) {
 	if len(l.unread) > 0 {
 		first := l.unread[0]
@@ -69,24 +76,31 @@ func (l *lines) next() (line, error) {
 		return line{}, err
 	}
 	l.number++
-	// Files that were joined have a mark at each seam, and DOS ends one with Ctrl-Z.
-	raw = bytes.TrimSuffix(bytes.TrimPrefix(raw, []byte("\ufeff")), []byte{0x1a})
-	legacy := !utf8.Valid(raw)
-	if legacy {
-		raw, _ = charmap.Windows1252.NewDecoder().Bytes(raw) // every byte decodes
+	// Strip a byte-order mark and a DOS end-of-file character (Ctrl-Z). Both can appear on any line, because
+	// the input may be several files that were concatenated.
+	raw = bytes.TrimPrefix(raw, []byte("\ufeff"))
+	raw = bytes.TrimSuffix(raw, []byte{0x1a})
+	windows1252 := !utf8.Valid(raw)
+	if windows1252 {
+		raw, _ = charmap.Windows1252.NewDecoder().Bytes(raw) // This decoder accepts every byte, so it cannot fail.
 	}
-	return line{l.number, string(raw), tooLong, legacy}, nil
+	return line{number: l.number, text: string(raw), tooLong: tooLong, windows1252: windows1252}, nil
 }
 
+// read returns the bytes of the next line, which are valid until the next call. It discards the bytes beyond
+// maxRowBytes, and then sets tooLong.
 func (l *lines) read() (raw []byte, tooLong bool, err error) {
-	for l.buffer = l.buffer[:0]; ; {
+	l.buffer = l.buffer[:0]
+	for {
 		b, err := l.in.ReadByte()
 		afterCR := l.afterCR
-		switch l.afterCR = b == '\r'; {
+		l.afterCR = b == '\r'
+		switch {
 		case b == '\n' && afterCR:
+			// Skip the LF of a CRLF, because the CR has already ended the previous line.
 		case err != nil || b == '\n' || b == '\r':
 			return l.buffer, tooLong, err
-		case len(l.buffer) < maxRow:
+		case len(l.buffer) < maxRowBytes:
 			l.buffer = append(l.buffer, b)
 		default:
 			tooLong = true
@@ -94,5 +108,5 @@ func (l *lines) read() (raw []byte, tooLong bool, err error) {
 	}
 }
 
-// putBack has next return the given lines again.
+// putBack returns lines to the input, so that the following calls to next return them again.
 func (l *lines) putBack(again ...line) { l.unread = append(again, l.unread...) }

@@ -1,7 +1,6 @@
 package importer
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,19 +8,19 @@ import (
 	"strings"
 )
 
-// rows reads a file of either format. next returns io.EOF after the last row.
-type rows interface{ next() (row, error) }
+// A rowReader reads the rows of a CSV or JSON Lines file. Its next method returns io.EOF after the last row.
+type rowReader interface{ next() (row, error) }
 
-// maxTitle is how many lines may stand above the header.
-const maxTitle = 50
+// maxTitleLines is how many non-empty lines, such as a report's title, may come before the CSV header.
+const maxTitleLines = 50
 
-// openRows tells the format from the content. ignore is given the name of each
-// column that is not read.
-func openRows(r io.Reader, ignore func(name string)) (rows, error) {
+// openRows detects from the content whether r holds CSV or JSON Lines, and returns a reader for its rows.
+// ignore is called with the name of each column that the import does not use.
+func openRows(r io.Reader, ignore func(name string)) (rowReader, error) {
 	in := newLines(r)
 	var head []string
 	var wholeJSON bool
-	for len(head) <= maxTitle {
+	for len(head) <= maxTitleLines {
 		l, err := in.next()
 		if errors.Is(err, io.EOF) {
 			break
@@ -35,7 +34,9 @@ func openRows(r io.Reader, ignore func(name string)) (rows, error) {
 		head = append(head, l.text)
 		switch {
 		case wholeJSON, text == "{", text == "[", strings.HasPrefix(text, "[{"):
-			wholeJSON = true // read on, to see whose it is
+			// The file is one JSON document, which cannot be imported. Keep reading, so that the error can
+			// name the system that exported it.
+			wholeJSON = true
 		case strings.HasPrefix(text, "PK\x03\x04"), strings.HasPrefix(text, "\x1f"):
 			return nil, errors.New("the file is a workbook or an archive; save it as CSV, or unpack it")
 		case strings.HasPrefix(text, "{"):
@@ -47,22 +48,31 @@ func openRows(r io.Reader, ignore func(name string)) (rows, error) {
 		}
 	}
 
-	problem := fmt.Errorf("no header: none of the first %d lines names the columns username and password_hash", maxTitle+1)
-	if len(head) == 0 {
-		problem = errors.New("the file is empty")
-	} else if wholeJSON {
-		problem = errors.New("JSON must have one account on each line; an array can be converted with: jq -c '.[]'")
+	if err := recipeError(strings.Join(head, "\n")); err != nil {
+		return nil, err
 	}
-	return nil, cmp.Or(foreign(strings.Join(head, "\n")), problem)
+	if len(head) == 0 {
+		return nil, errors.New("the file is empty")
+	}
+	if wholeJSON {
+		return nil, errors.New("JSON must have one account on each line; an array can be converted with: jq -c '.[]'")
+	}
+	return nil, fmt.Errorf("no header: "+
+		"none of the first %d lines names the columns username and password_hash", maxTitleLines+1)
 }
 
-// Count returns how many rows a file has, up to the first error in reading it.
-func Count(ctx context.Context, file io.Reader) (n int) {
+// Count returns the number of rows in a file. If the file cannot be read to its end, Count returns the number so far.
+func Count(ctx context.Context, file io.Reader) int {
 	rows, err := openRows(file, func(string) {})
-	for err == nil && ctx.Err() == nil {
-		if _, err = rows.next(); err == nil {
-			n++
+	if err != nil {
+		return 0
+	}
+	n := 0
+	for ctx.Err() == nil {
+		if _, err := rows.next(); err != nil {
+			break
 		}
+		n++
 	}
 	return n
 }

@@ -9,17 +9,22 @@ import (
 	"example.com/mfchf-gateway/internal/store"
 )
 
-// An action is what becomes of a good row.
+// An action is what the import does with a valid row.
 type action int
 
 const (
+	// create adds a new account.
 	create action = iota
+	// replace overwrites an imported account that has never logged in.
 	replace
+	// makeLink issues an invitation link for a row that has no second factor.
 	makeLink
-	// withhold is for a disabled row with no factor. It gets no link, and loses any that it has.
+	// withhold applies to a disabled row that has no second factor. The row gets no invitation link, and any
+	// link that its username already has is cancelled.
 	withhold
-	// These two are how a second run passes over the work of the first.
+	// keepAccount skips a row whose account an earlier run imported.
 	keepAccount
+	// keepInvite skips a row that has already been given an invitation link.
 	keepInvite
 )
 
@@ -30,44 +35,54 @@ var (
 	errActive  = errors.New("the row is disabled, but its account is here already and active; use: mfchf user disable")
 )
 
-// plan chooses an entry's action from what the database holds.
+// plan returns e with its action set, according to what the database already holds for the username. It
+// returns an error if the row conflicts with an existing account or invitation.
 func (j *job) plan(ctx context.Context, e entry) (_ entry, err error) {
 	var stored store.Account
 	if j.DB != nil {
-		if stored, err = j.DB.Account(ctx, e.account.Username); err != nil && !errors.Is(err, store.ErrNotFound) {
+		stored, err = j.DB.Account(ctx, e.account.Username)
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
 			return e, err
 		}
 	}
 	disabled := e.account.Status == store.Disabled
-	switch free := stored.ID == ""; {
+	free := stored.ID == ""
+	// An account comes from an import if a row created it, or if an import issued its invitation link.
+	fromImport := stored.Imported || j.Invites.lists(stored.Username)
+	switch {
 	case free && e.factor != nil:
 		return j.planAccount(ctx, e)
 	case free && disabled:
 		e.action = withhold
-		j.say(fmt.Sprintf("note: line %d is disabled and has no second factor, so it gets neither an account nor a link", e.line))
+		j.report(fmt.Sprintf("note: line %d is disabled and has no second factor, "+
+			"so it gets neither an account nor a link", e.line))
 	case free:
 		return j.planInvite(ctx, e)
 	case j.ReplaceUnused && stored.Unused() && e.factor != nil:
-		e.action, e.account.ID = replace, stored.ID
+		e.action = replace
+		e.account.ID = stored.ID
 		if stored.Status == store.Disabled && !disabled {
-			j.say(fmt.Sprintf("note: the account of line %d stays disabled; to change that, use: mfchf user enable", e.line))
+			j.report(fmt.Sprintf("note: the account of line %d stays disabled; "+
+				"to change that, use: mfchf user enable", e.line))
 		}
-	case !stored.Imported && !j.Invites.lists(stored.Username) && stored.Status == store.Deleted:
+	case !fromImport && stored.Status == store.Deleted:
 		return e, errDeleted
-	case !stored.Imported && !j.Invites.lists(stored.Username):
+	case !fromImport:
 		return e, errTaken
 	case disabled && stored.Status == store.Active:
 		return e, errActive
 	case stored.Imported:
 		e.action = keepAccount
-	default: // they have used their link, or an operator has voided it
+	default:
+		// An earlier run issued an invitation link. The user has registered with it, or an operator has cancelled it.
 		e.action = keepInvite
 	}
 	return e, nil
 }
 
-// liveInvite returns the invitation that an entry's name has, if it has one that still works.
-func (j *job) liveInvite(ctx context.Context, e entry) (_ store.Invite, found bool, _ error) {
+// validInvite returns the unexpired invitation for the entry's username. found is false if there is no such
+// invitation.
+func (j *job) validInvite(ctx context.Context, e entry) (_ store.Invite, found bool, _ error) {
 	if j.DB == nil {
 		return store.Invite{}, false, nil
 	}
@@ -78,25 +93,31 @@ func (j *job) liveInvite(ctx context.Context, e entry) (_ store.Invite, found bo
 	return live, err == nil, err
 }
 
-// planAccount lets a row that has gained a second factor replace the link that an earlier run gave it.
+// planAccount plans a new account for a row that has a second factor and whose username has no account. The
+// account replaces an invitation link from an earlier import, but the row is rejected if an operator has
+// invited the username.
 func (j *job) planAccount(ctx context.Context, e entry) (entry, error) {
-	live, invited, err := j.liveInvite(ctx, e)
+	live, invited, err := j.validInvite(ctx, e)
 	if live.ByOperator {
 		return e, errInvited
 	}
-	e.action, e.account.ID, e.wasInvited = create, account.NewUserID(), invited
+	e.action = create
+	e.account.ID = account.NewUserID()
+	e.wasInvited = invited
 	return e, err
 }
 
-// planInvite leaves a link that works alone, since it may have been sent.
+// planInvite plans an invitation link for a row that has no second factor. If the username already has an
+// unexpired link, that link is kept, because it may already have been sent to the user.
 func (j *job) planInvite(ctx context.Context, e entry) (entry, error) {
-	_, invited, err := j.liveInvite(ctx, e)
+	_, invited, err := j.validInvite(ctx, e)
 	e.action = makeLink
 	if invited {
 		e.action = keepInvite
 	}
 	if invited && !j.Invites.lists(e.account.Username) {
-		j.say(fmt.Sprintf("note: line %d has a link already, which is not in this file; to replace it, use: mfchf user invite", e.line))
+		j.report(fmt.Sprintf("note: line %d has a link already, "+
+			"which is not in this file; to replace it, use: mfchf user invite", e.line))
 	}
 	return e, err
 }

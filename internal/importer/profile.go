@@ -8,9 +8,10 @@ import (
 	"example.com/mfchf-gateway/internal/profile"
 )
 
-// edit returns what a row says of its account's profile. A value that cannot be used is left
-// out, which grants nothing. So is an address that the old system had not verified, since
-// apps link accounts by it.
+// edit returns the changes that the row makes to its account's profile: the full name, the groups and the
+// e-mail address. An invalid value is reported to leaveOut and omitted, which is safe because a missing value
+// gives no access. An address that the old system had not verified is omitted too, because apps link accounts
+// by e-mail address.
 func (r row) edit(leaveOut func(column, error)) (e profile.Edit) {
 	usable := func(c column, part profile.Edit, err error) bool {
 		if err == nil {
@@ -21,16 +22,20 @@ func (r row) edit(leaveOut func(column, error)) (e profile.Edit) {
 		}
 		return err == nil
 	}
-	if name := &r.cells[fullName]; r.given[fullName] && usable(fullName, profile.Edit{Name: name}, nil) {
+	name := &r.cells[fullName]
+	if r.given[fullName] && usable(fullName, profile.Edit{Name: name}, nil) {
 		e.Name = name
 	}
-	if names, err := splitGroups(r.cells[groups]); r.given[groups] && usable(groups, profile.Edit{Groups: &names}, err) {
+	names, err := splitGroups(r.cells[groups])
+	if r.given[groups] && usable(groups, profile.Edit{Groups: &names}, err) {
 		e.Groups = &names
 	}
-	switch verified, known := truth(r.cells[emailVerified]); {
-	case verified && usable(email, profile.Edit{Email: &r.cells[email]}, nil):
+	verified, isBool := parseBool(r.cells[emailVerified])
+	useEmail := verified && usable(email, profile.Edit{Email: &r.cells[email]}, nil)
+	switch {
+	case useEmail:
 		e.Email = &r.cells[email]
-	case !known && r.cells[emailVerified] != "":
+	case !isBool && r.cells[emailVerified] != "":
 		leaveOut(email, errors.New("email_verified must be true or false"))
 	case r.given[emailVerified]:
 		e.Email = new("")
@@ -38,7 +43,8 @@ func (r row) edit(leaveOut func(column, error)) (e profile.Edit) {
 	return e
 }
 
-// splitGroups reads a JSON list, a PostgreSQL array, or names with separators between them.
+// splitGroups returns the group names in a cell. The cell may hold a JSON list, a PostgreSQL array, or names
+// that are separated by commas, semicolons, "|" or newlines.
 func splitGroups(cell string) (names []string, _ error) {
 	if strings.HasPrefix(cell, "[") {
 		if json.Unmarshal([]byte(cell), &names) != nil {
@@ -50,8 +56,9 @@ func splitGroups(cell string) (names []string, _ error) {
 	if isArray {
 		cell = strings.ReplaceAll(strings.TrimSuffix(inner, "}"), `"`, "")
 	}
-	// Splitting cn=admins,ou=guests or "admins, former" would make a member of a group that was never meant.
-	if strings.Contains(cell, "=") || isArray && quotedSeparator(inner) {
+	// Refuse an LDAP name such as cn=admins,ou=guests, and a quoted name such as "admins, former". Splitting
+	// either at its comma could put the user in a group, such as admins, that the export did not mean.
+	if strings.Contains(cell, "=") || isArray && hasQuotedSeparator(inner) {
 		return nil, errors.New("groups must be plain names, with no = or comma inside one")
 	}
 	return strings.FieldsFunc(cell, isSeparator), nil
@@ -59,7 +66,9 @@ func splitGroups(cell string) (names []string, _ error) {
 
 func isSeparator(r rune) bool { return strings.ContainsRune(",;|\n", r) }
 
-func quotedSeparator(array string) bool {
+// hasQuotedSeparator reports whether a quoted element of a PostgreSQL array contains a separator, such as a
+// comma.
+func hasQuotedSeparator(array string) bool {
 	for i, part := range strings.Split(array, `"`) {
 		if i%2 == 1 && strings.ContainsFunc(part, isSeparator) {
 			return true

@@ -9,12 +9,15 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-func (s *site) importFile(file string) Tally {
+// importFile imports file, after replacing the words HASH and SECRET with a valid password hash and TOTP
+// secret.
+func (s *fixture) importFile(file string) Tally {
 	s.reports = nil
-	return testenv.Must(Run(s.Context(), strings.NewReader(strings.NewReplacer("HASH", hash, "SECRET", secret).Replace(file)), s.Options))
+	file = strings.NewReplacer("HASH", hash, "SECRET", secret).Replace(file)
+	return testenv.Must(Run(s.Context(), strings.NewReader(file), s.Options))
 }
 
-func (s *site) wantProfile(name, want string) {
+func (s *fixture) wantProfile(name, want string) {
 	s.Helper()
 	p := testenv.Must(s.DB.Profile(s.account(name)))
 	if got := fmt.Sprintf("%s/%s/%q", p.Email, p.Name, p.Groups); got != want {
@@ -23,7 +26,7 @@ func (s *site) wantProfile(name, want string) {
 }
 
 func TestProfileIsImportedWithOnlyAVerifiedAddress(t *testing.T) {
-	eachSite(t, func(s *site) {
+	eachFixture(t, func(s *fixture) {
 		tally := s.importFile(`username,password_hash,totp_secret,E-mail,Email Verified,Display Name,Groups
 ada,HASH,SECRET,Ada@Example.org,TRUE, Ada King ,"staff, dev ops"
 ben,HASH,SECRET,ben@example.org,,,staff;board
@@ -35,10 +38,12 @@ flo,HASH,SECRET,,,,"{""admins, former""}"
 		if tally != (Tally{Imported: 6}) {
 			t.Errorf("got %+v", tally)
 		}
-		testenv.Contains(t, strings.Join(s.reports, "\n"), "belongs to another account", "line 5, and any like it, is imported without email", "line 6, and any like it, is imported without groups")
+		testenv.Contains(t, strings.Join(s.reports, "\n"), "belongs to another account",
+			"line 5, and any like it, is imported without email", "line 6, and any like it, is imported without groups")
 		s.wantProfile("flo", `//[]`)
 		s.wantProfile("ben", `//["board" "staff"]`)
-		if testenv.Must(s.DB.Profile(s.account("cy"))).Email == "" { // rows are hashed side by side, so either may be first
+		// The rows of ada and cy have the same address. Rows are hashed in parallel, so either account may get it.
+		if testenv.Must(s.DB.Profile(s.account("cy"))).Email == "" {
 			s.wantProfile("ada", `Ada@example.org/Ada King/["dev ops" "staff"]`)
 		} else {
 			s.wantProfile("ada", `/Ada King/["dev ops" "staff"]`)
@@ -56,7 +61,8 @@ func FuzzGroups(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, cell string) {
 		names, err := splitGroups(cell)
-		if err == nil && !strings.HasPrefix(cell, "[") && slices.ContainsFunc(names, func(name string) bool { return strings.ContainsAny(name, ",;|=") }) {
+		isUnsplit := func(name string) bool { return strings.ContainsAny(name, ",;|=") }
+		if err == nil && !strings.HasPrefix(cell, "[") && slices.ContainsFunc(names, isUnsplit) {
 			t.Errorf("%q gave %q", cell, names)
 		}
 	})

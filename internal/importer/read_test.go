@@ -15,24 +15,33 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-func readAll(file string) (all []row, err error) {
+// readAll parses file and returns its rows. After an error, it returns the rows that were read before the error.
+func readAll(file string) ([]row, error) {
 	rows, err := openRows(strings.NewReader(file), func(string) {})
-	for err == nil {
-		var r row
-		if r, err = rows.next(); err == nil {
-			all = append(all, r)
+	if err != nil {
+		return nil, err
+	}
+	var all []row
+	for {
+		r, err := rows.next()
+		if errors.Is(err, io.EOF) {
+			return all, nil
 		}
+		if err != nil {
+			return all, err
+		}
+		all = append(all, r)
 	}
-	if errors.Is(err, io.EOF) {
-		err = nil
-	}
-	return all, err
 }
 
-func TestFileIsReadAsPeopleSaveIt(t *testing.T) {
+func TestFileIsReadInEveryEncodingAndLayout(t *testing.T) {
 	const clean = "username,password_hash,email,certificate\nzoë,\"$a,b\",z@example.org,\"one\ntwo\"\nben,$c,,\n"
 	encode := func(e encoding.Encoding) string { return testenv.Must(e.NewEncoder().String(clean)) }
-	want := [][columns]string{{username: "zoë", passwordHash: "$a,b", email: "z@example.org", certificate: "one\ntwo"}, {username: "ben", passwordHash: "$c"}}
+	want := [][columnCount]string{
+		{username: "zoë", passwordHash: "$a,b", email: "z@example.org", certificate: "one\ntwo"},
+		{username: "ben", passwordHash: "$c"},
+	}
+	hasCells := func(r row, cells [columnCount]string) bool { return r.err == nil && r.cells == cells }
 	for name, file := range map[string]string{
 		"clean":          clean,
 		"BOM":            "\ufeff" + clean,
@@ -51,15 +60,15 @@ func TestFileIsReadAsPeopleSaveIt(t *testing.T) {
 		"JSON Lines":     `{"Username":"zoë","password_hash":"$a,b","email":"z@example.org","certificate":"one\ntwo","x":[1]}` + "\r\n\r\n" + `{"username":"ben","password_hash":"$c","email":null}`,
 	} {
 		rows, err := readAll(file)
-		if err != nil || !slices.EqualFunc(rows, want, func(r row, cells [columns]string) bool { return r.err == nil && r.cells == cells }) {
+		if err != nil || !slices.EqualFunc(rows, want, hasCells) {
 			t.Errorf("%s: got %+v, %v", name, rows, err)
 		}
 	}
 }
 
-func TestDamagedRowSpoilsNoOther(t *testing.T) {
+func TestDamagedRowDoesNotAffectTheNextRow(t *testing.T) {
 	const header, object = "username,password_hash\n", `{"username":"ben"}` + "\n"
-	long := strings.Repeat("x", maxRow+1)
+	long := strings.Repeat("x", maxRowBytes+1)
 	for file, cause := range map[string]string{
 		header + "ada,\"$a\nben,$b\n":                     "quote is not closed",
 		header + "ada,\"$a\nben,\"$b\"\n":                 "quote is not closed",
@@ -71,7 +80,8 @@ func TestDamagedRowSpoilsNoOther(t *testing.T) {
 		"\n{" + long + "\n" + object:                      "longer than 256 KiB",
 	} {
 		rows, err := readAll(file)
-		if err != nil || len(rows) != 2 || rows[0].number != 2 || rows[0].err == nil || !strings.Contains(rows[0].err.Error(), cause) ||
+		if err != nil || len(rows) != 2 || rows[0].number != 2 ||
+			rows[0].err == nil || !strings.Contains(rows[0].err.Error(), cause) ||
 			rows[1].number != 3 || rows[1].cells[username] != "ben" {
 			t.Errorf("%.60q: got %.200v, %v", file, rows, err)
 		}

@@ -6,31 +6,37 @@ import (
 	"unicode"
 )
 
-// A row is one account as the file has it.
+// A row holds one account's values as text, as they were read from the file.
 type row struct {
 	line
-	cells [columns]string
-	// given tells an empty cell from a column that the file lacks.
-	given      [columns]bool
+	cells [columnCount]string
+	// given is true for each column that the file has, even if this row's cell is empty.
+	given      [columnCount]bool
 	conditions []condition
-	// err says why the row could not be read. It quotes no value.
+	// err is the reason why the row could not be parsed. Its text quotes no value, because a value may be a
+	// secret.
 	err error
 }
 
+// set trims value and records it under heading h: as a cell to store, as a condition on logging in, or not at
+// all.
 func (r *row) set(h heading, value string) {
 	value = strings.TrimFunc(value, func(r rune) bool { return unicode.In(r, unicode.White_Space, unicode.Cf) })
-	// Databases write these for "no value". Only the second cannot be someone's name.
-	if strings.EqualFold(value, "null") && h.column != username || value == `\N` {
+	// Databases export a missing value as NULL or \N. "null" is kept as a username, because it could be a real name.
+	if (strings.EqualFold(value, "null") && h.column != username) || value == `\N` {
 		value = ""
 	}
-	if h.column == period && h.vague() && !strings.ContainsFunc(value, unicode.IsDigit) {
-		h.rule = func(_ row, value string) (verdict, error) { return passOver(value) }
+	if h.column == period && h.isAmbiguous() && !strings.ContainsFunc(value, unicode.IsDigit) {
+		// A "step" or "interval" that holds no number is not a TOTP period.
+		h.rule = ignoreValue
 	}
 	if h.rule != nil {
-		r.conditions = append(r.conditions, condition{h, value})
-	} else if h.column != ignored && r.cells[h.column] == "" { // of several names, the first counts
-		r.cells[h.column], r.given[h.column] = value, true
+		r.conditions = append(r.conditions, condition{heading: h, value: value})
+	} else if h.column != ignored && r.cells[h.column] == "" {
+		// If several headings name the same column, the first value that is not empty is kept.
+		r.cells[h.column] = value
+		r.given[h.column] = true
 	}
 }
 
-var errTooLong = fmt.Errorf("the row is longer than %d KiB", maxRow>>10)
+var errTooLong = fmt.Errorf("the row is longer than %d KiB", maxRowBytes>>10)

@@ -12,27 +12,31 @@ import (
 	"example.com/mfchf-gateway/internal/throttle"
 )
 
-// A batch is small enough that a live service beside it waits only milliseconds
-// for SQLite's one writer.
+// These constants limit one batch of rows, which is saved in one transaction. SQLite allows one writer at a
+// time, so batches are kept small enough that a running service waits only milliseconds for its own writes.
 const (
 	batchRows  = 200
 	batchBytes = 2 << 20
 	batchTime  = 250 * time.Millisecond
 )
 
-var errOvertaken = errors.New("the account was registered, invited or used while the import ran, and is left as it is")
+var errChangedDuringImport = errors.New("the account was registered, " +
+	"invited or used while the import ran, and is left as it is")
 
-func (j *job) save(ctx context.Context, g *throttle.Throttle, finished <-chan entry) error {
+// save stores the entries from finished in batches, until the channel is closed. A row is rejected if its
+// account was changed by someone else after the row was planned. Any other error stops the import.
+func (j *job) save(ctx context.Context, limits *throttle.Throttle, finished <-chan entry) error {
 	for first := range finished {
-		batch := gather(first, finished)
+		batch := nextBatch(first, finished)
 		if err := j.writeLinks(batch); err != nil {
 			return err
 		}
-		overtaken := make([]bool, len(batch))
+		conflicted := make([]bool, len(batch))
 		err := j.DB.Write(ctx, func(tx *store.Tx) error {
 			for i, e := range batch {
-				err := j.apply(tx, g, e)
-				if overtaken[i] = errors.Is(err, store.ErrConflict); err != nil && !overtaken[i] {
+				err := j.apply(tx, limits, e)
+				conflicted[i] = errors.Is(err, store.ErrConflict)
+				if err != nil && !conflicted[i] {
 					return err
 				}
 			}
@@ -42,8 +46,8 @@ func (j *job) save(ctx context.Context, g *throttle.Throttle, finished <-chan en
 			return err
 		}
 		for i, e := range batch {
-			if overtaken[i] {
-				j.reject(e.line, errOvertaken)
+			if conflicted[i] {
+				j.reject(e.line, errChangedDuringImport)
 			} else {
 				j.count(e)
 			}
@@ -52,8 +56,9 @@ func (j *job) save(ctx context.Context, g *throttle.Throttle, finished <-chan en
 	return nil
 }
 
-// writeLinks comes before the commit. A crash between them leaves a dead link, which
-// the next run follows with a new one; the other order would leave a live one unknown.
+// writeLinks appends the batch's invitation links to the file of links, and must be called before the batch
+// is committed. A crash between the two steps then leaves a link in the file that does not work, and the next
+// run adds a new link. In the opposite order, a crash would leave a working link of which nobody has a copy.
 func (j *job) writeLinks(batch []entry) error {
 	var invitations []invite.Link
 	for _, e := range batch {
@@ -67,56 +72,71 @@ func (j *job) writeLinks(batch []entry) error {
 	return j.Invites.add(invitations)
 }
 
-func (j *job) apply(tx *store.Tx, g *throttle.Throttle, e entry) (err error) {
-	editor := profile.Editor{Role: profile.Import, Seed: g, Now: j.Now}
+// apply carries out one entry's action in the transaction.
+func (j *job) apply(tx *store.Tx, limits *throttle.Throttle, e entry) error {
+	editor := profile.Editor{Role: profile.Import, Seed: limits, Now: j.Now}
+	var err error
 	switch e.action {
 	case makeLink:
 		return j.withFreeEmail(e, func(edit profile.Edit) error { return saveInvitation(tx, editor, e.invitation, edit) })
 	case withhold:
 		return tx.CancelInvite(e.account.Username)
 	case replace:
-		err = replaceUnused(tx, g, e.account, e.revision)
+		err = replaceUnused(tx, limits, e.account, e.revision)
 	default:
 		err = tx.CreateAccount(e.account, e.revision)
 	}
-	if err == nil && e.wasInvited {
-		err = tx.CancelInvite(e.account.Username)
-	}
-	if err == nil && e.profile != (profile.Edit{}) {
-		err = j.withFreeEmail(e, func(edit profile.Edit) error {
-			return saveProfile(tx, editor, e.account.Username, edit)
-		})
-	}
-	if err != nil || e.account.Status != store.Disabled {
+	if err != nil {
 		return err
+	}
+	if e.wasInvited {
+		if err := tx.CancelInvite(e.account.Username); err != nil {
+			return err
+		}
+	}
+	if e.profile != (profile.Edit{}) {
+		save := func(edit profile.Edit) error { return saveProfile(tx, editor, e.account.Username, edit) }
+		if err := j.withFreeEmail(e, save); err != nil {
+			return err
+		}
+	}
+	if e.account.Status != store.Disabled {
+		return nil
 	}
 	if err := tx.SetStatus(e.account.ID, store.Disabled); err != nil {
 		return err
 	}
-	return tx.CancelInvite(e.account.Username) // a reset link would enable it
+	// Cancel any reset link, because using a reset link would enable the account again.
+	return tx.CancelInvite(e.account.Username)
 }
 
-// withFreeEmail calls save with an entry's profile. If the profile's address is not free, it
-// warns, and calls save again with an edit that leaves the address as it is.
+// withFreeEmail calls save with the entry's profile. If the profile's e-mail address is in use or reserved,
+// withFreeEmail warns the operator and calls save again without the address.
 func (j *job) withFreeEmail(e entry, save func(profile.Edit) error) error {
 	err := save(e.profile)
 	if !errors.Is(err, store.ErrEmailTaken) {
 		return err
 	}
-	j.say(fmt.Sprintf("warning: the address of line %d belongs to another account or is reserved, so this one does not get it; to give it all the same, use: mfchf user set", e.line))
+	j.report(fmt.Sprintf("warning: the address of line %d belongs to another account or is reserved, "+
+		"so this one does not get it; to give it all the same, use: mfchf user set", e.line))
 	e.profile.Email = nil
 	return save(e.profile)
 }
 
-func gather(first entry, finished <-chan entry) []entry {
-	batch, size, deadline := []entry{first}, len(first.revision.Record), time.After(batchTime)
+// nextBatch returns first together with the entries that follow it on finished. It stops when the batch is
+// full, when batchTime has passed, or when the channel is closed.
+func nextBatch(first entry, finished <-chan entry) []entry {
+	batch := []entry{first}
+	size := len(first.revision.Record)
+	deadline := time.After(batchTime)
 	for len(batch) < batchRows && size < batchBytes {
 		select {
 		case e, more := <-finished:
 			if !more {
 				return batch
 			}
-			batch, size = append(batch, e), size+len(e.revision.Record)
+			batch = append(batch, e)
+			size += len(e.revision.Record)
 		case <-deadline:
 			return batch
 		}

@@ -11,21 +11,25 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// seen remembers the line on which each name and token key first stood.
-type seen struct {
+// A seenSet records the line on which each username and each token key first appeared, in order to detect
+// duplicates.
+type seenSet struct {
 	*store.NameSet
-	// blind never leaves memory. The set spills to disk, where nothing may test a guess at a key.
-	blind []byte
+	// macKey is a random key that stays in memory. A large set is written to disk, so token keys are added
+	// only as HMACs under macKey. Someone who reads the disk then cannot use the set to test guesses at a
+	// token key.
+	macKey []byte
 }
 
-func newSeen() (seen, error) {
+func newSeenSet() (seenSet, error) {
 	names, err := store.NewNameSet()
-	return seen{names, []byte(rand.Text())}, err
+	return seenSet{NameSet: names, macKey: []byte(rand.Text())}, err
 }
 
-// addKey is Add for a token's key. The space keeps it apart from every username.
-func (s seen) addKey(ctx context.Context, key mfchf.Key, line int) (first int, _ error) {
-	mac := hmac.New(sha256.New, s.blind)
+// addKey records that a token key appears on line, and returns the line on which the key first appeared. The
+// stored value begins with a space, which no username contains, so a key can never collide with a username.
+func (s seenSet) addKey(ctx context.Context, key mfchf.Key, line int) (first int, _ error) {
+	mac := hmac.New(sha256.New, s.macKey)
 	mac.Write(key)
 	return s.Add(ctx, " "+hex.EncodeToString(mac.Sum(nil)[:16]), line)
 }
