@@ -1,4 +1,9 @@
-// Package app builds the service and the relay from their settings, and runs them.
+// Package app builds the service and the relay from their settings, and runs them. Its job is wiring: it
+// reads the keys and certificates that the settings name, connects the other packages, and starts the
+// listeners and background jobs. It also implements "mfchf check", which tries the same wiring. The rules for
+// logging in belong in package account, and the parsing of settings in package config.
+//
+// A setting that cannot be used stops start-up, with an error that names the setting.
 package app
 
 import (
@@ -25,16 +30,17 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// queuePerWorker is about two seconds of logins at the default cost.
+// queuePerWorker is the default number of queue slots for each hashing worker. At the default Argon2id cost,
+// a worker takes about two seconds to clear that many logins.
 const queuePerWorker = 32
 
-// An App is the service, ready to serve or to run an operator's command.
+// An App is the assembled service. It can serve HTTP requests, or carry out an operator's command.
 type App struct {
 	Accounts *account.Service
 	Admin    *admin.Service
 	Grants   *oidc.Grants
 	Hasher   *mfchf.Hasher
-	// Workers is how many hashes run at once.
+	// Workers is the number of password hashes that can run at the same time.
 	Workers int
 
 	settings config.Service
@@ -47,7 +53,8 @@ type App struct {
 	metrics  *metrics
 }
 
-// A Clock is the service's way to read the time and to wait. Tests pass one that does not really wait.
+// A Clock holds the functions with which the service reads the time and sleeps. Tests pass a Sleep that
+// returns at once.
 type Clock struct {
 	Now   func() time.Time
 	Sleep func(time.Duration)
@@ -56,74 +63,111 @@ type Clock struct {
 // SystemClock returns the real clock.
 func SystemClock() Clock { return Clock{Now: time.Now, Sleep: time.Sleep} }
 
-// Open logs any warnings, opens the database and wires the parts. It starts nothing.
+// Open logs any warnings about the settings, opens the database and assembles the service. It starts no
+// listener or background job; [App.Serve] does that. The caller must call [App.Close].
 func Open(ctx context.Context, s config.Service, log *slog.Logger, clock Clock) (*App, error) {
-	now := clock.Now
 	logWarnings(log, serviceWarnings(s))
 	a := &App{settings: s, log: log, Workers: Workers(s), metrics: newMetrics()}
 	sealer, err := NewSealer(s)
 	if err != nil {
 		return nil, err
 	}
-	if a.courier, err = newCourier(s, now); err != nil {
+	if a.courier, err = newCourier(s, clock.Now); err != nil {
 		return nil, err
 	}
 	if a.db, err = OpenStore(ctx, s); err != nil {
 		return nil, err
 	}
-	if a.channels, err = channels.New(ctx, channels.Options{Sealer: sealer, Courier: a.courier, Memory: a.db, Log: log, Now: now}); err == nil {
-		a.Hasher, err = mfchf.New(Hashing(s, a.channels))
-	}
-	if err == nil {
-		a.throttle, err = throttle.New(ctx, throttle.Options{Limits: limits(s), DB: a.db, Log: log, Now: now})
-	}
-	if err != nil {
+	if err := a.buildServices(ctx, sealer, clock); err != nil {
 		return nil, errors.Join(err, a.Close())
 	}
-	a.outbox = gateway.NewOutbox(gateway.OutboxOptions{Queue: a.db, Courier: a.courier, Log: log, Now: now, Observe: a.metrics.delivered})
-	events := audit.NewLog(log)
-	a.Accounts, err = account.New(ctx, account.Options{
-		Policy: policy(s), DB: a.db, Throttle: a.throttle, Hasher: a.Hasher, Channels: a.channels,
-		Wake: a.outbox.Wake, Observe: a.metrics.authenticated, Audit: events, Log: log, Now: now, Sleep: clock.Sleep,
-	})
-	if err != nil {
-		return nil, errors.Join(err, a.Close())
-	}
-	a.Admin = admin.New(admin.Options{DB: a.db, Throttle: a.throttle, Accounts: a.Accounts, Audit: events, Now: now})
-	a.Grants = &oidc.Grants{DB: a.db, Throttle: a.throttle, Audit: events, Now: now}
 	return a, nil
 }
 
-// OpenStore opens the database with its keys.
+// buildServices creates the parts of the App that depend on a.db and a.courier, which must already be set.
+func (a *App) buildServices(ctx context.Context, sealer *gateway.Sealer, clock Clock) error {
+	var err error
+	a.channels, err = channels.New(ctx, channels.Options{
+		Sealer:  sealer,
+		Courier: a.courier,
+		Memory:  a.db,
+		Log:     a.log,
+		Now:     clock.Now,
+	})
+	if err != nil {
+		return err
+	}
+	a.Hasher, err = mfchf.New(Hashing(a.settings, a.channels))
+	if err != nil {
+		return err
+	}
+	a.throttle, err = throttle.New(ctx, throttle.Options{Limits: limits(a.settings), DB: a.db, Log: a.log, Now: clock.Now})
+	if err != nil {
+		return err
+	}
+	a.outbox = gateway.NewOutbox(gateway.OutboxOptions{
+		Queue:   a.db,
+		Courier: a.courier,
+		Log:     a.log,
+		Now:     clock.Now,
+		Observe: a.metrics.delivered,
+	})
+	events := audit.NewLog(a.log)
+	a.Accounts, err = account.New(ctx, account.Options{
+		Policy:   policy(a.settings),
+		DB:       a.db,
+		Throttle: a.throttle,
+		Hasher:   a.Hasher,
+		Channels: a.channels,
+		Wake:     a.outbox.Wake,
+		Observe:  a.metrics.authenticated,
+		Audit:    events,
+		Log:      a.log,
+		Now:      clock.Now,
+		Sleep:    clock.Sleep,
+	})
+	if err != nil {
+		return err
+	}
+	a.Admin = admin.New(admin.Options{DB: a.db, Throttle: a.throttle, Accounts: a.Accounts, Audit: events, Now: clock.Now})
+	a.Grants = &oidc.Grants{DB: a.db, Throttle: a.throttle, Audit: events, Now: clock.Now}
+	return nil
+}
+
+// OpenStore opens the database that the settings name, with the encryption keys from secret_key_files.
 func OpenStore(ctx context.Context, s config.Service) (*store.DB, error) {
-	keys, err := secretKeys(s)
+	keys, err := readSecretKeys(s)
 	if err != nil {
 		return nil, err
 	}
 	return store.Open(ctx, string(s.Database), keys...)
 }
 
-// RequireDatabase fails where [Open] would make a new database.
+// RequireDatabase returns an error if the database does not exist yet. Commands call it before [Open], which
+// would otherwise create an empty database when the operator has the wrong settings or working directory.
 func RequireDatabase(ctx context.Context, s config.Service) error {
-	keys, err := secretKeys(s)
+	keys, err := readSecretKeys(s)
 	if err != nil {
 		return err
 	}
-	if err = store.CheckExists(ctx, string(s.Database), keys...); errors.Is(err, store.ErrNoDatabase) {
+	err = store.CheckExists(ctx, string(s.Database), keys...)
+	if errors.Is(err, store.ErrNoDatabase) {
 		return fmt.Errorf("%w; run this with the service's settings, and in its folder", err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return fmt.Errorf("database: %w", err)
 	}
 	return nil
 }
 
-func secretKeys(s config.Service) (keys []store.Key, _ error) {
+// readSecretKeys reads the keys that encrypt database rows, from the files in the setting secret_key_files.
+func readSecretKeys(s config.Service) (keys []store.Key, _ error) {
 	for _, path := range s.SecretKeyFiles {
 		text, err := config.ReadText(path)
-		var key store.Key
-		if err == nil {
-			key, err = store.ParseKey(path, secret.Text(text))
+		if err != nil {
+			return nil, fmt.Errorf("secret_key_files: %w", err)
 		}
+		key, err := store.ParseKey(path, secret.Text(text))
 		if err != nil {
 			return nil, fmt.Errorf("secret_key_files: %w", err)
 		}
@@ -132,15 +176,17 @@ func secretKeys(s config.Service) (keys []store.Key, _ error) {
 	return keys, nil
 }
 
-// Workers returns argon2.workers, or one for each processor.
+// Workers returns the number of hashing workers: the setting argon2.workers, or GOMAXPROCS if that setting is
+// zero.
 func Workers(s config.Service) int { return cmp.Or(s.Argon2.Workers, runtime.GOMAXPROCS(0)) }
 
-// Hashing returns the library's options for settings that have been checked.
+// Hashing converts the settings, which must have been validated, to the options of the mfchf hashing library.
 func Hashing(s config.Service, sealer mfchf.Sealer) mfchf.Options {
 	return mfchf.Options{
 		Cost:    mfchf.Cost{MemoryKiB: uint32(s.Argon2.MemoryKiB), Passes: uint32(s.Argon2.Passes)},
 		Horizon: mfchf.Horizon{DenseDays: s.TOTP.DenseDays, AnchorDays: s.TOTP.AnchorDays},
-		Sealer:  sealer, Workers: Workers(s),
+		Sealer:  sealer,
+		Workers: Workers(s),
 	}
 }
 
@@ -149,36 +195,52 @@ func policy(s config.Service) account.Policy {
 	for _, m := range s.Methods {
 		methods = append(methods, account.Method(m))
 	}
-	party, unfit := passkey.NewParty(s.BaseURL(), s.Issuer)
+	party, passkeyErr := passkey.NewParty(s.BaseURL(), s.Issuer)
 	return account.Policy{
-		Issuer: s.Issuer, OpenRegistration: s.Registration == "open", AdminToken: s.AdminToken,
-		SessionLifetime: s.SessionLifetime, CodeLifetime: s.OOBA.CodeLifetime, Methods: methods,
-		Party: party, PartyWorks: unfit == nil,
+		Issuer:           s.Issuer,
+		OpenRegistration: s.Registration == "open",
+		AdminToken:       s.AdminToken,
+		SessionLifetime:  s.SessionLifetime,
+		CodeLifetime:     s.OOBA.CodeLifetime,
+		Methods:          methods,
+		Party:            party,
+		PartyWorks:       passkeyErr == nil,
 	}
 }
 
+// limits converts the settings to the throttle's limits on hashing, requests and sent codes.
 func limits(s config.Service) throttle.Limits {
-	l := s.Limits
 	return throttle.Limits{
-		Workers: Workers(s), Queue: cmp.Or(s.Argon2.Queue, queuePerWorker*Workers(s)),
-		CodeLifetime: s.OOBA.CodeLifetime, ResendAfter: s.OOBA.ResendAfter, PerAddressPerMinute: l.PerAddressPerMinute,
-		SendsPerCode: l.SendsPerCode, SendsPerDestination: l.SendsPerDestination, SMSPerHour: l.SMSPerHour,
-		EnrollmentsPerDestination: l.EnrollmentsPerDestination, EnrollmentsPerAccount: l.EnrollmentsPerAccount, EnrollmentSMSPerHour: l.EnrollmentSMSPerHour,
-		UnknownNameRows: l.UnknownNameRows,
+		Workers:                   Workers(s),
+		Queue:                     cmp.Or(s.Argon2.Queue, queuePerWorker*Workers(s)),
+		CodeLifetime:              s.OOBA.CodeLifetime,
+		ResendAfter:               s.OOBA.ResendAfter,
+		PerAddressPerMinute:       s.Limits.PerAddressPerMinute,
+		SendsPerCode:              s.Limits.SendsPerCode,
+		SendsPerDestination:       s.Limits.SendsPerDestination,
+		SMSPerHour:                s.Limits.SMSPerHour,
+		EnrollmentsPerDestination: s.Limits.EnrollmentsPerDestination,
+		EnrollmentsPerAccount:     s.Limits.EnrollmentsPerAccount,
+		EnrollmentSMSPerHour:      s.Limits.EnrollmentSMSPerHour,
+		UnknownNameRows:           s.Limits.UnknownNameRows,
 	}
 }
 
-// Close ends the connections to mail servers and the database.
+// Close closes the connections to the mail servers and to the database.
 func (a *App) Close() error {
 	a.courier.Close()
 	return a.db.Close()
 }
 
-// NewLogger returns a logger for settings that have been checked.
+// NewLogger returns a logger that writes to w, with the level and format from the validated settings.
 func NewLogger(w io.Writer, s config.Log) *slog.Logger {
-	options := &slog.HandlerOptions{
-		Level: map[string]slog.Level{"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError}[s.Level],
+	levels := map[string]slog.Level{
+		"debug": slog.LevelDebug,
+		"info":  slog.LevelInfo,
+		"warn":  slog.LevelWarn,
+		"error": slog.LevelError,
 	}
+	options := &slog.HandlerOptions{Level: levels[s.Level]}
 	if s.Format == "text" {
 		return slog.New(slog.NewTextHandler(w, options))
 	}

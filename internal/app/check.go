@@ -1,7 +1,6 @@
 package app
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,74 +17,121 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-// A Probe is a test message to send.
+// A Probe describes the test message that "mfchf check --send-to" sends.
 type Probe struct {
-	// To is an e-mail address or a phone number, or empty for no message.
-	To       string
-	Carrier  string
+	// To is the recipient's e-mail address or phone number. If To is empty, no message is sent.
+	To string
+	// Carrier is the ID of the phone's mobile carrier.
+	Carrier string
+	// ViaRelay sends an e-mail through the relay, even if the service has a mail server of its own.
 	ViaRelay bool
 }
 
+// probeLifetime is both the timeout for sending the test message and the time after which the message
+// expires.
 const probeLifetime = 2 * time.Minute
 
-// report prints one line for each finding.
-type report struct {
+// A checkReport prints the output of "mfchf check", one line for each finding, and counts the failures.
+type checkReport struct {
 	out      io.Writer
 	failures int
 }
 
-func (r *report) note(subject, text string) { fmt.Fprintf(r.out, "note  %-9s %s\n", subject, text) }
+func (r *checkReport) note(subject, text string) {
+	fmt.Fprintf(r.out, "note  %-9s %s\n", subject, text)
+}
 
-func (r *report) warn(warnings config.Warnings) {
+func (r *checkReport) warn(warnings config.Warnings) {
 	for _, warning := range warnings {
 		fmt.Fprintf(r.out, "warn  %-9s %s\n", "settings", warning)
 	}
 }
 
-func (r *report) result(subject, success string, err error) bool {
+// result prints the outcome of one check: the text success if err is nil, and otherwise a failure with err.
+// It reports whether the check passed.
+func (r *checkReport) result(subject, success string, err error) bool {
 	if err != nil {
-		r.failures++
-		fmt.Fprintf(r.out, "FAIL  %-9s %v\n", subject, err)
-	} else {
-		fmt.Fprintf(r.out, "ok    %-9s %s\n", subject, success)
+		r.fail(subject, err)
+		return false
 	}
-	return err == nil
+	fmt.Fprintf(r.out, "ok    %-9s %s\n", subject, success)
+	return true
 }
 
-// Check tries what the settings name, changes nothing, and prints what to fix.
+// fail prints and counts a failed check.
+func (r *checkReport) fail(subject string, err error) {
+	r.failures++
+	fmt.Fprintf(r.out, "FAIL  %-9s %v\n", subject, err)
+}
+
+// settingsAreValid is the line that is printed when every file that the settings name could be loaded.
+const settingsAreValid = "valid, and their keys and certificates are readable"
+
+// Check implements "mfchf check". It tries the files, the database, the mail server and the relay that the
+// settings name, and prints what the operator should fix. Check changes no stored data. It returns an error
+// if any check failed.
 func Check(ctx context.Context, s config.Service, probe Probe, out io.Writer) error {
-	r := &report{out: out}
+	r := &checkReport{out: out}
 	r.warn(serviceWarnings(s))
-	sealer, sealerErr := NewSealer(s)
-	courier, courierErr := newCourier(s, time.Now)
-	keys, keysErr := secretKeys(s)
-	_, tlsErr := serverTLS(s.TLS)
-	_, logoErr := readLogo(s.LogoFile)
-	_, clientsErr := oidcClients(s.OIDC)
-	_, signingErr := readSigningKey(s.OIDC.KeyFile)
-	if r.result("settings", "valid, and their keys and certificates are readable", cmp.Or(sealerErr, courierErr, keysErr, tlsErr, logoErr, clientsErr, signingErr)) {
-		defer courier.Close()
-		usable := r.result("database", "usable", store.Check(ctx, string(s.Database), keys...))
-		r.checkSMTP(ctx, s.SMTP.Server, courier.Direct, "nobody can enrol with an S/MIME certificate")
-		can := r.checkRelay(ctx, s, sealer, courier)
-		if usable && courier.Relay != nil {
-			r.checkEnrolled(ctx, s, keys, sealer.Relay, can)
-		}
-		if probe.To != "" {
-			r.result("send", "a test message to "+probe.To+" was accepted", probe.send(ctx, sealer, can, courier))
-		}
-		r.advise(s, sealer, courier)
+	parts, err := loadForCheck(s)
+	if !r.result("settings", settingsAreValid, err) {
+		return r.finalError()
 	}
-	return r.verdict()
+	defer parts.courier.Close()
+
+	databaseWorks := r.result("database", "usable", store.Check(ctx, string(s.Database), parts.keys...))
+	r.checkSMTP(ctx, s.SMTP.Server, parts.courier.Direct, "nobody can enrol with an S/MIME certificate")
+	relayReport := r.checkRelay(ctx, s, parts.sealer, parts.courier)
+	if databaseWorks && parts.courier.Relay != nil {
+		r.checkEnrolled(ctx, s, parts.keys, parts.sealer.Relay, relayReport)
+	}
+	if probe.To != "" {
+		err := probe.send(ctx, parts.sealer, relayReport, parts.courier)
+		r.result("send", "a test message to "+probe.To+" was accepted", err)
+	}
+	r.advise(s, parts.sealer, parts.courier)
+	return r.finalError()
 }
 
-// CheckRelay is Check for the relay's settings.
+// checkedParts holds the parts of the service that "mfchf check" needs after it has loaded the settings' files.
+type checkedParts struct {
+	sealer  *gateway.Sealer
+	courier *gateway.Courier
+	keys    []store.Key
+}
+
+// loadForCheck loads every key, certificate and other file that the settings name, and returns the first error.
+func loadForCheck(s config.Service) (parts checkedParts, err error) {
+	if parts.sealer, err = NewSealer(s); err != nil {
+		return parts, err
+	}
+	if parts.courier, err = newCourier(s, time.Now); err != nil {
+		return parts, err
+	}
+	if parts.keys, err = readSecretKeys(s); err != nil {
+		return parts, err
+	}
+	if _, err := serverTLS(s.TLS); err != nil {
+		return parts, err
+	}
+	if _, err := readLogo(s.LogoFile); err != nil {
+		return parts, err
+	}
+	if _, err := oidcClients(s.OIDC); err != nil {
+		return parts, err
+	}
+	_, err = readSigningKey(s.OIDC.KeyFile)
+	return parts, err
+}
+
+// CheckRelay implements "mfchf relay check". It tries the relay's keys, mail server and SMS provider, and
+// prints what the operator should fix. It returns an error if any check failed.
 func CheckRelay(ctx context.Context, s config.Relay, out io.Writer) error {
-	r := &report{out: out}
+	r := &checkReport{out: out}
 	r.warn(relayWarnings(s))
 	relay, err := NewRelay(s, slog.New(slog.DiscardHandler), time.Now)
-	if !r.result("settings", "valid, and their keys and certificates are readable", err) {
-		return r.verdict()
+	if !r.result("settings", settingsAreValid, err) {
+		return r.finalError()
 	}
 	for i, key := range relay.Keys {
 		r.note("key", fmt.Sprintf("%s has the public key %v, and the id %s", s.KeyFiles[i], key.Public(), key.Public().ID()))
@@ -96,34 +142,38 @@ func CheckRelay(ctx context.Context, s config.Relay, out io.Writer) error {
 	} else if relay.Provider == nil {
 		r.note("sms", "neither twilio nor webhook is set, so a phone needs a carrier whose gateway is open")
 	}
-	return r.verdict()
+	return r.finalError()
 }
 
-func (r *report) verdict() error {
+func (r *checkReport) finalError() error {
 	if r.failures > 0 {
 		return fmt.Errorf("%d of the checks failed", r.failures)
 	}
 	return nil
 }
 
-func (r *report) checkSMTP(ctx context.Context, s config.Server, mailer *gateway.Mailer, without string) {
+// checkSMTP checks that the mail server accepts a connection and the credentials. If no mail server is set,
+// checkSMTP prints a note that ends with consequence, which says what will not work.
+func (r *checkReport) checkSMTP(ctx context.Context, s config.Server, mailer *gateway.Mailer, consequence string) {
 	if mailer == nil {
-		r.note("smtp", "smtp.host is not set, so "+without)
-	} else {
-		r.result("smtp", fmt.Sprintf("%s:%d lets us in, with tls: %s", s.Host, s.Port, s.TLS), mailer.Check(ctx))
+		r.note("smtp", "smtp.host is not set, so "+consequence)
+		return
 	}
+	r.result("smtp", fmt.Sprintf("%s:%d lets us in, with tls: %s", s.Host, s.Port, s.TLS), mailer.Check(ctx))
 }
 
-func (r *report) advise(s config.Service, sealer *gateway.Sealer, courier *gateway.Courier) {
+// advise prints findings about settings that are valid but probably not what the operator wants, such as a
+// low Argon2id cost.
+func (r *checkReport) advise(s config.Service, sealer *gateway.Sealer, courier *gateway.Courier) {
 	if !strings.HasPrefix(s.BaseURL(), "https://") {
 		r.note("cookies", "public_url is not https, so cookies are not marked Secure")
 	}
-	_, unfit := passkey.NewParty(s.BaseURL(), s.Issuer)
-	if unfit != nil {
-		r.note("passkeys", "they are not offered: "+unfit.Error())
+	_, passkeyErr := passkey.NewParty(s.BaseURL(), s.Issuer)
+	if passkeyErr != nil {
+		r.note("passkeys", "they are not offered: "+passkeyErr.Error())
 	}
 	if len(policy(s).WorkingMethods(channels.RoutesOf(courier, sealer.Carriers))) == 0 {
-		r.result("methods", "", errors.New("none of them can work with these settings, so nobody can enrol"))
+		r.fail("methods", errors.New("none of them can work with these settings, so nobody can enrol"))
 	}
 	for _, c := range s.OIDC.Clients {
 		if c.Secret == "" {
@@ -133,18 +183,28 @@ func (r *report) advise(s config.Service, sealer *gateway.Sealer, courier *gatew
 			r.note("oidc", "the client "+c.ID+" has no groups, so every account can log in to it")
 		}
 	}
-	// OWASP's least setting for Argon2id is 19 MiB and 2 passes.
+	// The lowest Argon2id cost that OWASP recommends is 19 MiB of memory with 2 passes.
 	if s.Argon2.MemoryKiB*s.Argon2.Passes < 2*19<<10 {
 		r.note("argon2", "these costs are too low for production; run mfchf calibrate")
 	}
 	if err := checkSigner(s, sealer); err != nil {
-		r.result("smime", "", err)
-	} else if sealer.Signer != nil && sealer.Signer.Certificate().NotAfter.Before(time.Now().AddDate(0, 3, 0)) {
-		r.note("smime", "renew the signing certificate, which is valid only until "+sealer.Signer.Certificate().NotAfter.Format(time.DateOnly))
+		r.fail("smime", err)
+		return
+	}
+	if sealer.Signer == nil {
+		return
+	}
+	expiry := sealer.Signer.Certificate().NotAfter
+	if expiry.Before(time.Now().AddDate(0, 3, 0)) {
+		r.note("smime", "renew the signing certificate, which is valid only until "+expiry.Format(time.DateOnly))
 	}
 }
 
-func (p Probe) send(ctx context.Context, sealer *gateway.Sealer, can *gateway.Report, courier *gateway.Courier) error {
+// send sends the test message. An e-mail goes through the service's own mail server if there is one, unless
+// ViaRelay is set. Any other message goes through the relay.
+func (p Probe) send(
+	ctx context.Context, sealer *gateway.Sealer, relayReport *gateway.Report, courier *gateway.Courier,
+) error {
 	ctx, cancel := context.WithTimeout(ctx, probeLifetime)
 	defer cancel()
 	contact := gateway.Contact{Email: p.To}
@@ -153,18 +213,18 @@ func (p Probe) send(ctx context.Context, sealer *gateway.Sealer, can *gateway.Re
 	} else if courier.Direct != nil && !p.ViaRelay {
 		return courier.Direct.SendTest(ctx, courier.Issuer, p.To)
 	}
-	sealer, err := sealer.Following(can)
+	sealer, err := sealer.Following(relayReport)
 	if err != nil {
 		return err
 	}
 	d, err := sealer.Resolve(contact, time.Now())
-	if err == nil {
-		err = courier.Serves(d.Route())
-	}
 	if err != nil {
 		return err
 	}
-	// The relay sends nothing but codes.
+	if err := courier.Serves(d.Route()); err != nil {
+		return err
+	}
+	// The relay delivers only login codes and no free text, so the test message carries a dummy code.
 	envelope, err := sealer.Seal(d.Bytes(), "TEST00")
 	if err != nil {
 		return err

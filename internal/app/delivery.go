@@ -2,7 +2,6 @@ package app
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"net/url"
@@ -19,17 +18,19 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-// NewSealer reads the keys and certificates that codes are sealed with.
+// NewSealer builds the sealer, which encrypts each e-mail or SMS code so that only its recipient or the relay
+// can read it. NewSealer reads the keys and certificates that the settings name for that purpose.
 func NewSealer(s config.Service) (sealer *gateway.Sealer, err error) {
 	sealer = &gateway.Sealer{Issuer: s.Issuer}
-	if sealer.Numbers, sealer.Carriers, err = phones(s.Delivery); err != nil {
+	if sealer.Numbers, sealer.Carriers, err = phoneSettings(s.Delivery); err != nil {
 		return nil, err
 	}
 	if sealer.Roots, err = readRoots("smime.ca_file", s.SMIME.CAFile); err != nil {
 		return nil, err
 	}
 	if s.SMIME.SignKeyFile != "" {
-		if sealer.Signer, err = readPair(s.SMIME.SignCertificateFile, s.SMIME.SignKeyFile, smime.NewSigner); err != nil {
+		sealer.Signer, err = readPair(s.SMIME.SignCertificateFile, s.SMIME.SignKeyFile, smime.NewSigner)
+		if err != nil {
 			return nil, fmt.Errorf("smime.sign_certificate_file and sign_key_file: %w", err)
 		}
 	}
@@ -41,10 +42,13 @@ func NewSealer(s config.Service) (sealer *gateway.Sealer, err error) {
 	return sealer, nil
 }
 
-// ProvenSealer is NewSealer for a command that seals codes, and follows what the
-// relay says now or said last. memory may be nil. With no relay.host there is
-// nobody to ask, and relay.public_key is taken as it is given.
-func ProvenSealer(ctx context.Context, s config.Service, memory *store.DB, warn func(string)) (*gateway.Sealer, error) {
+// ProvenSealer builds the sealer, which encrypts e-mail and SMS codes, for a command such as "mfchf import".
+// It asks the relay to confirm relay.public_key and to say which destinations it can deliver to. If the relay
+// does not confirm the key, ProvenSealer calls warn. A relay that cannot be reached is represented by its
+// last answer, which is stored in db; db may be nil.
+//
+// If relay.host is not set, there is no relay to ask, and relay.public_key is used without confirmation.
+func ProvenSealer(ctx context.Context, s config.Service, db *store.DB, warn func(string)) (*gateway.Sealer, error) {
 	sealer, err := NewSealer(s)
 	if err != nil || s.Relay.Host == "" {
 		return sealer, err
@@ -54,7 +58,7 @@ func ProvenSealer(ctx context.Context, s config.Service, memory *store.DB, warn 
 		return nil, err
 	}
 	defer courier.Close()
-	r, err := channels.New(ctx, channels.Options{Sealer: sealer, Courier: courier, Memory: memory, Now: time.Now})
+	r, err := channels.New(ctx, channels.Options{Sealer: sealer, Courier: courier, Memory: db, Now: time.Now})
 	if err != nil {
 		return nil, err
 	}
@@ -64,14 +68,15 @@ func ProvenSealer(ctx context.Context, s config.Service, memory *store.DB, warn 
 	return r.Sealer(), nil
 }
 
-// checkSigner says why mail clients would distrust our S/MIME signature.
+// checkSigner returns an error if mail clients would reject the S/MIME signature on the service's mail, for
+// example because the signing certificate has expired or is not for the address in smtp.from.
 func checkSigner(s config.Service, sealer *gateway.Sealer) error {
 	if sealer.Signer == nil {
 		return nil
 	}
 	from, err := new(gateway.Sealer).Resolve(gateway.Contact{Email: s.SMTP.From}, time.Now())
 	if err != nil {
-		return nil //nolint:nilerr // without smtp.from, no such mail is sent
+		return nil //nolint:nilerr // Without a valid smtp.from, the service sends no signed mail.
 	}
 	if err := sealer.Signer.Check(from.Email, time.Now()); err != nil {
 		return fmt.Errorf("smime.sign_certificate_file: %w", err)
@@ -79,10 +84,12 @@ func checkSigner(s config.Service, sealer *gateway.Sealer) error {
 	return nil
 }
 
-func phones(d config.Delivery) (sms.Policy, *sms.Table, error) {
+// phoneSettings returns the policy for which phone numbers are accepted, and the table of mobile carriers.
+// The table holds the built-in carriers and the carriers from the settings.
+func phoneSettings(d config.Delivery) (sms.Policy, *sms.Table, error) {
 	policy := sms.Policy{Region: d.SMS.Region, AllowedRegions: d.SMS.AllowedRegions}
 	if err := policy.Check(); err != nil {
-		return policy, nil, fmt.Errorf("sms.region or sms.allowed_regions: %w", withoutValues(err))
+		return policy, nil, fmt.Errorf("sms.region or sms.allowed_regions: %w", redactQuoted(err))
 	}
 	var extra []sms.Carrier
 	for _, c := range d.Carriers {
@@ -95,15 +102,19 @@ func phones(d config.Delivery) (sms.Policy, *sms.Table, error) {
 	return policy, table, nil
 }
 
-// relayConnections gives each of the relay's two routes eight, and leaves one to ask it questions.
+// relayConnections limits the open connections to the relay. E-mail and SMS get eight connections each, and
+// one more is left for asking the relay what it can deliver.
 const relayConnections = 2*8 + 1
 
+// newCourier builds the courier, which sends codes through the service's own mail server or through the
+// relay.
 func newCourier(s config.Service, now func() time.Time) (c *gateway.Courier, err error) {
 	c = &gateway.Courier{Issuer: s.Issuer}
 	if c.Direct, err = newSMTP(s.Delivery, now); err != nil {
 		return nil, err
 	}
-	// The relay ignores the sender, but EHLO should still give a real name.
+	// The relay ignores the sender's address. A realistic address is chosen anyway, because its domain is the
+	// default host name in the SMTP EHLO command.
 	from := s.SMTP.From
 	if from == "" {
 		from = "service@mfchf.invalid"
@@ -111,11 +122,16 @@ func newCourier(s config.Service, now func() time.Time) (c *gateway.Courier, err
 			from = "service@" + u.Hostname()
 		}
 	}
-	c.Relay, err = newMailer(s.Relay.Server, gateway.MailerOptions{Section: "relay", From: from, Connections: relayConnections, Now: now})
+	c.Relay, err = newMailer(s.Relay.Server, gateway.MailerOptions{
+		Section:     "relay",
+		From:        from,
+		Connections: relayConnections,
+		Now:         now,
+	})
 	return c, err
 }
 
-// newSMTP returns nil if smtp.host is not set.
+// newSMTP returns an SMTP client for the mail server in the smtp settings, or nil if smtp.host is not set.
 func newSMTP(d config.Delivery, now func() time.Time) (*gateway.Mailer, error) {
 	o := gateway.MailerOptions{Section: "smtp", From: d.SMTP.From, Connections: d.SMTP.Connections, Now: now}
 	if d.SMTP.OAuth != (config.OAuth{}) {
@@ -127,12 +143,14 @@ func newSMTP(d config.Delivery, now func() time.Time) (*gateway.Mailer, error) {
 			return nil, fmt.Errorf("dkim.key_file: %w", err)
 		}
 		if o.DKIM, err = gateway.NewDKIM(d.DKIM.Domain, d.DKIM.Selector, key); err != nil {
-			return nil, withoutValues(err)
+			return nil, redactQuoted(err)
 		}
 	}
 	return newMailer(d.SMTP.Server, o)
 }
 
+// newMailer returns an SMTP client for the server s, or nil if s has no host. The caller supplies in o the
+// options that s does not cover.
 func newMailer(s config.Server, o gateway.MailerOptions) (_ *gateway.Mailer, err error) {
 	if s.Host == "" {
 		return nil, nil
@@ -140,48 +158,34 @@ func newMailer(s config.Server, o gateway.MailerOptions) (_ *gateway.Mailer, err
 	if o.Roots, err = readRoots(o.Section+".ca_file", s.CAFile); err != nil {
 		return nil, err
 	}
-	o.Host, o.Port, o.TLS, o.Timeout = s.Host, s.Port, gateway.TLSMode(s.TLS), s.Timeout
-	o.Username, o.Password, o.HelloName = s.Username, s.Password, s.HelloName
+	o.Host = s.Host
+	o.Port = s.Port
+	o.TLS = gateway.TLSMode(s.TLS)
+	o.Timeout = s.Timeout
+	o.Username = s.Username
+	o.Password = s.Password
+	o.HelloName = s.HelloName
 	mailer, err := gateway.NewMailer(o)
 	if err != nil {
-		return nil, withoutValues(err)
+		return nil, redactQuoted(err)
 	}
 	return mailer, nil
 }
 
-var quoted = regexp.MustCompile(`"([^"\\]|\\.)*"`)
+// quotedValue matches a string in double quotes, as the %q verb prints it.
+var quotedValue = regexp.MustCompile(`"([^"\\]|\\.)*"`)
 
-// withoutValues takes out what a library's error quotes from a setting, which may be
-// a secret in the wrong place. A region's code is too short to be one.
-func withoutValues(err error) error {
-	return errors.New(quoted.ReplaceAllStringFunc(err.Error(), func(value string) string {
+// redactQuoted returns a copy of err in which quoted values are redacted. The packages gateway and sms quote
+// an invalid value in their errors, and that value may be a secret that the operator put in the wrong
+// setting. A value of up to three characters, such as a region code, is too short to be a secret and is kept.
+//
+// redactQuoted only filters text for display. It treats every error alike, and does not depend on any error's
+// wording.
+func redactQuoted(err error) error {
+	return errors.New(quotedValue.ReplaceAllStringFunc(err.Error(), func(value string) string {
 		if len(value) <= len(`"USA"`) {
 			return value
 		}
 		return secret.Redacted
 	}))
-}
-
-func readPair[T any](certificateFile, keyFile string, parse func(certificate, key []byte) (T, error)) (pair T, err error) {
-	certificate, err := config.ReadText(certificateFile)
-	if err != nil {
-		return pair, err
-	}
-	key, err := config.ReadText(keyFile)
-	if err != nil {
-		return pair, err
-	}
-	return parse(certificate, key)
-}
-
-// serverTLS returns nil if no certificate is set.
-func serverTLS(files config.KeyPair) (*tls.Config, error) {
-	if files.CertificateFile == "" {
-		return nil, nil
-	}
-	pair, err := readPair(files.CertificateFile, files.KeyFile, tls.X509KeyPair)
-	if err != nil {
-		return nil, fmt.Errorf("tls.certificate_file and key_file: %w", err)
-	}
-	return &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}, nil
 }

@@ -10,19 +10,26 @@ import (
 	"example.com/mfchf-gateway/internal/profile"
 )
 
-// provider has no clients if OpenID Connect is off.
-func (a *App) provider() (p oidc.Provider, err error) {
-	if p.Clients, err = oidcClients(a.settings.OIDC); err != nil || p.Clients == nil {
-		return p, err
+// openIDProvider builds the OpenID Connect provider from the settings. If the settings list no clients,
+// OpenID Connect is off, and the returned provider is empty.
+func (a *App) openIDProvider() (oidc.Provider, error) {
+	clients, err := oidcClients(a.settings.OIDC)
+	if err != nil || clients == nil {
+		return oidc.Provider{}, err
 	}
-	p.Grants = a.Grants
-	fixed, err := readSigningKey(a.settings.OIDC.KeyFile)
-	if err == nil {
-		p.Keys, err = oidc.NewKeys(a.db, fixed, a.Accounts.Now)
+	signingKey, err := readSigningKey(a.settings.OIDC.KeyFile)
+	if err != nil {
+		return oidc.Provider{}, err
 	}
-	return p, err
+	keys, err := oidc.NewKeys(a.db, signingKey, a.Accounts.Now)
+	if err != nil {
+		return oidc.Provider{}, err
+	}
+	return oidc.Provider{Clients: clients, Grants: a.Grants, Keys: keys}, nil
 }
 
+// oidcClients converts the setting oidc.clients to the provider's list of clients, and validates each
+// client's groups.
 func oidcClients(s config.OIDC) (clients []oidc.Client, _ error) {
 	for i, c := range s.Clients {
 		groups, err := profile.CleanGroups(c.Groups)
@@ -33,13 +40,18 @@ func oidcClients(s config.OIDC) (clients []oidc.Client, _ error) {
 			return nil, fmt.Errorf("oidc.clients: entry %d: groups: %w", i+1, err)
 		}
 		clients = append(clients, oidc.Client{
-			App: oidc.App{ID: c.ID, Groups: groups}, Name: c.Name, Secret: c.Secret, RedirectURIs: c.RedirectURIs, PostLogoutRedirectURIs: c.PostLogoutRedirectURIs,
+			App:                    oidc.App{ID: c.ID, Groups: groups},
+			Name:                   c.Name,
+			Secret:                 c.Secret,
+			RedirectURIs:           c.RedirectURIs,
+			PostLogoutRedirectURIs: c.PostLogoutRedirectURIs,
 		})
 	}
 	return clients, nil
 }
 
-// readSigningKey reads oidc.key_file. It returns nil if that setting is empty.
+// readSigningKey reads the RSA key that signs ID tokens, from the file in the setting oidc.key_file. It
+// returns nil if path is empty.
 func readSigningKey(path string) (*rsa.PrivateKey, error) {
 	if path == "" {
 		return nil, nil

@@ -10,7 +10,8 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-// NewRelay logs any warnings, and builds the relay. It starts nothing.
+// NewRelay logs any warnings about the settings, and builds the relay: the separate process that decrypts
+// codes and sends them by SMS or plain e-mail. NewRelay does not start the relay.
 func NewRelay(s config.Relay, log *slog.Logger, now func() time.Time) (r *gateway.Relay, err error) {
 	logWarnings(log, relayWarnings(s))
 	r = &gateway.Relay{Issuer: s.Issuer, Username: s.Username, Password: s.Password, Log: log, Now: now}
@@ -24,14 +25,19 @@ func NewRelay(s config.Relay, log *slog.Logger, now func() time.Time) (r *gatewa
 	if r.TLS, err = serverTLS(s.TLS.KeyPair); err != nil {
 		return nil, err
 	}
-	if r.Numbers, r.Carriers, err = phones(s.Delivery); err != nil {
+	if r.Numbers, r.Carriers, err = phoneSettings(s.Delivery); err != nil {
 		return nil, err
 	}
-	switch t := s.Twilio; {
-	case t.AccountSID != "":
+	switch {
+	case s.Twilio.AccountSID != "":
 		r.Provider = sms.Twilio{
-			AccountSID: t.AccountSID, AuthToken: t.AuthToken, APIKeySID: t.APIKeySID, APIKeySecret: t.APIKeySecret,
-			From: t.From, BaseURL: t.BaseURL, DiscardContent: t.DiscardContent,
+			AccountSID:     s.Twilio.AccountSID,
+			AuthToken:      s.Twilio.AuthToken,
+			APIKeySID:      s.Twilio.APIKeySID,
+			APIKeySecret:   s.Twilio.APIKeySecret,
+			From:           s.Twilio.From,
+			BaseURL:        s.Twilio.BaseURL,
+			DiscardContent: s.Twilio.DiscardContent,
 		}
 	case s.Webhook.URL != "":
 		r.Provider = sms.Webhook{URL: string(s.Webhook.URL), Secret: s.Webhook.Secret, Now: now}
@@ -40,7 +46,7 @@ func NewRelay(s config.Relay, log *slog.Logger, now func() time.Time) (r *gatewa
 	return r, err
 }
 
-// ReadRelayKey reads a file from mfchf relay keygen.
+// ReadRelayKey reads the relay's private key from a file that "mfchf relay keygen" wrote.
 func ReadRelayKey(path string) (*gateway.RelayKey, error) {
 	text, err := config.ReadText(path)
 	if err != nil {

@@ -11,8 +11,9 @@ import (
 	"example.com/mfchf-gateway/internal/config"
 )
 
-// readRoots returns nil for an empty path. One usable certificate is enough;
-// [skippedRoots] tells of the others.
+// readRoots reads the trusted CA certificates from the PEM file at path, and returns nil if path is empty. It
+// succeeds if at least one certificate is usable, and silently skips the unusable certificates. setting is
+// the name of the setting that gave the path, for use in errors.
 func readRoots(setting, path string) (*x509.CertPool, error) {
 	if path == "" {
 		return nil, nil
@@ -20,7 +21,8 @@ func readRoots(setting, path string) (*x509.CertPool, error) {
 	text, err := config.ReadText(path)
 	if errors.Is(err, config.ErrNotText) {
 		return nil, fmt.Errorf("%s: %w, or if it is DER convert it with openssl x509 -inform der", setting, err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", setting, err)
 	}
 	pool := x509.NewCertPool()
@@ -36,8 +38,10 @@ func readRoots(setting, path string) (*x509.CertPool, error) {
 	return nil, fmt.Errorf("%s: %s holds no certificate in PEM", setting, path)
 }
 
-// skippedRoots warns of the certificates that [readRoots] leaves out of a file that it takes.
-func skippedRoots(setting, path string) (w config.Warnings) {
+// skippedRootWarnings returns a warning for each unusable certificate in a CA file that also has usable
+// certificates. A file with no usable certificate gets no warnings, because loading that file fails with an
+// error.
+func skippedRootWarnings(setting, path string) (w config.Warnings) {
 	text, err := config.ReadText(path)
 	if err != nil || !x509.NewCertPool().AppendCertsFromPEM(text) {
 		return nil
@@ -48,7 +52,8 @@ func skippedRoots(setting, path string) (w config.Warnings) {
 	return w
 }
 
-// certificateFaults says what is wrong with each certificate that a pool would skip in silence.
+// certificateFaults returns a description, with a line number, of each unusable certificate in a PEM file.
+// x509.CertPool skips such certificates without saying why.
 func certificateFaults(text []byte) (faults []string) {
 	const begin = "-----BEGIN "
 	parts := bytes.Split(text, []byte(begin))
@@ -56,7 +61,7 @@ func certificateFaults(text []byte) (faults []string) {
 	for i, part := range parts[1:] {
 		before := parts[i]
 		line += bytes.Count(before, []byte("\n"))
-		startsLine := i == 0 && len(before) == 0 || bytes.HasSuffix(before, []byte("\n"))
+		startsLine := (i == 0 && len(before) == 0) || bytes.HasSuffix(before, []byte("\n"))
 		label, _, _ := bytes.Cut(part, []byte("-----"))
 		block, _ := pem.Decode(append([]byte(begin), part...))
 		if fault := blockFault(string(label), block, startsLine); fault != "" {
@@ -66,6 +71,9 @@ func certificateFaults(text []byte) (faults []string) {
 	return faults
 }
 
+// blockFault explains why one PEM block cannot be used as a CA certificate. It returns "" if the block is a
+// usable certificate, or is not meant to be a certificate. block is nil if the PEM could not be decoded, and
+// startsLine is false if other text comes before "-----BEGIN" on its line.
 func blockFault(label string, block *pem.Block, startsLine bool) string {
 	switch {
 	case label == "TRUSTED CERTIFICATE":
@@ -81,8 +89,10 @@ func blockFault(label string, block *pem.Block, startsLine bool) string {
 	switch {
 	case err == nil:
 		return ""
+	// crypto/x509 has no error type or value for a negative serial number, so its text has to be matched.
 	case strings.Contains(err.Error(), "negative serial number"):
-		return "has a negative serial number, which RFC 5280 forbids; issue it again, or run with GODEBUG=x509negativeserial=1"
+		return "has a negative serial number, which RFC 5280 forbids; " +
+			"issue it again, or run with GODEBUG=x509negativeserial=1"
 	}
 	return "cannot be used: " + err.Error()
 }

@@ -16,8 +16,12 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
+// negativeSerial returns a PEM certificate with a negative serial number. It runs openssl, because Go refuses
+// to create such a certificate.
 func negativeSerial(t *testing.T) string {
-	return string(testenv.Run(t, nil, "openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-keyout", testenv.File(t, "key", nil), "-subj", "/CN=CA", "-set_serial", "-5"))
+	keyFile := testenv.File(t, "key", nil)
+	return string(testenv.Run(t, nil, "openssl", "req", "-x509", "-newkey", "ed25519", "-nodes",
+		"-keyout", keyFile, "-subj", "/CN=CA", "-set_serial", "-5"))
 }
 
 func TestUnusableCAFileGivesItsCause(t *testing.T) {
@@ -42,8 +46,10 @@ func TestUnusableCAFileGivesItsCause(t *testing.T) {
 func TestSkippedCertificateIsAWarning(t *testing.T) {
 	bundle := testenv.File(t, "ca.pem", append(testutil.NewCA().Loopback().CertificatePEM(), negativeSerial(t)...))
 	t.Chdir(t.TempDir())
-	service, relay := config.Defaults(), config.RelayDefaults()
-	service.SMIME.CAFile, relay.SMTP.CAFile = bundle, bundle
+	service := config.Defaults()
+	service.SMIME.CAFile = bundle
+	relay := config.RelayDefaults()
+	relay.SMTP.CAFile = bundle
 	relay.KeyFiles[0] = testenv.File(t, "relay.key", []byte(testenv.Must(gateway.NewRelayKey())))
 
 	var out bytes.Buffer
@@ -61,7 +67,8 @@ func FuzzCertificateFaults(f *testing.F) {
 	f.Add(testutil.NewCA().Loopback().CertificatePEM())
 	f.Fuzz(func(t *testing.T, text []byte) {
 		faults := certificateFaults(text)
-		if bytes.HasPrefix(text, []byte("-----BEGIN CERTIFICATE-----")) && len(faults) == 0 && !x509.NewCertPool().AppendCertsFromPEM(text) {
+		beginsWithCertificate := bytes.HasPrefix(text, []byte("-----BEGIN CERTIFICATE-----"))
+		if beginsWithCertificate && len(faults) == 0 && !x509.NewCertPool().AppendCertsFromPEM(text) {
 			t.Error("a certificate is skipped without a cause")
 		}
 	})

@@ -15,14 +15,18 @@ import (
 )
 
 const (
-	// sweepInterval bounds how long an expired or erased offset stays on disk.
+	// sweepInterval is how often expired data is deleted. It limits how long an expired or erased offset
+	// stays on disk. An offset is the stored number that is combined with one particular one-time code during
+	// a login.
 	sweepInterval = 10 * time.Second
-	// shutdownTimeout is within the ten seconds that Docker waits before it kills.
+	// shutdownTimeout is how long running requests may take to finish at shutdown. It is less than the ten
+	// seconds after which Docker kills a container that it is stopping.
 	shutdownTimeout = 9 * time.Second
 )
 
-// Serve answers on listener, delivers codes and sweeps, until ctx ends. Requests
-// that are under way then get time to finish. demo is nil outside the demo.
+// Serve runs the service until ctx is cancelled. It answers HTTP requests on listener, delivers queued codes
+// and deletes expired data. After cancellation, running requests are given time to finish. demo is nil except
+// under "mfchf demo".
 func (a *App) Serve(ctx context.Context, listener net.Listener, demo api.Demo) error {
 	s := a.settings
 	proxies, err := s.Proxies()
@@ -33,15 +37,26 @@ func (a *App) Serve(ctx context.Context, listener net.Listener, demo api.Demo) e
 	if err != nil {
 		return err
 	}
-	provider, err := a.provider()
+	provider, err := a.openIDProvider()
 	if err != nil {
 		return err
 	}
 	handler, err := api.New(api.Options{
-		Accounts: a.Accounts, Log: a.log, Issuer: s.Issuer, PublicURL: s.PublicURL,
-		TrustedProxies: proxies, ReturnOrigins: s.ReturnOrigins, CookieDomain: s.CookieDomain, Demo: demo,
-		Support: s.Support, Logo: logo, DenseDays: s.TOTP.DenseDays, BaseURL: s.BaseURL(), OpenID: provider,
-		Admin: a.Admin, DB: a.db,
+		Accounts:       a.Accounts,
+		Admin:          a.Admin,
+		DB:             a.db,
+		Log:            a.log,
+		Issuer:         s.Issuer,
+		PublicURL:      s.PublicURL,
+		BaseURL:        s.BaseURL(),
+		TrustedProxies: proxies,
+		ReturnOrigins:  s.ReturnOrigins,
+		CookieDomain:   s.CookieDomain,
+		Support:        s.Support,
+		Logo:           logo,
+		DenseDays:      s.TOTP.DenseDays,
+		OpenID:         provider,
+		Demo:           demo,
 	})
 	if err != nil {
 		return err
@@ -62,12 +77,13 @@ func (a *App) Serve(ctx context.Context, listener net.Listener, demo api.Demo) e
 	if err := checkSigner(s, a.channels.Sealer()); err != nil {
 		a.log.Warn("mail clients will show a bad signature", "error", err)
 	}
-	firstAnswer := a.channels.Ask(ctx)
+	relayErr := a.channels.Ask(ctx)
 	group.Go(func() error {
-		a.channels.Watch(ctx, firstAnswer)
+		a.channels.Watch(ctx, relayErr)
 		return nil
 	})
-	// The outbox outlives the requests, which may still queue codes.
+	// The outbox, which delivers codes, is stopped only after the HTTP server has shut down, because requests
+	// that are still finishing may queue more codes.
 	delivering, stopDelivering := context.WithCancel(context.WithoutCancel(ctx))
 	group.Go(func() error {
 		defer stopDelivering()
@@ -82,10 +98,11 @@ func (a *App) Serve(ctx context.Context, listener net.Listener, demo api.Demo) e
 		return nil
 	})
 	group.Go(func() error {
-		a.warnOfUnrotated(ctx)
+		a.warnIfRotationNeeded(ctx)
 		return nil
 	})
-	a.log.Info("listening", "address", listener.Addr().String(), "tls", s.TLS.CertificateFile != "", "registration", s.Registration, "workers", a.Workers)
+	a.log.Info("listening", "address", listener.Addr().String(), "tls", s.TLS.CertificateFile != "",
+		"registration", s.Registration, "workers", a.Workers)
 	return group.Wait()
 }
 
@@ -96,11 +113,13 @@ func (a *App) newServer(handler http.Handler) *http.Server {
 		ReadTimeout:       20 * time.Second,
 		WriteTimeout:      time.Minute,
 		IdleTimeout:       2 * time.Minute,
-		MaxHeaderBytes:    64 << 10, // a long return address comes twice, with the Referer
+		MaxHeaderBytes:    64 << 10, // A long return URL can appear twice: in the request and in its Referer.
 		ErrorLog:          slog.NewLogLogger(a.log.Handler(), slog.LevelDebug),
 	}
 }
 
+// serveHTTP runs server until it fails or ctx is cancelled. After cancellation, running requests get
+// shutdownTimeout to finish, and then their connections are closed.
 func serveHTTP(ctx context.Context, server *http.Server, listener net.Listener) error {
 	failed := make(chan error, 1)
 	go func() {
@@ -123,8 +142,10 @@ func serveHTTP(ctx context.Context, server *http.Server, listener net.Listener) 
 	return server.Close()
 }
 
+// sweep deletes expired data from the database, at once and then every sweepInterval, until ctx is cancelled.
 func (a *App) sweep(ctx context.Context) {
-	for tick := time.Tick(sweepInterval); ctx.Err() == nil; {
+	tick := time.Tick(sweepInterval)
+	for ctx.Err() == nil {
 		if err := a.Accounts.Sweep(ctx); err != nil && ctx.Err() == nil {
 			a.log.Warn("sweep failed", "error", err)
 		}
@@ -135,11 +156,15 @@ func (a *App) sweep(ctx context.Context) {
 	}
 }
 
-func (a *App) warnOfUnrotated(ctx context.Context) {
-	if n, _ := a.db.CountUnrotated(ctx); n > 0 { // the sweep reports a database that fails
+// warnIfRotationNeeded logs a warning if some rows are not encrypted with the first key in secret_key_files,
+// and tells the operator to run "mfchf secret rotate". Database errors are ignored here, because the periodic
+// sweep logs them.
+func (a *App) warnIfRotationNeeded(ctx context.Context) {
+	if n, _ := a.db.CountUnrotated(ctx); n > 0 {
 		a.log.Warn("accounts are not under the first of secret_key_files; run mfchf secret rotate", "accounts", n)
 	}
 	if waiting, _ := a.db.AwaitsRotation(ctx); waiting {
-		a.log.Warn("the key at rest does not cover enrolments and open pages yet; run mfchf secret rotate once every replica has been upgraded")
+		a.log.Warn("the key at rest does not cover enrolments and open pages yet; " +
+			"run mfchf secret rotate once every replica has been upgraded")
 	}
 }

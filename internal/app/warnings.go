@@ -7,14 +7,19 @@ import (
 	"example.com/mfchf-gateway/internal/config"
 )
 
-// serviceWarnings adds to the settings' own warnings those about the files that they name.
+// serviceWarnings returns the warnings from loading the service's settings, followed by a warning for each
+// unusable certificate in the CA files that the settings name.
 func serviceWarnings(s config.Service) config.Warnings {
-	return slices.Concat(s.Warnings,
-		skippedRoots("smtp.ca_file", s.SMTP.CAFile), skippedRoots("relay.ca_file", s.Relay.CAFile), skippedRoots("smime.ca_file", s.SMIME.CAFile))
+	return slices.Concat(
+		s.Warnings,
+		skippedRootWarnings("smtp.ca_file", s.SMTP.CAFile),
+		skippedRootWarnings("relay.ca_file", s.Relay.CAFile),
+		skippedRootWarnings("smime.ca_file", s.SMIME.CAFile),
+	)
 }
 
 func relayWarnings(s config.Relay) config.Warnings {
-	return slices.Concat(s.Warnings, skippedRoots("smtp.ca_file", s.SMTP.CAFile))
+	return slices.Concat(s.Warnings, skippedRootWarnings("smtp.ca_file", s.SMTP.CAFile))
 }
 
 func logWarnings(log *slog.Logger, warnings config.Warnings) {
