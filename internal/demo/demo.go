@@ -1,5 +1,7 @@
-// Package demo runs the real service in a sandbox, logs in with each factor, and
-// then lets a visitor do the same in a browser.
+// Package demo implements "mfchf demo". It runs the real service in a local sandbox, prints a tour that
+// registers and logs in with each kind of second factor, and then lets a visitor do the same in a browser.
+// The pages that only the demo has belong here: the inbox and the sample OpenID Connect app. If a step of the
+// tour fails, the demo stops with an error.
 package demo
 
 import (
@@ -20,29 +22,32 @@ import (
 	"example.com/mfchf-gateway/internal/demo/sandbox"
 )
 
-// Run prints a tour to out, and then serves until ctx ends, unless once is set.
-// It leaves no files behind.
+// Run starts the demo on listener and prints the tour to out. If once is set, Run returns after the tour.
+// Otherwise it keeps serving until ctx is cancelled. Run deletes all of the demo's files before it returns.
 func Run(ctx context.Context, listener net.Listener, once bool, out io.Writer, log *slog.Logger) (err error) {
 	folder, err := os.MkdirTemp("", "mfchf-demo-")
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(folder)) }()
-	world, err := sandbox.New(folder, nil, log, client.WallClock{})
+	box, err := sandbox.New(folder, nil, log, client.WallClock{})
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, world.Close()) }()
+	defer func() { err = errors.Join(err, box.Close()) }()
 
-	// Passkeys need a name, and localhost is the one that needs no certificate.
+	// Passkeys need a host name and not an IP address, and localhost is the name that browsers accept without HTTPS.
 	address := config.Loopback(listener.Addr().String())
-	world.Origin = "http://" + strings.NewReplacer("127.0.0.1:", "localhost:", "[::1]:", "localhost:").Replace(address)
-	settings, err := config.LoadService(world.Config, sandbox.Env(map[string]string{"MFCHF_LISTEN": listener.Addr().String(), "MFCHF_PUBLIC_URL": world.Origin}))
+	box.Origin = "http://" + strings.NewReplacer("127.0.0.1:", "localhost:", "[::1]:", "localhost:").Replace(address)
+	settings, err := config.LoadService(box.Config, sandbox.Env(map[string]string{
+		"MFCHF_LISTEN":     listener.Addr().String(),
+		"MFCHF_PUBLIC_URL": box.Origin,
+	}))
 	if err != nil {
 		return err
 	}
-	guest := newGuestApp(world.Origin)
-	settings.OIDC.Clients = []config.OIDCClient{guest.client}
+	sampleApp := newSampleApp(box.Origin)
+	settings.OIDC.Clients = []config.OIDCClient{sampleApp.client}
 	service, err := app.Open(ctx, settings, log, app.SystemClock())
 	if err != nil {
 		return err
@@ -52,11 +57,11 @@ func Run(ctx context.Context, listener net.Listener, once bool, out io.Writer, l
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	group, ctx := errgroup.WithContext(ctx)
-	desk := newDesk(world, service.Accounts)
-	desk.guest = guest
-	group.Go(func() error { return service.Serve(ctx, listener, desk) })
+	inbox := newInbox(box, service.Accounts, sampleApp)
+	group.Go(func() error { return service.Serve(ctx, listener, inbox) })
 	group.Go(func() error {
-		if err := (tour{world, settings, desk, out}).run(ctx); err != nil {
+		t := tour{sandbox: box, settings: settings, inbox: inbox, out: out}
+		if err := t.run(ctx); err != nil {
 			return err
 		}
 		if once {
@@ -64,7 +69,8 @@ func Run(ctx context.Context, listener net.Listener, once bool, out io.Writer, l
 			return nil
 		}
 		fmt.Fprintf(out, "\nTry it yourself at %[1]s/ui/register\nYour inbox and tokens are at %[1]s/ui/demo\n"+
-			"An app that logs in by OpenID Connect is at %[1]s%[2]s\nCtrl-C stops the demo and erases its data.\n", settings.BaseURL(), appPath)
+			"An app that logs in by OpenID Connect is at %[1]s%[2]s\nCtrl-C stops the demo and erases its data.\n",
+			settings.BaseURL(), appPath)
 		return nil
 	})
 	return group.Wait()

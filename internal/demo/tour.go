@@ -18,29 +18,68 @@ import (
 
 const password = "correct horse battery"
 
-// A tour registers and logs in with each kind of factor, over HTTP.
+// A tour is the scripted part of the demo. It registers and logs in over HTTP with each kind of second
+// factor, and prints each step.
 type tour struct {
-	world    *sandbox.Sandbox
+	sandbox  *sandbox.Sandbox
 	settings config.Service
-	desk     *desk
+	inbox    *inbox
 	out      io.Writer
 }
 
-type stop struct {
-	kind                   sandbox.Kind
-	username, title, holds string
+// An example is one section of the tour, which demonstrates one kind of second factor.
+type example struct {
+	kind            sandbox.Kind
+	username, title string
+	// recordHolds tells the reader what the account's stored record contains besides the hash.
+	recordHolds string
 }
 
-func stops() []stop {
+func examples() []example {
 	const sealedKey = ", and the token's key sealed under the hash"
-	return []stop{
-		{sandbox.HOTP, "ada", "hotp6: a counter token", "offsets for the next codes" + sealedKey},
-		{sandbox.TOTP, "ben", "totp6: an authenticator app", "a year of offsets" + sealedKey},
-		{sandbox.YubiKey, "cyd", "hsha1: a YubiKey", "a challenge, and a random target masked by its response"},
-		{sandbox.SMIME, "dee", "ooba6: e-mail, encrypted to an S/MIME certificate", "future codes that only the certificate's owner can read"},
-		{sandbox.Email, "eli", "ooba6: plain e-mail, through the relay", "future codes that only the relay can read"},
-		{sandbox.SMS, "fay", "ooba6: SMS, through the relay and a carrier's gateway", "future codes that only the relay can read"},
-		{sandbox.Passkey, "gil", "passkey: played by software", "a random target, sealed to a key that the passkey's secret derives"},
+	return []example{
+		{
+			kind:        sandbox.HOTP,
+			username:    "ada",
+			title:       "hotp6: a counter token",
+			recordHolds: "offsets for the next codes" + sealedKey,
+		},
+		{
+			kind:        sandbox.TOTP,
+			username:    "ben",
+			title:       "totp6: an authenticator app",
+			recordHolds: "a year of offsets" + sealedKey,
+		},
+		{
+			kind:        sandbox.YubiKey,
+			username:    "cyd",
+			title:       "hsha1: a YubiKey",
+			recordHolds: "a challenge, and a random target masked by its response",
+		},
+		{
+			kind:        sandbox.SMIME,
+			username:    "dee",
+			title:       "ooba6: e-mail, encrypted to an S/MIME certificate",
+			recordHolds: "future codes that only the certificate's owner can read",
+		},
+		{
+			kind:        sandbox.Email,
+			username:    "eli",
+			title:       "ooba6: plain e-mail, through the relay",
+			recordHolds: "future codes that only the relay can read",
+		},
+		{
+			kind:        sandbox.SMS,
+			username:    "fay",
+			title:       "ooba6: SMS, through the relay and a carrier's gateway",
+			recordHolds: "future codes that only the relay can read",
+		},
+		{
+			kind:        sandbox.Passkey,
+			username:    "gil",
+			title:       "passkey: played by software",
+			recordHolds: "a random target, sealed to a key that the passkey's secret derives",
+		},
 	}
 }
 
@@ -49,41 +88,46 @@ func (t tour) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer func() { _ = db.Close() }() // it was only read
+	defer func() { _ = db.Close() }() // The tour only reads the database, so a failed Close loses nothing.
 
-	fmt.Fprintf(t.out, "The service is at %s, with a mail server and a relay beside it.\nEvery password is %q.\n", t.settings.BaseURL(), password)
-	for _, s := range stops() {
+	fmt.Fprintf(t.out, "The service is at %s, "+
+		"with a mail server and a relay beside it.\nEvery password is %q.\n", t.settings.BaseURL(), password)
+	for _, s := range examples() {
 		fmt.Fprintf(t.out, "\n== %s\n", s.title)
-		if err := t.visit(ctx, s); err != nil {
+		if err := t.registerAndLogIn(ctx, s); err != nil {
 			return fmt.Errorf("%s: %w", s.title, err)
 		}
 		if err := t.showRecord(ctx, db, s); err != nil {
 			return err
 		}
 	}
-	fmt.Fprintf(t.out, "\nLogged in %d ways. No record lets a thief test a password without also guessing a code.\n", len(stops()))
+	fmt.Fprintf(t.out, "\nLogged in %d ways. "+
+		"No record lets a thief test a password without also guessing a code.\n", len(examples()))
 	return nil
 }
 
-func (t tour) say(step, format string, args ...any) {
+func (t tour) printStep(step, format string, args ...any) {
 	fmt.Fprintf(t.out, "   %-21s %s\n", step, fmt.Sprintf(format, args...))
 }
 
-func (t tour) visit(ctx context.Context, s stop) error {
-	p := t.world.Person(client.Client{URL: t.settings.LocalURL()}, s.username, s.kind)
-	p.Password, t.world.Opened = password, nil
+// registerAndLogIn registers the example's user, logs in, and then shows that the same code is refused a
+// second time.
+func (t tour) registerAndLogIn(ctx context.Context, s example) error {
+	p := t.sandbox.Person(client.Client{URL: t.settings.LocalURL()}, s.username, s.kind)
+	p.Password = password
+	t.sandbox.Opened = nil // The tour prints the mail for the login, but not the mail for the enrolment.
 	if _, err := p.Register(ctx, ""); err != nil {
 		return err
 	}
-	t.say("POST /register", "%s", strings.TrimSpace(p.Username+" "+p.Factor.Email+p.Factor.Phone))
-	t.say("POST /enroll/confirm", "recovery code %s", p.RecoveryCode)
+	t.printStep("POST /register", "%s", strings.TrimSpace(p.Username+" "+p.Factor.Email+p.Factor.Phone))
+	t.printStep("POST /enroll/confirm", "recovery code %s", p.RecoveryCode)
 
 	prompt, err := p.Client.Post(ctx, "/login/start", client.Request{Username: p.Username})
 	if err != nil {
 		return err
 	}
-	t.say("POST /login/start", "%.110s", strings.TrimSpace(string(prompt.Body)))
-	t.world.Opened = t.showMail
+	t.printStep("POST /login/start", "%.110s", strings.TrimSpace(string(prompt.Body)))
+	t.sandbox.Opened = t.showMail
 	login := client.Request{Username: p.Username, Password: p.Password}
 	if p.Passkey != nil {
 		login.Assertion, err = p.Passkey.Get(prompt.RequestOptions)
@@ -98,36 +142,39 @@ func (t tour) visit(ctx context.Context, s stop) error {
 	if _, err := p.Post(ctx, "/login/finish", login); err != nil {
 		return err
 	}
-	t.say("POST /login/finish", "logged in with %s, in %d ms", cmp.Or(login.Code, "its signature and its secret"), time.Since(began).Milliseconds())
+	proof := cmp.Or(login.Code, "its signature and its secret")
+	t.printStep("POST /login/finish", "logged in with %s, in %d ms", proof, time.Since(began).Milliseconds())
 	_, err = p.Post(ctx, "/login/finish", login)
 	if client.Code(err) != "invalid_credentials" {
 		return fmt.Errorf("a used code was not refused: %w", err)
 	}
-	t.say("POST /login/finish", "the same again: %s", client.Code(err))
-	t.desk.windTo(p.Username, p.Token.Counter)
+	t.printStep("POST /login/finish", "the same again: %s", client.Code(err))
+	t.inbox.setCounter(p.Username, p.Token.Counter)
 	return nil
 }
 
 func (t tour) showMail(m testutil.Mail, owner testutil.Identity) {
-	text, _ := m.Text(owner) // reading the code reports the same error
-	t.say("mail", "to %s, %s", m.To[0], secrecy(m))
+	text, _ := m.Text(owner) // Any error is reported later, when the code is read from this message.
+	t.printStep("mail", "to %s, %s", m.To[0], describeEncryption(m))
 	for line := range strings.Lines(strings.ReplaceAll(text, "\n\n", "\n")) {
-		t.say("", "| %s", strings.TrimSpace(line))
+		t.printStep("", "| %s", strings.TrimSpace(line))
 	}
 }
 
-func secrecy(m testutil.Mail) string {
+func describeEncryption(m testutil.Mail) string {
 	if _, err := m.Text(); err != nil {
 		return "decrypted with the private key"
 	}
 	return "in plain text"
 }
 
-func (t tour) showRecord(ctx context.Context, db *store.DB, s stop) error {
+// showRecord prints the start of the password record that the database holds for the example's user.
+func (t tour) showRecord(ctx context.Context, db *store.DB, s example) error {
 	a, err := db.Account(ctx, s.username)
-	if err == nil {
-		a, err = db.WithRecord(ctx, a)
+	if err != nil {
+		return err
 	}
+	a, err = db.WithRecord(ctx, a)
 	if err != nil {
 		return err
 	}
@@ -135,7 +182,7 @@ func (t tour) showRecord(ctx context.Context, db *store.DB, s stop) error {
 	if err != nil {
 		return err
 	}
-	t.say("the database holds", "%.60s… (%d bytes)", record.Encode(), len(a.Record))
-	t.say("", "one hash of password and factor; %s", s.holds)
+	t.printStep("the database holds", "%.60s… (%d bytes)", record.Encode(), len(a.Record))
+	t.printStep("", "one hash of password and factor; %s", s.recordHolds)
 	return nil
 }

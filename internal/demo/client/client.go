@@ -1,5 +1,7 @@
-// Package client calls the service as an app would, for the demo, the tests and
-// the benchmarks. It shares no types with the server.
+// Package client is an HTTP client for the service's JSON API, used by the demo, the tests and the
+// benchmarks. It also simulates a user who has a password and a second factor. The package deliberately
+// shares no types with the server, so that it sees the API as a real app would. A response with a status of
+// 400 or above is returned as a [*Problem] error.
 package client
 
 import (
@@ -14,16 +16,16 @@ import (
 	"time"
 )
 
-// A Client calls one service.
+// A Client sends HTTP requests to the service at URL.
 type Client struct {
 	URL string
-	// HTTP is http.DefaultClient when nil.
+	// HTTP sends the requests. If HTTP is nil, http.DefaultClient is used.
 	HTTP *http.Client
 	// Header is added to every request.
 	Header http.Header
 }
 
-// A Request is the body of any route.
+// A Request is the JSON body of a request. It has the fields of every route, and empty fields are not sent.
 type Request struct {
 	Username       string `json:"username,omitempty"`
 	Password       string `json:"password,omitempty"`
@@ -42,7 +44,7 @@ type Request struct {
 	Assertion  json.RawMessage `json:"assertion,omitempty"`
 }
 
-// A Factor is a factor to enrol.
+// A Factor describes the second factor that a request asks to enrol.
 type Factor struct {
 	Type        string `json:"type"`
 	Key         string `json:"key,omitempty"`
@@ -53,7 +55,8 @@ type Factor struct {
 	Certificate string `json:"certificate,omitempty"`
 }
 
-// An Answer is what any route says.
+// An Answer is a response from the service. It has the JSON fields of every route, and the fields that a
+// route does not return stay empty.
 type Answer struct {
 	Status int         `json:"-"`
 	Header http.Header `json:"-"`
@@ -93,7 +96,7 @@ type Answer struct {
 	} `json:"sessions"`
 }
 
-// A Problem is a refusal.
+// A Problem is an error response from the service, decoded from its JSON body.
 type Problem struct {
 	Status int    `json:"status"`
 	Code   string `json:"code"`
@@ -102,7 +105,8 @@ type Problem struct {
 
 func (p *Problem) Error() string { return fmt.Sprintf("%d %s: %s", p.Status, p.Code, p.Detail) }
 
-// Code returns the code of a refusal, and "" for any other error or none.
+// Code returns the service's error code, such as "invalid_credentials", if err is a [*Problem]. Otherwise it
+// returns "".
 func Code(err error) string {
 	if p, ok := errors.AsType[*Problem](err); ok {
 		return p.Code
@@ -110,29 +114,30 @@ func Code(err error) string {
 	return ""
 }
 
-// With returns a client that also sends the given header.
+// With returns a copy of c that adds the given header to every request.
 func (c Client) With(name, value string) Client {
-	if c.Header = c.Header.Clone(); c.Header == nil {
+	c.Header = c.Header.Clone()
+	if c.Header == nil {
 		c.Header = http.Header{}
 	}
 	c.Header.Set(name, value)
 	return c
 }
 
-// Bearing returns a client that presents a session token or the admin token.
+// Bearing returns a copy of c that sends token, a session token or an admin token, as a bearer token.
 func (c Client) Bearing(token string) Client { return c.With("Authorization", "Bearer "+token) }
 
-// PostForm posts a form that is already encoded.
+// PostForm sends a POST request whose body is form, which must already be URL-encoded.
 func (c Client) PostForm(ctx context.Context, path, form string) (Answer, error) {
 	return c.With("Content-Type", "application/x-www-form-urlencoded").Send(ctx, http.MethodPost, path, []byte(form))
 }
 
-// Get calls a route without a body.
+// Get sends a GET request for path.
 func (c Client) Get(ctx context.Context, path string) (Answer, error) {
 	return c.Send(ctx, http.MethodGet, path, nil)
 }
 
-// Post calls a route with a body.
+// Post sends a POST request to path, with r as its JSON body.
 func (c Client) Post(ctx context.Context, path string, r Request) (Answer, error) {
 	body, err := json.Marshal(r)
 	if err != nil {
@@ -141,7 +146,8 @@ func (c Client) Post(ctx context.Context, path string, r Request) (Answer, error
 	return c.Send(ctx, http.MethodPost, path, body)
 }
 
-// Send makes any request. With a refusal it returns both the answer and a [*Problem].
+// Send sends a request with any method and body. If the response's status is 400 or above, Send returns both
+// the response and a [*Problem] error.
 func (c Client) Send(ctx context.Context, method, path string, body []byte) (Answer, error) {
 	request, err := http.NewRequestWithContext(ctx, method, c.URL+path, bytes.NewReader(body))
 	if err != nil {
@@ -160,7 +166,7 @@ func (c Client) Send(ctx context.Context, method, path string, body []byte) (Ans
 	}
 	if a.Status >= http.StatusBadRequest {
 		p := &Problem{Status: a.Status, Detail: string(a.Body)}
-		_ = json.Unmarshal(a.Body, p) // a proxy's refusal is not JSON
+		_ = json.Unmarshal(a.Body, p) // A body that is not JSON, such as a proxy's error page, stays in Detail.
 		return a, p
 	}
 	if response.Header.Get("Content-Type") == "application/json" {

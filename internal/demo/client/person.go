@@ -9,13 +9,14 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// A Clock is the time as a person sees it.
+// A Clock gives a simulated user the time for TOTP codes, and lets the user wait for the next code. Tests
+// pass a fake clock.
 type Clock interface {
 	Now() time.Time
 	Sleep(time.Duration)
 }
 
-// WallClock is real time.
+// WallClock is the [Clock] that uses the real time and really sleeps.
 type WallClock struct{}
 
 // Now implements [Clock].
@@ -24,7 +25,8 @@ func (WallClock) Now() time.Time { return time.Now() }
 // Sleep implements [Clock].
 func (WallClock) Sleep(d time.Duration) { time.Sleep(d) }
 
-// A Person has a password and a second factor. It is not safe for concurrent use.
+// A Person is a simulated user, who has a password and a second factor and calls the service's API with them.
+// A Person is not safe for concurrent use.
 type Person struct {
 	Client   Client
 	Clock    Clock
@@ -32,24 +34,27 @@ type Person struct {
 	Password string
 	Device
 
-	// From the latest login that gave one.
+	// UserID, SessionToken and RecoveryCode hold the most recent values that the service returned to this
+	// person.
 	UserID, SessionToken, RecoveryCode string
 }
 
-// A Device is a second factor, as its owner has it.
+// A Device simulates the user's side of a second factor: a token, a passkey or a mailbox.
 type Device struct {
 	Factor Factor
-	// Method is named in each request, if it is set.
+	// Method, if it is not empty, is sent as the "method" of each login, to choose among the account's second
+	// factors.
 	Method string
-	// Token makes HOTP and TOTP codes and YubiKey responses. For TOTP, its counter
-	// is the first step that has not been used.
+	// Token generates HOTP codes, TOTP codes and YubiKey responses. For TOTP, Token.Counter holds the first
+	// time step whose code has not been used yet.
 	Token   testutil.Token
 	Passkey *testutil.Passkey
-	// Inbox waits for the next mailed code.
+	// Inbox waits for the next e-mail or SMS to this device, and returns the code in that message.
 	Inbox func(context.Context) (string, error)
 }
 
-// Register enrols the person's factor and confirms it.
+// Register creates the person's account, by enrolling the second factor and confirming the enrolment. invite
+// is the token from an invitation link, or empty if registration is open.
 func (p *Person) Register(ctx context.Context, invite string) (Answer, error) {
 	enrollment, err := p.Client.Post(ctx, "/register", Request{Username: p.Username, Factor: p.Factor, Invite: invite})
 	if err != nil {
@@ -58,22 +63,28 @@ func (p *Person) Register(ctx context.Context, invite string) (Answer, error) {
 	return p.Confirm(ctx, enrollment)
 }
 
-// Confirm proves an enrolment of the person's factor.
+// Confirm completes an enrolment, by sending the person's password together with a first code or a new
+// passkey. enrollment is the service's response to the request that began the enrolment.
 func (p *Person) Confirm(ctx context.Context, enrollment Answer) (Answer, error) {
 	r := Request{EnrollmentID: enrollment.EnrollmentID, Password: p.Password}
 	var err error
 	if p.Passkey == nil {
-		r.Code, err = p.FirstCode(ctx, enrollment)
-	} else if r.Credential, err = p.Passkey.Create(enrollment.CreationOptions); err == nil {
-		r.Assertion, err = p.Passkey.Get(enrollment.RequestOptions)
-	}
-	if err != nil {
-		return Answer{}, err
+		if r.Code, err = p.FirstCode(ctx, enrollment); err != nil {
+			return Answer{}, err
+		}
+	} else {
+		if r.Credential, err = p.Passkey.Create(enrollment.CreationOptions); err != nil {
+			return Answer{}, err
+		}
+		if r.Assertion, err = p.Passkey.Get(enrollment.RequestOptions); err != nil {
+			return Answer{}, err
+		}
 	}
 	return p.Post(ctx, "/enroll/confirm", r)
 }
 
-// Add adds a second factor to the account, and returns the same person holding that one.
+// Add enrols d as an additional second factor of the person's account. It returns a copy of the person that
+// logs in with d, and that names method in its requests.
 func (p *Person) Add(ctx context.Context, d Device, method string) (*Person, error) {
 	enrollment, err := p.Prove(ctx, "/account/factors", Request{Factor: d.Factor})
 	if err != nil {
@@ -87,7 +98,8 @@ func (p *Person) Add(ctx context.Context, d Device, method string) (*Person, err
 	return &other, err
 }
 
-// FirstCode programs the token from an enrolment, and returns the code that proves it.
+// FirstCode loads the key from an enrolment response into the person's token, and returns the first code,
+// which confirms the enrolment. For e-mail and SMS, the code is read from the person's inbox.
 func (p *Person) FirstCode(ctx context.Context, enrollment Answer) (string, error) {
 	key, err := hex.DecodeString(enrollment.Key)
 	if enrollment.Secret != "" {
@@ -100,18 +112,21 @@ func (p *Person) FirstCode(ctx context.Context, enrollment Answer) (string, erro
 	return p.Read(ctx, enrollment.Challenge)
 }
 
-// Code returns a fresh code, and starts a login if the factor needs that.
+// Code returns an unused code for a login. For e-mail, SMS and YubiKey, Code first calls /login/start, which
+// sends the code or returns the challenge.
 func (p *Person) Code(ctx context.Context) (code string, err error) {
 	var prompt Answer
 	if p.Factor.Type == "ooba6" || p.Factor.Type == "hsha1" {
-		if prompt, err = p.Client.Post(ctx, "/login/start", Request{Username: p.Username, Method: p.Method}); err != nil {
+		prompt, err = p.Client.Post(ctx, "/login/start", Request{Username: p.Username, Method: p.Method})
+		if err != nil {
 			return "", err
 		}
 	}
 	return p.Read(ctx, prompt.Challenge)
 }
 
-// Read takes the next code from the token or the inbox. challenge is for a YubiKey.
+// Read returns the next code from the person's token or inbox. challenge is the hex challenge that a YubiKey
+// must answer, and the other factors ignore it.
 func (p *Person) Read(ctx context.Context, challenge string) (string, error) {
 	switch p.Factor.Type {
 	case "hotp6":
@@ -125,8 +140,9 @@ func (p *Person) Read(ctx context.Context, challenge string) (string, error) {
 	return p.Inbox(ctx)
 }
 
-// nextTOTP takes the earliest unused step that will be accepted for a while yet,
-// so that two or three logins in a row need no waiting.
+// nextTOTP returns the code of the earliest unused time step that the service will accept for at least 10
+// more seconds. The service accepts the previous, current and next step, so two or three logins in a row need
+// no waiting. If the step is too far ahead, nextTOTP sleeps until the service accepts it.
 func (p *Person) nextTOTP() string {
 	const period, margin = 30, 10
 	step := max(int64(p.Token.Counter), (p.Clock.Now().Unix()+margin)/period-1)
@@ -135,12 +151,13 @@ func (p *Person) nextTOTP() string {
 	return p.Token.At(time.Unix(step*period, 0))
 }
 
-// LogIn logs in with the password and a fresh code.
+// LogIn logs the person in, with the password and an unused code or a passkey assertion.
 func (p *Person) LogIn(ctx context.Context) (Answer, error) {
 	return p.Prove(ctx, "/login/finish", Request{})
 }
 
-// Prove calls a route with the person's name, password and a fresh code added to r.
+// Prove posts r to a route that requires both factors. It adds the person's username and password to r, with
+// an unused code or a passkey assertion.
 func (p *Person) Prove(ctx context.Context, path string, r Request) (_ Answer, err error) {
 	if r, err = p.Credentials(ctx, r); err != nil {
 		return Answer{}, err
@@ -148,24 +165,31 @@ func (p *Person) Prove(ctx context.Context, path string, r Request) (_ Answer, e
 	return p.Post(ctx, path, r)
 }
 
-// Credentials adds the person's name, password, and a fresh code or assertion to r.
+// Credentials returns r with the person's username and password added, and with an unused code or a passkey
+// assertion.
 func (p *Person) Credentials(ctx context.Context, r Request) (_ Request, err error) {
-	if r.Username, r.Password, r.Method = p.Username, p.Password, p.Method; p.Passkey == nil {
+	r.Username = p.Username
+	r.Password = p.Password
+	r.Method = p.Method
+	if p.Passkey == nil {
 		r.Code, err = p.Code(ctx)
 		return r, err
 	}
 	prompt, err := p.Client.Post(ctx, "/login/start", Request{Username: p.Username, Method: "passkey"})
-	if err == nil {
-		r.Assertion, err = p.Passkey.Get(prompt.RequestOptions)
+	if err != nil {
+		return r, err
 	}
+	r.Assertion, err = p.Passkey.Get(prompt.RequestOptions)
 	return r, err
 }
 
-// Post calls a route in the person's session, and keeps what a login returns.
+// Post sends r to path with the person's session token. If the response has a new session token or recovery
+// code, Post stores it in p.
 func (p *Person) Post(ctx context.Context, path string, r Request) (Answer, error) {
 	a, err := p.Client.Bearing(p.SessionToken).Post(ctx, path, r)
 	if a.SessionToken != "" {
-		p.UserID, p.SessionToken = a.UserID, a.SessionToken
+		p.UserID = a.UserID
+		p.SessionToken = a.SessionToken
 	}
 	if a.RecoveryCode != "" {
 		p.RecoveryCode = a.RecoveryCode

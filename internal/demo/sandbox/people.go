@@ -10,10 +10,11 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// A Kind is a factor, or for ooba6 a way to deliver it.
+// A Kind selects the second factor of a simulated user. The factor type ooba6, whose codes are sent to the
+// user, has one Kind for each way of sending them: S/MIME, plain e-mail and SMS.
 type Kind string
 
-// The kinds.
+// These are the kinds of second factor that the sandbox can simulate.
 const (
 	HOTP    Kind = "hotp6"
 	TOTP    Kind = "totp6"
@@ -21,27 +22,36 @@ const (
 	SMIME   Kind = "smime"
 	Email   Kind = "email"
 	SMS     Kind = "sms"
-	// Passkey needs a service whose public_url is the sandbox's Origin.
+	// Passkey works only if the service's public_url equals the sandbox's Origin.
 	Passkey Kind = "passkey"
 )
 
-// Factors returns one kind for each of the four constructions.
+// Factors returns one Kind for each of the four factor types that use codes: HOTP, TOTP, YubiKey, and sent
+// codes, which S/MIME represents.
 func Factors() []Kind { return []Kind{HOTP, TOTP, YubiKey, SMIME} }
 
-// Kinds returns every kind that has codes.
+// Kinds returns every Kind except Passkey, which is the only Kind that does not use codes.
 func Kinds() []Kind { return append(Factors(), Email, SMS) }
 
-// patience is how long a person waits for a message.
-const patience = time.Minute
+// mailTimeout is how long a simulated user waits for an e-mail or SMS to arrive.
+const mailTimeout = time.Minute
 
-// Person returns someone who has not registered yet.
+// Person returns a simulated user with a random password and a new second factor. The user is not registered
+// yet.
 func (s *Sandbox) Person(c client.Client, username string, kind Kind) *client.Person {
-	return &client.Person{Client: c, Clock: s.clock, Username: username, Password: "pass " + rand.Text(), Device: s.Device(kind)}
+	return &client.Person{
+		Client:   c,
+		Clock:    s.clock,
+		Username: username,
+		Password: "pass " + rand.Text(),
+		Device:   s.Device(kind),
+	}
 }
 
-// Device returns a new second factor, with a mailbox or phone of its own.
+// Device returns a new simulated second factor. Each e-mail or SMS device gets an address or phone number
+// that no other device has.
 func (s *Sandbox) Device(kind Kind) client.Device {
-	n := s.people.Add(1)
+	n := s.deviceCount.Add(1)
 	address := fmt.Sprintf("user%d@example.org", n)
 	f := client.Factor{Type: "ooba6", Email: address}
 	switch kind {
@@ -71,9 +81,10 @@ func (s *Sandbox) Device(kind Kind) client.Device {
 	}}
 }
 
-// Next takes the next message to an address, but does not wait for ever.
+// Next waits for the next message to address, and returns it. Next fails if no message arrives within
+// mailTimeout.
 func (s *Sandbox) Next(ctx context.Context, address string) (testutil.Mail, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, mailTimeout)
 	defer cancel()
 	return s.Mail.Next(ctx, address)
 }

@@ -1,6 +1,7 @@
-// Package sandbox is a small world on loopback for the service to run in: a mail
-// server, the real relay, a certificate authority and people. The demo, the tests
-// and the benchmarks share it.
+// Package sandbox provides everything outside the service that a login needs, on the loopback interface: a
+// mail server, the real relay, a certificate authority and simulated users. The demo, the tests and the
+// benchmarks run the service against it, so that no message leaves the machine. If a part cannot be started,
+// [New] stops the other parts and returns the error.
 package sandbox
 
 import (
@@ -22,37 +23,48 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// carrier is a made-up carrier whose gateway is the sandbox's mail server.
+// carrier is the YAML for a fictional mobile carrier, whose e-mail-to-SMS gateway is the sandbox's mail
+// server.
 const carrier = `{id: sandbox, name: Sandbox Mobile, address: "{national}@sms.example"}`
 
-// A Sandbox is running until it is closed.
+// A Sandbox is a running mail server and relay, with a certificate authority for S/MIME. The caller must call
+// [Sandbox.Close] to stop the servers.
 type Sandbox struct {
-	// Config is the path of a settings file that sends everything here.
+	// Config is the path of a settings file that makes the service use the sandbox's mail server and relay.
 	Config string
-	// Mail takes the mail of the service and of the relay.
+	// Mail is the SMTP server that receives all mail from the service and from the relay.
 	Mail *testutil.Sink
-	// Identity is that of you@example.org. Every other certificate has its key.
+	// Identity is the S/MIME certificate and private key of you@example.org. The certificates of all
+	// simulated users share this private key.
 	Identity testutil.Identity
-	// Origin is where people's passkeys believe that they are.
+	// Origin is the web origin that simulated passkeys put in their responses, as a browser would.
 	Origin string
-	// Opened, if set, is shown each message that a person reads.
+	// Opened, if it is not nil, is called with each message that a simulated user reads, and the identity
+	// that decrypts it.
 	Opened func(testutil.Mail, testutil.Identity)
 
-	ca        *testutil.CA
-	clock     client.Clock
-	people    atomic.Int64
-	stopRelay func() error
+	ca          *testutil.CA
+	clock       client.Clock
+	deviceCount atomic.Int64
+	stopRelay   func() error
 }
 
-// New starts a sandbox that keeps its files, and the service's database, in folder.
-// key is the RSA key of every mailbox, or nil for a new one.
+// New starts a sandbox that keeps its files, and the service's database, in folder. key is the RSA private
+// key for every S/MIME certificate. If key is nil, a new key is generated.
 func New(folder string, key crypto.Signer, log *slog.Logger, clock client.Clock) (_ *Sandbox, err error) {
-	s := &Sandbox{Config: filepath.Join(folder, "mfchf.yaml"), Origin: "http://localhost", ca: testutil.NewCA(), clock: clock}
+	s := &Sandbox{
+		Config: filepath.Join(folder, "mfchf.yaml"),
+		Origin: "http://localhost",
+		ca:     testutil.NewCA(),
+		clock:  clock,
+	}
 	s.Identity = s.ca.Mailbox("you@example.org", key)
 	if s.Mail, err = testutil.NewSink(testutil.SinkOptions{Strict: true}); err != nil {
 		return nil, err
 	}
-	delivery := fmt.Sprintf("issuer: Example\nsmtp: {host: 127.0.0.1, port: %d, tls: none, from: login@example.com}\ncarriers: [%s]\n", s.Mail.Port(), carrier)
+	delivery := fmt.Sprintf("issuer: Example\n"+
+		"smtp: {host: 127.0.0.1, port: %d, tls: none, from: login@example.com}\n"+
+		"carriers: [%s]\n", s.Mail.Port(), carrier)
 	relay, err := s.startRelay(folder, delivery, log)
 	if err != nil {
 		s.Mail.Close()
@@ -65,13 +77,15 @@ func New(folder string, key crypto.Signer, log *slog.Logger, clock client.Clock)
 	return s, nil
 }
 
-// startRelay returns the service's settings for reaching the relay.
+// startRelay starts a relay on a free port, and returns the YAML that connects the service to that relay.
+// delivery is the YAML for the settings that the relay shares with the service.
 func (s *Sandbox) startRelay(folder, delivery string, log *slog.Logger) (string, error) {
 	key, err := gateway.NewRelayKey()
 	if err != nil {
 		return "", err
 	}
-	path, login := filepath.Join(folder, "relay.yaml"), "username: service\npassword: "+rand.Text()
+	path := filepath.Join(folder, "relay.yaml")
+	login := "username: service\npassword: " + rand.Text()
 	err = errors.Join(
 		os.WriteFile(filepath.Join(folder, "relay.key"), []byte(key), 0o600),
 		os.WriteFile(path, []byte(delivery+"key_files: [relay.key]\n"+login), 0o600))
@@ -109,7 +123,8 @@ func (s *Sandbox) Close() error {
 	return s.stopRelay()
 }
 
-// Env stands in for the environment, so that the real one can point nothing outside.
+// Env returns an environment that holds only the given variables. Loading settings with it keeps the real
+// MFCHF_ variables from pointing the sandboxed service at a real database or mail server.
 func Env(variables map[string]string) config.Env {
 	return func(name string) (string, bool) {
 		value, ok := variables[name]
