@@ -26,13 +26,17 @@ func (versionCommand) Run() error {
 	return err
 }
 
-// version is set with -ldflags "-X main.version=…". Otherwise Go's own stamp is used.
+// version is the release's name, set at build time with -ldflags "-X main.version=…". If it is empty, the
+// module version that the Go toolchain recorded in the binary is printed.
 var version string
 
+// describeBuild returns the line that "mfchf version" prints: the version, the platform and the Argon2id
+// implementation in use.
 func describeBuild() string {
 	name := version
 	if info, ok := debug.ReadBuildInfo(); ok && name == "" {
 		name = info.Main.Version
 	}
-	return fmt.Sprintf("mfchf %s %s %s/%s, Argon2id by %s", name, runtime.Version(), runtime.GOOS, runtime.GOARCH, argon2.Kernel())
+	return fmt.Sprintf("mfchf %s %s %s/%s, Argon2id by %s",
+		name, runtime.Version(), runtime.GOOS, runtime.GOARCH, argon2.Kernel())
 }

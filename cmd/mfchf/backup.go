@@ -12,7 +12,7 @@ type backupCommand struct {
 }
 
 func (c backupCommand) Run(ctx context.Context) error {
-	s, err := c.service()
+	s, err := c.loadService()
 	if err != nil {
 		return err
 	}

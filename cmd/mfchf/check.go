@@ -21,37 +21,42 @@ type checkCommand struct {
 }
 
 func (c checkCommand) Run(ctx context.Context) error {
-	s, err := c.service()
+	s, err := c.loadService()
 	if err != nil {
 		return err
 	}
 	return app.Check(ctx, s, app.Probe{To: c.SendTo, Carrier: c.Carrier, ViaRelay: c.ViaRelay}, os.Stdout)
 }
 
-// healthTimeout outlasts the service's own wait for its database.
+// healthTimeout is how long a health check waits. It is longer than the time for which the service waits for
+// its database, so that the check can print the service's own error.
 const healthTimeout = 8 * time.Second
 
-// healthCommand is for the image, which has no curl.
+// healthCommand asks the local service whether it is ready. The command exists for the container image's
+// health check, because the image has no curl.
 type healthCommand struct{ settingsFlag }
 
 func (c healthCommand) Run(ctx context.Context) error {
-	s, err := c.service()
+	s, err := c.loadService()
 	if err != nil {
 		return err
 	}
-	// The certificate names the public host rather than loopback, and nothing secret is sent.
+	// Skip certificate verification, because the certificate is for the public host name and this request
+	// goes to a loopback address. The request contains nothing secret.
 	transport := &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.LocalURL()+"/readyz", nil)
 	if err != nil {
 		return err
 	}
-	response, err := (&http.Client{Transport: transport, Timeout: healthTimeout}).Do(request)
+	client := &http.Client{Transport: transport, Timeout: healthTimeout}
+	response, err := client.Do(request)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = response.Body.Close() }()
 	if response.StatusCode != http.StatusOK {
-		problem, _ := io.ReadAll(io.LimitReader(response.Body, 1<<10)) // the status says enough
+		// If the body cannot be read, the status alone is enough for the error.
+		problem, _ := io.ReadAll(io.LimitReader(response.Body, 1<<10))
 		return fmt.Errorf("%s: %s", response.Status, bytes.TrimSpace(problem))
 	}
 	return nil

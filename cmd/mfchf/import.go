@@ -27,7 +27,7 @@ type importCommand struct {
 }
 
 func (c importCommand) Run(ctx context.Context) (err error) {
-	s, err := c.service()
+	s, err := c.loadService()
 	if err != nil {
 		return err
 	}
@@ -44,19 +44,22 @@ func (c importCommand) Run(ctx context.Context) (err error) {
 			return fmt.Errorf("--invites: %w", err)
 		}
 	}
-	if !c.DryRun || exists(string(s.Database)) {
+	// A dry run must not create a database, so it opens the database only if one exists.
+	if !c.DryRun || databaseExists(string(s.Database)) {
 		if o.DB, err = app.OpenStore(ctx, s); err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, o.DB.Close()) }()
 	}
-	if o.Sealer, err = app.ProvenSealer(ctx, s, o.DB, func(warning string) { fmt.Fprintln(os.Stderr, warning) }); err != nil {
+	warn := func(warning string) { fmt.Fprintln(os.Stderr, warning) }
+	if o.Sealer, err = app.ProvenSealer(ctx, s, o.DB, warn); err != nil {
 		return err
 	}
 	o.Hashing = app.Hashing(s, o.Sealer)
 
 	bar := newProgress(ctx, file)
-	o.Report, o.Progress = bar.report, bar.update
+	o.Report = bar.report
+	o.Progress = bar.update
 	tally, summary, err := c.run(ctx, file, o)
 	bar.clear()
 	if err == nil || tally != (importer.Tally{}) {
@@ -80,16 +83,19 @@ func (c importCommand) readInvites(baseURL string) (*importer.Invites, error) {
 	return importer.ReadInvites(c.Invites, baseURL)
 }
 
-func (c importCommand) run(ctx context.Context, file io.Reader, o importer.Options) (_ importer.Tally, summary string, _ error) {
+// run performs the import or the dry run, and returns its tally and the summary to print.
+func (c importCommand) run(ctx context.Context, file io.Reader, o importer.Options) (importer.Tally, string, error) {
 	if !c.DryRun {
 		t, err := importer.Run(ctx, file, o)
 		return t, c.describe(t, "Imported", "Invited"), err
 	}
 	t, e, err := importer.DryRun(ctx, file, o)
 	return t, fmt.Sprintf("%s\nEstimated time %s, disk %s.", c.describe(t, "Would import", "Would invite"),
-		roughly(e.Time.Seconds()), humanize.Bytes(uint64(e.Bytes))), err
+		formatSeconds(e.Time.Seconds()), humanize.Bytes(uint64(e.Bytes))), err
 }
 
+// describe formats a tally for the operator. imported and invited are the verbs to use, such as "Imported"
+// for a real run and "Would import" for a dry run.
 func (c importCommand) describe(t importer.Tally, imported, invited string) string {
 	text := fmt.Sprintf("%s %d, already imported %d, bad rows %d.", imported, t.Imported, t.Present, t.Bad)
 	if c.ReplaceUnused {
@@ -102,7 +108,9 @@ func (c importCommand) describe(t importer.Tally, imported, invited string) stri
 	return text
 }
 
-func exists(database string) bool {
+// databaseExists reports whether the setting database names an existing SQLite file. A PostgreSQL database is
+// always assumed to exist.
+func databaseExists(database string) bool {
 	_, err := os.Stat(database)
 	return store.IsPostgres(database) || !errors.Is(err, fs.ErrNotExist)
 }

@@ -40,37 +40,39 @@ func (c dkimKeygenCommand) Run() (err error) {
 		return err
 	}
 	keyPEM := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})
-	signer, err := gateway.NewDKIM("any.invalid", "any", keyPEM) // the record names neither
+	// The DNS record's content does not depend on the domain or the selector, so placeholders are used for both.
+	signer, err := gateway.NewDKIM("any.invalid", "any", keyPEM)
 	if err != nil {
 		return err
 	}
 	record, err := signer.Record()
-	if err == nil {
-		err = writeSecret(c.File, keyPEM)
-	}
 	if err != nil {
+		return err
+	}
+	if err := writeSecret(c.File, keyPEM); err != nil {
 		return err
 	}
 	fmt.Fprintln(os.Stderr, "Publish this as the TXT record of SELECTOR._domainkey.DOMAIN:")
 	if _, err := fmt.Println(record); err != nil {
 		return err
 	}
-	fmt.Fprintf(os.Stderr, "\nIn a zone file, or wherever that is too long for one string:\nSELECTOR._domainkey IN TXT %s\n", zoneStrings(record))
+	fmt.Fprintf(os.Stderr, "\nIn a zone file, or wherever that is too long for one string:\nSELECTOR._domainkey IN TXT %s\n",
+		zoneStrings(record))
 	return nil
 }
 
-// zoneStrings quotes a record in strings of at most 255 bytes (RFC 1035, section
-// 3.3), which verifiers join again (RFC 6376, section 3.6.2.2).
+// zoneStrings formats a DNS TXT record for a zone file, as quoted strings of at most 255 bytes each (RFC
+// 1035, section 3.3). DKIM verifiers join the strings again (RFC 6376, section 3.6.2.2).
 func zoneStrings(record string) string {
 	var quoted []string
 	for part := range slices.Chunk([]byte(record), 255) {
-		quoted = append(quoted, `"`+string(part)+`"`) // a record holds no quote or backslash
+		quoted = append(quoted, `"`+string(part)+`"`) // A DKIM record contains no quote or backslash to escape.
 	}
 	return strings.Join(quoted, " ")
 }
 
-// writeSecret makes a file that only its owner can read. It never replaces one,
-// since a lost key cannot be made again.
+// writeSecret writes content to a new file that only its owner can read. It fails if the file exists, because
+// an overwritten key could not be recovered.
 func writeSecret(path string, content []byte) error {
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {

@@ -22,21 +22,22 @@ type listCommand struct {
 }
 
 func (c listCommand) print(ctx context.Context, op admin.Operator) error {
-	// A table writes each cell by itself, which would be a system call each.
-	out, users := bufio.NewWriterSize(os.Stdout, 64<<10), op.Users(ctx, c.Search)
+	// Buffer the output, because tabwriter writes each cell separately, and each write would be a system call.
+	out := bufio.NewWriterSize(os.Stdout, 64<<10)
+	users := op.Users(ctx, c.Search)
 	if c.JSON {
-		return errors.Join(printLines(out, users), out.Flush())
+		return errors.Join(printJSONLines(out, users), out.Flush())
 	}
 	return errors.Join(printTable(out, users), out.Flush())
 }
 
-func printLines(out io.Writer, users iter.Seq2[admin.User, error]) error {
+func printJSONLines(out io.Writer, users iter.Seq2[admin.User, error]) error {
 	lines := json.NewEncoder(out)
 	for u, err := range users {
-		if err == nil {
-			err = lines.Encode(u.JSON())
-		}
 		if err != nil {
+			return err
+		}
+		if err := lines.Encode(u.JSON()); err != nil {
 			return err
 		}
 	}
@@ -48,14 +49,18 @@ func printTable(out io.Writer, users iter.Seq2[admin.User, error]) error {
 	fmt.Fprintln(table, "USERNAME\tFACTOR\tSTATUS\tFAILURES\tCREATED\tUSER ID\tMETHODS")
 	rows := 0
 	for u, err := range users {
-		if rows++; err == nil && rows%1000 == 0 { // the table holds its rows until then
-			err = table.Flush()
-		}
 		if err != nil {
 			return err
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\t%s\t%s\n", u.Username, u.Methods[0].Type(), u.Status, u.Failures, u.Created.Format(time.DateOnly), u.ID,
-			account.JoinMethods(u.Methods, ","))
+		rows++
+		// tabwriter keeps every row in memory until Flush, so flush regularly to limit the memory for a long list.
+		if rows%1000 == 0 {
+			if err := table.Flush(); err != nil {
+				return err
+			}
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\t%s\t%s\n", u.Username, u.Methods[0].Type(), u.Status, u.Failures,
+			u.Created.Format(time.DateOnly), u.ID, account.JoinMethods(u.Methods, ","))
 	}
 	return table.Flush()
 }

@@ -1,4 +1,6 @@
-// Command mfchf runs the login service and its relay, and is the operator's tool for both.
+// Command mfchf runs the login service and its relay, and is the operator's tool for managing both. This
+// package only defines the command line, calls other packages to do the work, and prints the results. A
+// command that fails prints its error to standard error and exits with a non-zero status.
 package main
 
 import (
@@ -14,6 +16,8 @@ import (
 	"github.com/alecthomas/kong"
 )
 
+// commands defines the command line. The parser, kong, makes a subcommand of each field that has a cmd tag,
+// and calls the Run method of the subcommand that the operator chose.
 type commands struct {
 	VersionFlag kong.VersionFlag `name:"version" help:"Print the version."`
 
@@ -35,25 +39,37 @@ type commands struct {
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	// The first signal starts a graceful shutdown. Stop catching signals then, so that a second signal kills the process.
+	context.AfterFunc(ctx, stop)
 	if len(os.Args) == 1 {
 		os.Args = append(os.Args, "--help")
 	}
 	parser := kong.Must(new(commands),
-		kong.Name("mfchf"), kong.Description("A login service that hashes the password and the second factor together."),
-		kong.Vars{"version": describeBuild()}, kong.BindFor(ctx), kong.ShortUsageOnError(), kong.HelpOptions{Compact: true})
+		kong.Name("mfchf"),
+		kong.Description("A login service that hashes the password and the second factor together."),
+		kong.Vars{"version": describeBuild()},
+		kong.BindFor(ctx),
+		kong.ShortUsageOnError(),
+		kong.HelpOptions{Compact: true},
+	)
 	command, err := parser.Parse(os.Args[1:])
-	parser.FatalIfErrorf(withoutSecrets(err, os.Args[1:]))
+	parser.FatalIfErrorf(redactParseError(err, os.Args[1:]))
 	if err := command.Run(); err != nil {
 		fmt.Fprintln(os.Stderr, "mfchf:", err)
 		os.Exit(1)
 	}
 }
 
-// withoutSecrets keeps the parser from repeating a connection string that was given as an argument.
-func withoutSecrets(err error, args []string) error {
-	if err != nil && slices.ContainsFunc(args, func(arg string) bool { return strings.Contains(arg, "://") || strings.Contains(arg, "password=") }) {
-		return errors.New("the arguments are not those of a command; see mfchf help. A connection string goes in the setting database")
+// redactParseError replaces an error from the command-line parser with a general message, if any argument
+// looks like a database connection string. The parser's own error would quote the argument, including its
+// password.
+func redactParseError(err error, args []string) error {
+	isConnectionString := func(arg string) bool {
+		return strings.Contains(arg, "://") || strings.Contains(arg, "password=")
+	}
+	if err != nil && slices.ContainsFunc(args, isConnectionString) {
+		return errors.New("the arguments are not those of a command; " +
+			"see mfchf help. A connection string goes in the setting database")
 	}
 	return err
 }

@@ -13,19 +13,29 @@ import (
 	"example.com/mfchf-gateway/internal/importer"
 )
 
-// progress is an import's bar. Off a terminal it shows only the reports.
+// progress shows an import's progress bar and messages on standard error. If standard error is not a
+// terminal, bar is nil and only the messages are printed. Errors in drawing the bar are ignored, because they
+// are no reason to stop an import.
 type progress struct{ bar *progressbar.ProgressBar }
 
 func newProgress(ctx context.Context, file *os.File) progress {
 	if !term.IsTerminal(int(os.Stderr.Fd())) {
 		return progress{}
 	}
-	return progress{progressbar.NewOptions(countRows(ctx, file),
-		progressbar.OptionSetWriter(os.Stderr), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetWidth(30),
-		progressbar.OptionShowCount(), progressbar.OptionShowIts(), progressbar.OptionSetItsString("rows"), progressbar.OptionClearOnFinish())}
+	bar := progressbar.NewOptions(countRows(ctx, file),
+		progressbar.OptionSetWriter(os.Stderr),
+		progressbar.OptionThrottle(100*time.Millisecond),
+		progressbar.OptionSetWidth(30),
+		progressbar.OptionShowCount(),
+		progressbar.OptionShowIts(),
+		progressbar.OptionSetItsString("rows"),
+		progressbar.OptionClearOnFinish(),
+	)
+	return progress{bar: bar}
 }
 
-// countRows returns -1, which makes the bar a spinner, for input that cannot be read twice.
+// countRows returns the number of rows in file, as the total for the progress bar. It returns -1, which makes
+// the bar a spinner, if it finds no rows or if the input cannot be read twice, as with a pipe.
 func countRows(ctx context.Context, file *os.File) int {
 	info, err := file.Stat()
 	if err != nil || !info.Mode().IsRegular() {
@@ -36,8 +46,6 @@ func countRows(ctx context.Context, file *os.File) int {
 	}
 	return -1
 }
-
-// A terminal that cannot be drawn on is no reason to stop, so errors are dropped.
 
 func (p progress) update(t importer.Tally) {
 	if p.bar != nil {

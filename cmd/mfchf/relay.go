@@ -27,7 +27,7 @@ type relayCommands struct {
 type relayServeCommand struct{ settingsFlag }
 
 func (c relayServeCommand) Run(ctx context.Context) error {
-	s, err := c.relay()
+	s, err := c.loadRelay()
 	if err != nil {
 		return err
 	}
@@ -53,9 +53,10 @@ func (c relayKeygenCommand) Run() error {
 		return err
 	}
 	key, err := app.ReadRelayKey(c.File)
-	if err == nil {
-		_, err = fmt.Println(key.Public())
+	if err != nil {
+		return err
 	}
+	_, err = fmt.Println(key.Public())
 	return err
 }
 
@@ -67,14 +68,18 @@ func writeRelayKey(path string) error {
 	return writeSecret(path, []byte(key+"\n"))
 }
 
-// relayInitCommand can run at every start, as it does under docker compose.
+// relayInitCommand creates the relay's private key and password if they are missing, and writes the matching
+// public key. It keeps an existing key and password, so it is safe to run at every start, as the Docker
+// Compose set-up does.
 type relayInitCommand struct {
 	KeyFile string `arg:"" help:"The private key, for the relay alone."`
 	Shared  string `arg:"" help:"A folder that the service reads too, for relay.pub and relay.password."`
 }
 
 func (c relayInitCommand) Run() error {
-	for _, err := range []error{writeRelayKey(c.KeyFile), writeSecret(filepath.Join(c.Shared, "relay.password"), []byte(rand.Text()+"\n"))} {
+	keyErr := writeRelayKey(c.KeyFile)
+	passwordErr := writeSecret(filepath.Join(c.Shared, "relay.password"), []byte(rand.Text()+"\n"))
+	for _, err := range []error{keyErr, passwordErr} {
 		if err != nil && !errors.Is(err, fs.ErrExist) {
 			return err
 		}
@@ -89,7 +94,7 @@ func (c relayInitCommand) Run() error {
 type relayCheckCommand struct{ settingsFlag }
 
 func (c relayCheckCommand) Run(ctx context.Context) error {
-	s, err := c.relay()
+	s, err := c.loadRelay()
 	if err != nil {
 		return err
 	}
@@ -99,7 +104,7 @@ func (c relayCheckCommand) Run(ctx context.Context) error {
 type relayHealthCommand struct{ settingsFlag }
 
 func (c relayHealthCommand) Run() error {
-	s, err := c.relay()
+	s, err := c.loadRelay()
 	if err != nil {
 		return err
 	}

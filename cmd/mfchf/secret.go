@@ -27,16 +27,18 @@ func (c secretKeygenCommand) Run() error {
 	if c.IfMissing && errors.Is(err, fs.ErrExist) {
 		return nil
 	}
-	if err == nil {
-		fmt.Fprintf(os.Stderr, "Name %s in secret_key_files. Keep a copy apart from the database's backups: without it, every account is lost.\n", c.File)
+	if err != nil {
+		return err
 	}
-	return err
+	fmt.Fprintf(os.Stderr, "Name %s in secret_key_files. "+
+		"Keep a copy apart from the database's backups: without it, every account is lost.\n", c.File)
+	return nil
 }
 
 type secretRotateCommand struct{ settingsFlag }
 
 func (c secretRotateCommand) Run(ctx context.Context) (err error) {
-	s, err := c.service()
+	s, err := c.loadService()
 	if err != nil {
 		return err
 	}
@@ -49,26 +51,29 @@ func (c secretRotateCommand) Run(ctx context.Context) (err error) {
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
 
-	first, err := db.AwaitsRotation(ctx)
+	firstRotation, err := db.AwaitsRotation(ctx)
 	if err != nil {
 		return err
 	}
-	if first {
-		fmt.Fprintln(os.Stderr, "From now on the key also covers enrolments and open pages, which the earlier release cannot read. "+
+	if firstRotation {
+		fmt.Fprintln(os.Stderr, "From now on the key also covers enrolments and open pages, "+
+			"which the earlier release cannot read. "+
 			"Stop any replica of that release that is still running.")
 	}
-	var shown time.Time
+	var lastPrinted time.Time
 	err = db.Rotate(ctx, func(done, total int) {
-		if done == total || time.Since(shown) > 2*time.Second {
-			shown = time.Now()
+		if done == total || time.Since(lastPrinted) > 2*time.Second {
+			lastPrinted = time.Now()
 			fmt.Fprintf(os.Stderr, "%d of %d accounts\n", done, total)
 		}
 	})
 	if err != nil && ctx.Err() != nil {
 		return errors.New("interrupted, and nothing is lost; keep every key, and run the same command to go on")
 	}
-	if err == nil {
-		fmt.Printf("Everything is encrypted under %s. Older backups still need the keys that they were made with.\n", s.SecretKeyFiles[0])
+	if err != nil {
+		return err
 	}
-	return err
+	fmt.Printf("Everything is encrypted under %s. Older backups still need the keys that they were made with.\n",
+		s.SecretKeyFiles[0])
+	return nil
 }

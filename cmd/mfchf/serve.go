@@ -17,12 +17,13 @@ import (
 type serveCommand struct{ settingsFlag }
 
 func (c serveCommand) Run(ctx context.Context) error {
-	s, err := c.service()
+	s, err := c.loadService()
 	if err != nil {
 		return err
 	}
-	// With a thread to spare, the operating system runs a quick request at once.
-	// Without one, it waits for Go to interrupt a hash.
+	// Allow Go two more threads than there are hashing workers, so that a quick request can run at once on a
+	// spare thread. Otherwise the request would wait until Go preempts a running hash. The number of workers
+	// is fixed first, because its default is GOMAXPROCS.
 	s.Argon2.Workers = app.Workers(s)
 	runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), s.Argon2.Workers+2))
 
@@ -35,6 +36,7 @@ func (c serveCommand) Run(ctx context.Context) error {
 	})
 }
 
+// withApp opens the service with the settings s, calls use with it, and closes it again.
 func withApp(ctx context.Context, s config.Service, use func(*app.App) error) error {
 	a, err := app.Open(ctx, s, app.NewLogger(os.Stderr, s.Log), app.SystemClock())
 	if err != nil {
@@ -57,5 +59,6 @@ func (c demoCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("%w; choose another address with --listen", err)
 	}
-	return demo.Run(ctx, listener, c.Once, os.Stdout, app.NewLogger(os.Stderr, config.Log{Level: "warn", Format: "text"}))
+	log := app.NewLogger(os.Stderr, config.Log{Level: "warn", Format: "text"})
+	return demo.Run(ctx, listener, c.Once, os.Stdout, log)
 }

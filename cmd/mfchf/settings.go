@@ -7,25 +7,28 @@ import (
 	"example.com/mfchf-gateway/internal/config"
 )
 
-// settingsFlag is shared by the commands that read settings.
+// settingsFlag is the --config flag. Every command that reads settings embeds it.
 type settingsFlag struct {
 	Config string `env:"MFCHF_CONFIG" placeholder:"FILE" help:"The settings, in YAML."`
 }
 
-func (f settingsFlag) service() (config.Service, error) {
+// loadService loads the service's settings from the --config file and from the environment.
+func (f settingsFlag) loadService() (config.Service, error) {
 	s, err := config.LoadService(f.Config, os.LookupEnv)
 	s.Warnings = append(s.Warnings, config.IgnoredVariables[config.Service](os.Environ())...)
 	return s, withWarnings(err, s.Warnings)
 }
 
-func (f settingsFlag) relay() (config.Relay, error) {
+// loadRelay loads the relay's settings from the --config file and from the environment.
+func (f settingsFlag) loadRelay() (config.Relay, error) {
 	s, err := config.LoadRelay(f.Config, os.LookupEnv)
 	s.Warnings = append(s.Warnings, config.IgnoredVariables[config.Relay](os.Environ())...)
 	return s, withWarnings(err, s.Warnings)
 }
 
-// withWarnings is for a failure that comes before there is a log. A misspelt
-// variable is often why a setting is missing.
+// withWarnings appends the warnings about the settings to err, and returns nil if err is nil. It is used for
+// failures that happen before the warnings can be logged. A warning, such as one about a misspelt environment
+// variable, often explains the failure.
 func withWarnings(err error, warnings config.Warnings) error {
 	if err == nil {
 		return nil

@@ -24,29 +24,33 @@ type tokenName struct {
 	Name string `arg:"" help:"What the log calls the token."`
 }
 
-// Run is called for each of the subcommands.
+// Run carries out whichever subcommand of "mfchf token" the operator chose.
 func (c tokenCommands) Run(ctx context.Context, parsed *kong.Context) error {
-	s, err := c.service()
+	s, err := c.loadService()
 	if err != nil {
 		return err
 	}
-	if parsed.Selected().Name != "create" { // the first token may come before the first start
+	command := parsed.Selected().Name
+	// Only "create" may create the database, because an operator may need a token before the service's first start.
+	if command != "create" {
 		if err := app.RequireDatabase(ctx, s); err != nil {
 			return withWarnings(err, s.Warnings)
 		}
 	}
 	return withApp(ctx, s, func(a *app.App) error {
-		switch parsed.Selected().Name {
+		op := a.Admin.CommandLine()
+		switch command {
 		case "create":
-			token, err := a.Admin.CommandLine().CreateToken(ctx, c.Create.Name)
-			if err == nil {
-				_, err = fmt.Println(string(token))
+			token, err := op.CreateToken(ctx, c.Create.Name)
+			if err != nil {
+				return err
 			}
+			_, err = fmt.Println(string(token))
 			return err
 		case "revoke":
-			return a.Admin.CommandLine().RevokeToken(ctx, c.Revoke.Name)
+			return op.RevokeToken(ctx, c.Revoke.Name)
 		default:
-			return printTokens(ctx, a.Admin.CommandLine())
+			return printTokens(ctx, op)
 		}
 	})
 }
