@@ -7,171 +7,245 @@ import (
 	"time"
 
 	"example.com/mfchf-gateway/internal/audit"
-	"example.com/mfchf-gateway/internal/passkey"
 	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// A claim is a username, and what is to prove it.
-type claim struct {
+// maxConflictRounds is the most times that a request with the right credentials is run, if other
+// requests keep changing the account before the request can commit.
+const maxConflictRounds = 3
+
+// An authRequest asks to authenticate a username with a set of credentials.
+type authRequest struct {
 	username string
 	proof    proof
-	// method is the one that was asked for, or empty.
+	// method is the method that the caller asked for. If method is empty, the account's first
+	// method is used.
 	method Method
-	// event is logged on success.
-	event audit.Name
-	// session is the one in which the claim is made. It is zero for a login or a recovery.
+	// successEvent is written to the audit log if the request succeeds.
+	successEvent audit.Name
+	// session is the session of a logged-in user who is changing the account. For a login or
+	// a recovery, session is the zero value.
 	session Session
 }
 
-// An attempt is a claim on its way from admission to its end.
+// An attempt holds the state of one request to authenticate, while the request is admitted by
+// the throttle, verified and logged.
 type attempt struct {
-	*Service
-	claim
-	caller Caller
-	who    subject
+	authRequest
+	service *Service
+	caller  Caller
+	// user is the account that has the username, or a decoy if no account has the username.
+	user user
+	// ticket is nil until the throttle has admitted the request.
 	ticket *throttle.Ticket
-	// padding is what a failure must wait, so that reading a record does not show in its time.
-	padding time.Duration
+	// failurePadding is how long to wait before answering that the credentials are wrong. The
+	// wait hides the time spent reading a record, which only a real account has.
+	failurePadding time.Duration
 }
 
-// authenticate runs a flow for whoever proves a claim.
-func authenticate[T any](ctx context.Context, s *Service, c Caller, claim claim, flow func(context.Context, *grant) (T, error)) (result T, err error) {
-	a := s.attempt(c, claim)
-	if err = s.throttle.LimitAdmissions(ctx, a.admit); err == nil {
-		result, err = unlock(ctx, a, flow)
-	}
-	return orZero(result, a.end(ctx, err))
-}
-
-func (s *Service) attempt(c Caller, claim claim) *attempt {
-	return &attempt{Service: s, claim: claim, caller: c, padding: readFloor}
-}
-
-// admit screens the proof and passes the guard. Junk is charged to its address, and
-// goes no further: it has no count, so strangers cannot lock a token's way in.
-func (a *attempt) admit(ctx context.Context) (err error) {
-	if a.method, err = a.method.read(); err != nil {
-		return err
-	}
-	if a.who, err = a.find(ctx, a.username); err != nil {
-		return err
-	}
-	r := a.caller.requestFor(a.who, throttle.Guess)
-	bearer, junk := a.proof.screen(ctx, a)
-	switch {
-	case wrongCredentials(junk):
-		r.Work = throttle.Cheap
-	case junk != nil:
-		return junk
-	default:
-		r.Token = cmp.Or(a.session.ThrottleToken(), bearer)
-		r.KeepCount = a.session.ID != ""
-	}
-	if a.ticket, err = a.throttle.Admit(ctx, r); err != nil {
-		return err
-	}
-	return junk
-}
-
-// maxRounds bounds how often a request with the right credentials starts over.
-const maxRounds = 3
-
-// unlock waits its turn, checks the proof and runs the flow. All of that is done again
-// if another request changes the account first; a login that lost a race for its code
-// then finds it used.
-func unlock[T any](ctx context.Context, a *attempt, flow func(context.Context, *grant) (T, error)) (result T, err error) {
-	if ctx, err = a.ticket.WaitForWorker(ctx); err != nil {
-		return result, err
-	}
-	for range maxRounds {
-		g, err := a.verify(ctx)
-		if err == nil {
-			result, err = flow(ctx, g)
-		}
-		if !errors.Is(err, store.ErrConflict) {
-			return result, err
-		}
-	}
-	return result, throttle.ErrBusy
-}
-
-func (a *attempt) verify(ctx context.Context) (g *grant, err error) {
-	began := time.Now()
-	if a.who, err = a.find(ctx, a.username); err != nil {
-		return nil, err
-	}
-	shared := time.Since(began)
-	// A record that does not decrypt is hashed for as a missing one is, to take as long.
-	if a.who, err = a.withRecord(ctx, a.who); err != nil && !errors.Is(err, mfchf.ErrAltered) {
-		return nil, err
-	}
-	a.padding = padding(readFloor, shared, time.Since(began))
-	unlocked, verifyErr := a.proof.verify(ctx, a)
-	if err := cmp.Or(err, verifyErr); err != nil {
-		return nil, err
-	}
-	g = &grant{a, unlocked}
-	return g, g.retireFormat1(ctx)
-}
-
-// end settles the count, logs how the attempt went, and returns what to tell the caller.
-func (a *attempt) end(ctx context.Context, err error) error {
-	if a.ticket != nil {
-		a.ticket.Close(ctx, wrongCredentials(err))
-	}
-	if a.ticket == nil && (refusal.Is(err, refusal.InvalidRequest) || refusal.Is(err, refusal.PasskeyUnsupported)) { // it was no attempt
-		return err
-	}
-	if errors.Is(err, mfchf.ErrAltered) {
-		a.record(ctx, a.caller, a.who.Account, audit.Event{Name: audit.RecordAltered})
-	}
-	if wrongCredentials(err) {
-		a.pad(a.padding)
-		err = errCredentials()
-	}
-
-	event, result := a.event, "success"
-	if err != nil {
-		event, result = audit.AuthenticationFailed, "error"
-		if e := refusal.Of(err); e != nil {
-			result = string(e.Code())
-		}
-	}
-	a.o.Observe(a.who.method(a.method).Type(), result)
-	if !refusal.Is(err, refusal.Busy) { // the request log has these, and they come in floods
-		a.record(ctx, a.caller, a.who.Account, audit.Event{Name: event, Method: a.proof.way(), Result: result})
-	}
-	return err
-}
-
-// wrongCredentials includes a row that another request used or revoked first.
-func wrongCredentials(err error) bool {
-	return errors.Is(err, mfchf.ErrMismatch) || errors.Is(err, passkey.ErrWrong) || errors.Is(err, store.ErrNotFound)
-}
-
-// A grant is an attempt whose proof was right.
-type grant struct {
+// A verifiedAttempt is an attempt whose credentials were right. The embedded Unlocked is the
+// account's opened record, which can be changed before the attempt is committed.
+type verifiedAttempt struct {
 	*attempt
 	*mfchf.Unlocked
 }
 
-// commit stores the record, in which the code is spent, together with a flow's own
-// steps and its result. It returns store.ErrConflict if the account has changed since it was loaded.
-func (g *grant) commit(ctx context.Context, result Result, steps ...write) error {
-	return g.db.Write(ctx, g.settle(result, steps...))
+// An action is the work that a request asks for once its credentials are verified, such as
+// starting a session. An action must commit the attempt, or else the code that was given stays
+// usable. If the commit conflicts with another request, the action is run again.
+type action[T any] func(context.Context, *verifiedAttempt) (T, error)
+
+// authenticate checks the credentials in request and, if they are right, runs act and returns
+// its result. On any error the result is the zero value, so that the secrets which were made for
+// a failed transaction never reach the caller.
+func authenticate[T any](ctx context.Context, s *Service, c Caller, request authRequest, act action[T]) (T, error) {
+	a := s.newAttempt(c, request)
+	if err := s.throttle.LimitAdmissions(ctx, a.admit); err != nil {
+		var zero T
+		return zero, a.finish(ctx, err)
+	}
+	return completeAttempt(ctx, a, act)
 }
 
-// settle is what commit writes.
-func (g *grant) settle(result Result, steps ...write) write {
-	next := Revision(g.Record())
-	return all(
-		func(tx *store.Tx) error { return tx.Swap(g.who.Account, next) },
-		g.session.hold,
-		func(tx *store.Tx) error { return g.proof.spend(tx, g) },
-		g.ticket.Succeed,
-		all(steps...),
-		g.caller.keep(result))
+func (s *Service) newAttempt(c Caller, request authRequest) *attempt {
+	return &attempt{authRequest: request, service: s, caller: c, failurePadding: readFloor}
+}
+
+// admit looks up the username, pre-checks the credentials without hashing, and asks the throttle
+// to admit the attempt.
+//
+// A device token, recovery code or passkey that fails the pre-check is charged to the caller's IP
+// address, and is then refused. The failure is not counted as a guess at the account, so a
+// stranger who sends made-up tokens cannot lock out the holder of a real token.
+func (a *attempt) admit(ctx context.Context) (err error) {
+	a.method, err = a.method.normalize()
+	if err != nil {
+		return err
+	}
+	a.user, err = a.service.findUser(ctx, a.username)
+	if err != nil {
+		return err
+	}
+
+	request := a.caller.throttleRequestFor(a.user, throttle.Guess)
+	throttleToken, precheckErr := a.proof.precheck(ctx, a)
+	switch {
+	case isWrongCredentials(precheckErr):
+		request.Work = throttle.Cheap
+	case precheckErr != nil:
+		return precheckErr
+	default:
+		request.Token = cmp.Or(a.session.ThrottleToken(), throttleToken)
+		request.KeepCount = a.session.ID != ""
+	}
+	a.ticket, err = a.service.throttle.Admit(ctx, request)
+	if err != nil {
+		return err
+	}
+	return precheckErr
+}
+
+// completeAttempt takes an attempt that the throttle has admitted, verifies its credentials, runs
+// act and logs the outcome. On any error the result is the zero value.
+func completeAttempt[T any](ctx context.Context, a *attempt, act action[T]) (T, error) {
+	result, err := verifyAndAct(ctx, a, act)
+	err = a.finish(ctx, err)
+	if err != nil {
+		var zero T
+		return zero, err
+	}
+	return result, nil
+}
+
+// verifyAndAct waits for a free hashing worker, verifies the credentials and runs act. If another
+// request changes the account first, the credentials are verified again against the changed
+// account. So when two logins race with the same code, the loser finds that the code is used.
+func verifyAndAct[T any](ctx context.Context, a *attempt, act action[T]) (T, error) {
+	var zero T
+	ctx, err := a.ticket.WaitForWorker(ctx)
+	if err != nil {
+		return zero, err
+	}
+	for range maxConflictRounds {
+		verified, err := a.verify(ctx)
+		if errors.Is(err, store.ErrConflict) {
+			continue
+		}
+		if err != nil {
+			return zero, err
+		}
+		result, err := act(ctx, verified)
+		if errors.Is(err, store.ErrConflict) {
+			continue
+		}
+		return result, err
+	}
+	return zero, throttle.ErrBusy
+}
+
+// verify loads the account's current record, and checks the credentials against that record by
+// hashing them. verify stores no change to the record.
+func (a *attempt) verify(ctx context.Context) (*verifiedAttempt, error) {
+	began := time.Now()
+	var err error
+	a.user, err = a.service.findUser(ctx, a.username)
+	if err != nil {
+		return nil, err
+	}
+	sharedWork := time.Since(began)
+
+	// If the stored record does not decrypt, the error is held back until the credentials have
+	// been hashed. The failure then takes as long as a failure for an unknown username.
+	var loadErr error
+	a.user, loadErr = a.service.withRecord(ctx, a.user)
+	if loadErr != nil && !errors.Is(loadErr, mfchf.ErrAltered) {
+		return nil, loadErr
+	}
+	a.failurePadding = padding(readFloor, sharedWork, time.Since(began))
+
+	unlocked, verifyErr := a.proof.verify(ctx, a)
+	if loadErr != nil {
+		return nil, loadErr
+	}
+	if verifyErr != nil {
+		return nil, verifyErr
+	}
+
+	verified := &verifiedAttempt{attempt: a, Unlocked: unlocked}
+	if err := verified.dropUnusedFormat1Hash(ctx); err != nil {
+		return nil, err
+	}
+	return verified, nil
+}
+
+// finish ends an attempt whose outcome is err, and returns the error to give the caller. finish
+// reports to the throttle whether the guess was wrong, and writes the outcome to the metrics and
+// the audit log.
+func (a *attempt) finish(ctx context.Context, err error) error {
+	s := a.service
+	if a.ticket != nil {
+		a.ticket.Close(ctx, isWrongCredentials(err))
+	}
+	// A request that was refused as malformed before admission tried no credentials, so the
+	// request is not logged as a failed authentication.
+	malformed := refusal.Is(err, refusal.InvalidRequest) || refusal.Is(err, refusal.PasskeyUnsupported)
+	if a.ticket == nil && malformed {
+		return err
+	}
+	if errors.Is(err, mfchf.ErrAltered) {
+		s.logEvent(ctx, a.caller, a.user.Account, audit.Event{Name: audit.RecordAltered})
+	}
+	if isWrongCredentials(err) {
+		s.pad(a.failurePadding)
+		err = errWrongCredentials()
+	}
+
+	event := audit.Event{Name: a.successEvent, Method: a.proof.kind(), Result: resultLabel(err)}
+	if err != nil {
+		event.Name = audit.AuthenticationFailed
+	}
+	s.opts.Observe(a.user.methodOrFirst(a.method).Type(), event.Result)
+	// "Busy" refusals are left out of the audit log, because they come in floods and the request
+	// log already has them.
+	if !refusal.Is(err, refusal.Busy) {
+		s.logEvent(ctx, a.caller, a.user.Account, event)
+	}
+	return err
+}
+
+// resultLabel returns the word by which the metrics and the audit log describe an attempt that
+// ended with err.
+func resultLabel(err error) string {
+	if err == nil {
+		return "success"
+	}
+	if refused := refusal.Of(err); refused != nil {
+		return string(refused.Code())
+	}
+	return "error"
+}
+
+// commit runs one transaction that stores the account's new record, in which the given code is
+// used up, runs steps, and saves result. commit returns store.ErrConflict if the account has
+// changed since its record was loaded.
+func (v *verifiedAttempt) commit(ctx context.Context, result Result, steps ...txStep) error {
+	return v.service.db.Write(ctx, v.commitStep(result, steps...))
+}
+
+// commitStep returns all the writes of a successful attempt as one transaction step: the
+// account's new record, the use of the credentials, the throttle's note that the guess was right,
+// the given steps, and the saving of result.
+func (v *verifiedAttempt) commitStep(result Result, steps ...txStep) txStep {
+	next := Revision(v.Record())
+	return inOrder(
+		func(tx *store.Tx) error { return tx.Swap(v.user.Account, next) },
+		v.session.hold,
+		func(tx *store.Tx) error { return v.proof.markUsed(tx, v) },
+		v.ticket.Succeed,
+		inOrder(steps...),
+		v.caller.saveResult(result),
+	)
 }

@@ -8,83 +8,110 @@ import (
 	"example.com/mfchf-gateway/internal/throttle"
 )
 
-// A Caller is whoever sent a request.
+// A Caller describes whoever sent a request. The HTTP layer fills in the fields.
 type Caller struct {
 	throttle.Origin
-	// Name describes the caller's software, as in "Firefox on Linux". It labels a new session or trusted device.
+	// Name describes the caller's software, as in "Firefox on Linux". A new session or trusted
+	// device is labelled with Name.
 	Name string
-	// Session is the session token that came with the request, if any. It has not been checked.
+	// Session is the session token that came with the request, if any. The token has not been checked.
 	Session Secret
-	// IsBrowser says that the caller can keep the cookie by which accounts recognise a browser.
+	// IsBrowser is true if the caller can keep cookies, and so can be given the cookie by which
+	// an account recognises a browser.
 	IsBrowser bool
-	// Replaces holds the session tokens whose cookies a login by this request would overwrite.
+	// Replaces holds the session tokens in the caller's cookies. A login overwrites those cookies,
+	// so the login also ends those sessions.
 	Replaces []Secret
-	// OnPages says that the request is a post of one of our own forms.
+	// OnPages is true if the request was posted by a form on the service's own web pages.
 	OnPages bool
-	// Paid says that the request has already been counted against its IP address's limit.
+	// Paid is true if the request has already been counted against its IP address's rate limit.
 	Paid bool
 	// SaveResult, if not nil, is called inside the transaction that commits the request's result.
 	SaveResult func(*store.Tx, Result) error
 }
 
-// A Result is what a request achieved, and what its caller must now be shown.
+// A Result holds what a successful request created and the caller must be shown: a new session,
+// a recovery code or the id of an enrolment.
 type Result struct {
-	// Login has at least the session that the result belongs to, if there is such a session.
+	// Login holds any new tokens and recovery code. If the request was made in a session and
+	// started no new one, Login.Session is the session in which the request was made.
 	Login
 	EnrollmentID Secret
 }
 
-// Actor returns the caller as a security event names it.
+// Actor returns the caller in the form that the audit log uses.
 func (c Caller) Actor() audit.Actor { return audit.Actor{Address: c.Address} }
 
-// request returns the throttle's request for this caller. owner is an account's id, or empty.
-func (c Caller) request(owner string, work throttle.Work) throttle.Request {
-	return throttle.Request{Origin: c.Origin, Owner: owner, Work: work, Paid: c.Paid}
+// throttleRequest builds the request that asks the throttle to admit this caller. throttleID is the
+// id of the account that the request is about, or is empty if the request is about no account.
+func (c Caller) throttleRequest(throttleID string, work throttle.Work) throttle.Request {
+	return throttle.Request{Origin: c.Origin, Owner: throttleID, Work: work, Paid: c.Paid}
 }
 
-// requestFor returns the throttle's request for work on a username, which need not have an account.
-func (c Caller) requestFor(u subject, work throttle.Work) throttle.Request {
-	r := c.request(u.owner, work)
-	r.UnknownName = u.ID == ""
-	return r
+// throttleRequestFor builds the request that asks the throttle to admit this caller for work on a
+// username. u may be a real account, or the decoy for a username that has no account.
+func (c Caller) throttleRequestFor(u user, work throttle.Work) throttle.Request {
+	request := c.throttleRequest(u.throttleID, work)
+	request.UnknownName = u.isDecoy()
+	return request
 }
 
-// keep returns the step that passes a result to SaveResult. If our pages are about to show a new
-// recovery code, the step also notes that, so that they can later ask whether the code was saved.
-func (c Caller) keep(r Result) write {
+// saveResult returns the transaction step that passes result to the caller's SaveResult function.
+// If the web pages are about to show a new recovery code, the step also marks the code as shown,
+// so that the pages can later ask whether the user saved the code.
+func (c Caller) saveResult(result Result) txStep {
 	return func(tx *store.Tx) error {
 		if c.SaveResult != nil {
-			if err := c.SaveResult(tx, r); err != nil {
+			if err := c.SaveResult(tx, result); err != nil {
 				return err
 			}
 		}
-		if c.OnPages && r.RecoveryCode != "" {
-			return tx.SetRecoveryState(r.UserID, store.RecoveryShown)
+		if c.OnPages && result.RecoveryCode != "" {
+			return tx.SetRecoveryState(result.UserID, store.RecoveryShown)
 		}
 		return nil
 	}
 }
 
-// AdmitPost counts a post of one of our forms against the caller's limit, before the pages store
-// anything for it. Set the caller's Paid afterwards. typedName is the username in the form, if
-// any, and unknownName reports that no account has it.
+// AdmitPost counts the post of a web form against the caller's rate limit. The web pages call
+// AdmitPost before they store anything for the post, and then set Caller.Paid so that the post is
+// not counted twice.
+//
+// typedName is the username in the form, if the form has one. unknownName is true if no account
+// has that username.
 func (s *Service) AdmitPost(ctx context.Context, c Caller, typedName string) (unknownName bool, err error) {
-	var who subject
-	if username, invalid := Username(typedName); invalid == nil {
-		if who, err = s.find(ctx, username); err != nil {
+	var u user
+	if username, invalidErr := Username(typedName); invalidErr == nil {
+		u, err = s.findUser(ctx, username)
+		if err != nil {
 			return false, err
 		}
 	}
-	_, err = s.admitCheaply(ctx, c, who)
-	return who.ID == "", err
+	_, err = s.admitWithoutGuess(ctx, c, u)
+	return u.ID == "", err
 }
 
-// record logs a security event that a caller caused. a may be zero, or the decoy for an unknown
-// username; neither is named in the log.
-func (s *Service) record(ctx context.Context, c Caller, a store.Account, e audit.Event) {
-	e.Actor = c.Actor()
-	if a.ID != "" {
-		e.UserID, e.Username = a.ID, a.Username
+// admitWithoutGuess asks the throttle to admit a request that names a user but tries no
+// credentials. If the caller has a valid session for that same user, the throttle treats the
+// request as coming from that session rather than from a stranger.
+func (s *Service) admitWithoutGuess(ctx context.Context, c Caller, u user) (*throttle.Ticket, error) {
+	request := c.throttleRequestFor(u, throttle.Cheap)
+	if c.Session != "" {
+		session, err := s.Session(ctx, c.Session)
+		if err == nil && session.UserID == u.ID {
+			request.Token = session.ThrottleToken()
+		}
 	}
-	s.o.Audit.Record(ctx, e)
+	return s.throttle.Admit(ctx, request)
+}
+
+// logEvent writes an event that the caller caused to the audit log. The log names the account only
+// if the account has an id, so a username that has no account is never logged.
+func (s *Service) logEvent(ctx context.Context, c Caller, account store.Account, event audit.Event) {
+	event.Actor = c.Actor()
+	if account.ID != "" {
+		event.UserID = account.ID
+		event.Username = account.Username
+	}
+	s.opts.Audit.Record(ctx, event)
 }

@@ -12,187 +12,278 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// Confirm proves an enrolment's factor, and only then makes or changes the account.
+// Confirm finishes the enrolment that has the given id. Confirm first checks a code or a passkey
+// response from the new factor. Only if the check passes does Confirm create or change the
+// account, and start a session.
 func (s *Service) Confirm(ctx context.Context, c Caller, id Secret, given Credentials) (Login, error) {
 	login, err := s.confirm(ctx, c, id, given)
-	if wrongCredentials(err) {
-		s.record(ctx, c, store.Account{}, audit.Event{Name: audit.EnrollmentFailed})
-		err = errCredentials()
+	if isWrongCredentials(err) {
+		s.logEvent(ctx, c, store.Account{}, audit.Event{Name: audit.EnrollmentFailed})
+		return Login{}, errWrongCredentials()
 	}
-	return orZero(login, err)
+	return login, err
 }
 
+// confirm passes the request through the throttle, validates the request's fields, and spends one
+// of the enrolment's limited tries on finishing the enrolment.
 func (s *Service) confirm(ctx context.Context, c Caller, id Secret, given Credentials) (Login, error) {
 	e, ticket, err := s.admitEnrollment(ctx, c, id, throttle.Hash)
 	if err != nil {
 		return Login{}, err
 	}
 	defer ticket.Close(ctx, false)
-	if err = checkPassword(given.Password); e.OldToken == "" {
-		err = s.checkNewPassword(given.Password, e.Username)
+
+	if e.keepsPassword() {
+		err = validatePassword(given.Password)
+	} else {
+		err = s.validateNewPassword(given.Password, e.Username)
 	}
-	if err := cmp.Or(err, given.Witness.check()); err != nil {
+	if err != nil {
 		return Login{}, err
 	}
-	if ctx, err = ticket.WaitForWorker(ctx); err != nil {
+	if err := given.Witness.validate(); err != nil {
+		return Login{}, err
+	}
+	ctx, err = ticket.WaitForWorker(ctx)
+	if err != nil {
 		return Login{}, err
 	}
 
-	// A try is taken before it is checked, so that parallel guesses gain nothing.
+	// The try is counted before the credentials are checked, so that guesses sent in parallel
+	// cannot exceed the limit.
 	if err := s.db.WriteNoSync(ctx, e.addTries(-1)); err != nil {
 		return Login{}, err
 	}
-	login, err := s.complete(ctx, c, e, given)
-	if err != nil && !wrongCredentials(err) {
-		if err := s.db.WriteNoSync(ctx, e.addTries(+1)); err != nil {
-			s.o.Log.WarnContext(ctx, "an attempt that was not checked stays counted", "error", err)
+	login, err := s.finishEnrollment(ctx, c, e, given)
+	if err != nil && !isWrongCredentials(err) {
+		// The failure was not a wrong guess, so the user gets the try back.
+		if refundErr := s.db.WriteNoSync(ctx, e.addTries(+1)); refundErr != nil {
+			s.opts.Log.WarnContext(ctx, "an attempt that was not checked stays counted", "error", refundErr)
 		}
 	}
 	return login, err
 }
 
-// complete starts over if a login changes the record while a factor is being added to it.
-func (s *Service) complete(ctx context.Context, c Caller, e enrolling, given Credentials) (Login, error) {
-	factor, err := s.prove(e.Factor, given.Witness)
+// finishEnrollment checks the user's response from the new factor, stores the account with that
+// factor, and starts a session. If a login changes the account's record while the factor is being
+// added, finishEnrollment builds the new record again from the changed record.
+func (s *Service) finishEnrollment(ctx context.Context, c Caller, e openEnrollment, given Credentials) (Login, error) {
+	factor, err := s.confirmFactor(e.Factor, given.Witness)
 	if err != nil {
 		return Login{}, err
 	}
-	a := store.Account{ID: cmp.Or(e.UserID, NewUserID()), Username: e.Username, Created: s.Now()}
-	login, build, event := s.newLogin(a, c, string(e.Factor.method())), s.setUp, audit.Registered
-	if e.Adds {
-		build, event = s.extend, audit.FactorAdded
-	} else if e.UserID != "" {
-		event = audit.CredentialsReplaced
-	}
-	for range maxRounds {
-		var save write
-		var link store.Invite
-		if login.RecoveryCode, save, err = build(ctx, a, e, given.Password, factor); err == nil {
-			err = s.db.Write(ctx, all(
-				s.takeEnrollment(e, &link),
-				save,
-				s.giveInvitedProfile(a, e.Profile, &link),
-				s.followFactors(a.Username, factorChange{proven: e.Factor.address(), keepsEmailFactor: e.Adds}),
-				s.startSession(ctx, c, login),
-				c.keep(Result{Login: login}),
-				s.reopenAfterReset(e)))
-		}
-		switch {
-		case errors.Is(err, store.ErrConflict):
-			continue
-		case errors.Is(err, mfchf.ErrAltered):
-			s.record(ctx, c, a, audit.Event{Name: audit.RecordAltered})
-		case err == nil:
-			s.record(ctx, c, a, audit.Event{Name: event, Factor: string(e.Factor.Type), Invited: e.InviteHash != nil})
-		}
-		return login, err
-	}
-	return Login{}, throttle.ErrBusy
-}
+	account := store.Account{ID: cmp.Or(e.UserID, NewUserID()), Username: e.Username, Created: s.Now()}
+	login := s.newLogin(account, c, string(e.Factor.method()))
 
-// reopenAfterReset clears the strangers' count, whose guesses were at the old credentials.
-// That waits for the new ones, or each link would give a thief more guesses.
-func (s *Service) reopenAfterReset(e enrolling) write {
-	if e.UserID == "" || e.InviteHash == nil {
-		return all()
-	}
-	return func(tx *store.Tx) error { return s.throttle.EmptyBucket(tx, e.UserID) }
-}
-
-// setUp makes a record that has the one factor, and a new recovery code.
-func (s *Service) setUp(ctx context.Context, a store.Account, e enrolling, password Secret, f mfchf.Factor) (recoveryCode Secret, _ write, _ error) {
-	if e.OldToken != "" {
-		if _, _, err := s.unlockCurrent(ctx, e.pending, password); err != nil {
-			return "", nil, err
-		}
-	}
-	unlocked, err := s.o.Hasher.Setup(ctx, a.ID, password, f, s.Now())
-	if err != nil {
-		return "", nil, err
-	}
-	recoveryCode, err = unlocked.NewRecoveryCode()
-	if e.UserID == "" {
-		return recoveryCode, s.create(a, e.InviteHash != nil, Revision(unlocked.Record())), err
-	}
-	return recoveryCode, all(replace(a, e.InviteHash != nil, Revision(unlocked.Record())), s.evict(a)), err
-}
-
-// extend adds the factor to the record as it is now, so that no code which was used
-// since the enrolment began comes back.
-func (s *Service) extend(ctx context.Context, a store.Account, e enrolling, password Secret, f mfchf.Factor) (noCode Secret, _ write, _ error) {
-	current, unlocked, err := s.unlockCurrent(ctx, e.pending, password)
-	if err != nil {
-		return "", nil, err
-	}
-	replacing, err := placeFor(unlocked.Record(), e.Factor.method())
-	if err == nil {
-		err = unlocked.AddFactor(ctx, password, f, replacing, s.Now())
-	}
-	next := Revision(unlocked.Record())
-	return "", all(func(tx *store.Tx) error { return tx.Swap(current.Account, next) }, s.startAfresh(a)), err
-}
-
-// unlockCurrent checks the password of the account that began an enrolment.
-func (s *Service) unlockCurrent(ctx context.Context, p pending, password Secret) (subject, *mfchf.Unlocked, error) {
-	u, err := s.load(ctx, p.Username)
-	if err != nil || u.record == nil {
-		return u, nil, cmp.Or(err, mfchf.ErrMismatch)
-	}
-	unlocked, err := s.o.Hasher.VerifyDevice(ctx, u.record, p.UserID, password, mfchf.Device{Token: Secret(p.OldToken), Sealed: p.OldSealed}, s.Now())
-	return u, unlocked, err
-}
-
-// takeEnrollment succeeds once. Every change of password, factor or recovery code
-// deletes the enrolments that the old ones began, so it also fails after any of those.
-// If an operator's link began the enrolment, the link is used up too, and its row is put in link.
-func (s *Service) takeEnrollment(e enrolling, link *store.Invite) write {
-	return func(tx *store.Tx) (err error) {
-		if e.UserID != "" {
-			_, err = tx.LockAccount(e.Username)
+	storeAccount := func() (err error) {
+		var saveRecord txStep
+		if e.AddsFactor {
+			saveRecord, err = s.addFactorToRecord(ctx, account, e, given.Password, factor)
 		} else {
-			err = tx.LockName(e.Username)
-		}
-		if err == nil {
-			err = tx.TakeEnrollment(token.Hash(e.id))
-		}
-		if err == nil && e.InviteHash != nil {
-			*link, err = tx.TakeInvite(e.Username, e.InviteHash)
-		}
-		if d := e.Factor.Destination; err == nil && d != nil {
-			err = s.throttle.InboxProven(tx, d.Inbox())
-		}
-		return err
-	}
-}
-
-// create adds an account under a name that takeEnrollment has locked. Only an invitation takes
-// the name of a deleted account, or a name that has been invited since the enrolment began.
-func (s *Service) create(a store.Account, invited bool, r store.Revision) write {
-	return func(tx *store.Tx) (err error) {
-		if invited {
-			err = tx.ReleaseName(a.Username)
-		} else {
-			err = takenIfInvited(tx.LiveInvite(a.Username, s.Now()))
+			login.RecoveryCode, saveRecord, err = s.makeNewRecord(ctx, account, e, given.Password, factor)
 		}
 		if err != nil {
 			return err
 		}
-		err = tx.CreateAccount(a, r)
+		var usedInvite store.Invite
+		change := factorChange{enrolledEmail: e.Factor.emailAddress(), keepsEmailFactor: e.AddsFactor}
+		return s.db.Write(ctx, inOrder(
+			s.consumeEnrollment(e, &usedInvite),
+			saveRecord,
+			s.saveInvitedProfile(account, e.Profile, &usedInvite),
+			s.updateEmailAddress(account.Username, change),
+			s.startSession(ctx, c, login),
+			c.saveResult(Result{Login: login}),
+			s.unlockUnknownAddressesAfterReset(e),
+		))
+	}
+	for range maxConflictRounds {
+		err := storeAccount()
 		if errors.Is(err, store.ErrConflict) {
-			return errTaken()
+			continue
+		}
+		if errors.Is(err, mfchf.ErrAltered) {
+			s.logEvent(ctx, c, account, audit.Event{Name: audit.RecordAltered})
+		}
+		if err != nil {
+			return Login{}, err
+		}
+		s.logEvent(ctx, c, account, e.confirmedEvent())
+		return login, nil
+	}
+	return Login{}, throttle.ErrBusy
+}
+
+// confirmedEvent returns the audit event to log once the enrolment has been confirmed.
+func (e openEnrollment) confirmedEvent() audit.Event {
+	event := audit.Event{Factor: string(e.Factor.Type), Invited: e.beganWithLink()}
+	switch {
+	case e.AddsFactor:
+		event.Name = audit.FactorAdded
+	case e.accountExists():
+		event.Name = audit.CredentialsReplaced
+	default:
+		event.Name = audit.Registered
+	}
+	return event
+}
+
+// makeNewRecord hashes the password with f into a new record, which has f as its only factor and
+// has a new recovery code. The returned transaction step creates the account or, if the account
+// exists, replaces its record and logs the account out everywhere.
+func (s *Service) makeNewRecord(
+	ctx context.Context, account store.Account, e openEnrollment, password Secret, f mfchf.Factor,
+) (recoveryCode Secret, save txStep, err error) {
+	if e.keepsPassword() {
+		if _, _, err := s.unlockCurrentRecord(ctx, e.pendingEnrollment, password); err != nil {
+			return "", nil, err
+		}
+	}
+	unlocked, err := s.opts.Hasher.Setup(ctx, account.ID, password, f, s.Now())
+	if err != nil {
+		return "", nil, err
+	}
+	recoveryCode, err = unlocked.NewRecoveryCode()
+	if err != nil {
+		return "", nil, err
+	}
+	revision := Revision(unlocked.Record())
+	if !e.accountExists() {
+		return recoveryCode, s.createAccount(account, e.beganWithLink(), revision), nil
+	}
+	save = inOrder(replaceRecord(account, e.beganWithLink(), revision), s.revokeAccessAndSources(account))
+	return recoveryCode, save, nil
+}
+
+// addFactorToRecord adds f to the account's record. The returned transaction step stores the
+// record and logs the account out everywhere.
+//
+// The record is loaded afresh, rather than kept from when the enrolment began. An older copy would
+// bring back the codes that the user has used since then.
+func (s *Service) addFactorToRecord(
+	ctx context.Context, account store.Account, e openEnrollment, password Secret, f mfchf.Factor,
+) (save txStep, err error) {
+	current, unlocked, err := s.unlockCurrentRecord(ctx, e.pendingEnrollment, password)
+	if err != nil {
+		return nil, err
+	}
+	replacing, err := factorToReplace(unlocked.Record(), e.Factor.method())
+	if err != nil {
+		return nil, err
+	}
+	err = unlocked.AddFactor(ctx, password, f, replacing, s.Now())
+	if err != nil {
+		return nil, err
+	}
+	next := Revision(unlocked.Record())
+	swapRecord := func(tx *store.Tx) error { return tx.Swap(current.Account, next) }
+	return inOrder(swapRecord, s.revokeAccess(account)), nil
+}
+
+// unlockCurrentRecord checks the password of the account that began an enrolment, and opens the
+// account's current record. A record cannot be opened with the password alone, so the enrolment
+// holds a trusted-device token that takes the role of the second factor.
+func (s *Service) unlockCurrentRecord(
+	ctx context.Context, p pendingEnrollment, password Secret,
+) (user, *mfchf.Unlocked, error) {
+	u, err := s.loadUser(ctx, p.Username)
+	if err != nil {
+		return user{}, nil, err
+	}
+	if u.record == nil {
+		return user{}, nil, mfchf.ErrMismatch
+	}
+	device := mfchf.Device{Token: Secret(p.DeviceToken), Sealed: p.DeviceSealed}
+	unlocked, err := s.opts.Hasher.VerifyDevice(ctx, u.record, p.UserID, password, device, s.Now())
+	return u, unlocked, err
+}
+
+// consumeEnrollment returns the transaction step that locks the account, or the new username, and
+// deletes the enrolment. The step fails if the enrolment is already gone, so an enrolment can be
+// confirmed only once. A change of password, factor or recovery code deletes the enrolments that
+// were begun with the old credentials, so the step also fails after such a change.
+//
+// If an invitation link or a reset link began the enrolment, the step uses up the link too, and
+// stores the link's row in *usedInvite for later steps to read.
+func (s *Service) consumeEnrollment(e openEnrollment, usedInvite *store.Invite) txStep {
+	return func(tx *store.Tx) (err error) {
+		if e.accountExists() {
+			_, err = tx.LockAccount(e.Username)
+		} else {
+			err = tx.LockName(e.Username)
+		}
+		if err != nil {
+			return err
+		}
+		if err := tx.TakeEnrollment(token.Hash(e.id)); err != nil {
+			return err
+		}
+		if e.beganWithLink() {
+			*usedInvite, err = tx.TakeInvite(e.Username, e.InviteHash)
+			if err != nil {
+				return err
+			}
+		}
+		if destination := e.Factor.Destination; destination != nil {
+			return s.throttle.InboxProven(tx, destination.Inbox())
+		}
+		return nil
+	}
+}
+
+// createAccount returns the transaction step that adds a new account. An earlier step must have
+// locked the username.
+//
+// Only an invited user may take the username of a deleted account. A user who was not invited is
+// also refused if an operator has invited that username since the enrolment began.
+func (s *Service) createAccount(account store.Account, invited bool, revision store.Revision) txStep {
+	return func(tx *store.Tx) (err error) {
+		if invited {
+			err = tx.ReleaseName(account.Username)
+		} else {
+			_, lookupErr := tx.LiveInvite(account.Username, s.Now())
+			err = refuseIfInvited(lookupErr)
+		}
+		if err != nil {
+			return err
+		}
+		err = tx.CreateAccount(account, revision)
+		if errors.Is(err, store.ErrConflict) {
+			return errUsernameTaken()
 		}
 		return err
 	}
 }
 
-// replace swaps an account's record for a new one. An operator's reset also enables
-// the account, even one that its thief deleted after the link was made.
-func replace(a store.Account, reset bool, r store.Revision) write {
+// replaceRecord returns the transaction step that gives an existing account a new record. The
+// account must be active, unless the user came by an operator's reset link. A reset makes the
+// account active again, even if a thief deleted the account after the link was made.
+func replaceRecord(account store.Account, byResetLink bool, revision store.Revision) txStep {
 	return func(tx *store.Tx) error {
-		current, err := tx.LockAccount(a.Username)
-		if err != nil || current.ID != a.ID || current.Status != store.Active && !reset {
-			return cmp.Or(err, store.ErrNotFound)
+		current, err := tx.LockAccount(account.Username)
+		if err != nil {
+			return err
 		}
-		return tx.Replace(a.ID, r)
+		if current.ID != account.ID {
+			return store.ErrNotFound
+		}
+		if current.Status != store.Active && !byResetLink {
+			return store.ErrNotFound
+		}
+		return tx.Replace(account.ID, revision)
 	}
+}
+
+// unlockUnknownAddressesAfterReset returns the transaction step that clears the count of failed
+// guesses that all unknown IP addresses share for an account. The step does nothing unless a reset
+// link began the enrolment.
+//
+// The counted guesses were at the old credentials, so they stop mattering once the new credentials
+// are stored. Clearing the count earlier, when the link is made, would give a thief more guesses
+// at the old credentials with each link.
+func (s *Service) unlockUnknownAddressesAfterReset(e openEnrollment) txStep {
+	if !e.accountExists() || !e.beganWithLink() {
+		return doNothing
+	}
+	return func(tx *store.Tx) error { return s.throttle.EmptyBucket(tx, e.UserID) }
 }

@@ -13,89 +13,115 @@ import (
 	"example.com/mfchf-gateway/smime"
 )
 
-// Details is what a user sees of their account.
+// Details is what a logged-in user is shown about their own account.
 type Details struct {
-	// Factors has at least one.
-	Factors           []Factor
-	Devices           []Device
-	Sessions          []Session
+	// Factors is never empty, because an account always has at least one second factor.
+	Factors  []Factor
+	Devices  []Device
+	Sessions []Session
+	// RecoveryCodeSaved is true if the user has confirmed saving the current recovery code.
 	RecoveryCodeSaved bool
 }
 
-// A Factor is one of an account's.
+// A Factor describes one of an account's second factors, without any of its secrets.
 type Factor struct {
-	ID                   string
-	Method               Method
-	Name                 string
-	Destination, Carrier string    // an e-mail address or a phone number
-	CertificateExpires   time.Time // zero without a certificate
+	ID     string
+	Method Method
+	// Name is the name that the user gave a passkey, or else the label of the factor's method.
+	Name string
+	// Destination is the e-mail address or phone number to which the factor's codes are sent, if
+	// any. Carrier is the id of the phone's carrier, if the user chose one.
+	Destination, Carrier string
+	// CertificateExpires is when the S/MIME certificate to which codes are encrypted expires. The
+	// time is zero if the factor has no certificate.
+	CertificateExpires time.Time
 }
 
-// Weakest returns the factor that a thief with the database would attack.
-func (d Details) Weakest() Factor {
-	return slices.MinFunc(d.Factors, func(a, b Factor) int {
-		return slices.Index(AllMethods(), a.Method) - slices.Index(AllMethods(), b.Method)
-	})
-}
-
-// A Device is a trusted device.
+// A Device describes a trusted device, which can log in with the password and no code.
 type Device struct {
 	ID, Name                   string
 	Created, LastUsed, Expires time.Time
 }
 
-// Details describes the session's account.
-func (s *Service) Details(ctx context.Context, session Session) (details Details, err error) {
-	u, err := s.load(ctx, session.Username)
-	if err != nil || u.record == nil {
-		return Details{}, cmp.Or(err, ErrNoSession())
+// Weakest returns the account's factor that has the fewest possible codes. A thief who has stolen
+// the database would attack that factor, so it sets the strength of the whole account.
+func (d Details) Weakest() Factor {
+	weakestFirst := AllMethods()
+	return slices.MinFunc(d.Factors, func(a, b Factor) int {
+		return slices.Index(weakestFirst, a.Method) - slices.Index(weakestFirst, b.Method)
+	})
+}
+
+// Details returns the factors, sessions and trusted devices of the account that is logged in.
+func (s *Service) Details(ctx context.Context, session Session) (Details, error) {
+	u, err := s.loadUser(ctx, session.Username)
+	if err != nil {
+		return Details{}, err
 	}
-	details.RecoveryCodeSaved = u.Recovery == store.RecoverySaved
-	for _, f := range u.record.Factors() {
-		described, err := describeFactor(f)
+	if u.record == nil {
+		return Details{}, ErrNoSession()
+	}
+	details := Details{RecoveryCodeSaved: u.Recovery == store.RecoverySaved}
+
+	for _, factor := range u.record.Factors() {
+		described, err := describeFactor(factor)
 		if err != nil {
 			return Details{}, err
 		}
 		details.Factors = append(details.Factors, described)
 	}
+
 	sessions, err := s.db.Sessions(ctx, session.UserID, s.Now())
 	if err != nil {
 		return Details{}, err
 	}
-	for _, found := range sessions {
-		details.Sessions = append(details.Sessions, Session(found))
+	for _, stored := range sessions {
+		details.Sessions = append(details.Sessions, Session(stored))
 	}
+
 	devices, err := s.db.Devices(ctx, session.UserID, s.Now())
-	for _, d := range devices {
-		details.Devices = append(details.Devices, Device{d.ID, d.Name, d.Created, d.LastUsed, d.Expires})
+	for _, stored := range devices {
+		details.Devices = append(details.Devices, Device{
+			ID:       stored.ID,
+			Name:     stored.Name,
+			Created:  stored.Created,
+			LastUsed: stored.LastUsed,
+			Expires:  stored.Expires,
+		})
 	}
 	return details, err
 }
 
-// MethodsOf lists the methods of the session's account.
+// MethodsOf lists the methods that the logged-in account has enrolled.
 func (s *Service) MethodsOf(ctx context.Context, session Session) ([]Method, error) {
-	u, err := s.find(ctx, session.Username)
+	u, err := s.findUser(ctx, session.Username)
 	return u.methods(), err
 }
 
-// Label is what people call a method.
-func (m Method) Label() string {
-	return map[Method]string{TOTP: "Authenticator app", HOTP: "Counter token", Email: "E-mail", SMS: "Text message", YubiKey: "YubiKey", Passkey: "Passkey"}[m]
-}
+// describeFactor returns what a user is shown about one factor. factor must be one of the values
+// that [mfchf.Record.Factors] returns.
+func describeFactor(factor *mfchf.Record) (Factor, error) {
+	method := methodOfFactor(factor)
+	passkeyName := passkey.ParseCredential(factor.Credential()).Name
+	described := Factor{ID: factor.FactorID(), Method: method, Name: cmp.Or(passkeyName, method.Label())}
+	if factor.Type() != mfchf.TypeOOBA {
+		return described, nil
+	}
 
-func describeFactor(r *mfchf.Record) (Factor, error) {
-	f := Factor{ID: r.FactorID(), Method: methodOf(r)}
-	if f.Name = cmp.Or(passkey.ParseCredential(r.Credential()).Name, f.Method.Label()); r.Type() != mfchf.TypeOOBA {
-		return f, nil
+	destination, err := gateway.ParseDestination(factor.Destination())
+	if err != nil {
+		return Factor{}, err
 	}
-	d, err := gateway.ParseDestination(r.Destination())
-	f.Destination, f.Carrier = cmp.Or(d.Phone, d.Email), d.Carrier
-	if err != nil || d.Certificate == nil {
-		return f, err
+	described.Destination = cmp.Or(destination.Phone, destination.Email)
+	described.Carrier = destination.Carrier
+	if destination.Certificate == nil {
+		return described, nil
 	}
-	recipient, err := smime.NewRecipient(d.Certificate)
-	if err == nil {
-		f.CertificateExpires = recipient.Certificate().NotAfter
+
+	recipient, err := smime.NewRecipient(destination.Certificate)
+	if err != nil {
+		return Factor{}, err
 	}
-	return f, err
+	described.CertificateExpires = recipient.Certificate().NotAfter
+	return described, nil
 }

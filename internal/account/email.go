@@ -7,43 +7,48 @@ import (
 	"example.com/mfchf-gateway/internal/store"
 )
 
-func (s *Service) editor(role profile.Role) profile.Editor {
-	return profile.Editor{Role: role, Seed: s.throttle, Now: s.o.Now}
-}
-
-// A factorChange is what a change of factors means for the account's e-mail address.
+// A factorChange describes a change to an account's factors, as far as the change affects the
+// e-mail address in the account's profile.
 type factorChange struct {
-	// proven is the address of an e-mail factor that was just enrolled, or empty.
-	proven string
-	// keepsEmailFactor says that an e-mail factor which the account had is still there.
+	// enrolledEmail is the address of an e-mail factor that was just enrolled. If the change
+	// enrolled no e-mail factor, enrolledEmail is empty.
+	enrolledEmail string
+	// keepsEmailFactor is true if the change did not remove the account's e-mail factor.
 	keepsEmailFactor bool
 }
 
-// apply returns the profile after the change. An address that an operator or an import gave
-// stays. An address that a factor gave goes when the factor does, so that a thief's address
-// does not outlast a reset.
+// apply returns the profile p with the e-mail address that the account should have after the change.
+//
+// An address that an operator or an import set is never changed. An address that came from an
+// e-mail factor is removed together with that factor, so that an address which a thief enrolled
+// does not survive a reset of the account.
 func (change factorChange) apply(p profile.Profile) profile.Profile {
+	if p.Email != "" && !p.FromFactor {
+		return p
+	}
 	switch {
-	case p.Email != "" && !p.FromFactor:
-	case change.proven != "":
-		p.Email, p.FromFactor = change.proven, true
+	case change.enrolledEmail != "":
+		p.Email = change.enrolledEmail
+		p.FromFactor = true
 	case !change.keepsEmailFactor:
-		p.Email, p.FromFactor = "", false
+		p.Email = ""
+		p.FromFactor = false
 	}
 	return p
 }
 
-// followFactors returns the step that updates an account's address after a change of its factors.
-// Two accounts may get their codes in one mailbox, but only the first account gets its address.
-func (s *Service) followFactors(username string, change factorChange) write {
+// updateEmailAddress returns the transaction step that updates the e-mail address in an account's
+// profile after the account's factors have changed. Two accounts may receive their codes in the
+// same mailbox, but only the first of the two gets that address in its profile.
+func (s *Service) updateEmailAddress(username string, change factorChange) txStep {
 	return func(tx *store.Tx) error {
-		a, err := tx.LockAccount(username)
+		account, err := tx.LockAccount(username)
 		if err != nil {
 			return err
 		}
-		// A damaged profile is replaced by an empty one, which grants nothing. Otherwise not even
-		// a reset could repair the account.
-		before, err := tx.Profile(a)
+		// A damaged profile is replaced by an empty one, which has no groups and so gives no access.
+		// If the step failed instead, not even a reset link could repair the account.
+		before, err := tx.Profile(account)
 		damaged := errors.Is(err, store.ErrAltered)
 		if err != nil && !damaged {
 			return err
@@ -52,29 +57,29 @@ func (s *Service) followFactors(username string, change factorChange) write {
 		if !damaged && after.Email == before.Email {
 			return nil
 		}
-		return s.editor(profile.Enrollment).SaveWithEmailIfFree(tx, a, after)
+		return s.profileEditor(profile.Enrollment).SaveWithEmailIfFree(tx, account, after)
 	}
 }
 
-// giveInvitedProfile returns the step that gives a new account the profile in its invitation.
-// If the invitation no longer holds its address, the account gets that address only if it is free for anyone.
-func (s *Service) giveInvitedProfile(a store.Account, p profile.Profile, link *store.Invite) write {
+// saveInvitedProfile returns the transaction step that gives a new account the profile p, which
+// came with the account's invitation. An earlier step must have filled in *usedInvite.
+//
+// An invitation normally reserves its e-mail address, and the account gets the address on the
+// operator's authority. If the invitation has lost that reservation, the account gets the address
+// only if any user could have enrolled the address.
+func (s *Service) saveInvitedProfile(account store.Account, p profile.Profile, usedInvite *store.Invite) txStep {
 	return func(tx *store.Tx) error {
 		if p.Email == "" && p.Name == "" && len(p.Groups) == 0 {
 			return nil
 		}
 		role := profile.Operator
-		if link.EmailKey == nil {
+		if usedInvite.EmailKey == nil {
 			role = profile.Enrollment
 		}
-		return s.editor(role).SaveWithEmailIfFree(tx, a, p)
+		return s.profileEditor(role).SaveWithEmailIfFree(tx, account, p)
 	}
 }
 
-// address returns the e-mail address that confirming the factor proves, or "".
-func (f newFactor) address() string {
-	if f.method() != Email {
-		return ""
-	}
-	return f.Destination.Email
+func (s *Service) profileEditor(role profile.Role) profile.Editor {
+	return profile.Editor{Role: role, Seed: s.throttle, Now: s.opts.Now}
 }

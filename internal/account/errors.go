@@ -1,25 +1,42 @@
 package account
 
-import "example.com/mfchf-gateway/internal/refusal"
+import (
+	"errors"
 
-// errCredentials is the one answer to every wrong credential and every unknown username.
-func errCredentials() error {
-	return refusal.New(refusal.WrongCredentials, "the username, password or code is wrong, or the code is used or expired")
+	"example.com/mfchf-gateway/internal/passkey"
+	"example.com/mfchf-gateway/internal/refusal"
+	"example.com/mfchf-gateway/internal/store"
+	"example.com/mfchf-gateway/mfchf"
+)
+
+// isWrongCredentials reports whether err means that the caller's credentials are wrong. A missing
+// database row counts as wrong credentials: the token or challenge never existed, or another
+// request used it or revoked it first.
+func isWrongCredentials(err error) bool {
+	return errors.Is(err, mfchf.ErrMismatch) || errors.Is(err, passkey.ErrWrong) || errors.Is(err, store.ErrNotFound)
 }
 
-// asRefusal turns wrong credentials of any kind into errCredentials, and returns other errors unchanged.
-func asRefusal(err error) error {
-	if wrongCredentials(err) {
-		return errCredentials()
+// errWrongCredentials returns the refusal for every wrong credential and every unknown username.
+// The refusal is always the same, so that the caller cannot tell which part was wrong.
+func errWrongCredentials() error {
+	return refusal.New(refusal.WrongCredentials,
+		"the username, password or code is wrong, or the code is used or expired")
+}
+
+// hideWrongCredentials replaces any error that means wrong credentials with the one refusal that
+// does not say which credential was wrong. Other errors are returned unchanged.
+func hideWrongCredentials(err error) error {
+	if isWrongCredentials(err) {
+		return errWrongCredentials()
 	}
 	return err
 }
 
-func errTaken() error {
+func errUsernameTaken() error {
 	return refusal.New(refusal.UsernameInUse, "this username is taken").In(refusal.UsernameField)
 }
 
-// ErrNoSession returns the refusal of a request whose session is missing or has ended.
+// ErrNoSession returns the refusal for a request whose session is missing or has ended.
 func ErrNoSession() error {
 	return refusal.New(refusal.NoSession, "the session is missing, has expired or has ended")
 }

@@ -11,37 +11,31 @@ import (
 	"example.com/mfchf-gateway/internal/token"
 )
 
-// A Login is a new session, with the secrets that only its owner ever sees.
+// A Login is a new session, together with the secrets that are shown only to the session's owner.
 type Login struct {
 	Session
-	Token        Secret
-	DeviceToken  Secret // if asked for
-	RecoveryCode Secret // if a new one was made
-	// BrowserToken is for the cookie by which the account knows a browser. It is empty unless
-	// the client is a browser, and the login proved a factor.
+	// Token is the session token.
+	Token Secret
+	// DeviceToken is set only if the user asked for this device to be trusted.
+	DeviceToken Secret
+	// RecoveryCode is set only if the request made a new recovery code.
+	RecoveryCode Secret
+	// BrowserToken goes in the cookie by which the account recognises a browser. BrowserToken is set
+	// only if the caller is a browser and did not log in as a trusted device.
 	BrowserToken Secret
-	// RecoveryUnsaved says that our pages made the recovery code, and nobody said that it was saved.
+	// RecoveryUnsaved is true if the web pages showed the account's recovery code, and the user has
+	// not yet confirmed saving the code.
 	RecoveryUnsaved bool
 }
 
-// A LoginRequest has a password, and either a code or a device's token.
+// A LoginRequest holds a username, a password, and one of three things: a code, a passkey's
+// response, or the token of a trusted device.
 type LoginRequest struct {
 	Username string
 	Credentials
-	DeviceToken    Secret
+	DeviceToken Secret
+	// RememberDevice asks for a device token, with which later logins need no code.
 	RememberDevice bool
-}
-
-func (r LoginRequest) proof() (proof, error) {
-	switch {
-	case r.DeviceToken == "":
-		return r.Credentials.proof(), r.check()
-	case r.Code != "" || r.Next != "" || r.Assertion != "":
-		return nil, refusal.New(refusal.BadRequest, "give either code or device_token, not both").In(refusal.CodeField)
-	case r.RememberDevice:
-		return nil, refusal.New(refusal.BadRequest, "remember_device needs a code, so that a device cannot renew itself").In(refusal.CodeField)
-	}
-	return &byDevice{password: r.Password, bearer: r.DeviceToken}, checkPassword(r.Password)
 }
 
 // LogIn checks the credentials and starts a session.
@@ -50,75 +44,128 @@ func (s *Service) LogIn(ctx context.Context, c Caller, r LoginRequest) (Login, e
 	if err != nil {
 		return Login{}, err
 	}
-	proof, err := r.proof()
-	if err != nil {
+	if err := r.validate(); err != nil {
 		return Login{}, err
 	}
-	return authenticate(ctx, s, c, claim{username: username, proof: proof, method: r.method(), event: audit.Login}, func(ctx context.Context, g *grant) (_ Login, err error) {
-		login, steps := g.newLogin(), []write(nil)
-		if !g.who.record.HasRecoveryCode() { // an imported account's first login
-			if login.RecoveryCode, err = g.NewRecoveryCode(); err != nil {
+	request := authRequest{
+		username:     username,
+		proof:        r.proof(),
+		method:       r.requestedMethod(),
+		successEvent: audit.Login,
+	}
+	return authenticate(ctx, s, c, request, func(ctx context.Context, v *verifiedAttempt) (Login, error) {
+		login := v.newLogin()
+		// An imported account has no recovery code until its first login.
+		if !v.user.record.HasRecoveryCode() {
+			recoveryCode, err := v.NewRecoveryCode()
+			if err != nil {
 				return Login{}, err
 			}
+			login.RecoveryCode = recoveryCode
 		}
-		login.RecoveryUnsaved = g.who.Recovery == store.RecoveryShown
+		login.RecoveryUnsaved = v.user.Recovery == store.RecoveryShown
+
+		saveDevice := doNothing
 		if r.RememberDevice {
-			device := g.TrustDevice()
-			login.DeviceToken, steps = device.Token, append(steps, g.saveDevice(device))
+			device := v.TrustDevice()
+			login.DeviceToken = device.Token
+			saveDevice = v.saveDevice(device)
 		}
-		return login, g.commit(ctx, Result{Login: login}, append(steps, s.startSession(ctx, c, login))...)
+		err := v.commit(ctx, Result{Login: login}, saveDevice, s.startSession(ctx, c, login))
+		return login, err
 	})
 }
 
-func (g *grant) newLogin() Login {
-	method := g.proof.way()
-	if _, ok := g.proof.(byCode); ok {
-		method = string(g.who.method(g.method))
+// validate refuses a login request that lacks a credential, or whose fields do not go together.
+func (r LoginRequest) validate() error {
+	switch {
+	case r.DeviceToken == "":
+		return r.Credentials.validate()
+	case r.Code != "" || r.Next != "" || r.Assertion != "":
+		return refusal.New(refusal.BadRequest, "give either code or device_token, not both").In(refusal.CodeField)
+	case r.RememberDevice:
+		return refusal.New(refusal.BadRequest,
+			"remember_device needs a code, so that a device cannot renew itself").In(refusal.CodeField)
 	}
-	login := g.Service.newLogin(g.who.Account, g.caller, method)
-	if p, ok := g.proof.(*byDevice); ok {
-		login.DeviceID = p.device.ID
+	return validatePassword(r.Password)
+}
+
+// proof returns the request's credentials, ready to be verified.
+func (r LoginRequest) proof() proof {
+	if r.DeviceToken != "" {
+		return &deviceProof{password: r.Password, deviceToken: r.DeviceToken}
+	}
+	return r.Credentials.proof()
+}
+
+// newLogin makes a session for the user whom the attempt authenticated, and notes in the session
+// how the user authenticated. The session is not stored yet.
+func (v *verifiedAttempt) newLogin() Login {
+	sessionMethod := v.proof.kind()
+	if _, usedFactor := v.proof.(factorProof); usedFactor {
+		sessionMethod = string(v.user.methodOrFirst(v.method))
+	}
+	login := v.service.newLogin(v.user.Account, v.caller, sessionMethod)
+	if byDevice, usedDevice := v.proof.(*deviceProof); usedDevice {
+		login.DeviceID = byDevice.device.ID
 	}
 	return login
 }
 
-func (s *Service) newLogin(a store.Account, c Caller, method string) Login {
+// newLogin makes a session and its tokens for an account, without storing them. sessionMethod says
+// how the user authenticated: it is the name of a Method, or ByDevice, or ByRecoveryCode.
+func (s *Service) newLogin(account store.Account, c Caller, sessionMethod string) Login {
 	now := s.Now().Truncate(time.Second).UTC()
-	login := Login{Token: token.New(), Session: Session{
-		ID: newID(), UserID: a.ID, Username: a.Username, Method: method, Client: c.Name, Created: now, Expires: now.Add(s.o.SessionLifetime),
-	}}
+	login := Login{
+		Token: token.New(),
+		Session: Session{
+			ID:       newID(),
+			UserID:   account.ID,
+			Username: account.Username,
+			Method:   sessionMethod,
+			Client:   c.Name,
+			Created:  now,
+			Expires:  now.Add(s.opts.SessionLifetime),
+		},
+	}
 	if c.IsBrowser && login.provedFactor() {
-		login.BrowserToken = s.throttle.NewBrowserToken(a.ID)
+		login.BrowserToken = s.throttle.NewBrowserToken(account.ID)
 	}
 	return login
 }
 
-// provedFactor is false for a login by trusted device. Whoever has copied the device's token can
-// repeat such a login at will, so it must earn no guesses.
+// provedFactor reports whether the user proved a second factor, which is so for every login except
+// one by a trusted device. Only a login that proved a factor earns more guesses from the throttle,
+// because a thief who has copied a device's token could repeat the device's login at will.
 func (l Login) provedFactor() bool { return l.Method != ByDevice }
 
-// startSession is the step by which every login, recovery and registration begins its session.
-// It ends the sessions whose cookie the new one overwrites, as no logout could reach them any more.
-func (s *Service) startSession(ctx context.Context, c Caller, l Login) write {
+// startSession returns the transaction step that stores a new session. Every login, recovery and
+// registration uses this step.
+//
+// The step first ends the sessions whose cookies the new session will overwrite, because the user
+// could no longer log out of them. If the login proved a second factor, the step also marks the
+// caller's IP address and browser as known to the account.
+func (s *Service) startSession(ctx context.Context, c Caller, login Login) txStep {
 	return func(tx *store.Tx) error {
-		session := store.Session(l.Session)
-		for _, former := range c.Replaces {
-			if err := s.replaceSession(ctx, tx, former, &session); err != nil {
+		session := store.Session(login.Session)
+		for _, formerToken := range c.Replaces {
+			if err := s.replaceSession(ctx, tx, formerToken, &session); err != nil {
 				return err
 			}
 		}
-		if err := tx.CreateSession(token.Hash(l.Token), session, maxSessions); err != nil {
+		if err := tx.CreateSession(token.Hash(login.Token), session, maxSessions); err != nil {
 			return err
 		}
-		if !l.provedFactor() {
+		if !login.provedFactor() {
 			return nil
 		}
-		return s.throttle.RememberLogin(tx, l.UserID, c.Origin, l.BrowserToken)
+		return s.throttle.RememberLogin(tx, login.UserID, c.Origin, login.BrowserToken)
 	}
 }
 
-// replaceSession ends the session that has the given token, if there is one, because next takes
-// its place in a browser. If both are one user's, next inherits its FirstID and its apps' tokens.
+// replaceSession ends the session that has formerToken, if there is one, because the same browser
+// is starting the session next. If both sessions belong to the same user, next inherits the former
+// session's FirstID and the tokens that the former session gave to apps.
 func (s *Service) replaceSession(ctx context.Context, tx *store.Tx, formerToken Secret, next *store.Session) error {
 	former, err := tx.SessionIDs(token.Hash(formerToken))
 	if errors.Is(err, store.ErrNotFound) {
@@ -131,21 +178,14 @@ func (s *Service) replaceSession(ctx context.Context, tx *store.Tx, formerToken 
 		next.FirstID = former.FirstID
 		return tx.ReplaceSession(former.UserID, former.ID, next.ID)
 	}
-	// Another user's session ends in a transaction of its own. One transaction that locked two
-	// accounts could deadlock with a login that locks the same two in the other order.
+	// Another user's session is ended in a separate transaction. A single transaction would lock two
+	// accounts, and could deadlock with a login that locks the same two in the opposite order.
 	tx.AfterCommit(func() {
 		err := s.db.Write(ctx, func(tx *store.Tx) error { return tx.DeleteSession(former.UserID, former.ID) })
 		if err != nil {
-			s.o.Log.WarnContext(ctx, "a session that a login replaced was not ended", "user_id", former.UserID, "error", err)
+			s.opts.Log.WarnContext(ctx, "a session that a login replaced was not ended",
+				"user_id", former.UserID, "error", err)
 		}
 	})
 	return nil
-}
-
-// orZero keeps what a failed transaction prepared from reaching the caller.
-func orZero[T any](v T, err error) (zero T, _ error) {
-	if err != nil {
-		return zero, err
-	}
-	return v, nil
 }

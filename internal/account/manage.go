@@ -1,7 +1,6 @@
 package account
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
@@ -11,131 +10,211 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// ChangePassword ends every session and device, and starts a new session.
-func (s *Service) ChangePassword(ctx context.Context, c Caller, session Session, given Credentials, newPassword Secret) (Login, error) {
-	if err := cmp.Or(s.checkNewPassword(newPassword, session.Username), given.check()); err != nil {
+// ChangePassword sets a new password, after checking the current password and a second factor.
+// All of the account's sessions and trusted devices are revoked, and the caller gets a new session.
+func (s *Service) ChangePassword(
+	ctx context.Context, c Caller, session Session, given Credentials, newPassword Secret,
+) (Login, error) {
+	if err := s.validateNewPassword(newPassword, session.Username); err != nil {
 		return Login{}, err
 	}
-	return authenticate(ctx, s, c, session.claim(given, audit.PasswordChanged), func(ctx context.Context, g *grant) (Login, error) {
-		if err := g.ChangePassword(ctx, newPassword, s.Now()); err != nil {
+	if err := given.validate(); err != nil {
+		return Login{}, err
+	}
+	request := session.reauthRequest(given, audit.PasswordChanged)
+	return authenticate(ctx, s, c, request, func(ctx context.Context, v *verifiedAttempt) (Login, error) {
+		if err := v.ChangePassword(ctx, newPassword, s.Now()); err != nil {
 			return Login{}, err
 		}
-		login := g.newLogin()
-		return login, g.commit(ctx, Result{Login: login}, s.evict(g.who.Account), s.startSession(ctx, c, login))
+		login := v.newLogin()
+		err := v.commit(ctx, Result{Login: login},
+			s.revokeAccessAndSources(v.user.Account),
+			s.startSession(ctx, c, login),
+		)
+		return login, err
 	})
 }
 
-// ChangeFactor spends a code of the old factor, and begins the enrolment of one
-// that replaces them all.
-func (s *Service) ChangeFactor(ctx context.Context, c Caller, session Session, given Credentials, r FactorRequest) (Enrollment, error) {
-	if err := given.check(); err != nil {
+// ChangeFactor checks the password and a current factor, whose code is used up, and begins the
+// enrolment of a new factor. Once confirmed, the new factor replaces all of the account's factors.
+func (s *Service) ChangeFactor(
+	ctx context.Context, c Caller, session Session, given Credentials, r FactorRequest,
+) (Enrollment, error) {
+	if err := given.validate(); err != nil {
 		return Enrollment{}, err
 	}
-	return s.reenroll(ctx, c, session.claim(given, audit.FactorChangeBegun), r, false)
+	request := session.reauthRequest(given, audit.FactorChangeBegun)
+	return s.authenticateAndEnroll(ctx, c, request, r, replaceAllFactors)
 }
 
-// AddFactor spends a code, and begins the enrolment of one more factor. It replaces
-// one of the same method.
-func (s *Service) AddFactor(ctx context.Context, c Caller, session Session, given Credentials, r FactorRequest) (Enrollment, error) {
-	if err := given.check(); err != nil {
+// AddFactor checks the password and a current factor, whose code is used up, and begins the
+// enrolment of an additional factor. Once confirmed, the new factor replaces any factor of the same
+// method, except that an account may have several passkeys.
+func (s *Service) AddFactor(
+	ctx context.Context, c Caller, session Session, given Credentials, r FactorRequest,
+) (Enrollment, error) {
+	if err := given.validate(); err != nil {
 		return Enrollment{}, err
 	}
-	return s.reenroll(ctx, c, session.claim(given, audit.FactorAdditionBegun), r, true)
+	request := session.reauthRequest(given, audit.FactorAdditionBegun)
+	return s.authenticateAndEnroll(ctx, c, request, r, keepOtherFactors)
 }
 
-// DeleteFactor ends every session and device, and starts a new session.
-func (s *Service) DeleteFactor(ctx context.Context, c Caller, session Session, given Credentials, id string) (Login, error) {
-	if err := given.check(); err != nil {
+// DeleteFactor removes the factor that has the given id, after checking the password and a second
+// factor. All of the account's sessions and trusted devices are revoked, and the caller gets a new
+// session. An account's last factor cannot be removed.
+func (s *Service) DeleteFactor(
+	ctx context.Context, c Caller, session Session, given Credentials, id string,
+) (Login, error) {
+	if err := given.validate(); err != nil {
 		return Login{}, err
 	}
-	return authenticate(ctx, s, c, session.claim(given, audit.FactorDeleted), func(ctx context.Context, g *grant) (Login, error) {
-		switch factors := g.Record().Factors(); {
-		case !slices.ContainsFunc(factors, func(f *mfchf.Record) bool { return f.FactorID() == readID(id) }):
-			return Login{}, refusal.New(refusal.NoSuchFactor, "the account has no such factor").In(refusal.FactorField)
-		case len(factors) == 1:
-			return Login{}, refusal.New(refusal.LastFactor, "the last factor cannot be deleted; add another first").In(refusal.FactorField)
+	request := session.reauthRequest(given, audit.FactorDeleted)
+	return authenticate(ctx, s, c, request, func(ctx context.Context, g *verifiedAttempt) (Login, error) {
+		if err := checkFactorRemovable(g.Record(), readID(id)); err != nil {
+			return Login{}, err
 		}
 		if err := g.RemoveFactor(ctx, given.Password, readID(id), s.Now()); err != nil {
 			return Login{}, err
 		}
 		login := g.newLogin()
-		profile := s.followFactors(g.who.Username, factorChange{keepsEmailFactor: factorOf(g.Record(), Email) != nil})
-		return login, g.commit(ctx, Result{Login: login}, s.startAfresh(g.who.Account), profile, s.startSession(ctx, c, login))
+		change := factorChange{keepsEmailFactor: findFactor(g.Record(), Email) != nil}
+		err := g.commit(ctx, Result{Login: login},
+			s.revokeAccess(g.user.Account),
+			s.updateEmailAddress(g.user.Username, change),
+			s.startSession(ctx, c, login),
+		)
+		return login, err
 	})
 }
 
-// reenroll begins an enrolment for an existing account. It vets the new factor before
-// it checks the proof, so that a mistake there costs no code.
-func (s *Service) reenroll(ctx context.Context, c Caller, claim claim, r FactorRequest, adds bool) (Enrollment, error) {
-	a := s.attempt(c, claim)
-	if err := a.admit(ctx); err != nil {
-		return Enrollment{}, a.end(ctx, err)
+// checkFactorRemovable returns a refusal if the record has no factor with the given id, or if that
+// factor is the only one in the record.
+func checkFactorRemovable(record *mfchf.Record, factorID string) error {
+	factors := record.Factors()
+	if !slices.ContainsFunc(factors, func(f *mfchf.Record) bool { return f.FactorID() == factorID }) {
+		return refusal.New(refusal.NoSuchFactor, "the account has no such factor").In(refusal.FactorField)
 	}
-	factor, err := s.prepare(ctx, r)
+	if len(factors) == 1 {
+		return refusal.New(refusal.LastFactor,
+			"the last factor cannot be deleted; add another first").In(refusal.FactorField)
+	}
+	return nil
+}
+
+// An enrollmentMode says what happens to an account's existing factors when a new one is confirmed.
+type enrollmentMode int
+
+const (
+	replaceAllFactors enrollmentMode = iota
+	keepOtherFactors
+)
+
+// authenticateAndEnroll checks the credentials of an existing account, and begins the enrolment of
+// the factor that r asks for. The new factor is validated before the credentials are verified, so
+// that a mistake in r does not use up the user's code.
+func (s *Service) authenticateAndEnroll(
+	ctx context.Context, c Caller, request authRequest, r FactorRequest, mode enrollmentMode,
+) (Enrollment, error) {
+	a := s.newAttempt(c, request)
+	if err := a.admit(ctx); err != nil {
+		return Enrollment{}, a.finish(ctx, err)
+	}
+	factor, err := s.prepareFactor(ctx, r)
 	if err != nil {
 		a.ticket.Close(ctx, false)
 		return Enrollment{}, err
 	}
-	e, err := unlock(ctx, a, func(ctx context.Context, g *grant) (Enrollment, error) {
-		if _, err := placeFor(g.Record(), factor.method()); adds && err != nil {
-			return Enrollment{}, err
+	return completeAttempt(ctx, a, func(ctx context.Context, v *verifiedAttempt) (Enrollment, error) {
+		if mode == keepOtherFactors {
+			// An account that has no room for the factor is refused before the user sets the factor up.
+			if _, err := factorToReplace(v.Record(), factor.method()); err != nil {
+				return Enrollment{}, err
+			}
 		}
-		old := g.TrustDevice()
-		e, save, err := s.begin(ctx, c, g.session, pending{
-			Factor: factor, Adds: adds, Username: g.who.Username, UserID: g.who.ID, OldToken: string(old.Token), OldSealed: old.Sealed,
+		// The enrolment keeps a trusted-device token, so that Confirm can check the password
+		// without asking for another code from the old factor.
+		device := v.TrustDevice()
+		enrollment, saveEnrollment, err := s.beginEnrollment(ctx, c, v.session, pendingEnrollment{
+			Factor:       factor,
+			Username:     v.user.Username,
+			UserID:       v.user.ID,
+			AddsFactor:   mode == keepOtherFactors,
+			DeviceToken:  string(device.Token),
+			DeviceSealed: device.Sealed,
 		})
 		if err != nil {
-			return e, err
+			return Enrollment{}, err
 		}
-		return e, g.commit(ctx, Result{Login: Login{Session: g.session}, EnrollmentID: e.ID}, g.cancelEnrollments, save)
+		result := Result{Login: Login{Session: v.session}, EnrollmentID: enrollment.ID}
+		err = v.commit(ctx, result, v.cancelEnrollments, saveEnrollment)
+		return enrollment, err
 	})
-	return orZero(e, a.end(ctx, err))
 }
 
-func (g *grant) cancelEnrollments(tx *store.Tx) error { return tx.CancelEnrollments(g.who.ID) }
+// cancelEnrollments is the transaction step that deletes the account's pending enrolments.
+func (v *verifiedAttempt) cancelEnrollments(tx *store.Tx) error {
+	return tx.CancelEnrollments(v.user.ID)
+}
 
-// NewRecoveryCode replaces the recovery code.
+// NewRecoveryCode replaces the account's recovery code and returns the new code, after checking the
+// password and a second factor.
 func (s *Service) NewRecoveryCode(ctx context.Context, c Caller, session Session, given Credentials) (Secret, error) {
-	if err := given.check(); err != nil {
+	if err := given.validate(); err != nil {
 		return "", err
 	}
-	return authenticate(ctx, s, c, session.claim(given, audit.RecoveryCodeReplaced), func(ctx context.Context, g *grant) (Secret, error) {
-		code, err := g.NewRecoveryCode()
+	request := session.reauthRequest(given, audit.RecoveryCodeReplaced)
+	return authenticate(ctx, s, c, request, func(ctx context.Context, v *verifiedAttempt) (Secret, error) {
+		recoveryCode, err := v.NewRecoveryCode()
 		if err != nil {
 			return "", err
 		}
-		return code, g.commit(ctx, Result{Login: Login{Session: session, RecoveryCode: code}}, g.cancelEnrollments)
+		result := Result{Login: Login{Session: session, RecoveryCode: recoveryCode}}
+		err = v.commit(ctx, result, v.cancelEnrollments)
+		return recoveryCode, err
 	})
 }
 
-// DeleteOwn erases the session's account. Its name stays taken.
+// RecoveryCodeSaved stores the user's confirmation that they have saved their recovery code.
+func (s *Service) RecoveryCodeSaved(ctx context.Context, c Caller, session Session) error {
+	return s.commitAndLog(ctx, c, session, audit.RecoveryCodeSaved, func(tx *store.Tx) error {
+		return tx.SetRecoveryState(session.UserID, store.RecoverySaved)
+	})
+}
+
+// DeleteOwn erases the logged-in user's account, after checking the password and a second factor.
+// The username stays reserved, so nobody else can register it without an invitation.
 func (s *Service) DeleteOwn(ctx context.Context, c Caller, session Session, given Credentials) error {
-	if err := given.check(); err != nil {
+	if err := given.validate(); err != nil {
 		return err
 	}
-	_, err := authenticate(ctx, s, c, session.claim(given, audit.AccountDeleted), func(ctx context.Context, g *grant) (struct{}, error) {
-		return struct{}{}, s.db.Write(ctx, all(
-			g.settle(Result{}),
-			func(tx *store.Tx) error { return tx.CloseAccount(g.who.ID, store.Deleted) }))
+	request := session.reauthRequest(given, audit.AccountDeleted)
+	_, err := authenticate(ctx, s, c, request, func(ctx context.Context, v *verifiedAttempt) (struct{}, error) {
+		deleteAccount := func(tx *store.Tx) error { return tx.CloseAccount(v.user.ID, store.Deleted) }
+		err := s.db.Write(ctx, inOrder(v.commitStep(Result{}), deleteAccount))
+		return struct{}{}, err
 	})
 	return err
 }
 
-// startAfresh follows a record that was rebuilt: its sessions, devices, enrolments and
-// codes end. A reset link stays, or a thief could void the owner's.
-func (s *Service) startAfresh(a store.Account) write {
-	return all(
-		func(tx *store.Tx) error { return tx.Revoke(a.ID) },
-		func(tx *store.Tx) error { return ResetCodeTimers(tx, s.throttle, a.ID) })
+// revokeAccess returns the transaction step that ends an account's sessions, trusted devices,
+// pending enrolments and queued codes. Run the step whenever the password or the factors change.
+//
+// An operator's reset link is deliberately left valid. Otherwise a thief who controls the account
+// could cancel the link that was sent to the real owner.
+func (s *Service) revokeAccess(account store.Account) txStep {
+	return func(tx *store.Tx) error {
+		if err := tx.Revoke(account.ID); err != nil {
+			return err
+		}
+		return ResetCodeTimers(tx, s.throttle, account.ID)
+	}
 }
 
-// evict follows credentials that were replaced, and may have been stolen: the places
-// that used them are strange again.
-func (s *Service) evict(a store.Account) write {
-	return all(s.startAfresh(a), func(tx *store.Tx) error { return tx.ForgetSources(a.ID) })
-}
-
-// RecoveryCodeSaved notes that the owner has the recovery code.
-func (s *Service) RecoveryCodeSaved(ctx context.Context, c Caller, session Session) error {
-	return s.change(ctx, c, session, audit.RecoveryCodeSaved, func(tx *store.Tx) error { return tx.SetRecoveryState(session.UserID, store.RecoverySaved) })
+// revokeAccessAndSources returns the transaction step that logs an account out everywhere, and
+// also clears the account's list of known IP addresses and browsers. Run the step when credentials
+// are replaced: the old credentials may have been stolen, so the list may include the thief.
+func (s *Service) revokeAccessAndSources(account store.Account) txStep {
+	forgetSources := func(tx *store.Tx) error { return tx.ForgetSources(account.ID) }
+	return inOrder(s.revokeAccess(account), forgetSources)
 }

@@ -6,18 +6,15 @@ import (
 
 	"example.com/mfchf-gateway/gateway"
 	"example.com/mfchf-gateway/internal/channels"
-	"example.com/mfchf-gateway/internal/passkey"
 	"example.com/mfchf-gateway/internal/refusal"
-	"example.com/mfchf-gateway/internal/store"
-	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// A Method is a kind of factor, as people choose between them. An account has one
-// factor of each at most, but for passkeys.
+// A Method is a kind of second factor that a user can choose, such as an authenticator app or
+// e-mail. An account can have several passkeys, but only one factor of each other method.
 type Method string
 
-// The methods.
+// These are all the methods. Their values appear in the API and in the database.
 const (
 	TOTP    Method = "totp6"
 	HOTP    Method = "hotp6"
@@ -27,10 +24,12 @@ const (
 	Passkey Method = "passkey"
 )
 
-// AllMethods lists the methods from the weakest against a thief to the strongest.
+// AllMethods lists every method, from the weakest to the strongest against a thief who has stolen
+// the database.
 func AllMethods() []Method { return []Method{TOTP, HOTP, Email, SMS, YubiKey, Passkey} }
 
-// Type returns the method's construction.
+// Type returns the factor type by which package mfchf implements the method. E-mail and SMS share
+// one type, "out-of-band authentication" (OOBA).
 func (m Method) Type() mfchf.Type {
 	if m == Email || m == SMS {
 		return mfchf.TypeOOBA
@@ -38,111 +37,72 @@ func (m Method) Type() mfchf.Type {
 	return mfchf.Type(m)
 }
 
-// read returns a method as a request named it. Empty means the account's first.
-func (m Method) read() (Method, error) {
+// Label returns the name under which the method is shown to users.
+func (m Method) Label() string {
+	return map[Method]string{
+		TOTP:    "Authenticator app",
+		HOTP:    "Counter token",
+		Email:   "E-mail",
+		SMS:     "Text message",
+		YubiKey: "YubiKey",
+		Passkey: "Passkey",
+	}[m]
+}
+
+// normalize trims and lower-cases a method that came in a request, and refuses an unknown method.
+// An empty method is allowed, and means "use the account's first method".
+func (m Method) normalize() (Method, error) {
 	m = Method(strings.ToLower(strings.TrimSpace(string(m))))
 	if m != "" && !slices.Contains(AllMethods(), m) {
-		return "", refusal.New(refusal.BadRequest, "method must be one of %s", JoinMethods(AllMethods(), ", ")).In(refusal.MethodField)
+		return "", refusal.New(refusal.BadRequest,
+			"method must be one of %s", JoinMethods(AllMethods(), ", ")).In(refusal.MethodField)
 	}
 	return m, nil
 }
 
-// JoinMethods lists methods as text.
-func JoinMethods(methods []Method, between string) string {
+// JoinMethods returns the names of the methods as one string, with separator between them.
+func JoinMethods(methods []Method, separator string) string {
 	var names []string
 	for _, m := range methods {
 		names = append(names, string(m))
 	}
-	return strings.Join(names, between)
+	return strings.Join(names, separator)
 }
 
-// SplitMethods reads the list of methods in an account's row, which has commas between them.
+// SplitMethods parses the comma-separated list of methods that is stored in an account's row.
 func SplitMethods(stored string) []Method {
 	var methods []Method
-	for m := range strings.SplitSeq(stored, ",") {
-		methods = append(methods, Method(m))
+	for name := range strings.SplitSeq(stored, ",") {
+		methods = append(methods, Method(name))
 	}
 	return methods
 }
 
-// Methods lists the methods that can be enrolled with this service's settings.
-func (s *Service) Methods() []Method { return s.o.WorkingMethods(s.o.Channels.Routes()) }
+// Methods lists the methods that users can enrol with this service's settings.
+func (s *Service) Methods() []Method { return s.opts.WorkingMethods(s.opts.Channels.Routes()) }
 
-// WorkingMethods lists the methods that the policy allows, and that can work over the given routes.
-// The relay may still refuse a particular address or phone number.
+// WorkingMethods lists the methods that the policy allows, leaving out e-mail or SMS if routes has
+// no means of sending such codes. Even for a listed method, the relay that delivers the codes may
+// refuse a particular address or phone number.
 func (p Policy) WorkingMethods(routes channels.Routes) []Method {
 	return slices.DeleteFunc(AllMethods(), func(m Method) bool {
-		return !p.allows(m) || m == Email && !routes.Email || m == SMS && !routes.SMS
+		cannotSend := (m == Email && !routes.Email) || (m == SMS && !routes.SMS)
+		return !p.allows(m) || cannotSend
 	})
 }
 
+// allows reports whether the operator's settings let users enrol the method.
 func (p Policy) allows(m Method) bool {
-	return (len(p.Methods) == 0 || slices.Contains(p.Methods, m)) && (m != Passkey || p.PartyWorks)
-}
-
-// methodOf returns the method of the factor that a record means.
-func methodOf(r *mfchf.Record) Method {
-	if r.Type() != mfchf.TypeOOBA {
-		return Method(r.Type())
+	if m == Passkey && !p.PartyWorks {
+		return false
 	}
-	d, _ := gateway.ParseDestination(r.Destination()) // one that is damaged fails when it is used
-	return methodTo(d)
+	return len(p.Methods) == 0 || slices.Contains(p.Methods, m)
 }
 
-func methodTo(d gateway.Destination) Method {
-	if d.Phone != "" {
+// methodOfDestination returns SMS for a destination that has a phone number, and otherwise Email.
+func methodOfDestination(destination gateway.Destination) Method {
+	if destination.Phone != "" {
 		return SMS
 	}
 	return Email
-}
-
-// factorOf returns the record meaning its factor of one method, or nil if it has none.
-func factorOf(r *mfchf.Record, m Method) *mfchf.Record {
-	if r == nil {
-		return nil
-	}
-	for _, f := range r.Factors() {
-		if methodOf(f) == m {
-			return f
-		}
-	}
-	return nil
-}
-
-// channel names, to the guard, an account's way of being sent codes.
-func channel(owner string, m Method) string { return owner + " " + string(m) }
-
-// ResetCodeTimers forgets when an account's mailed codes were last sent, so that the next code can go at once.
-func ResetCodeTimers(tx *store.Tx, limits *throttle.Throttle, accountID string) error {
-	return limits.EndPeriods(tx, channel(accountID, Email), channel(accountID, SMS))
-}
-
-// Revision returns a record as the store takes it.
-func Revision(r *mfchf.Record) store.Revision {
-	revision := store.Revision{Record: r.Binary(), CodeExpires: r.ExpiresAt(), RecoveryKey: r.RecoveryKey()}
-	var methods []Method
-	for _, f := range r.Factors() {
-		if m := methodOf(f); !slices.Contains(methods, m) {
-			methods = append(methods, m)
-		}
-		if f.Type() == mfchf.TypeHSHA1 {
-			revision.Challenge = f.Challenge()
-		}
-		if c := passkey.ParseCredential(f.Credential()); c.ID != nil {
-			revision.Passkeys = append(revision.Passkeys, store.Passkey{ID: c.ID, PublicKey: c.PublicKey})
-		}
-	}
-	revision.Methods = JoinMethods(methods, ",")
-	return revision
-}
-
-// placeFor returns the id of the factor that a new one would replace, if any.
-func placeFor(r *mfchf.Record, m Method) (replacing string, err error) {
-	if same := factorOf(r, m); same != nil && m != Passkey {
-		return same.FactorID(), nil
-	}
-	if len(r.Factors()) == mfchf.MaxFactors {
-		return "", refusal.New(refusal.TooManyFactors, "an account has at most %d factors; delete one first", mfchf.MaxFactors).In(refusal.FactorField)
-	}
-	return "", nil
 }

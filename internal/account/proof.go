@@ -2,7 +2,6 @@ package account
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 
@@ -12,165 +11,222 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// A proof is one way of showing who one is.
+const (
+	// ByDevice is the Method of a session whose user logged in from a trusted device.
+	ByDevice = "device"
+	// ByRecoveryCode is the Method of a session whose user authenticated with the recovery code.
+	ByRecoveryCode = "recovery_code"
+)
+
+// A proof is a pair of credentials with which a user can authenticate. There are four such pairs:
+//
+//   - factorProof: the password and a second factor
+//   - deviceProof: the password and a trusted device's token
+//   - lostFactorProof: the password and the recovery code
+//   - lostPasswordProof: a second factor and the recovery code
 type proof interface {
-	// way is what the log calls it.
-	way() string
-	// screen names the genuine token that the proof holds, if it has one, and returns
-	// wrong credentials for junk. It loads no record, and hashes nothing.
-	screen(context.Context, *attempt) (bearer string, err error)
+	// kind returns the name of this pair of credentials in the audit log.
+	kind() string
+
+	// precheck does the checks that need no password hash and no record: it checks a device's token,
+	// a recovery code or a passkey's signature. If such a credential is genuine, throttleToken names
+	// the credential, and the throttle counts wrong guesses against that name. If the credential is
+	// not genuine, the error means wrong credentials. A typed code cannot be pre-checked.
+	precheck(context.Context, *attempt) (throttleToken string, err error)
+
+	// verify checks the credentials against the account's record, and returns the opened record.
 	verify(context.Context, *attempt) (*mfchf.Unlocked, error)
-	// spend is committed with the new record.
-	spend(*store.Tx, *grant) error
+
+	// markUsed updates the database to reflect that the credentials were used. markUsed runs in the
+	// transaction that stores the account's new record.
+	markUsed(*store.Tx, *verifiedAttempt) error
 }
 
-// Credentials are a password and a fresh code.
+// Credentials are a password, and either an unused code or a passkey's response.
 type Credentials struct {
 	Password Secret
 	Witness
 }
 
-func (c Credentials) check() error { return cmp.Or(checkPassword(c.Password), c.Witness.check()) }
+// validate refuses credentials whose password or second factor is missing or too long.
+func (c Credentials) validate() error {
+	if err := validatePassword(c.Password); err != nil {
+		return err
+	}
+	return c.Witness.validate()
+}
 
-// byCode is a password and a code or a passkey, in a session or not.
-type byCode struct {
+func (c Credentials) proof() factorProof {
+	return factorProof{password: c.Password, response: &factorResponse{given: c.Witness}}
+}
+
+// A factorProof is the password together with a code or a passkey's response. Ordinary logins use a
+// factorProof, and so do the changes that a logged-in user makes to the account.
+type factorProof struct {
 	password Secret
-	*testimony
+	response *factorResponse
 }
 
-func (c Credentials) proof() byCode {
-	return byCode{c.Password, &testimony{Witness: c.Witness}}
+func (factorProof) kind() string { return "code" }
+
+func (p factorProof) precheck(ctx context.Context, a *attempt) (throttleToken string, err error) {
+	return p.response.precheck(ctx, a)
 }
 
-func (byCode) way() string { return "code" }
-
-func (p byCode) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, error) {
-	factor, w, err := p.factor(ctx, a)
+func (p factorProof) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, error) {
+	factor, witness, err := p.response.resolve(ctx, a)
 	if err != nil {
 		return nil, err
 	}
+	hasher := a.service.opts.Hasher
 	if factor == nil {
-		return nil, a.o.Hasher.RejectAs(ctx, a.who.record, a.who.method(a.method).Type(), p.password, w)
+		// The username is unknown, or the account is not active or lacks this factor. RejectAs fails
+		// after as much hashing as a wrong code costs, so the timing does not reveal the difference.
+		return nil, hasher.RejectAs(ctx, a.user.record, a.user.methodOrFirst(a.method).Type(), p.password, witness)
 	}
-	return a.o.Hasher.Verify(ctx, factor, a.who.ID, p.password, w, a.Now())
+	return hasher.Verify(ctx, factor, a.user.ID, p.password, witness, a.service.Now())
 }
 
-func (byCode) spend(tx *store.Tx, g *grant) error { return g.codeUsed(tx) }
+func (factorProof) markUsed(tx *store.Tx, v *verifiedAttempt) error { return v.markSentCodeUsed(tx) }
 
-// byDevice is a password and a trusted device's token.
-type byDevice struct {
-	password, bearer Secret
-	device           store.Device // set by screen
+// A deviceProof is the password together with the token of a trusted device.
+type deviceProof struct {
+	password, deviceToken Secret
+	// device is the device's row in the database. The precheck method fills it in.
+	device store.Device
 }
 
-// ByDevice is the method of a session that a trusted device began.
-const ByDevice = "device"
+func (*deviceProof) kind() string { return ByDevice }
 
-func (*byDevice) way() string { return ByDevice }
-
-func (p *byDevice) screen(ctx context.Context, a *attempt) (_ string, err error) {
-	if p.device, err = a.db.Device(ctx, a.who.owner, token.Hash(p.bearer), a.Now()); err != nil {
+func (p *deviceProof) precheck(ctx context.Context, a *attempt) (throttleToken string, err error) {
+	if err := p.loadDevice(ctx, a); err != nil {
 		return "", err
 	}
 	return "device " + p.device.ID, nil
 }
 
-func (p *byDevice) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, error) {
-	if a.who.record == nil {
+// loadDevice reads the row of the device that has the token into p.device. The error is
+// store.ErrNotFound if the account has no such device.
+func (p *deviceProof) loadDevice(ctx context.Context, a *attempt) (err error) {
+	p.device, err = a.service.db.Device(ctx, a.user.throttleID, token.Hash(p.deviceToken), a.service.Now())
+	return err
+}
+
+func (p *deviceProof) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, error) {
+	if a.user.record == nil {
 		return nil, mfchf.ErrMismatch
 	}
-	device := mfchf.Device{Token: p.bearer, Sealed: p.device.Sealed}
-	unlocked, verifyErr := a.o.Hasher.VerifyDevice(ctx, a.who.record, a.who.ID, p.password, device, a.Now())
+	s := a.service
+	device := mfchf.Device{Token: p.deviceToken, Sealed: p.device.Sealed}
+	unlocked, verifyErr := s.opts.Hasher.VerifyDevice(ctx, a.user.record, a.user.ID, p.password, device, s.Now())
 	if !errors.Is(verifyErr, mfchf.ErrMismatch) || !device.FromFormat1() {
 		return unlocked, verifyErr
 	}
-	// The row was read before the record. Another login may have resealed it since, and
-	// dropped the slot that it opened.
-	if _, err := p.screen(ctx, a); err != nil || !bytes.Equal(p.device.Sealed, device.Sealed) {
-		return nil, cmp.Or(err, store.ErrConflict)
+	// The device's row is in the old storage format, and was read before the record. In between,
+	// another login may have converted the row and removed the old hash from the record. The password
+	// may then be right after all, so if the row has changed, ErrConflict makes the attempt start again.
+	if err := p.loadDevice(ctx, a); err != nil {
+		return nil, err
+	}
+	if !bytes.Equal(p.device.Sealed, device.Sealed) {
+		return nil, store.ErrConflict
 	}
 	return nil, verifyErr
 }
 
-func (p *byDevice) spend(tx *store.Tx, g *grant) error {
+// markUsed stores the time at which the device was last used. A device that was trusted under the
+// old storage format, format 1, is also converted to the current format.
+func (p *deviceProof) markUsed(tx *store.Tx, v *verifiedAttempt) error {
+	tokenHash := token.Hash(p.deviceToken)
 	if (mfchf.Device{Sealed: p.device.Sealed}).FromFormat1() {
-		if err := tx.ResealDevice(token.Hash(p.bearer), g.RenewDevice(p.bearer).Sealed); err != nil {
+		if err := tx.ResealDevice(tokenHash, v.RenewDevice(p.deviceToken).Sealed); err != nil {
 			return err
 		}
 	}
-	return tx.TouchDevice(token.Hash(p.bearer), g.Now())
+	return tx.TouchDevice(tokenHash, v.service.Now())
 }
 
-// recoveryCode is what the two proofs by recovery code share.
-type recoveryCode struct{ code Secret }
+// A typedRecoveryCode is a recovery code as the user gave it. The proofs for a lost factor and for a
+// lost password both embed a typedRecoveryCode.
+type typedRecoveryCode struct{ code Secret }
 
-// ByRecoveryCode is the method of a session that a recovery began.
-const ByRecoveryCode = "recovery_code"
+func (typedRecoveryCode) kind() string { return ByRecoveryCode }
 
-func (recoveryCode) way() string { return ByRecoveryCode }
-
-func (p recoveryCode) check() error {
-	if p.code == "" {
+func (r typedRecoveryCode) validate() error {
+	if r.code == "" {
 		return refusal.New(refusal.RecoveryCodeMissing, "recovery_code is missing").In(refusal.RecoveryCodeField)
 	}
 	return nil
 }
 
-func (p recoveryCode) screen(_ context.Context, a *attempt) (string, error) {
-	if !mfchf.IsRecoveryCode(p.code, a.who.RecoveryKey) || a.who.Status != store.Active {
+func (r typedRecoveryCode) precheck(_ context.Context, a *attempt) (throttleToken string, err error) {
+	// The code is checked before the status, so that every username costs the same work.
+	if !mfchf.IsRecoveryCode(r.code, a.user.RecoveryKey) || a.user.Status != store.Active {
 		return "", mfchf.ErrMismatch
 	}
-	return "recovery code " + string(a.who.RecoveryKey), nil
+	return "recovery code " + string(a.user.RecoveryKey), nil
 }
 
-func (p recoveryCode) open(a *attempt, r *mfchf.Record) (*mfchf.Recovery, error) {
-	if r == nil {
+// openRecord checks the recovery code against record. The result can then verify the user's other
+// credential. A nil record is refused as wrong credentials.
+func (r typedRecoveryCode) openRecord(a *attempt, record *mfchf.Record) (*mfchf.Recovery, error) {
+	if record == nil {
 		return nil, mfchf.ErrMismatch
 	}
-	return a.o.Hasher.Recover(r, a.who.ID, p.code)
+	return a.service.opts.Hasher.Recover(record, a.user.ID, r.code)
 }
 
-// withoutFactor is the recovery code and the password.
-type withoutFactor struct {
-	recoveryCode
+// A lostFactorProof is the recovery code together with the password, from a user who has lost their
+// second factor.
+type lostFactorProof struct {
+	typedRecoveryCode
 	password Secret
 }
 
-func (p withoutFactor) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, error) {
-	recovery, err := p.open(a, a.who.record)
+func (p lostFactorProof) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, error) {
+	recovery, err := p.openRecord(a, a.user.record)
 	if err != nil {
 		return nil, err
 	}
-	return recovery.VerifyPassword(ctx, p.password, a.Now())
+	return recovery.VerifyPassword(ctx, p.password, a.service.Now())
 }
 
-func (withoutFactor) spend(*store.Tx, *grant) error { return nil }
+// markUsed does nothing, because the recovery code stays valid until the new factor is confirmed.
+func (lostFactorProof) markUsed(*store.Tx, *verifiedAttempt) error { return nil }
 
-// withoutPassword is the recovery code and a fresh code. It sets a new password,
-// since no record can be made without one.
-type withoutPassword struct {
-	recoveryCode
-	witness     *testimony
+// A lostPasswordProof is the recovery code together with a second factor, from a user who has
+// forgotten their password. Verifying the proof also sets newPassword, because verification must
+// produce a new record, and a record cannot be made without a password.
+type lostPasswordProof struct {
+	typedRecoveryCode
+	response    *factorResponse
 	newPassword Secret
 }
 
-func (p withoutPassword) screen(ctx context.Context, a *attempt) (string, error) {
-	_, unsigned := p.witness.screen(ctx, a)
-	bearer, err := p.recoveryCode.screen(ctx, a)
-	return bearer, cmp.Or(unsigned, err)
+// precheck checks the passkey's signature, if a passkey was used, and the recovery code. Both checks
+// always run, so that the timing does not show which of them failed.
+func (p lostPasswordProof) precheck(ctx context.Context, a *attempt) (throttleToken string, err error) {
+	_, passkeyErr := p.response.precheck(ctx, a)
+	throttleToken, recoveryCodeErr := p.typedRecoveryCode.precheck(ctx, a)
+	if passkeyErr != nil {
+		return "", passkeyErr
+	}
+	return throttleToken, recoveryCodeErr
 }
 
-func (p withoutPassword) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, error) {
-	factor, w, err := p.witness.factor(ctx, a)
+func (p lostPasswordProof) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, error) {
+	factor, witness, err := p.response.resolve(ctx, a)
 	if err != nil {
 		return nil, err
 	}
-	recovery, err := p.open(a, factor)
+	recovery, err := p.openRecord(a, factor)
 	if err != nil {
 		return nil, err
 	}
-	unlocked, _, err := recovery.ResetPassword(ctx, w, p.newPassword, a.Now())
+	unlocked, _, err := recovery.ResetPassword(ctx, witness, p.newPassword, a.service.Now())
 	return unlocked, err
 }
 
-func (withoutPassword) spend(tx *store.Tx, g *grant) error { return g.codeUsed(tx) }
+func (lostPasswordProof) markUsed(tx *store.Tx, v *verifiedAttempt) error {
+	return v.markSentCodeUsed(tx)
+}

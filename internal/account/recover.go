@@ -1,7 +1,6 @@
 package account
 
 import (
-	"cmp"
 	"context"
 	"encoding/hex"
 
@@ -9,36 +8,86 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// RecoverPassword sets a new password, given a fresh code and the recovery code,
-// which it replaces.
-func (s *Service) RecoverPassword(ctx context.Context, c Caller, typed string, w Witness, code, newPassword Secret) (Login, error) {
-	username, err := Username(typed)
-	proof := withoutPassword{recoveryCode{code}, &testimony{Witness: w}, newPassword}
-	if err := cmp.Or(err, w.check(), s.checkNewPassword(newPassword, username), proof.check()); err != nil {
+// RecoverPassword sets a new password for a user who has forgotten theirs, after checking the
+// recovery code and a second factor. All of the account's sessions and trusted devices are revoked.
+// The result holds a new session, and a new recovery code that replaces the code just used.
+func (s *Service) RecoverPassword(
+	ctx context.Context, c Caller, typedName string, w Witness, recoveryCode, newPassword Secret,
+) (Login, error) {
+	username, err := Username(typedName)
+	if err != nil {
 		return Login{}, err
 	}
-	return authenticate(ctx, s, c, claim{username: username, proof: proof, method: w.method(), event: audit.PasswordRecovered}, func(ctx context.Context, g *grant) (_ Login, err error) {
-		login := g.newLogin()
-		if login.RecoveryCode, err = g.NewRecoveryCode(); err != nil {
+	if err := w.validate(); err != nil {
+		return Login{}, err
+	}
+	if err := s.validateNewPassword(newPassword, username); err != nil {
+		return Login{}, err
+	}
+	code := typedRecoveryCode{code: recoveryCode}
+	if err := code.validate(); err != nil {
+		return Login{}, err
+	}
+
+	request := authRequest{
+		username: username,
+		proof: lostPasswordProof{
+			typedRecoveryCode: code,
+			response:          &factorResponse{given: w},
+			newPassword:       newPassword,
+		},
+		method:       w.requestedMethod(),
+		successEvent: audit.PasswordRecovered,
+	}
+	return authenticate(ctx, s, c, request, func(ctx context.Context, v *verifiedAttempt) (Login, error) {
+		login := v.newLogin()
+		newRecoveryCode, err := v.NewRecoveryCode()
+		if err != nil {
 			return Login{}, err
 		}
-		return login, g.commit(ctx, Result{Login: login}, s.evict(g.who.Account), s.startSession(ctx, c, login))
+		login.RecoveryCode = newRecoveryCode
+		err = v.commit(ctx, Result{Login: login},
+			s.revokeAccessAndSources(v.user.Account),
+			s.startSession(ctx, c, login),
+		)
+		return login, err
 	})
 }
 
-// RecoverFactor begins the enrolment of a new factor, given the password and the
-// recovery code, which is replaced at confirmation.
-func (s *Service) RecoverFactor(ctx context.Context, c Caller, typed string, password, code Secret, r FactorRequest) (Enrollment, error) {
-	username, err := Username(typed)
-	proof := withoutFactor{recoveryCode{code}, password}
-	if err := cmp.Or(err, checkPassword(password), proof.check()); err != nil {
+// RecoverFactor begins the enrolment of a new factor for a user who has lost theirs, after checking
+// the password and the recovery code. When the enrolment is confirmed, the new factor replaces all
+// of the account's factors, and the user gets a new recovery code.
+func (s *Service) RecoverFactor(
+	ctx context.Context, c Caller, typedName string, password, recoveryCode Secret, r FactorRequest,
+) (Enrollment, error) {
+	username, err := Username(typedName)
+	if err != nil {
 		return Enrollment{}, err
 	}
-	return s.reenroll(ctx, c, claim{username: username, proof: proof, event: audit.FactorRecoveryBegun}, r, false)
+	if err := validatePassword(password); err != nil {
+		return Enrollment{}, err
+	}
+	code := typedRecoveryCode{code: recoveryCode}
+	if err := code.validate(); err != nil {
+		return Enrollment{}, err
+	}
+
+	request := authRequest{
+		username:     username,
+		proof:        lostFactorProof{typedRecoveryCode: code, password: password},
+		successEvent: audit.FactorRecoveryBegun,
+	}
+	return s.authenticateAndEnroll(ctx, c, request, r, replaceAllFactors)
 }
 
-// RecoveryTag names an account's recovery code, and is no secret. current reports whether code is that one.
-func (s *Service) RecoveryTag(ctx context.Context, session Session, code Secret) (tag string, current bool, _ error) {
-	a, err := s.db.Account(ctx, session.Username)
-	return hex.EncodeToString(s.throttle.Derive("recovery tag", string(a.RecoveryKey))[:8]), mfchf.IsRecoveryCode(code, a.RecoveryKey), err
+// RecoveryTag returns a short fingerprint of the logged-in account's current recovery code. The
+// fingerprint is not a secret, and lets a web page detect that the code which the page shows has
+// been replaced. current is true if code is the account's current recovery code.
+func (s *Service) RecoveryTag(ctx context.Context, session Session, code Secret) (tag string, current bool, err error) {
+	account, err := s.db.Account(ctx, session.Username)
+	if err != nil {
+		return "", false, err
+	}
+	fingerprint := s.throttle.Derive("recovery tag", string(account.RecoveryKey))[:8]
+	return hex.EncodeToString(fingerprint), mfchf.IsRecoveryCode(code, account.RecoveryKey), nil
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/subtle"
 	"errors"
-	"strings"
 
 	"example.com/mfchf-gateway/internal/invite"
 	"example.com/mfchf-gateway/internal/refusal"
@@ -13,97 +12,147 @@ import (
 	"example.com/mfchf-gateway/internal/token"
 )
 
-// A Registration asks for a new account, or with a reset invite for new credentials.
+// A Registration asks for a new account. If Invite comes from a reset link, the Registration asks
+// instead for a new password and factor for an existing account.
 type Registration struct {
 	Username string
 	Factor   FactorRequest
-	Invite   Secret
-	// Bearer may be the admin token, which stands in for an invite.
+	// Invite is the token from an invitation link or a reset link. It is empty if the user has no link.
+	Invite Secret
+	// Bearer is the request's bearer token, if any. A caller whose bearer token is the admin token
+	// may register without an invitation link.
 	Bearer Secret
 }
 
-// Register begins an enrolment. It reserves nothing, and uses up no invite,
-// until [Service.Confirm].
+// Register begins the enrolment of an account's first factor. Until the user calls
+// [Service.Confirm], the username is not reserved and the invitation link is not used up.
 func (s *Service) Register(ctx context.Context, c Caller, r Registration) (Enrollment, error) {
 	username, err := Username(r.Username)
 	if err != nil {
 		return Enrollment{}, err
 	}
-	if _, err := s.throttle.Admit(ctx, c.request("", throttle.Cheap)); err != nil {
+	if _, err := s.throttle.Admit(ctx, c.throttleRequest("", throttle.Cheap)); err != nil {
 		return Enrollment{}, err
 	}
-	p := pending{Username: username}
-	if p.Factor, err = s.prepare(ctx, r.Factor); err != nil {
-		return Enrollment{}, err
-	}
-	if err := s.checkRight(ctx, r, &p); err != nil {
-		return Enrollment{}, err
-	}
-	e, save, err := s.begin(ctx, c, Session{}, p)
+	factor, err := s.prepareFactor(ctx, r.Factor)
 	if err != nil {
 		return Enrollment{}, err
 	}
-	return orZero(e, s.db.Write(ctx, all(save, c.keep(Result{EnrollmentID: e.ID}))))
+	pending := pendingEnrollment{Factor: factor, Username: username}
+
+	// The right to register is checked before the username is looked up, so that only those who may
+	// register can find out which usernames are taken.
+	isReset, err := s.authorizeRegistration(ctx, r, &pending)
+	if err != nil {
+		return Enrollment{}, err
+	}
+	u, err := s.findUser(ctx, username)
+	if err != nil {
+		return Enrollment{}, err
+	}
+	if isReset && !u.isDecoy() {
+		pending.UserID = u.ID
+	} else if err := s.checkUsernameFree(ctx, username, u, pending.beganWithLink()); err != nil {
+		return Enrollment{}, err
+	}
+
+	enrollment, saveEnrollment, err := s.beginEnrollment(ctx, c, Session{}, pending)
+	if err != nil {
+		return Enrollment{}, err
+	}
+	err = s.db.Write(ctx, inOrder(saveEnrollment, c.saveResult(Result{EnrollmentID: enrollment.ID})))
+	if err != nil {
+		return Enrollment{}, err
+	}
+	return enrollment, nil
 }
 
-// OpenRegistration reports whether people can register without an invite.
-func (s *Service) OpenRegistration() bool { return s.o.OpenRegistration }
+// authorizeRegistration returns a refusal unless the caller may register. A caller who gives a link
+// may register only if the link is valid. A caller who gives no link needs the admin token, unless
+// registration is open.
+//
+// For a valid link, authorizeRegistration copies the link's hash and profile into pending, and
+// reports whether the link is a reset link.
+func (s *Service) authorizeRegistration(
+	ctx context.Context, r Registration, pending *pendingEnrollment,
+) (isReset bool, err error) {
+	linkToken := trimSecret(r.Invite)
+	if linkToken == "" {
+		if s.opts.OpenRegistration || s.isAdminToken(r.Bearer) {
+			return false, nil
+		}
+		return false, refusal.New(refusal.NoValidInvite,
+			"registration is by invite; the operator makes one with: mfchf user invite NAME").In(refusal.InviteField)
+	}
 
-// checkRight checks the right to register before it looks at the name, so that only
-// those who have it learn which names are taken.
-func (s *Service) checkRight(ctx context.Context, r Registration, p *pending) (err error) {
-	var found store.Invite
-	switch linkToken := Secret(strings.TrimSpace(string(r.Invite))); {
-	case linkToken != "":
-		p.InviteHash = token.Hash(linkToken)
-		found, err = s.db.Invite(ctx, p.Username, p.InviteHash, s.Now())
-		if errors.Is(err, store.ErrNotFound) {
-			return refusal.New(refusal.NoValidInvite, "the invite is for another username, or is used or expired").In(refusal.InviteField)
-		}
-		if err == nil {
-			p.Profile, err = invite.Link{Username: p.Username, Token: linkToken}.Profile(found)
-		}
-	case !s.o.OpenRegistration && !s.isAdmin(r.Bearer):
-		return refusal.New(refusal.NoValidInvite, "registration is by invite; the operator makes one with: mfchf user invite NAME").In(refusal.InviteField)
+	pending.InviteHash = token.Hash(linkToken)
+	stored, err := s.db.Invite(ctx, pending.Username, pending.InviteHash, s.Now())
+	if errors.Is(err, store.ErrNotFound) {
+		return false, refusal.New(refusal.NoValidInvite,
+			"the invite is for another username, or is used or expired").In(refusal.InviteField)
 	}
 	if err != nil {
-		return err
+		return false, err
 	}
-
-	switch u, err := s.find(ctx, p.Username); {
-	case err != nil:
-		return err
-	case found.Reset && u.ID != "":
-		p.UserID = u.ID
-	case u.ID != "" && (u.Status != store.Deleted || p.InviteHash == nil):
-		return errTaken()
-	case p.InviteHash == nil:
-		return takenIfInvited(s.db.LiveInvite(ctx, p.Username, s.Now()))
+	pending.Profile, err = invite.Link{Username: pending.Username, Token: linkToken}.Profile(stored)
+	if err != nil {
+		return false, err
 	}
-	return nil
+	return stored.Reset, nil
 }
 
-// takenIfInvited refuses a name that has a live invitation, which alone may register it.
-func takenIfInvited(_ store.Invite, err error) error {
-	switch {
-	case err == nil:
-		return errTaken()
-	case errors.Is(err, store.ErrNotFound):
+// checkUsernameFree returns a refusal if a new account cannot have the username. u is the result of
+// looking the username up. Only an invited user may take the username of a deleted account, or a
+// username for which an invitation is waiting.
+func (s *Service) checkUsernameFree(ctx context.Context, username string, u user, invited bool) error {
+	if !u.isDecoy() {
+		if u.Status == store.Deleted && invited {
+			return nil
+		}
+		return errUsernameTaken()
+	}
+	if invited {
 		return nil
 	}
-	return err
+	_, lookupErr := s.db.LiveInvite(ctx, username, s.Now())
+	return refuseIfInvited(lookupErr)
 }
 
-func (s *Service) isAdmin(bearer Secret) bool {
-	return s.o.AdminToken != "" && subtle.ConstantTimeCompare(token.Hash(bearer), token.Hash(s.o.AdminToken)) == 1
+// refuseIfInvited takes the error from looking up a username's unexpired invitation. If the lookup
+// found an invitation, the username is reserved for the invited user, and is refused as taken.
+func refuseIfInvited(lookupErr error) error {
+	switch {
+	case lookupErr == nil:
+		return errUsernameTaken()
+	case errors.Is(lookupErr, store.ErrNotFound):
+		return nil
+	}
+	return lookupErr
 }
 
-// Invited reports whether an invite works for a name, and whether it resets an account.
-func (s *Service) Invited(ctx context.Context, typed string, linkToken Secret) (works, reset bool, err error) {
-	username, _ := Username(typed) // a bad name has no invite
-	found, err := s.db.Invite(ctx, username, token.Hash(Secret(strings.TrimSpace(string(linkToken)))), s.Now())
+// isAdminToken reports whether bearerToken is the configured admin token. The two tokens are hashed
+// before the constant-time comparison, so that the timing does not reveal the admin token's length.
+func (s *Service) isAdminToken(bearerToken Secret) bool {
+	if s.opts.AdminToken == "" {
+		return false
+	}
+	return subtle.ConstantTimeCompare(token.Hash(bearerToken), token.Hash(s.opts.AdminToken)) == 1
+}
+
+// OpenRegistration reports whether people can register without an invitation link.
+func (s *Service) OpenRegistration() bool { return s.opts.OpenRegistration }
+
+// Invited checks the token from an operator's link, without using the link up. works is true if the
+// link is valid for the username. reset is true if the link is a reset link for an existing account,
+// and false if it is an invitation link.
+func (s *Service) Invited(ctx context.Context, typedName string, linkToken Secret) (works, reset bool, err error) {
+	username, _ := Username(typedName) // An invalid username becomes "", which matches no link.
+	stored, err := s.db.Invite(ctx, username, token.Hash(trimSecret(linkToken)), s.Now())
 	if errors.Is(err, store.ErrNotFound) {
 		return false, false, nil
 	}
-	return err == nil, found.Reset, err
+	if err != nil {
+		return false, false, err
+	}
+	return true, stored.Reset, nil
 }

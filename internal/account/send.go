@@ -13,98 +13,162 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// sendLoginCode begins or continues a period, and queues the code if a send is due.
-// dueAt is zero if none is. Otherwise it is the real time at which that was found: up to
-// then, a real name and an unknown one cost the same work.
-func (s *Service) sendLoginCode(ctx context.Context, c Caller, u subject, m Method, known bool) (period throttle.Period, dueAt time.Time, err error) {
-	send := throttle.Send{Channel: channel(u.owner, m), SMS: m == SMS, Known: known, UnknownName: u.ID == ""}
+// loginCodeChannel returns the name under which the throttle keeps the timers and limits for the
+// login codes that one account is sent by one method.
+func loginCodeChannel(throttleID string, method Method) string {
+	return throttleID + " " + string(method)
+}
+
+// ResetCodeTimers clears the times at which an account was last sent a login code by e-mail and by
+// SMS, so that the next code can be sent without a wait.
+func ResetCodeTimers(tx *store.Tx, limits *throttle.Throttle, accountID string) error {
+	return limits.EndPeriods(tx, loginCodeChannel(accountID, Email), loginCodeChannel(accountID, SMS))
+}
+
+// sendLoginCode queues a login code by e-mail or SMS, unless one was requested too recently. period
+// says when the code expires and when it can be sent again. A username that has no account gets the
+// same period, although nothing is sent.
+//
+// dueAt is zero if the request came too soon. Otherwise dueAt is the wall-clock time at which the
+// work that is done for every username ended, and the work that only a real account causes began.
+func (s *Service) sendLoginCode(
+	ctx context.Context, c Caller, u user, method Method, fromKnownSource bool,
+) (period throttle.Period, dueAt time.Time, err error) {
+	send := throttle.Send{
+		Channel:     loginCodeChannel(u.throttleID, method),
+		SMS:         method == SMS,
+		Known:       fromKnownSource,
+		UnknownName: u.isDecoy(),
+	}
 	err = s.db.Write(ctx, func(tx *store.Tx) error {
-		a, err := tx.LockAccount(u.Username)
+		account, err := tx.LockAccount(u.Username)
 		if err != nil && !errors.Is(err, store.ErrNotFound) {
 			return err
 		}
 		var due bool
 		period, due, err = s.throttle.Pace(tx, send, s.Now())
-		if err != nil || !due {
+		if err != nil {
 			return err
 		}
+		if !due {
+			return nil
+		}
 		dueAt = time.Now()
-		if a.Status != store.Active || !slices.Contains(subject{Account: a}.methods(), m) {
+		if account.Status != store.Active || !slices.Contains(SplitMethods(account.Methods), method) {
 			return nil
 		}
 		send.Until = period.Expires
-		return s.activate(ctx, tx, c, a, m, send)
+		return s.queueLoginCode(ctx, tx, c, account, method, send)
 	})
 	return period, dueAt, err
 }
 
-// activate leaves the account with a live code that is sent or queued, unless a
-// limit on texts is reached. A code that is live already goes again, within the limits.
-func (s *Service) activate(ctx context.Context, tx *store.Tx, c Caller, a store.Account, m Method, send throttle.Send) error {
-	u, err := parseRecord(tx.WithRecord(a))
-	if errors.Is(err, store.ErrAltered) { // an error would tell a real name from a decoy
-		s.record(ctx, c, a, audit.Event{Name: audit.RecordAltered})
+// queueLoginCode makes the account's next e-mail or SMS code valid, and queues the code for
+// delivery. The codes were generated in advance, and wait encrypted in the account's record. If a
+// code is already valid, that same code is queued again.
+//
+// Any sending limit can stop a code from being sent again, but only a limit on text messages can
+// stop a code from being sent the first time.
+func (s *Service) queueLoginCode(
+	ctx context.Context, tx *store.Tx, c Caller, account store.Account, method Method, send throttle.Send,
+) error {
+	loaded, err := tx.WithRecord(account)
+	if errors.Is(err, store.ErrAltered) {
+		// The damage is logged but not returned, because an error would reveal that the account exists.
+		s.logEvent(ctx, c, account, audit.Event{Name: audit.RecordAltered})
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	factor := factorOf(s.believe(u.record), m)
-	if factor == nil { // someone has written to the database; a login will say so
-		return nil
-	}
-	d, err := gateway.ParseDestination(factor.Destination())
+	record, err := parseRecord(loaded)
 	if err != nil {
 		return err
 	}
+	factor := findFactor(s.clampCodeDeadlines(record), method)
+	if factor == nil {
+		// The account's row lists a method that the record lacks, so someone has tampered with the
+		// database. The next login will report the tampering.
+		return nil
+	}
+	destination, err := gateway.ParseDestination(factor.Destination())
+	if err != nil {
+		return err
+	}
+
 	now := s.Now()
 	send.First = factor.LiveUntil(now).IsZero()
-	if waiting, err := tx.LoginCodeWaits(a.ID, string(m), now); err != nil || waiting && !send.First {
+	alreadyQueued, err := tx.LoginCodeWaits(account.ID, string(method), now)
+	if err != nil {
 		return err
 	}
-	record, envelope, noCode := factor.Activate(now, send.Until)
-	allow := s.throttle.AllowLogin
-	if noCode != nil {
-		allow = func(*store.Tx, throttle.Send, time.Time) (string, error) { return noCode.Error(), nil }
-	}
-	if allowed, err := s.maySend(ctx, tx, c, a, d, allow, send); err != nil || !allowed {
-		return err
-	}
-	if err := tx.Swap(u.Account, Revision(record)); err != nil {
-		return err
-	}
-	return tx.QueueLoginCode(a.ID, string(m), d.Parcel(envelope, record.LiveUntil(now)), now)
-}
-
-// maySend asks the guard. After the commit it wakes the outbox, or logs why nothing was
-// sent: an error would tell a real name from a decoy.
-func (s *Service) maySend(ctx context.Context, tx *store.Tx, c Caller, a store.Account, d gateway.Destination,
-	allow func(*store.Tx, throttle.Send, time.Time) (string, error), send throttle.Send,
-) (_ bool, err error) {
-	var cause string
-	if unserved := s.o.Channels.Serves(d.Route()); unserved != nil {
-		cause = unserved.Error()
-	} else if cause, err = allow(tx, send, s.Now()); err != nil {
-		return false, err
-	}
-	tx.AfterCommit(func() {
-		if cause == "" {
-			s.o.Wake(d.Route())
-		} else {
-			s.record(ctx, c, a, audit.Event{Name: audit.SendSuppressed, Cause: cause})
-		}
-	})
-	return cause == "", nil
-}
-
-// codeUsed ends the live period, and drops the code if it is still queued.
-func (g *grant) codeUsed(tx *store.Tx) error {
-	m := g.who.method(g.method)
-	if m.Type() != mfchf.TypeOOBA {
+	if alreadyQueued && !send.First {
 		return nil
 	}
-	if err := g.throttle.LoginCodeUsed(tx, channel(g.who.ID, m)); err != nil {
+
+	activated, envelope, activateErr := factor.Activate(now, send.Until)
+	checkLimits := s.throttle.AllowLogin
+	if activateErr != nil {
+		// The factor has no code to send. That is logged in the same way as a limit that forbids the send.
+		checkLimits = func(*store.Tx, throttle.Send, time.Time) (string, error) { return activateErr.Error(), nil }
+	}
+	allowed, err := s.approveSend(ctx, tx, c, account, destination, checkLimits, send)
+	if err != nil {
 		return err
 	}
-	return tx.CancelLoginCode(g.who.ID, string(m))
+	if !allowed {
+		return nil
+	}
+
+	if err := tx.Swap(loaded, Revision(activated)); err != nil {
+		return err
+	}
+	return tx.QueueLoginCode(account.ID, string(method), destination.Parcel(envelope, activated.LiveUntil(now)), now)
+}
+
+// A sendLimitCheck counts one code against the sending limits. forbiddenBy is empty if the code may
+// be sent, and otherwise says what forbids sending the code.
+type sendLimitCheck func(tx *store.Tx, send throttle.Send, now time.Time) (forbiddenBy string, err error)
+
+// approveSend reports whether a code may be queued for destination: a mail server must be configured
+// for the destination, and checkLimits must allow the send.
+//
+// If the code may be queued, the outbox is woken once tx commits. If not, the reason is written to
+// the audit log once tx commits. The reason is not returned as an error, because an error would
+// reveal to the caller that the account exists.
+func (s *Service) approveSend(
+	ctx context.Context, tx *store.Tx, c Caller, account store.Account,
+	destination gateway.Destination, checkLimits sendLimitCheck, send throttle.Send,
+) (allowed bool, err error) {
+	var forbiddenBy string
+	if routeErr := s.opts.Channels.Serves(destination.Route()); routeErr != nil {
+		forbiddenBy = routeErr.Error()
+	} else {
+		forbiddenBy, err = checkLimits(tx, send, s.Now())
+		if err != nil {
+			return false, err
+		}
+	}
+	if forbiddenBy != "" {
+		tx.AfterCommit(func() {
+			s.logEvent(ctx, c, account, audit.Event{Name: audit.SendSuppressed, Cause: forbiddenBy})
+		})
+		return false, nil
+	}
+	tx.AfterCommit(func() { s.opts.Wake(destination.Route()) })
+	return true, nil
+}
+
+// markSentCodeUsed cleans up after the user has authenticated with an e-mail or SMS code: it resets
+// the code's timers in the throttle, and removes any copy of the code that is still queued. For
+// other methods markSentCodeUsed does nothing.
+func (v *verifiedAttempt) markSentCodeUsed(tx *store.Tx) error {
+	method := v.user.methodOrFirst(v.method)
+	if method.Type() != mfchf.TypeOOBA {
+		return nil
+	}
+	if err := v.service.throttle.LoginCodeUsed(tx, loginCodeChannel(v.user.ID, method)); err != nil {
+		return err
+	}
+	return tx.CancelLoginCode(v.user.ID, string(method))
 }

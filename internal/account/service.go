@@ -1,14 +1,27 @@
-// Package account holds the service's flows: enrol, log in, change and recover.
-// It knows neither HTTP nor SQL.
+// Package account implements what people do with their own accounts: enrol, log in, change
+// their credentials and recover them. The package contains no HTTP and no SQL. What an operator
+// does to an account belongs in package admin.
 //
-// Every check of a password is an attempt, which passes the guard, hashes outside
-// any transaction, and commits by compare-and-swap together with what it was for.
-// What a caller may be told is a [*refusal.Error]; any other error is for the log.
+// An account's password and second factors are stored together in one "record", which package
+// mfchf makes and verifies. Every successful login produces a new record, in which the code
+// that was just used no longer works.
+//
+// Logins, changes and recoveries all check credentials by the same steps, which are in attempt.go:
+//
+//  1. The throttle admits the request, and counts the guess.
+//  2. The credentials are hashed, outside any database transaction.
+//  3. One transaction stores the new record by compare-and-swap, together with whatever
+//     the request asked for, such as a new session.
+//
+// A username that has no account goes through the same steps with made-up data, called a
+// "decoy", so that neither the answer nor its timing shows which usernames exist.
+//
+// An error that may be shown to the caller is a [*refusal.Error]. Any other error is a fault
+// of the service, and is meant only for the log.
 package account
 
 import (
 	"context"
-	"crypto/rand"
 	"log/slog"
 	"sync/atomic"
 	"time"
@@ -25,80 +38,72 @@ import (
 // Secret is a string that prints and logs as redacted.
 type Secret = mfchf.Secret
 
-const day = 24 * time.Hour
-
-// Policy is what an operator can set.
+// Policy holds the operator's settings for accounts.
 type Policy struct {
-	Issuer           string
+	// Issuer is the name of this service, as users see it.
+	Issuer string
+	// OpenRegistration lets anyone register without an invitation link.
 	OpenRegistration bool
-	AdminToken       Secret
-	SessionLifetime  time.Duration
-	CodeLifetime     time.Duration
-	// Methods are those that may be enrolled. Empty means all.
+	// AdminToken, if not empty, lets whoever presents it register without an invitation link.
+	AdminToken      Secret
+	SessionLifetime time.Duration
+	// CodeLifetime is how long a code that was sent by e-mail or SMS can be used.
+	CodeLifetime time.Duration
+	// Methods lists the methods that users may enrol. An empty list allows every method.
 	Methods []Method
-	// Party verifies passkeys. They can be enrolled only if browsers would take it.
-	Party      passkey.Party
+	// Party is the WebAuthn relying party, which verifies passkeys.
+	Party passkey.Party
+	// PartyWorks is true if browsers would accept the service's URL as a WebAuthn relying
+	// party. Passkeys can be enrolled only if PartyWorks is true.
 	PartyWorks bool
 }
 
-// Options are a Service's parts. All are required.
+// Options holds the settings and dependencies of a Service. Every field is required.
 type Options struct {
 	Policy
 	DB       *store.DB
 	Throttle *throttle.Throttle
 	Hasher   *mfchf.Hasher
 	Channels *channels.Channels
-	// Wake tells the outbox that a code is waiting.
+	// Wake is called after a code has been queued, so that the outbox sends the code at once.
 	Wake func(gateway.Route)
-	// Observe is told how each attempt to authenticate ended.
+	// Observe is called with the result of each attempt to authenticate, for the metrics.
 	Observe func(factor mfchf.Type, result string)
 	Audit   *audit.Log
 	Log     *slog.Logger
 	Now     func() time.Time
-	// Sleep waits for the padding that hides whether a username exists.
+	// Sleep waits for the given time. The service uses Sleep to delay answers, so that their
+	// timing does not show whether a username exists.
 	Sleep func(time.Duration)
 }
 
-// A Service runs the flows. It is safe for concurrent use, and keeps all shared
-// state in the database.
+// A Service carries out the requests that people make about their own accounts. A Service is
+// safe for concurrent use, and keeps all state that replicas share in the database.
 type Service struct {
-	o        Options
+	opts     Options
 	db       *store.DB
 	throttle *throttle.Throttle
-	common   map[string]bool
-	mix      atomic.Pointer[mix]
-	// counted is when the accounts were last counted for the mix, in Unix milliseconds.
-	counted atomic.Int64
+	// commonPasswords is the set of passwords that are refused as too common.
+	commonPasswords map[string]bool
+	// decoyMix is this replica's copy of the stored counts from which decoys' methods are chosen.
+	decoyMix atomic.Pointer[methodMix]
+	// mixCountedAt is when the accounts were last counted for decoyMix, in Unix milliseconds.
+	mixCountedAt atomic.Int64
 }
 
-// New returns a Service.
-func New(ctx context.Context, o Options) (*Service, error) {
-	s := &Service{o: o, db: o.DB, throttle: o.Throttle, common: commonPasswords()}
-	return s, s.takeMix(ctx)
+// New returns a Service. New reads from the database, and may write to it, so the database
+// must be reachable.
+func New(ctx context.Context, opts Options) (*Service, error) {
+	s := &Service{opts: opts, db: opts.DB, throttle: opts.Throttle, commonPasswords: loadCommonPasswords()}
+	if err := s.refreshDecoyMix(ctx); err != nil {
+		return nil, err
+	}
+	return s, nil
 }
 
-// Ready reports whether the database takes writes, and needs no key that is missing here.
+// Ready returns an error if the database does not accept writes, or if the database is
+// encrypted with a key that this process does not have.
 func (s *Service) Ready(ctx context.Context) error { return s.db.Probe(ctx) }
 
-// Now returns the time by the service's clock.
-func (s *Service) Now() time.Time { return s.o.Now() }
-
-func randomBytes(n int) []byte {
-	b := make([]byte, n)
-	rand.Read(b)
-	return b
-}
-
-// A write is one step of a transaction.
-type write = func(*store.Tx) error
-
-func all(steps ...write) write {
-	return func(tx *store.Tx) error {
-		for _, step := range steps {
-			if err := step(tx); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
-}
+// Now returns the current time by the service's clock, which tests can replace.
+func (s *Service) Now() time.Time { return s.opts.Now() }

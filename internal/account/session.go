@@ -2,27 +2,28 @@ package account
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
-	"strings"
 
 	"example.com/mfchf-gateway/internal/audit"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/token"
 )
 
-// maxSessions is how many an account keeps. One more ends the oldest.
+// maxSessions is the most sessions that an account can have at once. Starting one more session
+// ends the oldest.
 const maxSessions = 50
 
-// A Session is a user who is logged in.
+// A Session describes one login that has not ended yet. The zero Session means "not logged in".
 type Session store.Session
 
+// account returns the id and username of the session's account, for the audit log.
 func (s Session) account() store.Account { return store.Account{ID: s.UserID, Username: s.Username} }
 
-// ThrottleToken names what the session's wrong guesses count against. It is empty if there is no session.
+// ThrottleToken returns the name under which the throttle counts the wrong guesses that are made in
+// this session. The name is empty for the zero Session.
 //
-// All sessions that one trusted device began share one count. A device can begin any number
-// of them without a code, so a count for each would allow guesses without limit.
+// All sessions that one trusted device began share one name, and so one count. A device can begin
+// any number of sessions without a code, so a count for each session would allow unlimited guesses.
 func (s Session) ThrottleToken() string {
 	switch {
 	case s.ID == "":
@@ -33,8 +34,9 @@ func (s Session) ThrottleToken() string {
 	return "session " + s.ID
 }
 
-// hold is the step that keeps a change from being committed after its session has ended. It
-// does nothing for the zero Session.
+// hold is a transaction step that fails if the session has ended, and otherwise keeps the session
+// from ending until the transaction does. So a change that was requested in a session cannot be
+// committed after a logout. For the zero Session, hold does nothing.
 func (s Session) hold(tx *store.Tx) error {
 	if s.ID == "" {
 		return nil
@@ -46,51 +48,57 @@ func (s Session) hold(tx *store.Tx) error {
 	return err
 }
 
-// claim is for a change to the account, which takes both factors again.
-func (s Session) claim(given Credentials, event audit.Name) claim {
-	return claim{username: s.Username, proof: given.proof(), method: given.method(), event: event, session: s}
+// reauthRequest builds the request that authenticates the session's user again. A session alone is
+// not enough to change an account's credentials: the user must give the password and a second factor.
+func (s Session) reauthRequest(given Credentials, successEvent audit.Name) authRequest {
+	return authRequest{
+		username:     s.Username,
+		proof:        given.proof(),
+		method:       given.requestedMethod(),
+		successEvent: successEvent,
+		session:      s,
+	}
 }
 
-// Session returns the session that a token belongs to.
-func (s *Service) Session(ctx context.Context, bearer Secret) (Session, error) {
-	found, err := s.db.Session(ctx, token.Hash(bearer), s.Now())
+// Session returns the session that has the given token, or a refusal if the token is unknown or its
+// session has ended.
+func (s *Service) Session(ctx context.Context, sessionToken Secret) (Session, error) {
+	stored, err := s.db.Session(ctx, token.Hash(sessionToken), s.Now())
 	if errors.Is(err, store.ErrNotFound) {
 		err = ErrNoSession()
 	}
-	return Session(found), err
+	return Session(stored), err
 }
 
-// LogOut ends a session.
+// LogOut ends the given session.
 func (s *Service) LogOut(ctx context.Context, c Caller, session Session) error {
-	return s.change(ctx, c, session, audit.Logout, func(tx *store.Tx) error { return tx.DeleteSession(session.UserID, session.ID) })
+	return s.commitAndLog(ctx, c, session, audit.Logout, func(tx *store.Tx) error {
+		return tx.DeleteSession(session.UserID, session.ID)
+	})
 }
 
-// EndSession ends one of the user's sessions. It is no error if there is none such.
+// EndSession ends the logged-in user's session that has the given id. An id that matches none of
+// the user's sessions is not an error.
 func (s *Service) EndSession(ctx context.Context, c Caller, session Session, id string) error {
-	return s.change(ctx, c, session, audit.SessionEnded, func(tx *store.Tx) error { return tx.DeleteSession(session.UserID, readID(id)) })
+	return s.commitAndLog(ctx, c, session, audit.SessionEnded, func(tx *store.Tx) error {
+		return tx.DeleteSession(session.UserID, readID(id))
+	})
 }
 
-// EndOtherSessions ends all of the user's sessions but this one.
+// EndOtherSessions ends all of the user's sessions except the given session.
 func (s *Service) EndOtherSessions(ctx context.Context, c Caller, session Session) error {
-	return s.change(ctx, c, session, audit.OtherSessionsEnded, func(tx *store.Tx) error { return tx.DeleteOtherSessions(session.UserID, session.ID) })
+	return s.commitAndLog(ctx, c, session, audit.OtherSessionsEnded, func(tx *store.Tx) error {
+		return tx.DeleteOtherSessions(session.UserID, session.ID)
+	})
 }
 
-// change commits what a session alone may do, and logs it.
-func (s *Service) change(ctx context.Context, c Caller, session Session, event audit.Name, step write) error {
-	err := s.db.Write(ctx, step)
-	if err == nil {
-		s.record(ctx, c, session.account(), audit.Event{Name: event})
+// commitAndLog runs step in a transaction and, if the transaction commits, writes event to the
+// audit log. Use commitAndLog for the changes that a logged-in user may make without giving
+// credentials again.
+func (s *Service) commitAndLog(ctx context.Context, c Caller, session Session, event audit.Name, step txStep) error {
+	if err := s.db.Write(ctx, step); err != nil {
+		return err
 	}
-	return err
-}
-
-// newID names a session or a device. It is no secret.
-func newID() string { return hex.EncodeToString(randomBytes(12)) }
-
-// readID returns "" for text that newID cannot have made, and a database might refuse.
-func readID(typed string) string {
-	if _, err := hex.DecodeString(typed); err != nil {
-		return ""
-	}
-	return strings.ToLower(typed)
+	s.logEvent(ctx, c, session.account(), audit.Event{Name: event})
+	return nil
 }

@@ -9,86 +9,95 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// A Prompt tells a user what to enter. Unknown usernames get one too, as do methods that
-// an account lacks.
+// A Prompt holds what a login form needs in order to ask for a user's second factor. A username that
+// has no account, or a method that the account has not enrolled, gets a made-up Prompt that looks
+// like a real one.
 type Prompt struct {
-	Method    Method
-	Challenge []byte    // hsha1
-	AnchorAt  time.Time // totp6
-	// For ooba6: how long the code is live, and how long until it can be sent again.
+	Method Method
+	// Challenge is what a YubiKey must answer. Other methods leave Challenge nil.
+	Challenge []byte
+	// AnchorAt is set for TOTP, and is the next five-minute mark on the clock. A user who has not
+	// logged in for a long time must type the code that their app shows at that moment.
+	AnchorAt time.Time
+	// ExpiresIn and ResendAfter are set for e-mail and SMS. ExpiresIn is how long the code stays
+	// valid, and ResendAfter is how long the user must wait before the code can be sent again.
 	ExpiresIn, ResendAfter time.Duration
-	// TooSoon says that ResendAfter had not passed, so that nothing was sent.
+	// TooSoon is true if no code was sent because the previous request for one was too recent.
 	TooSoon bool
-	// RequestOptions is for a passkey. It must not come back from JSON as "null".
+	// RequestOptions is set for a passkey, and holds the JSON options for the browser's WebAuthn
+	// call. Without omitempty, a nil value would come back from a JSON round trip as the text "null".
 	RequestOptions json.RawMessage `json:",omitempty"`
 }
 
-// Start returns the prompt for a username, and for ooba6 queues the code.
-func (s *Service) Start(ctx context.Context, c Caller, username string, m Method) (Prompt, error) {
-	return s.prompt(ctx, c, username, m, true)
+// Start begins a login: it returns the prompt for the user's second factor and, for e-mail or SMS,
+// queues the code. An empty method means the account's first method.
+func (s *Service) Start(ctx context.Context, c Caller, username string, method Method) (Prompt, error) {
+	return s.prompt(ctx, c, username, method, true)
 }
 
-// Prompt is Start without sending, for asking again after a mistake.
-func (s *Service) Prompt(ctx context.Context, c Caller, username string, m Method) (Prompt, error) {
-	return s.prompt(ctx, c, username, m, false)
+// Prompt returns the prompt for the user's second factor, and never sends a code. Use Prompt to
+// show the login form again after the user has made a mistake.
+func (s *Service) Prompt(ctx context.Context, c Caller, username string, method Method) (Prompt, error) {
+	return s.prompt(ctx, c, username, method, false)
 }
 
-func (s *Service) prompt(ctx context.Context, c Caller, typed string, m Method, send bool) (Prompt, error) {
-	username, err := Username(typed)
-	if err == nil {
-		m, err = m.read()
-	}
+// prompt returns the prompt for a user's second factor. If sendCode is true and the method is e-mail
+// or SMS, prompt also queues the code.
+func (s *Service) prompt(ctx context.Context, c Caller, typedName string, method Method, sendCode bool) (Prompt, error) {
+	username, err := Username(typedName)
 	if err != nil {
 		return Prompt{}, err
 	}
+	method, err = method.normalize()
+	if err != nil {
+		return Prompt{}, err
+	}
+
+	// Every answer from here on is delayed, so that it takes as long for an unknown username as for
+	// a real account. The delay is raised below if a code is due to be sent.
 	began := time.Now()
-	floor, shared := readFloor, time.Duration(0)
-	defer func() { s.pad(padding(floor, shared, time.Since(began))) }()
-	u, err := s.find(ctx, username)
+	floor := readFloor
+	var sharedWork time.Duration
+	defer func() { s.pad(padding(floor, sharedWork, time.Since(began))) }()
+
+	u, err := s.findUser(ctx, username)
 	if err != nil {
 		return Prompt{}, err
 	}
-	ticket, err := s.admitCheaply(ctx, c, u)
+	ticket, err := s.admitWithoutGuess(ctx, c, u)
 	if err != nil {
 		return Prompt{}, err
 	}
 
-	p := Prompt{Method: u.method(m)}
+	p := Prompt{Method: u.methodOrFirst(method)}
 	switch p.Method.Type() {
+	case mfchf.TypeHOTP:
+		// An HOTP token needs nothing from the service to show its next code.
 	case mfchf.TypeTOTP:
 		p.AnchorAt = mfchf.NextAnchor(s.Now()).UTC()
 	case mfchf.TypeHSHA1:
-		p.Challenge = u.Challenge // the real one for a disabled account too, or disabling would show
+		// A disabled account keeps showing its real challenge. A change to a made-up challenge would
+		// reveal that the account had been disabled.
+		p.Challenge = u.Challenge
 	case mfchf.TypeOOBA:
 		var period throttle.Period
-		if send {
+		if sendCode {
 			var dueAt time.Time
 			period, dueAt, err = s.sendLoginCode(ctx, c, u, p.Method, ticket.Known())
 			p.TooSoon = dueAt.IsZero()
 			if !p.TooSoon {
-				floor, shared = sendFloor, dueAt.Sub(began)
+				floor = sendFloor
+				sharedWork = dueAt.Sub(began)
 			}
 		} else {
-			period, err = s.throttle.Period(ctx, channel(u.owner, p.Method))
+			period, err = s.throttle.Period(ctx, loginCodeChannel(u.throttleID, p.Method))
 		}
 		p.ExpiresIn = max(period.Expires.Sub(s.Now()), 0)
 		p.ResendAfter = min(max(period.Next.Sub(s.Now()), 0), p.ExpiresIn)
 	case mfchf.TypePasskey:
 		var challenge []byte
 		challenge, err = ticket.NewChallenge(ctx)
-		p.RequestOptions = s.o.Party.RequestOptions(challenge)
-	case mfchf.TypeHOTP:
+		p.RequestOptions = s.opts.Party.RequestOptions(challenge)
 	}
 	return p, err
-}
-
-// admitCheaply lets in a request that names someone, and proves nothing but perhaps a session.
-func (s *Service) admitCheaply(ctx context.Context, c Caller, u subject) (*throttle.Ticket, error) {
-	r := c.requestFor(u, throttle.Cheap)
-	if c.Session != "" {
-		if session, err := s.Session(ctx, c.Session); err == nil && session.UserID == u.ID {
-			r.Token = session.ThrottleToken()
-		}
-	}
-	return s.throttle.Admit(ctx, r)
 }

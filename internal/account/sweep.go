@@ -8,34 +8,57 @@ import (
 	"example.com/mfchf-gateway/internal/throttle"
 )
 
-// Sweep erases what has expired: rows of every kind, and mailed codes whose time
-// is over. Any number of replicas may sweep at once.
+// maxRecordsPerSweep is the most accounts whose expired codes one call of Sweep erases.
+const maxRecordsPerSweep = 1000
+
+// Sweep does the service's periodic clean-up. It erases expired e-mail and SMS codes from accounts'
+// records, and deletes the expired rows of every table. Any number of replicas may sweep at once.
+//
+// A failure in one part of the clean-up does not stop the other parts, and Sweep returns all the
+// errors joined. The exception is a database outage while codes are being erased, which ends the sweep.
 func (s *Service) Sweep(ctx context.Context) error {
-	usernames, err := s.db.ExpiredCodes(ctx, s.Now(), s.Now().Add(s.o.CodeLifetime+throttle.MaxSkew), 1000)
+	now := s.Now()
+	latestValidDeadline := now.Add(s.opts.CodeLifetime + throttle.MaxSkew)
+	usernames, err := s.db.ExpiredCodes(ctx, now, latestValidDeadline, maxRecordsPerSweep)
+	errs := []error{err}
 	for _, username := range usernames {
-		// One damaged record must not keep the others from being swept.
-		failure := s.db.WriteNoSync(ctx, func(tx *store.Tx) error { return s.expireCode(tx, username) })
-		if err = errors.Join(err, failure); errors.Is(failure, store.ErrUnavailable) {
-			return err
+		// Each account has its own transaction, so that one damaged record does not keep the other
+		// records from being swept.
+		err := s.db.WriteNoSync(ctx, func(tx *store.Tx) error { return s.eraseExpiredCodes(tx, username) })
+		errs = append(errs, err)
+		if errors.Is(err, store.ErrUnavailable) {
+			return errors.Join(errs...)
 		}
 	}
-	err = errors.Join(err, s.db.Sweep(ctx, s.Now()), s.throttle.Sweep(ctx), s.takeMix(ctx))
-	scrubErr := s.db.Scrub(ctx)
-	if errors.Is(scrubErr, store.ErrLogHeld) {
-		s.o.Log.WarnContext(ctx, "used offsets stay on disk", "cause", scrubErr)
-		return err
+	errs = append(errs, s.db.Sweep(ctx, s.Now()))
+	errs = append(errs, s.throttle.Sweep(ctx))
+	errs = append(errs, s.refreshDecoyMix(ctx))
+
+	err = s.db.Scrub(ctx)
+	if errors.Is(err, store.ErrLogHeld) {
+		s.opts.Log.WarnContext(ctx, "used offsets stay on disk", "cause", err)
+	} else {
+		errs = append(errs, err)
 	}
-	return errors.Join(err, scrubErr)
+	return errors.Join(errs...)
 }
 
-func (s *Service) expireCode(tx *store.Tx, username string) error {
-	a, err := tx.LockAccount(username)
+// eraseExpiredCodes removes the expired e-mail and SMS codes from one account's record. An expired
+// code still lies in a mailbox, and a thief who had both that code and its entry in the record could
+// attack the password alone.
+func (s *Service) eraseExpiredCodes(tx *store.Tx, username string) error {
+	account, err := tx.LockAccount(username)
 	if err != nil {
 		return err
 	}
-	u, err := parseRecord(tx.WithRecord(a))
+	account, err = tx.WithRecord(account)
 	if err != nil {
 		return err
 	}
-	return tx.Swap(u.Account, Revision(s.believe(u.record).Expire(s.Now())))
+	record, err := parseRecord(account)
+	if err != nil {
+		return err
+	}
+	record = s.clampCodeDeadlines(record).Expire(s.Now())
+	return tx.Swap(account, Revision(record))
 }

@@ -11,41 +11,54 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// ParseHMACKey reads a YubiKey's key in hex, with or without separators.
+// ParseHMACKey parses a YubiKey's HMAC key, which must be 20 bytes in hex. Spaces, colons, hyphens
+// and a leading "0x" are ignored.
 func ParseHMACKey(typed Secret) (mfchf.Key, error) {
-	digits := strings.NewReplacer(":", "", "-", "").Replace(strings.Join(strings.Fields(string(typed)), ""))
+	digits := strings.Join(strings.Fields(string(typed)), "")
+	digits = strings.NewReplacer(":", "", "-", "").Replace(digits)
 	key, err := hex.DecodeString(strings.TrimPrefix(digits, "0x"))
 	if err != nil || (mfchf.HSHA1{Key: key}).Check() != nil {
-		return nil, refusal.New(refusal.HMACKeyMalformed, "the HMAC key must be 20 random bytes, as 40 hex digits").In(refusal.KeyField)
+		return nil, refusal.New(refusal.HMACKeyMalformed,
+			"the HMAC key must be 20 random bytes, as 40 hex digits").In(refusal.KeyField)
 	}
 	return key, nil
 }
 
-// parseRandomHMACKey is ParseHMACKey for a new factor, whose owner can still choose a better key.
+// parseRandomHMACKey parses a YubiKey's HMAC key in hex, and refuses a key that is easy to guess.
+// Use parseRandomHMACKey when a YubiKey is being enrolled, since its owner can still choose a better key.
 func parseRandomHMACKey(typed Secret) (mfchf.Key, error) {
 	key, err := ParseHMACKey(typed)
-	if err == nil && GuessableKey(key) {
-		return nil, refusal.New(refusal.HMACKeyGuessable, "this HMAC key follows a pattern or is a published example, so it would protect nothing; give none, and a random one is made").In(refusal.KeyField)
+	if err != nil {
+		return nil, err
 	}
-	return key, err
+	if GuessableKey(key) {
+		return nil, refusal.New(refusal.HMACKeyGuessable,
+			"this HMAC key follows a pattern or is a published example, so it would protect nothing; "+
+				"give none, and a random one is made").In(refusal.KeyField)
+	}
+	return key, nil
 }
 
-// GuessableKey reports whether a token's key follows a pattern, or is an example from a manual.
-// With such a key, a thief who has the database needs only one hash for each guess at the
-// password. A key that passes may still not be random: no test can show that.
+// GuessableKey reports whether the key of an HOTP token, a TOTP app or a YubiKey follows a pattern,
+// or is an example from a manual. A thief who has the database and guesses the key needs only one
+// hash for each guess at the password, so the factor would add no protection.
+//
+// A result of false does not prove that the key is random. No test can prove that.
 func GuessableKey(key mfchf.Key) bool {
 	inBase32 := base32.StdEncoding.WithPadding(base32.NoPadding).EncodeToString(key)
-	// The test keys of RFC 2202, 4226 and 6238 are patterns. These examples, from the
-	// documentation of the otpauth URI, are not.
-	published := slices.ContainsFunc([]string{"JBSWY3DPEHPK3PXP", "HXDMVJECJJWSRB3HWIZR4IFUGFTMXBOZ"}, func(example string) bool {
+	// These two keys are examples from the documentation of the otpauth URI. The test keys of RFC 2202,
+	// 4226 and 6238 need not be listed, because they follow patterns and are caught below.
+	examples := []string{"JBSWY3DPEHPK3PXP", "HXDMVJECJJWSRB3HWIZR4IFUGFTMXBOZ"}
+	published := slices.ContainsFunc(examples, func(example string) bool {
 		return strings.HasPrefix(inBase32, example)
 	})
 	return published || followsPattern(key) || followsPattern([]byte(inBase32))
 }
 
-// followsPattern reports whether two in five of the symbols can be predicted from those before
-// them: by continuing a run, as in 1111 or 1234, or by repeating an earlier pair. That holds for
-// about one random 20-byte key in a billion.
+// followsPattern reports whether at least 40% of the symbols can be predicted from the symbols
+// before them. A symbol is predictable if it continues a run, as in 1111 or 1234, or if it completes
+// a pair of symbols that has appeared earlier. About one random 20-byte key in a billion is wrongly
+// reported as a pattern.
 func followsPattern(symbols []byte) bool {
 	predicted := 0
 	for i := 2; i < len(symbols); i++ {

@@ -35,7 +35,7 @@ func TestRandomKeysAreNotGuessable(t *testing.T) {
 	random := rand.NewChaCha8([32]byte{})
 	for n := range 30_000 {
 		key := make([]byte, []int{10, 20, 64}[n%3])
-		_, _ = random.Read(key) // it never fails
+		_, _ = random.Read(key) // ChaCha8.Read never returns an error.
 		if GuessableKey(key) {
 			t.Errorf("%x was taken for a pattern", key)
 		}

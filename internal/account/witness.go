@@ -2,7 +2,6 @@ package account
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"encoding/hex"
 	"strings"
@@ -12,89 +11,128 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// A Witness proves a second factor: by a fresh code, of the account's first factor
-// unless Method names another, or by a passkey.
+// maxCodeBytes is the longest code that a request may hold. The limit leaves room for a YubiKey's
+// response in hex, even if it is typed in full-width characters and with spaces.
+const maxCodeBytes = 512
+
+// A Witness is what a user gives to prove that they have their second factor: either an unused code
+// or a passkey's response.
 type Witness struct {
+	// Method says which of the account's factors the code comes from. An empty Method means the
+	// account's first factor.
 	Method Method
 	mfchf.Witness
-	// Assertion and, at enrolment, Credential are WebAuthn's JSON.
+	// Assertion is the JSON that the browser returns after signing a challenge with a passkey.
+	// Credential is the JSON that the browser returns after creating a passkey, and is needed only
+	// at enrolment.
 	Assertion, Credential Secret
 }
 
-// method is the one that the request asks for, or empty.
-func (w Witness) method() Method {
+// requestedMethod returns the method that the user is authenticating with. The result is empty if
+// the user gave a code without naming a method.
+func (w Witness) requestedMethod() Method {
 	if w.Assertion != "" {
 		return Passkey
 	}
 	return w.Method
 }
 
-// check looks only at what holds for every factor. A code of the wrong shape is simply
-// wrong, or the answer would depend on the account.
-func (w Witness) check() error {
-	hasCode, hasPasskey := strings.TrimSpace(string(w.Code)) != "", w.Assertion != "" || w.Credential != ""
+// validate refuses a request that has both a code and a passkey's response, or neither, or a code
+// that is too long. validate does not check that the code has the right format for the account's
+// factor, because such a refusal would reveal something about the account. A code in the wrong
+// format fails later, like any wrong code.
+func (w Witness) validate() error {
+	hasCode := strings.TrimSpace(string(w.Code)) != ""
+	hasPasskey := w.Assertion != "" || w.Credential != ""
 	switch {
 	case hasCode && hasPasskey:
 		return refusal.New(refusal.BadRequest, "give either code or assertion, not both").In(refusal.CodeField)
 	case !hasCode && !hasPasskey:
 		return refusal.New(refusal.CodeMissing, "code is missing").In(refusal.CodeField)
-	case len(w.Code) > maxCode || len(w.Next) > maxCode:
-		return refusal.New(refusal.CodeTooLong, "a code is longer than %d bytes", maxCode).In(refusal.CodeField)
+	case len(w.Code) > maxCodeBytes || len(w.Next) > maxCodeBytes:
+		return refusal.New(refusal.CodeTooLong, "a code is longer than %d bytes", maxCodeBytes).In(refusal.CodeField)
 	}
 	return nil
 }
 
-// A testimony is a witness on its way through an attempt.
-type testimony struct {
-	Witness
-	// These are set by screen, for a passkey whose signature is good.
+// A factorResponse is the code or passkey response that a user gave, together with the state that is
+// kept about a passkey response while one attempt is being checked.
+type factorResponse struct {
+	given Witness
+	// assertion is the parsed passkey response, and credential is the stored passkey that the
+	// response names. The precheck method sets both. For a typed code, assertion stays nil.
 	assertion  *passkey.Assertion
 	credential passkey.Credential
-	answered   bool
+	// challengeUsed is true once this attempt has used up the passkey's challenge. If the attempt
+	// starts again after a conflict, it must not try to use up the challenge a second time.
+	challengeUsed bool
 }
 
-// screen names the passkey whose signature is on a challenge that is still open. A
-// replayed assertion is junk, so it cannot run up that passkey's count.
-func (t *testimony) screen(ctx context.Context, a *attempt) (bearer string, err error) {
-	if t.Assertion == "" {
+// precheck verifies that a passkey response is signed by one of the user's passkeys, over a challenge
+// that has not been used yet. throttleToken then names that passkey to the throttle. A replayed
+// response fails here, so replays cannot add to the passkey's count of failures.
+//
+// For a typed code, precheck does nothing.
+func (r *factorResponse) precheck(ctx context.Context, a *attempt) (throttleToken string, err error) {
+	if r.given.Assertion == "" {
 		return "", nil
 	}
-	if t.assertion, err = passkey.ParseAssertion(t.Assertion); err != nil {
+	s := a.service
+	r.assertion, err = passkey.ParseAssertion(r.given.Assertion)
+	if err != nil {
 		return "", err
 	}
-	t.credential.ID = t.assertion.CredentialID
-	t.credential.PublicKey, err = a.db.PasskeyKey(ctx, a.who.owner, t.credential.ID)
-	if err := cmp.Or(a.throttle.CheckChallenge(ctx, a.who.owner, t.assertion.Challenge), err); err != nil {
+	// Both lookups run before either error is returned, so that the timing does not show whether the
+	// account has this passkey.
+	publicKey, keyErr := s.db.PasskeyKey(ctx, a.user.throttleID, r.assertion.CredentialID)
+	challengeErr := s.throttle.CheckChallenge(ctx, a.user.throttleID, r.assertion.Challenge)
+	if challengeErr != nil {
+		return "", challengeErr
+	}
+	if keyErr != nil {
+		return "", keyErr
+	}
+	r.credential = passkey.Credential{ID: r.assertion.CredentialID, PublicKey: publicKey}
+	if err := s.opts.Party.Verify(r.assertion, r.credential, r.assertion.Challenge); err != nil {
 		return "", err
 	}
-	return "passkey " + string(t.credential.ID), a.o.Party.Verify(t.assertion, t.credential, t.assertion.Challenge)
+	return "passkey " + string(r.credential.ID), nil
 }
 
-// factor returns the record meaning the factor that is testified to, or nil if there
-// is none, and the witness as the library takes it.
-func (t *testimony) factor(ctx context.Context, a *attempt) (*mfchf.Record, mfchf.Witness, error) {
-	if t.assertion == nil {
-		m := a.who.method(a.method)
-		if m == Passkey { // its secret, typed as a code, would skip the signature
-			return nil, t.Witness.Witness, nil
+// resolve returns the account's factor that the response is for, and the response in the form that
+// package mfchf verifies. factor is nil if the account has no such factor. For a passkey, resolve also
+// uses up the challenge, so that the same response cannot be used again.
+func (r *factorResponse) resolve(
+	ctx context.Context, a *attempt,
+) (factor *mfchf.Record, witness mfchf.Witness, err error) {
+	if r.assertion == nil {
+		method := a.user.methodOrFirst(a.method)
+		if method == Passkey {
+			// A typed code never matches a passkey. Otherwise someone who had learnt the passkey's fixed
+			// secret could type the secret as a code, and log in without a signature.
+			return nil, r.given.Witness, nil
 		}
-		return factorOf(a.who.record, m), t.Witness.Witness, nil
+		return findFactor(a.user.record, method), r.given.Witness, nil
 	}
-	w := mfchf.Witness{Code: Secret(hex.EncodeToString(t.assertion.Secret))}
-	if !t.answered {
-		if err := a.throttle.SpendChallenge(ctx, a.who.owner, t.assertion.Challenge); err != nil {
-			return nil, w, err
+
+	witness = mfchf.Witness{Code: Secret(hex.EncodeToString(r.assertion.Secret))}
+	if !r.challengeUsed {
+		if err := a.service.throttle.SpendChallenge(ctx, a.user.throttleID, r.assertion.Challenge); err != nil {
+			return nil, witness, err
 		}
-		t.answered = true
+		r.challengeUsed = true
 	}
-	if a.who.record == nil {
-		return nil, w, nil
+	if a.user.record == nil {
+		return nil, witness, nil
 	}
-	// The record authenticates its copy of the public key; the table does not.
-	for _, f := range a.who.record.Factors() {
-		if c := passkey.ParseCredential(f.Credential()); bytes.Equal(c.ID, t.credential.ID) && bytes.Equal(c.PublicKey, t.credential.PublicKey) {
-			return f, w, nil
+	// The signature was checked with a public key from the passkeys table, which someone with write
+	// access to the database could replace unnoticed. The record's copy of the key is protected
+	// against tampering, so the two copies must match.
+	for _, candidate := range a.user.record.Factors() {
+		inRecord := passkey.ParseCredential(candidate.Credential())
+		if bytes.Equal(inRecord.ID, r.credential.ID) && bytes.Equal(inRecord.PublicKey, r.credential.PublicKey) {
+			return candidate, witness, nil
 		}
 	}
-	return nil, w, nil
+	return nil, witness, nil
 }
