@@ -8,25 +8,31 @@ import (
 )
 
 const (
-	// ProtocolPrefix begins OpenID's routes, which other sites post to. None acts on a cookie in a post.
+	// ProtocolPrefix is the path prefix of the OpenID Connect endpoints. They are exempt from the cross-origin
+	// check, because other sites must post to them. The exemption is safe because none of them acts on a
+	// cookie in a post.
 	ProtocolPrefix = "/oidc/"
-	// AuthorizePath is where an app sends someone to log in.
+	// AuthorizePath is the OpenID Connect authorization endpoint, to which an app sends a user to log in.
 	AuthorizePath = ProtocolPrefix + "authorize"
-	// Again is the query that has the login page ask even someone who is logged in.
+	// Again is the query parameter that makes the login page ask for credentials even if the user is already
+	// logged in.
 	Again = "again"
 )
 
-// AskingApp returns the name of the app that a return address leads to, or "".
+// AskingApp returns the name of the app whose OpenID Connect authorization request is in returnTo. It returns
+// "" if returnTo is not such a request, or names an unknown app.
 func (s *Site) AskingApp(returnTo string) string {
 	query, ok := strings.CutPrefix(returnTo, AuthorizePath+"?")
 	if !ok {
 		return ""
 	}
-	parameters, _ := url.ParseQuery(query) // the route refuses what this skips
+	// A parse error can be ignored here, because the authorization endpoint refuses a malformed query.
+	parameters, _ := url.ParseQuery(query)
 	return s.AppNames[parameters.Get("client_id")]
 }
 
-// LoginAgain returns the address of the login page, with a name filled in.
+// LoginAgain returns the URL of the login page, with the return address and, if it is valid, the username
+// filled in. If loggedIn is true, the URL makes the page ask for credentials despite the existing session.
 func LoginAgain(returnTo, username string, loggedIn bool) string {
 	query := url.Values{}
 	if name, err := account.Username(username); err == nil {

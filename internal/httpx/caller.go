@@ -14,24 +14,31 @@ import (
 	"example.com/mfchf-gateway/internal/throttle"
 )
 
-// addressExtractor reads X-Forwarded-For from the right, for as long as each hop is a
-// trusted proxy.
+// addressExtractor returns the function that finds a request's IP address. The function starts at
+// the TCP peer, and moves through X-Forwarded-For from right to left for as long as the address
+// reached so far is a trusted proxy. A caller therefore cannot choose its own address.
 func addressExtractor(proxies []netip.Prefix) echo.IPExtractor {
+	isTrustedProxy := func(address netip.Addr) bool {
+		asIPv6 := netip.AddrFrom16(address.As16())
+		return slices.ContainsFunc(proxies, func(p netip.Prefix) bool { return p.Contains(address) || p.Contains(asIPv6) })
+	}
 	return func(r *http.Request) string {
-		client, _ := parseHop(r.RemoteAddr) // clients without an address share a limit
+		// All callers whose address cannot be parsed get the zero address, and so share one rate limit.
+		caller, _ := parseHop(r.RemoteAddr)
 		hops := strings.Split(strings.Join(r.Header.Values("X-Forwarded-For"), ","), ",")
 		for _, hop := range slices.Backward(hops) {
-			before, ok := parseHop(hop)
-			if !ok || !slices.ContainsFunc(proxies, func(p netip.Prefix) bool { return p.Contains(client) || p.Contains(netip.AddrFrom16(client.As16())) }) {
+			forwardedFor, ok := parseHop(hop)
+			if !ok || !isTrustedProxy(caller) {
 				break
 			}
-			client = before
+			caller = forwardedFor
 		}
-		return client.String()
+		return caller.String()
 	}
 }
 
-// parseHop reads an address as proxies write it: some add a port, brackets or quotes.
+// parseHop parses one entry of X-Forwarded-For as an IP address. It accepts the port, brackets and quotes that
+// some proxies add.
 func parseHop(hop string) (netip.Addr, bool) {
 	hop = strings.Trim(hop, " \t\"")
 	if withPort, err := netip.ParseAddrPort(hop); err == nil {
@@ -41,43 +48,69 @@ func parseHop(hop string) (netip.Addr, bool) {
 	return address.Unmap().WithZone(""), err == nil
 }
 
-const onPagesKey, saveResultKey = "on pages", "save result"
+// onPagesKey and saveResultKey are keys of values in a request's echo.Context.
+const (
+	onPagesKey    = "on pages"
+	saveResultKey = "save result"
+)
 
-// FromOurForm marks the request as a post of one of our own forms.
+// FromOurForm marks the request as a post of one of this service's own HTML forms.
 func FromOurForm(c echo.Context) { c.Set(onPagesKey, true) }
 
-// WithPageState marks the request as a post that has been counted against its limit, and has a
-// page state. save will be called inside the transaction that commits the request's result.
+// WithPageState registers save to be called inside the transaction that commits the request's
+// result, so that the pages can store the result atomically. It also marks the request as already
+// counted against the caller's rate limit, so the request must have been counted before this call.
 func WithPageState(c echo.Context, save func(*store.Tx, account.Result) error) {
 	c.Set(saveResultKey, save)
 }
 
-// Caller says where a request came from.
+// Caller describes the sender of a request for package account: its IP address, its software, and
+// the session and browser tokens that it sent.
 func (s *Site) Caller(c echo.Context) account.Caller {
-	address, _ := netip.ParseAddr(c.RealIP()) // clients without one share a limit
+	// All callers whose address cannot be parsed get the zero address, and so share one rate limit.
+	address, _ := netip.ParseAddr(c.RealIP())
 	saveResult, _ := c.Get(saveResultKey).(func(*store.Tx, account.Result) error)
-	client := account.Caller{
-		IsBrowser: s.isBrowser(c),
-		Origin:    throttle.Origin{Address: address, Browser: s.browserCookie(c).Read(c)},
-		Name:      deviceName(c.Request().UserAgent()), OnPages: c.Get(onPagesKey) != nil, Paid: saveResult != nil, SaveResult: saveResult,
-		Session: cmp.Or(Current(c).Token, Bearer(c), s.SessionCookie(c).Read(c)),
+	caller := account.Caller{
+		Origin:     throttle.Origin{Address: address, Browser: s.browserCookie(c).Read(c)},
+		Name:       deviceName(c.Request().UserAgent()),
+		Session:    cmp.Or(Current(c).Token, Bearer(c), s.SessionCookie(c).Read(c)),
+		IsBrowser:  s.isBrowser(c),
+		OnPages:    c.Get(onPagesKey) != nil,
+		Paid:       saveResult != nil,
+		SaveResult: saveResult,
 	}
-	if isPage(c.Request()) { // only the pages set the session cookie
-		client.Replaces = s.cookieTokens(c)
+	if isPage(c.Request()) {
+		// Only the pages set the session cookie, so only a login on the pages replaces the cookie's session.
+		caller.Replaces = s.cookieTokens(c)
 	}
-	return client
+	return caller
 }
 
-// deviceName describes a device in our own words, so that no header is stored.
+// deviceName turns a User-Agent header into a label such as "Firefox on Linux". The label is built
+// from fixed words, so that no text that the caller chose is ever stored.
 func deviceName(userAgent string) string {
-	first := func(fallback string, marksAndNames ...string) string {
-		for i := 0; i < len(marksAndNames); i += 2 {
-			if strings.Contains(userAgent, marksAndNames[i]) {
-				return marksAndNames[i+1]
+	type label struct{ substring, text string }
+	firstMatch := func(labels []label, fallback string) string {
+		for _, l := range labels {
+			if strings.Contains(userAgent, l.substring) {
+				return l.text
 			}
 		}
 		return fallback
 	}
-	return first("An app", "Edg", "Edge", "Firefox", "Firefox", "Chrom", "Chrome", "Safari", "Safari") +
-		first("", "Android", " on Android", "iPhone", " on iPhone", "iPad", " on iPad", "Windows", " on Windows", "Mac OS", " on macOS", "Linux", " on Linux")
+	browsers := []label{
+		{substring: "Edg", text: "Edge"},
+		{substring: "Firefox", text: "Firefox"},
+		{substring: "Chrom", text: "Chrome"},
+		{substring: "Safari", text: "Safari"},
+	}
+	systems := []label{
+		{substring: "Android", text: " on Android"},
+		{substring: "iPhone", text: " on iPhone"},
+		{substring: "iPad", text: " on iPad"},
+		{substring: "Windows", text: " on Windows"},
+		{substring: "Mac OS", text: " on macOS"},
+		{substring: "Linux", text: " on Linux"},
+	}
+	return firstMatch(browsers, "An app") + firstMatch(systems, "")
 }

@@ -14,14 +14,16 @@ import (
 	"example.com/mfchf-gateway/internal/throttle"
 )
 
-// A Cookie is one of ours, by its name and scope.
+// A Cookie reads and writes one of this service's cookies. It holds the cookie's name and scope, but not its
+// value.
 type Cookie struct {
 	name, domain string
 	secure       bool
 }
 
-// newCookie takes the strongest prefix that fits. With __Host-, no sibling
-// domain can plant a cookie of the same name.
+// newCookie returns the Cookie with the given name and domain. On HTTPS, the name gets the prefix __Host-,
+// which stops a sibling domain from planting a cookie of the same name. A cookie with a domain cannot have
+// that prefix, and gets __Secure- instead.
 func (s *Site) newCookie(c echo.Context, name, domain string) Cookie {
 	secure := c.IsTLS() || strings.HasPrefix(s.PublicURL, "https://")
 	switch {
@@ -30,26 +32,28 @@ func (s *Site) newCookie(c echo.Context, name, domain string) Cookie {
 	case secure:
 		name = "__Secure-" + name
 	}
-	return Cookie{name, domain, secure}
+	return Cookie{name: name, domain: domain, secure: secure}
 }
 
-// SessionCookie holds the session's token.
+// SessionCookie returns the cookie that holds the session token.
 func (s *Site) SessionCookie(c echo.Context) Cookie {
 	return s.newCookie(c, "mfchf_session", s.CookieDomain)
 }
 
-// DeviceCookie is one for each user, so that people can share a browser. It is
-// never shared with the other hosts of cookie_domain.
+// DeviceCookie returns the cookie that holds a user's trusted-device token. Each username has its own cookie,
+// so that several people can share a browser. The cookie is never sent to other hosts, even if the setting
+// cookie_domain shares the session cookie with them.
 func (s *Site) DeviceCookie(c echo.Context, username string) Cookie {
 	sum := sha256.Sum256([]byte(username))
 	return s.newCookie(c, fmt.Sprintf("mfchf_device_%x", sum[:6]), "")
 }
 
-// PageStateCookie holds one half of the key under which the browser's page states are encrypted.
+// PageStateCookie returns the cookie that holds one half of the key that encrypts the browser's page states
+// (its stored progress through the forms). The other half is in a form field.
 func (s *Site) PageStateCookie(c echo.Context) Cookie { return s.newCookie(c, "mfchf_flow", "") }
 
-// Ensure returns the cookie's value. If the request lacks the cookie, Ensure first gives it
-// a random one, which lasts until the browser closes.
+// Ensure returns the cookie's value. If the request has no such cookie, Ensure generates a random value, and
+// sets it as a cookie that lasts until the browser closes.
 func (k Cookie) Ensure(c echo.Context) account.Secret {
 	if value := k.Read(c); value != "" {
 		return value
@@ -60,7 +64,7 @@ func (k Cookie) Ensure(c echo.Context) account.Secret {
 	return value
 }
 
-// Read returns "" if the request lacks the cookie.
+// Read returns the cookie's value in the request, or "" if the request has no such cookie.
 func (k Cookie) Read(c echo.Context) account.Secret {
 	found, err := c.Cookie(k.name)
 	if err != nil {
@@ -69,9 +73,10 @@ func (k Cookie) Read(c echo.Context) account.Secret {
 	return account.Secret(found.Value)
 }
 
-// Set puts the cookie in the answer.
+// Set adds the cookie to the response. With a lifetime of zero, the cookie lasts until the browser closes.
 func (k Cookie) Set(c echo.Context, value account.Secret, lifetime time.Duration) {
-	// One from before cookie_domain was set would be sent beside the new one.
+	// The browser may hold a host-only cookie of this name from before cookie_domain was set. Delete that
+	// cookie, or the browser would send both.
 	if k.domain != "" && len(c.Request().CookiesNamed(k.name)) > 0 {
 		c.SetCookie(&http.Cookie{Name: k.name, Path: "/", MaxAge: -1, Secure: k.secure})
 	}
@@ -81,17 +86,21 @@ func (k Cookie) Set(c echo.Context, value account.Secret, lifetime time.Duration
 	})
 }
 
-// Clear has the browser forget the cookie.
+// Clear tells the browser to delete the cookie.
 func (k Cookie) Clear(c echo.Context) { k.Set(c, "", -time.Second) }
 
-// browserCookie holds the tokens by which accounts know a browser that has logged in to them.
-// A token gives the browser a count of failures of its own, and skips no factor.
+// browserCookie returns the cookie that holds the browser's tokens: one for each account that the browser has
+// logged in to. A browser with such a token has its own count of failed logins for that account. The token
+// does not replace the password or the second factor.
 func (s *Site) browserCookie(c echo.Context) Cookie { return s.newCookie(c, "mfchf_browser", "") }
 
-// browserLifetime is the longest that browsers keep a cookie. Each account forgets its token sooner.
+// browserLifetime is the lifetime of the cookie that holds browser tokens, and is the longest that browsers
+// allow. The tokens in the cookie expire sooner on the server.
 const browserLifetime = 400 * 24 * time.Hour
 
-// isBrowser is false for a backend, which must get no cookie: its one jar would hold all its users.
+// isBrowser reports whether the request appears to come from a browser rather than from an app's backend. A
+// backend must not be given browser tokens, because one cookie jar would then collect the tokens of all its
+// users.
 func (s *Site) isBrowser(c echo.Context) bool {
 	r := c.Request()
 	return r.Header.Get("Sec-Fetch-Site") != "" || isPage(r) || s.browserCookie(c).Read(c) != ""
@@ -99,7 +108,8 @@ func (s *Site) isBrowser(c echo.Context) bool {
 
 func isPage(r *http.Request) bool { return strings.HasPrefix(r.URL.Path, "/ui/") }
 
-// SetBrowserToken gives the browser the token that a login made for it, if the login made one.
+// SetBrowserToken adds a token to the cookie by which accounts recognise a browser that has logged in before.
+// It does nothing if token is empty.
 func (s *Site) SetBrowserToken(c echo.Context, token account.Secret) {
 	if token == "" {
 		return

@@ -20,7 +20,8 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// An Enrollment is what an app or a page shows of a new factor.
+// An Enrollment holds what a user needs in order to set up a new second factor, encoded for the JSON API and
+// the pages. Which fields are set depends on the type of the factor.
 type Enrollment struct {
 	ID         string `json:"enrollment_id"`
 	ExpiresIn  int    `json:"expires_in"`
@@ -34,51 +35,68 @@ type Enrollment struct {
 	RequestOptions  json.RawMessage `json:"request_options,omitempty"`
 }
 
-// DescribeEnrollment encodes a new factor's key for its token.
-func (s *Site) DescribeEnrollment(e account.Enrollment) (a Enrollment, err error) {
+// DescribeEnrollment encodes a new factor's key in the form that the user's device needs: hex for
+// a YubiKey; base32, a URI and a QR code for an authenticator app; and WebAuthn options for a passkey.
+func (s *Site) DescribeEnrollment(e account.Enrollment) (Enrollment, error) {
 	if s.Demo != nil {
 		s.Demo.Enrolled(e)
 	}
-	a = Enrollment{ID: string(e.ID), ExpiresIn: Seconds(e.ExpiresIn)}
+	described := Enrollment{ID: string(e.ID), ExpiresIn: Seconds(e.ExpiresIn)}
 	switch e.Factor {
 	case mfchf.TypeHSHA1:
-		a.Key, a.Challenge = hex.EncodeToString(e.Key), hex.EncodeToString(e.Challenge)
+		described.Key = hex.EncodeToString(e.Key)
+		described.Challenge = hex.EncodeToString(e.Challenge)
 	case mfchf.TypeHOTP, mfchf.TypeTOTP:
-		a.Secret = base32.StdEncoding.WithPadding(base32.NoPadding).EncodeToString(e.Key)
-		a.OTPAuthURI = otpauthURI(e.Factor, s.Issuer, e.Username, a.Secret)
-		a.QR, err = qrDataURI(a.OTPAuthURI)
+		described.Secret = base32.StdEncoding.WithPadding(base32.NoPadding).EncodeToString(e.Key)
+		described.OTPAuthURI = otpauthURI(e.Factor, s.Issuer, e.Username, described.Secret)
+		qrCode, err := qrDataURI(described.OTPAuthURI)
+		if err != nil {
+			return Enrollment{}, fmt.Errorf("drawing the QR code: %w", err)
+		}
+		described.QR = qrCode
 	case mfchf.TypePasskey:
-		a.CreationOptions, a.RequestOptions = e.CreationOptions, e.RequestOptions
+		described.CreationOptions = e.CreationOptions
+		described.RequestOptions = e.RequestOptions
 	case mfchf.TypeOOBA:
 	}
-	return a, err
+	return described, nil
 }
 
-// otpauthURI uses the only parameters that every app honours: SHA-1, 6 digits, 30 seconds.
+// otpauthURI returns the otpauth: URI that sets up an authenticator app. The URI always asks for
+// SHA-1, 6 digits and 30 seconds, because those are the only parameters that every app supports.
 func otpauthURI(factor mfchf.Type, issuer, username, secret string) string {
-	escape := func(s string) string { return strings.ReplaceAll(url.QueryEscape(s), "+", "%20") } // apps show a + as it is
-	// A label need only be recognised, and a QR code holds only so much.
+	// A space is written as %20, because authenticator apps display a + literally.
+	escape := func(s string) string { return strings.ReplaceAll(url.QueryEscape(s), "+", "%20") }
+	// Shorten a long username so that the URI fits in a QR code. The user only needs to recognise the label.
 	if name := []rune(username); len(name) > 64 {
 		username = string(name[:63]) + "…"
 	}
-	// Apps split the label at its first colon, escaped or not, and some refuse a
-	// prefix that differs from the parameter. So such an issuer goes there alone.
+	// Apps split the label at its first colon, even an escaped colon, and some refuse a label whose
+	// prefix differs from the issuer parameter. So an issuer that contains a colon is left out of
+	// the label, and appears only in the parameter.
 	label := escape(issuer) + ":" + escape(username)
 	if strings.Contains(issuer, ":") {
 		label = escape(strings.ReplaceAll(username, ":", " "))
 	}
-	kind, timing := "totp", "period=30"
+	kind := "totp"
+	timing := "period=30"
 	if factor == mfchf.TypeHOTP {
-		kind, timing = "hotp", "counter=0"
+		kind = "hotp"
+		timing = "counter=0"
 	}
-	return fmt.Sprintf("otpauth://%s/%s?secret=%s&issuer=%s&algorithm=SHA1&digits=6&%s", kind, label, secret, escape(issuer), timing)
+	return fmt.Sprintf("otpauth://%s/%s?secret=%s&issuer=%s&algorithm=SHA1&digits=6&%s",
+		kind, label, secret, escape(issuer), timing)
 }
 
+// qrDataURI returns a QR code of text, as a PNG image in a data: URL.
 func qrDataURI(text string) (string, error) {
-	// Scanners need a quiet zone of four modules.
-	const pixels, margin = 6, 4
+	// pixels is the width of one module (square) of the QR code.
+	const pixels = 6
+	// margin is the width in modules of the blank border that scanners need around a QR code.
+	const margin = 4
 	code, err := qr.Encode(text, qr.M, qr.Auto)
 	if err != nil {
+		// A long text may still fit at the lowest level of error correction.
 		code, err = qr.Encode(text, qr.L, qr.Auto)
 	}
 	if err != nil {

@@ -15,41 +15,50 @@ import (
 )
 
 const (
-	// MaxBody is the largest request body.
+	// MaxBody is the size limit of a request's body, in bytes.
 	MaxBody = 128 << 10
-	// RequestTimeout bounds the wait for a worker.
+	// RequestTimeout is the deadline of a request's context. It limits how long a login can wait for a hashing
+	// worker.
 	RequestTimeout = 30 * time.Second
 )
 
-const quiet = "quiet"
+// quietKey is the key in a request's echo.Context that lowers the request's log line to the debug level.
+const quietKey = "quiet"
 
-// Quietly logs a route's requests only at the debug level.
+// Quietly is middleware that makes a route's requests appear in the log only at the debug level.
 func Quietly(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		c.Set(quiet, true)
+		c.Set(quietKey, true)
 		return next(c)
 	}
 }
 
-// logRequest logs the route's pattern, never the URL: an invite travels in a query.
+// logRequest is middleware that logs one line for each request. It logs the route's pattern rather than the
+// URL, because the query of an invitation link holds a secret token.
 func (s *Site) logRequest(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		began := time.Now()
-		if err := recovering(next, c); err != nil {
+		if err := callAndRecover(next, c); err != nil {
 			c.Error(err)
 		}
 		level := slog.LevelInfo
-		if path := c.Path(); path == "/healthz" || path == "/readyz" || path == "/session" || c.Get(quiet) != nil {
-			level = slog.LevelDebug // these are called all the time
+		route := c.Path()
+		if route == "/healthz" || route == "/readyz" || route == "/session" || c.Get(quietKey) != nil {
+			// Health checks, forward auth and static files are requested so often that they would flood the log.
+			level = slog.LevelDebug
 		}
 		s.Log.LogAttrs(c.Request().Context(), level, "request",
-			slog.String("method", c.Request().Method), slog.String("route", c.Path()), slog.Int("status", c.Response().Status),
-			slog.String("client", c.RealIP()), slog.Int64("ms", time.Since(began).Milliseconds()))
+			slog.String("method", c.Request().Method),
+			slog.String("route", route),
+			slog.Int("status", c.Response().Status),
+			slog.String("client", c.RealIP()),
+			slog.Int64("ms", time.Since(began).Milliseconds()))
 		return nil
 	}
 }
 
-func recovering(next echo.HandlerFunc, c echo.Context) (err error) {
+// callAndRecover calls next, and turns a panic into an error that includes the stack trace.
+func callAndRecover(next echo.HandlerFunc, c echo.Context) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
@@ -72,7 +81,8 @@ func (s *Site) secureHeaders() echo.MiddlewareFunc {
 			for name, value := range headers {
 				c.Response().Header().Set(name, value)
 			}
-			// A proxy passes the answers of /session on as those of its app's host.
+			// /session gets no HSTS header. A forward-auth proxy passes responses of /session on to the
+			// browser, which would apply the header to the protected app's host.
 			if strings.HasPrefix(s.PublicURL, "https://") && c.Path() != "/session" {
 				c.Response().Header().Set("Strict-Transport-Security", "max-age=31536000")
 			}
@@ -81,10 +91,13 @@ func (s *Site) secureHeaders() echo.MiddlewareFunc {
 	}
 }
 
-// refuseCrossOrigin covers the JSON routes as well, since they take the cookie.
+// refuseCrossOrigin returns the middleware that prevents cross-site request forgery. The middleware covers the
+// JSON routes as well as the pages, because the JSON routes also accept the session cookie. Only the OpenID
+// Connect endpoints are exempt.
 func (s *Site) refuseCrossOrigin() (echo.MiddlewareFunc, error) {
 	protection := http.NewCrossOriginProtection()
-	if s.PublicURL != "" { // a proxy may have changed the Host header
+	if s.PublicURL != "" {
+		// A proxy may rewrite the Host header, so our own origin cannot always be recognised from that header.
 		if err := protection.AddTrustedOrigin(s.PublicURL); err != nil {
 			return nil, err
 		}
@@ -99,6 +112,8 @@ func (s *Site) refuseCrossOrigin() (echo.MiddlewareFunc, error) {
 	}, nil
 }
 
+// limitRequest is middleware that limits a request's body to MaxBody bytes, and its duration to
+// RequestTimeout.
 func limitRequest(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		r := c.Request()

@@ -12,7 +12,7 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// A Problem is an RFC 9457 problem document.
+// A Problem is the JSON body of an error response, in the format of RFC 9457.
 type Problem struct {
 	Type   string       `json:"type"`
 	Title  string       `json:"title"`
@@ -21,13 +21,19 @@ type Problem struct {
 	Detail string       `json:"detail"`
 }
 
-// ProblemFor returns the document with which the API answers a refusal.
+// ProblemFor returns the JSON body that the API sends for a refusal.
 func ProblemFor(e *refusal.Error) Problem {
 	status := Status(e.Code())
-	return Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Code: e.Code(), Detail: e.Error()}
+	return Problem{
+		Type:   "about:blank",
+		Title:  http.StatusText(status),
+		Status: status,
+		Code:   e.Code(),
+		Detail: e.Error(),
+	}
 }
 
-// Status is the one place where a refusal's code becomes an HTTP status.
+// Status returns the HTTP status for a refusal's code. No other function maps codes to statuses.
 func Status(code refusal.Code) int {
 	switch code {
 	case refusal.InvalidCredentials, refusal.InvalidSession:
@@ -53,8 +59,9 @@ func Status(code refusal.Code) int {
 	}
 }
 
-// Explain returns the refusal that the caller may be shown for any error, and sets the response
-// headers that go with the refusal. If the caller is not told the real cause, Explain logs it.
+// Explain converts any error into a refusal that is safe to show to the caller, and sets the response headers
+// that belong with the refusal, such as Retry-After. It logs internal errors and database failures, because
+// the caller is not shown their cause.
 func (s *Site) Explain(c echo.Context, err error) *refusal.Error {
 	e := asRefusal(err)
 	callerLeft := errors.Is(err, context.Canceled)
@@ -62,18 +69,23 @@ func (s *Site) Explain(c echo.Context, err error) *refusal.Error {
 		s.Log.Error("request failed", "route", c.Path(), "error", err)
 	}
 	header := c.Response().Header()
-	if e.Code() == refusal.Busy { // Under a flood, each idle connection would keep its buffers and its stack.
+	if e.Code() == refusal.Busy {
+		// Close the connection when the service is overloaded. In a flood of requests, idle
+		// connections would use up memory for their buffers and goroutine stacks.
 		header.Set("Connection", "close")
 	}
 	if e.RetryAfter > 0 {
 		header.Set("Retry-After", strconv.Itoa(Seconds(e.RetryAfter)))
 	}
-	if Status(e.Code()) == http.StatusUnauthorized { // RFC 9110, section 15.5.2, requires this header with a 401.
+	if Status(e.Code()) == http.StatusUnauthorized {
+		// RFC 9110, section 15.5.2, requires a WWW-Authenticate header in every 401 response.
 		header.Set("WWW-Authenticate", "Bearer")
 	}
 	return e
 }
 
+// asRefusal returns the refusal that err wraps, or the refusal for one of the HTTP server's own errors. Any
+// other error becomes a refusal that says only that something went wrong.
 func asRefusal(err error) *refusal.Error {
 	if e := refusal.Of(err); e != nil {
 		return e
@@ -89,7 +101,8 @@ func asRefusal(err error) *refusal.Error {
 	return refusal.New(refusal.ServiceFault, "something went wrong on our side; the cause is in the service's log")
 }
 
-// Unreadable turns a failure to read a request's body into a refusal.
+// Unreadable turns an error from reading a request's body into a refusal. An error that says the body is too
+// large is returned unchanged, so that the caller gets status 413.
 func Unreadable(err error) error {
 	if errors.As(err, new(*http.MaxBytesError)) {
 		return err
@@ -97,5 +110,6 @@ func Unreadable(err error) error {
 	return refusal.New(refusal.UnreadableBody, "the request's body could not be read")
 }
 
-// Seconds returns a duration in whole seconds. It rounds up, so that a caller who waits that long has waited enough.
+// Seconds returns a duration in whole seconds. It rounds up, so that a caller who waits for that many seconds
+// does not retry too early.
 func Seconds(d time.Duration) int { return int((d + time.Second - 1) / time.Second) }

@@ -9,9 +9,11 @@ import (
 	"strings"
 )
 
-// maxReturnAddress is the longest path and query.
+// maxReturnAddress is the size limit, in bytes, of the path and query of the URL that a user returns to after a login.
 const maxReturnAddress = 10 << 10
 
+// returnOrigins lists the origins to which a user may be sent after a login: this service's own
+// origin, and the origins that the operator allows.
 func (s *Site) returnOrigins() []string {
 	if s.PublicURL == "" {
 		return s.ReturnOrigins
@@ -19,64 +21,76 @@ func (s *Site) returnOrigins() []string {
 	return append([]string{s.PublicURL}, s.ReturnOrigins...)
 }
 
-// returnParts splits an address into an origin, which is ASCII and may be missing, and the rest.
+// returnParts splits a URL into two groups: an optional origin of ASCII characters, and the path, query and fragment.
 var returnParts = regexp.MustCompile(`^([A-Za-z]+://[A-Za-z0-9._:\[\]-]+)?([/?#].*)?$`)
 
-// ReturnAddress returns where an address leads, if that is a path here or on an allowed
-// origin, and otherwise "". The origin in it is the one that was checked, not the one
-// that was typed. An address that is too long leads to that origin's front page.
+// ReturnAddress validates a return_to parameter, and returns the URL to redirect to. It returns ""
+// unless address is a path on this service or a URL on an allowed origin, which prevents open redirects.
+//
+// The result contains the normalised origin that was validated, rather than the caller's spelling
+// of it. If the path and query are too long, the result is the origin's front page.
 func (s *Site) ReturnAddress(address string) string {
-	if packed, ok := strings.CutPrefix(address, packedMark); ok {
-		raw, _ := base64.RawURLEncoding.DecodeString(packed) // what is left is checked like any other
-		address = string(raw)
+	if encoded, ok := strings.CutPrefix(address, base64Prefix); ok {
+		// A decoding error can be ignored, because the bytes decoded so far are validated below.
+		decoded, _ := base64.RawURLEncoding.DecodeString(encoded)
+		address = string(decoded)
 	}
-	// Browsers skip tabs and line breaks, and read a backslash as a slash.
+	// Control characters are refused because browsers drop tabs and line breaks from a URL, which
+	// could change the URL's host after it has been validated.
+	isControl := func(r rune) bool { return r < ' ' || r == 0x7f }
 	parts := returnParts.FindStringSubmatch(address)
-	if parts == nil || strings.ContainsFunc(address, func(r rune) bool { return r < ' ' || r == 0x7f }) {
+	if parts == nil || strings.ContainsFunc(address, isControl) {
 		return ""
 	}
-	origin, rest := strings.ToLower(parts[1]), PercentEncode(parts[2], "")
+	origin := strings.ToLower(parts[1])
 	scheme, _, _ := strings.Cut(origin, ":")
-	origin = strings.TrimSuffix(origin, map[string]string{"http": ":80", "https": ":443"}[scheme])
-	local := origin == "" && strings.HasPrefix(rest, "/") && !strings.HasPrefix(rest, "//") && !strings.HasPrefix(rest, `/\`)
+	defaultPorts := map[string]string{"http": ":80", "https": ":443"}
+	origin = strings.TrimSuffix(origin, defaultPorts[scheme])
+	path := PercentEncode(parts[2], "")
+	// Browsers read a backslash as a slash, so both //host and /\host lead to another site.
+	namesHost := strings.HasPrefix(path, "//") || strings.HasPrefix(path, `/\`)
+	isLocal := origin == "" && strings.HasPrefix(path, "/") && !namesHost
 	switch {
-	case !local && !slices.Contains(s.returnOrigins(), origin):
+	case !isLocal && !slices.Contains(s.returnOrigins(), origin):
 		return ""
-	case len(rest) > maxReturnAddress:
+	case len(path) > maxReturnAddress:
 		return origin + "/"
 	}
-	return origin + rest
+	return origin + path
 }
 
-// packedMark begins a return address in base64. Escaping can triple a long one, and
-// outgrow a proxy's buffers.
+// A return_to parameter that would be longer than base64Threshold bytes when percent-encoded may
+// be written as base64Prefix followed by base64. Percent-encoding can triple a URL's length,
+// which can overflow a proxy's header buffers.
 const (
-	packedMark = "~"
-	packAbove  = 1000
+	base64Prefix    = "~"
+	base64Threshold = 1000
 )
 
-// returnValue is how a return address stands in a link.
-func returnValue(returnTo string) string {
-	if escaped := len(url.QueryEscape(returnTo)); escaped > packAbove && escaped > base64.RawURLEncoding.EncodedLen(len(returnTo)) {
-		return packedMark + base64.RawURLEncoding.EncodeToString([]byte(returnTo))
+// encodeReturnAddress returns the value of the return_to parameter for a URL: the URL itself, or
+// its base64 form if the URL is long and base64 is shorter than percent-encoding.
+func encodeReturnAddress(returnTo string) string {
+	escapedLength := len(url.QueryEscape(returnTo))
+	if escapedLength > base64Threshold && escapedLength > base64.RawURLEncoding.EncodedLen(len(returnTo)) {
+		return base64Prefix + base64.RawURLEncoding.EncodeToString([]byte(returnTo))
 	}
 	return returnTo
 }
 
-// WithReturn adds a return address to a path of ours.
+// WithReturn returns path with the query parameter return_to added. If returnTo is empty, it returns path unchanged.
 func WithReturn(path, returnTo string) string {
 	if returnTo == "" {
 		return path
 	}
-	joint := "?"
+	separator := "?"
 	if strings.Contains(path, "?") {
-		joint = "&"
+		separator = "&"
 	}
-	return path + joint + "return_to=" + url.QueryEscape(returnValue(returnTo))
+	return path + separator + "return_to=" + url.QueryEscape(encodeReturnAddress(returnTo))
 }
 
-// PercentEncode makes text fit for a header. It escapes spaces, all that is not
-// printable ASCII, and the given characters.
+// PercentEncode makes text safe to send in an HTTP header. It percent-encodes spaces, every byte that is not
+// printable ASCII, and the characters listed in also.
 func PercentEncode(text, also string) string {
 	var out strings.Builder
 	for _, b := range []byte(text) {

@@ -10,7 +10,7 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// SignedIn is the session of the current request.
+// SignedIn is a valid session, together with the token by which the request presented it.
 type SignedIn struct {
 	account.Session
 	Token account.Secret
@@ -18,13 +18,14 @@ type SignedIn struct {
 
 const signedInKey = "signed in"
 
-// Current returns the session that RequireSession found.
+// Current returns the session that [Site.FindSession] or [Site.RequireSession] found for this request. It
+// returns the zero value if they have found none.
 func Current(c echo.Context) SignedIn {
-	in, _ := c.Get(signedInKey).(SignedIn)
-	return in
+	current, _ := c.Get(signedInKey).(SignedIn)
+	return current
 }
 
-// Bearer returns the token in the Authorization header, or "".
+// Bearer returns the bearer token in the request's Authorization header, or "" if there is none.
 func Bearer(c echo.Context) account.Secret {
 	scheme, token, _ := strings.Cut(c.Request().Header.Get("Authorization"), " ")
 	if !strings.EqualFold(scheme, "Bearer") {
@@ -33,12 +34,13 @@ func Bearer(c echo.Context) account.Secret {
 	return account.Secret(strings.TrimSpace(token))
 }
 
-// maxCookies bounds the sessions that one request has us look up.
+// maxCookies is the most session cookies that are read from one request. It limits the database lookups that a
+// caller can cause.
 const maxCookies = 4
 
-// sessionTokens lists the header's token and then the cookies'. Behind forward auth the
-// header may be meant for the guarded app, and a change of cookie_domain leaves a
-// browser with two cookies of one name.
+// sessionTokens returns every value in the request that may be a session token: first the bearer token, then
+// the session cookies. All must be tried. With forward auth, the bearer token may be meant for the protected
+// app. And after the setting cookie_domain changes, a browser may send two cookies of the same name.
 func (s *Site) sessionTokens(c echo.Context) (tokens []account.Secret) {
 	if token := Bearer(c); token != "" {
 		tokens = append(tokens, token)
@@ -46,7 +48,7 @@ func (s *Site) sessionTokens(c echo.Context) (tokens []account.Secret) {
 	return append(tokens, s.cookieTokens(c)...)
 }
 
-// cookieTokens lists the values of the request's session cookies.
+// cookieTokens returns the values of the request's session cookies.
 func (s *Site) cookieTokens(c echo.Context) (tokens []account.Secret) {
 	cookies := c.Request().CookiesNamed(s.SessionCookie(c).name)
 	for _, cookie := range cookies[:min(len(cookies), maxCookies)] {
@@ -55,20 +57,28 @@ func (s *Site) cookieTokens(c echo.Context) (tokens []account.Secret) {
 	return tokens
 }
 
-// FindSession returns the request's session, and makes it the Current one.
-func (s *Site) FindSession(c echo.Context) (in SignedIn, err error) {
-	for _, in.Token = range append(s.sessionTokens(c), "") {
-		if in.Session, err = s.Accounts.Session(c.Request().Context(), in.Token); err == nil {
-			c.Set(signedInKey, in)
+// FindSession returns the first valid session among the request's tokens, and stores it for
+// [Current]. If no token is valid, it returns a refusal with the code invalid_session.
+func (s *Site) FindSession(c echo.Context) (SignedIn, error) {
+	for _, token := range s.sessionTokens(c) {
+		session, err := s.Accounts.Session(c.Request().Context(), token)
+		if refusal.Is(err, refusal.InvalidSession) {
+			continue
 		}
-		if !refusal.Is(err, refusal.InvalidSession) {
-			break
+		if err != nil {
+			return SignedIn{}, err
 		}
+		current := SignedIn{Session: session, Token: token}
+		c.Set(signedInKey, current)
+		return current, nil
 	}
-	return in, err
+	// The empty token matches no session. Looking it up yields invalid_session, or the database's
+	// error if the database is down.
+	_, err := s.Accounts.Session(c.Request().Context(), "")
+	return SignedIn{}, err
 }
 
-// RequireSession refuses a request that has no session.
+// RequireSession is middleware that refuses a request without a valid session.
 func (s *Site) RequireSession(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		if _, err := s.FindSession(c); err != nil {
@@ -78,24 +88,34 @@ func (s *Site) RequireSession(next echo.HandlerFunc) echo.HandlerFunc {
 	}
 }
 
-// EndSession logs the current session out. For a browser that is every session that
-// its cookies hold.
+// EndSession logs the caller out. If the current session came from the bearer token, only that
+// session ends. Otherwise every session whose token is in the request ends, because a browser can
+// hold several session cookies. The session cookie is cleared if its session is among those ended.
 func (s *Site) EndSession(c echo.Context) error {
-	ctx, tokens := c.Request().Context(), s.sessionTokens(c)
-	if in := Current(c); in.Token == Bearer(c) && in.Token != "" {
+	tokens := s.sessionTokens(c)
+	current := Current(c)
+	if current.Token != "" && current.Token == Bearer(c) {
 		tokens = tokens[:1]
 	}
 	for _, token := range tokens {
-		session, err := s.Accounts.Session(ctx, token)
-		if err == nil {
-			err = s.Accounts.LogOut(ctx, s.Caller(c), session)
-		}
+		err := s.logOut(c, token)
 		if err != nil && !refusal.Is(err, refusal.InvalidSession) {
 			return err
 		}
 	}
-	if cookie := s.SessionCookie(c); slices.Contains(tokens, cookie.Read(c)) {
+	cookie := s.SessionCookie(c)
+	if slices.Contains(tokens, cookie.Read(c)) {
 		cookie.Clear(c)
 	}
 	return nil
+}
+
+// logOut ends the session that has the given token.
+func (s *Site) logOut(c echo.Context, token account.Secret) error {
+	ctx := c.Request().Context()
+	session, err := s.Accounts.Session(ctx, token)
+	if err != nil {
+		return err
+	}
+	return s.Accounts.LogOut(ctx, s.Caller(c), session)
 }

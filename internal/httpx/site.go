@@ -1,5 +1,9 @@
-// Package httpx holds what the service's HTTP faces share: who the client is,
-// cookies and sessions, headers and limits, and the status of each refusal.
+// Package httpx holds the HTTP code that the JSON API, the pages and the OpenID provider share: finding out
+// who the caller is, cookies and sessions, validating return addresses, security headers, request limits, and
+// the HTTP status of each refusal. It defines no routes.
+//
+// An error that a handler returns goes through [Site.Explain]. A refusal is shown to the caller. Any other
+// error, or a panic, is logged, and the caller learns only that something went wrong.
 package httpx
 
 import (
@@ -13,37 +17,41 @@ import (
 	"example.com/mfchf-gateway/internal/face"
 )
 
-// A Site is the service as it is reached over HTTP.
+// A Site holds the settings and services that every HTTP handler needs.
 type Site struct {
 	Accounts *account.Service
 	Log      *slog.Logger
 	Issuer   string
-	// PublicURL and ReturnOrigins are origins, in lower case and with no path.
+	// PublicURL is the origin at which browsers reach this service. ReturnOrigins are the other origins to
+	// which a user may be sent after a login. All are in lower case and have no path.
 	PublicURL      string
 	ReturnOrigins  []string
 	TrustedProxies []netip.Prefix
 	CookieDomain   string
-	// Support is an address or a URL, or empty.
+	// Support is the e-mail address or URL at which users can get help. It may be empty.
 	Support string
 	Logo    Picture
-	// DenseDays is how long after a login every TOTP code works.
+	// DenseDays is the number of days after a login during which every TOTP code is accepted. After those
+	// days, only the code shown at a five-minute mark is accepted.
 	DenseDays int
-	// AppNames are those of the OpenID clients, by id.
+	// AppNames maps each OpenID client's id to its display name.
 	AppNames map[string]string
-	// Demo is nil outside the demo.
+	// Demo is nil unless the service runs in demo mode.
 	Demo Demo
 }
 
 // A Picture is an image and its media type.
 type Picture = face.Picture
 
-// A Demo plays a visitor's inbox and tokens.
+// A Demo serves the demo's page that simulates a visitor's inbox and second-factor devices. Enrolled is called
+// with each new factor, so that the page can compute the factor's codes.
 type Demo interface {
 	http.Handler
 	Enrolled(account.Enrollment)
 }
 
-// Router returns a router with no routes, which logs, limits and secures each request.
+// Router returns a router with no routes yet. Its middleware logs each request, sets the security headers,
+// refuses cross-origin posts, and limits the size and duration of each request.
 func (s *Site) Router() (*echo.Echo, error) {
 	sameOrigin, err := s.refuseCrossOrigin()
 	if err != nil {
@@ -55,12 +63,15 @@ func (s *Site) Router() (*echo.Echo, error) {
 	return e, nil
 }
 
-// Pages shows a person what another face has to say.
+// Pages is the part of package web that the JSON API and the OpenID provider need in order to deal with a
+// browser.
 type Pages interface {
-	// Refusal says why a request went no further.
+	// Refusal shows an error page that explains why the request failed.
 	Refusal(echo.Context, error) error
-	// LogOut ends the request's session, and erases whatever the pages had yet to show in that browser.
+	// LogOut ends the request's session, and erases the browser's stored page states, which may hold tokens or
+	// a recovery code.
 	LogOut(echo.Context) error
-	// ConfirmLogout asks whether to log out, and then leads to a path of ours.
+	// ConfirmLogout shows a page that asks whether to log out. If the user agrees, the browser is then sent to
+	// returnTo, a path on this service.
 	ConfirmLogout(c echo.Context, returnTo string) error
 }

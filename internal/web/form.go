@@ -2,162 +2,137 @@ package web
 
 import (
 	"cmp"
-	"errors"
-	"io"
 	"net/http"
-	"strings"
-	"unicode"
-	"unicode/utf8"
+	"slices"
 
 	"github.com/labstack/echo/v4"
 
 	"example.com/mfchf-gateway/internal/account"
 	"example.com/mfchf-gateway/internal/httpx"
-	"example.com/mfchf-gateway/mfchf"
+	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// shownFields are the fields that a page shows again, or carries on. Passwords and codes are not among them.
-type shownFields struct {
-	Username, ReturnTo, Invite string
-	Remember                   bool
-	// Trusted says that this device stands in for the code.
-	Trusted bool
-	// Choice is the method of a new factor.
-	Choice, Email, Phone, Carrier, Name string
-	Resync                              bool
-	// FactorID is the factor to remove.
-	FactorID string
+// A task is a page that takes credentials. They all go the same way: ask who it
+// is, unless the session says; show the prompt for that user's factor; finish.
+type task struct {
+	*server
+	Path, Title, Intro, Button string
+	// SignedIn tasks need a session; Destructive ones get a red button.
+	SignedIn, Destructive bool
+	// The fields that the page has.
+	Password, NewPassword, Code, RecoveryCode, Factor, FactorID, Remember bool
+
+	finish func(echo.Context, form) (account.Result, error)
+	// done is the query with which the account page reports it.
+	done string
 }
 
-// usedBy returns the fields that the page at a path has, so that no others are stored. t is
-// that page's task, or zero if the page is not a task.
-func (f shownFields) usedBy(path string, t task) shownFields {
-	used := shownFields{Username: f.Username, ReturnTo: f.ReturnTo}
-	if t.Code {
-		used.Resync = f.Resync
+// taskOf returns the task that a post belongs to. It has no Path for a registration.
+func (s *server) taskOf(c echo.Context, f form) task {
+	if c.Path() == enrollPath {
+		return s.tasks[f.task]
 	}
-	if t.Remember {
-		used.Remember, used.Trusted = f.Remember, f.Trusted
-	}
-	if t.FactorID {
-		used.FactorID = f.FactorID
-	}
-	if path == registerPath || path == enrollPath {
-		used.Invite, used.Choice = f.Invite, f.Choice
-	}
-	if path == registerPath || t.Factor {
-		used.Choice, used.Email, used.Phone, used.Carrier, used.Name = f.Choice, f.Email, f.Phone, f.Carrier, f.Name
-	}
-	return used
+	return s.tasks[c.Path()]
 }
 
-// printable returns the fields without the characters that no page could show again. JSON
-// would spend six bytes on each of those.
-func (f shownFields) printable() shownFields {
-	unprintable := func(r rune) rune {
-		if r == utf8.RuneError || unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp) {
-			return -1
+// open never sends a code, since browsers fetch links ahead of a click.
+func (t task) open(c echo.Context, f form) error {
+	st := step{Page: provePage, Task: t.Path, Form: f.shownFields}
+	if t.SignedIn {
+		return c.Redirect(http.StatusSeeOther, accountPath)
+	}
+	if in, err := t.FindSession(c); err == nil && t.Path == loginPath && !c.QueryParams().Has(httpx.Again) {
+		if in.Token != httpx.Bearer(c) { // set again, in case cookie_domain has changed
+			t.SessionCookie(c).Set(c, in.Token, in.Expires.Sub(t.Accounts.Now()))
 		}
-		return r
+		return t.goOn(c, cmp.Or(f.ReturnTo, accountPath))
 	}
-	for _, field := range []*string{&f.Username, &f.Invite, &f.Choice, &f.Email, &f.Phone, &f.Carrier, &f.Name, &f.FactorID} {
-		*field = strings.Map(unprintable, *field)
+	if t.Code {
+		st.Page = whoPage
 	}
-	return f
+	return t.show(c, st, "")
 }
 
-// A form is what a page sent.
-type form struct {
-	shownFields
-	// flow is the nonce of the flow's first form, and nonce that of this one.
-	flow, nonce string
-	// action is the button that was pressed.
-	action string
-	// task is the one that began an enrolment.
-	task string
-
-	enrollmentID, recoveryCode, newPassword account.Secret
-	credentials                             account.Credentials
-	factor                                  account.FactorRequest
-}
-
-// The actions. A flow's first form has none.
-const (
-	finishAction = "finish"
-	resendAction = "resend"
-	statusAction = "status"
-	switchAction = "switch"
-)
-
-// noCarrier is the value of the list of carriers before one is chosen.
-const noCarrier = "(none chosen)"
-
-// maxShown is above what any field takes. It bounds a stored step.
-const maxShown = 1100
-
-func (s *server) readForm(c echo.Context) (f form, err error) {
-	r := c.Request()
-	if err := r.ParseForm(); err != nil && r.Method == http.MethodPost { // a link may have a stray semicolon
-		return f, err
+func (t task) submit(c echo.Context, f form) step {
+	if t.SignedIn {
+		in, err := t.FindSession(c)
+		if err != nil {
+			return t.refuse(c, step{Page: whoPage, Task: loginPath}, refusal.New(loggedOut, "you have been logged out; log in, and try again"))
+		}
+		f.Username = in.Username
 	}
-	if err := r.ParseMultipartForm(httpx.MaxBody); err != nil && !errors.Is(err, http.ErrNotMultipart) {
-		return f, err
+	if f.action != finishAction && t.Code {
+		return t.ask(c, f, nil)
 	}
-	cut := func(text string) string { return text[:min(len(text), maxShown)] }
-	// Only what a link may carry is read from the URL.
-	linked := func(name string) string { return cut(r.FormValue(name)) }
-	posted := func(name string) string { return cut(r.PostFormValue(name)) }
-	secret := func(name string) account.Secret { return account.Secret(r.PostFormValue(name)) }
-	f = form{
-		shownFields: shownFields{
-			Username: linked("username"), Invite: linked("invite"), ReturnTo: s.ReturnAddress(r.FormValue("return_to")),
-			Remember: posted("remember") != "", Trusted: posted("trusted") != "", Resync: secret("next_code") != "", FactorID: posted("factor_id"),
-			Choice: posted("factor"), Email: posted("email"), Phone: posted("phone"), Carrier: posted("carrier"), Name: posted("name"),
-		},
-		flow: linked("flow"), nonce: posted("nonce"), action: posted("step"), task: posted("task"),
-		enrollmentID: secret("enrollment_id"), recoveryCode: secret("recovery_code"), newPassword: secret("new_password"),
-		credentials: account.Credentials{Password: secret("password"), Witness: account.Witness{
-			Method:    account.Method(cmp.Or(posted("switch"), posted("method"))),
-			Witness:   mfchf.Witness{Code: secret("code"), Next: secret("next_code")},
-			Assertion: secret("assertion"), Credential: secret("credential"),
-		}},
-	}
-	f.shownFields = f.usedBy(c.Path(), s.tasks[c.Path()])
-	if posted("switch") != "" {
-		f.action = switchAction
-	}
-
-	// The page holds the fields of every choice; only the chosen one's count.
-	choice := account.Method(f.Choice)
-	switch f.factor.Type = choice.Type(); choice {
-	case account.YubiKey:
-		f.factor.Key = account.Secret(strings.TrimSpace(posted("key")))
-	case account.Passkey:
-		f.factor.Name = f.Name
-	case account.Email:
-		f.factor.Email = f.Email
-		f.factor.Certificate, err = upload(r, "certificate")
-	case account.SMS:
-		f.factor.Phone, f.factor.Carrier = f.Phone, f.Carrier
-		f.factor.Certificate, err = upload(r, "phone_certificate")
-	case account.TOTP, account.HOTP:
-	}
-	return f, err
-}
-
-// upload returns nil if no file was chosen.
-func upload(r *http.Request, name string) ([]byte, error) {
-	if r.MultipartForm == nil || len(r.MultipartForm.File[name]) == 0 {
-		return nil, nil
-	}
-	file, _, err := r.FormFile(name)
+	result, err := t.finish(c, f)
 	if err != nil {
-		return nil, err
+		return t.ask(c, f, err)
 	}
-	defer func() { _ = file.Close() }()
-	content, err := io.ReadAll(file)
-	if len(content) == 0 {
-		content = []byte(" ") // an empty file is a bad certificate, not a wish for plain mail
+	return t.after(c, f, result)
+}
+
+// ask leads to the fields for the user's factor. Unless it follows a refusal, it also
+// sends the code.
+func (t task) ask(c echo.Context, f form, refused error) step {
+	st := step{Page: provePage, Task: t.Path, Form: f.shownFields, At: t.Accounts.Now()}
+	var err error
+	if t.Code {
+		st.Prompt, st.Form.Trusted, err = t.prompt(c, f, refused == nil)
 	}
-	return content, err
+	if err != nil {
+		if st.Page = whoPage; t.SignedIn {
+			st.Page = messagePage
+		}
+	}
+	switch refused = cmp.Or(refused, err); {
+	case refused != nil:
+		return t.refuse(c, st, refused)
+	case f.action == resendAction && st.Prompt.TooSoon:
+		st.Notice = "We sent it only a moment ago. Give it a little longer to arrive."
+	case f.action == resendAction:
+		st.Notice = "The code is on its way. It may take a minute to arrive."
+	}
+	return st
+}
+
+// prompt has nothing to ask of a device that is trusted.
+func (t task) prompt(c echo.Context, f form, send bool) (_ account.Prompt, trusted bool, err error) {
+	ctx := c.Request().Context()
+	username, err := account.Username(f.Username)
+	if token := t.DeviceCookie(c, username).Read(c); err == nil && t.Remember && token != "" && (f.action == "" || f.action == finishAction && f.Trusted) {
+		trusted, err = t.Accounts.Trusts(ctx, username, token)
+	}
+	if err != nil || trusted {
+		return account.Prompt{}, trusted, err
+	}
+	prompt := t.Accounts.Prompt
+	if send {
+		prompt = t.Accounts.Start
+	}
+	p, err := prompt(ctx, t.Caller(c), username, f.credentials.Method)
+	return p, false, err
+}
+
+// showPrompt offers a stranger every method, and someone who is logged in their own.
+func (s *server) showPrompt(c echo.Context, v view) (err error) {
+	if v.Others = s.Accounts.Methods(); v.Doing.SignedIn {
+		in, err := s.FindSession(c)
+		if err == nil {
+			v.Others, err = s.Accounts.MethodsOf(c.Request().Context(), in.Session)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if v.Doing.SignedIn && v.Form.FactorID != "" {
+		details, err := s.Accounts.Details(c.Request().Context(), httpx.Current(c).Session)
+		if err != nil {
+			return err
+		}
+		if i := slices.IndexFunc(details.Factors, func(f account.Factor) bool { return f.ID == v.Form.FactorID }); i >= 0 {
+			v.Removing = details.Factors[i].Name
+		}
+	}
+	v.Others = slices.DeleteFunc(v.Others, func(m account.Method) bool { return m == v.Prompt.Method })
+	return s.render(c, provePage, v)
 }
