@@ -9,13 +9,15 @@ import (
 	"example.com/mfchf-gateway/internal/httpx"
 )
 
+// An accountView is the data of the account page. SessionID is the id of the session that is viewing the page.
 type accountView struct {
 	account.Details
 	Username, SessionID string
 }
 
-// Way names what began a session. It is empty if that is not known.
-func (accountView) Way(s account.Session) string {
+// LoginMethod returns a label for how the user logged in to a session, such as "Trusted device".
+// The label is empty if the session has no recorded method.
+func (accountView) LoginMethod(s account.Session) string {
 	switch s.Method {
 	case account.ByRecoveryCode:
 		return "Recovery code"
@@ -25,35 +27,49 @@ func (accountView) Way(s account.Session) string {
 	return account.Method(s.Method).Label()
 }
 
+// accountPage renders the account page. The query parameter "done" selects a notice that confirms the user's last action.
 func (s *server) accountPage(c echo.Context) error {
 	session := httpx.Current(c).Session
 	details, err := s.Accounts.Details(c.Request().Context(), session)
 	if err != nil {
 		return err
 	}
-	notice := map[string]string{
-		"password": "Your password has been changed.", "added": "The second factor has been added.", "removed": "The second factor has been removed.",
+	notices := map[string]string{
+		"password":       "Your password has been changed.",
+		"added":          "The second factor has been added.",
+		"removed":        "The second factor has been removed.",
 		"first-password": "Your password has been changed. " + firstPasswordStands,
-		"device":         "That device is no longer trusted.", "session": "That session has ended.", "sessions": "You are logged out everywhere else.",
-	}[c.QueryParam("done")]
-	return s.render(c, "account", view{step: step{Title: "Your account", Notice: notice}, Account: accountView{details, session.Username, session.ID}})
+		"device":         "That device is no longer trusted.",
+		"session":        "That session has ended.",
+		"sessions":       "You are logged out everywhere else.",
+	}
+	return s.render(c, "account", view{
+		step:    step{Title: "Your account", Notice: notices[c.QueryParam("done")]},
+		Account: accountView{Details: details, Username: session.Username, SessionID: session.ID},
+	})
 }
 
-// These need no flow, as doing them twice is the same as doing them once.
+// forgetDevice, endSession and endOtherSessions store no page state to detect a repeated post,
+// because running them twice has the same effect as running them once.
 
 func (s *server) forgetDevice(c echo.Context) error {
-	return report(c, "device", s.Accounts.RevokeDevice(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, c.Param("id")))
+	err := s.Accounts.RevokeDevice(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, c.Param("id"))
+	return backToAccountPage(c, "device", err)
 }
 
 func (s *server) endSession(c echo.Context) error {
-	return report(c, "session", s.Accounts.EndSession(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, c.Param("id")))
+	err := s.Accounts.EndSession(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, c.Param("id"))
+	return backToAccountPage(c, "session", err)
 }
 
 func (s *server) endOtherSessions(c echo.Context) error {
-	return report(c, "sessions", s.Accounts.EndOtherSessions(c.Request().Context(), s.Caller(c), httpx.Current(c).Session))
+	err := s.Accounts.EndOtherSessions(c.Request().Context(), s.Caller(c), httpx.Current(c).Session)
+	return backToAccountPage(c, "sessions", err)
 }
 
-func report(c echo.Context, done string, err error) error {
+// backToAccountPage redirects to the account page, where done selects the confirmation notice.
+// If err is not nil, backToAccountPage returns err instead.
+func backToAccountPage(c echo.Context, done string, err error) error {
 	if err != nil {
 		return err
 	}

@@ -16,36 +16,52 @@ import (
 //go:embed static
 var static embed.FS
 
-// mountAssets serves the files that pages load. It returns their links by name, each of
-// which changes with its content, so that browsers can keep it.
+// mountAssets adds the routes of the style sheet, the script, the icon and the logo. It returns
+// the URL of each file, keyed by the file's name. Each URL includes a hash of the file's content,
+// so that browsers can cache the file indefinitely.
 func (s *server) mountAssets(e *echo.Echo) (map[string]string, error) {
+	mediaTypes := map[string]string{
+		"style.css": "text/css; charset=utf-8",
+		"script.js": "text/javascript; charset=utf-8",
+		"icon.svg":  "image/svg+xml",
+	}
 	assets := map[string]httpx.Picture{}
-	for name, mediaType := range map[string]string{"style.css": "text/css; charset=utf-8", "script.js": "text/javascript; charset=utf-8", "icon.svg": "image/svg+xml"} {
+	for name, mediaType := range mediaTypes {
 		content, err := static.ReadFile("static/" + name)
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("reading the pages' static files: %w", err)
 		}
 		assets[name] = httpx.Picture{Type: mediaType, Content: content}
 	}
-	if assets["logo"] = s.Logo; s.Logo.Content == nil {
+	assets["logo"] = s.Logo
+	if s.Logo.Content == nil {
 		assets["logo"] = assets["icon.svg"]
 	}
 
-	links := map[string]string{}
-	for name, a := range assets {
-		version := fmt.Sprintf("%.8x", sha256.Sum256(a.Content))
-		links[name] = "/ui/" + name + "?v=" + version
-		e.Match([]string{http.MethodGet, http.MethodHead}, "/ui/"+name, func(c echo.Context) error {
-			h := c.Response().Header()
-			h.Set("Content-Type", a.Type)
-			h.Set("Content-Security-Policy", "default-src 'none'; sandbox") // an SVG can be opened as a page
-			h.Set("ETag", `"`+version+`"`)
-			if h.Set("Cache-Control", "public, max-age=300"); c.QueryParam("v") == version {
-				h.Set("Cache-Control", "public, max-age=31536000, immutable")
-			}
-			http.ServeContent(c.Response(), c.Request(), "", time.Time{}, bytes.NewReader(a.Content))
-			return nil
-		}, httpx.Quietly)
+	urls := map[string]string{}
+	for name, asset := range assets {
+		version := fmt.Sprintf("%.8x", sha256.Sum256(asset.Content))
+		urls[name] = "/ui/" + name + "?v=" + version
+		e.Match([]string{http.MethodGet, http.MethodHead}, "/ui/"+name, serveAsset(asset, version), httpx.Quietly)
 	}
-	return links, nil
+	return urls, nil
+}
+
+// serveAsset returns the handler for one static file. The response may be cached for a year if
+// the URL names the file's current version, and otherwise for five minutes.
+func serveAsset(asset httpx.Picture, version string) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		header := c.Response().Header()
+		header.Set("Content-Type", asset.Type)
+		// An SVG file can be opened as a page of its own. This policy stops any script in it from running.
+		header.Set("Content-Security-Policy", "default-src 'none'; sandbox")
+		header.Set("ETag", `"`+version+`"`)
+		if c.QueryParam("v") == version {
+			header.Set("Cache-Control", "public, max-age=31536000, immutable")
+		} else {
+			header.Set("Cache-Control", "public, max-age=300")
+		}
+		http.ServeContent(c.Response(), c.Request(), "", time.Time{}, bytes.NewReader(asset.Content))
+		return nil
+	}
 }

@@ -12,127 +12,180 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// A task is a page that takes credentials. They all go the same way: ask who it
-// is, unless the session says; show the prompt for that user's factor; finish.
-type task struct {
-	*server
+// A credentialForm describes a form that asks for credentials, such as "Log in" or "Change your
+// password". All such forms have the same three stages: ask for the username, unless the user is
+// logged in; ask for the credentials, with the prompt for that user's second factor; and perform
+// the action.
+type credentialForm struct {
 	Path, Title, Intro, Button string
-	// SignedIn tasks need a session; Destructive ones get a red button.
-	SignedIn, Destructive bool
-	// The fields that the page has.
-	Password, NewPassword, Code, RecoveryCode, Factor, FactorID, Remember bool
+	// NeedsSession is true if only a logged-in user may use the form.
+	NeedsSession bool
+	// Destructive gives the form a red submit button.
+	Destructive bool
 
-	finish func(echo.Context, form) (account.Result, error)
-	// done is the query with which the account page reports it.
-	done string
+	HasPassword, HasNewPassword, HasRecoveryCode bool
+	// HasCode is true if the form asks for the user's second factor, whether a code or a passkey.
+	HasCode bool
+	// HasNewFactor is true if the form lets the user choose a new second factor.
+	HasNewFactor bool
+	// HasFactorID is true if the form carries the id of a second factor to remove.
+	HasFactorID bool
+	// HasRemember is true if the form has the checkbox "Remember this device".
+	HasRemember bool
+
+	// perform checks the submitted credentials and carries out the form's action.
+	perform func(echo.Context, submission) (account.Result, error)
+	// doneQuery is appended to the account page's URL after success, so that the page shows a confirmation.
+	doneQuery string
 }
 
-// taskOf returns the task that a post belongs to. It has no Path for a registration.
-func (s *server) taskOf(c echo.Context, f form) task {
+// formOf returns the form that a post belongs to. For a post of the enrolment page, that is the
+// form on which the new factor was chosen. For a registration, formOf returns the zero value.
+func (s *server) formOf(c echo.Context, sub submission) credentialForm {
 	if c.Path() == enrollPath {
-		return s.tasks[f.task]
+		return s.forms[sub.formPath]
 	}
-	return s.tasks[c.Path()]
+	return s.forms[c.Path()]
 }
 
-// open never sends a code, since browsers fetch links ahead of a click.
-func (t task) open(c echo.Context, f form) error {
-	st := step{Page: provePage, Task: t.Path, Form: f.shownFields}
-	if t.SignedIn {
+// openForm handles a GET of a credential form by showing the form's first page. It never sends
+// a code by e-mail or SMS, because browsers may fetch a link before the user clicks on it.
+func (s *server) openForm(c echo.Context, sub submission) error {
+	form := s.formOf(c, sub)
+	if form.NeedsSession {
 		return c.Redirect(http.StatusSeeOther, accountPath)
 	}
-	if in, err := t.FindSession(c); err == nil && t.Path == loginPath && !c.QueryParams().Has(httpx.Again) {
-		if in.Token != httpx.Bearer(c) { // set again, in case cookie_domain has changed
-			t.SessionCookie(c).Set(c, in.Token, in.Expires.Sub(t.Accounts.Now()))
+	current, err := s.FindSession(c)
+	if err == nil && form.Path == loginPath && !c.QueryParams().Has(httpx.Again) {
+		if current.Token != httpx.Bearer(c) {
+			// Set the session cookie again, in case the setting cookie_domain has changed since the login.
+			s.SessionCookie(c).Set(c, current.Token, current.Expires.Sub(s.Accounts.Now()))
 		}
-		return t.goOn(c, cmp.Or(f.ReturnTo, accountPath))
+		return s.continueLoggedIn(c, cmp.Or(sub.ReturnTo, accountPath))
 	}
-	if t.Code {
-		st.Page = whoPage
+	st := step{Page: credentialsPage, FormPath: form.Path, Fields: sub.keptFields}
+	if form.HasCode {
+		st.Page = usernamePage
 	}
-	return t.show(c, st, "")
+	return s.show(c, st, "")
 }
 
-func (t task) submit(c echo.Context, f form) step {
-	if t.SignedIn {
-		in, err := t.FindSession(c)
+// submitForm handles a post of a credential form, and returns the step to show next. The form's
+// main button performs its action. Any other button leads to the page that asks for credentials.
+func (s *server) submitForm(c echo.Context, sub submission) step {
+	form := s.formOf(c, sub)
+	if form.NeedsSession {
+		current, err := s.FindSession(c)
 		if err != nil {
-			return t.refuse(c, step{Page: whoPage, Task: loginPath}, refusal.New(loggedOut, "you have been logged out; log in, and try again"))
+			refused := refusal.New(loggedOut, "you have been logged out; log in, and try again")
+			return s.withRefusal(c, step{Page: usernamePage, FormPath: loginPath}, refused)
 		}
-		f.Username = in.Username
+		sub.Username = current.Username
 	}
-	if f.action != finishAction && t.Code {
-		return t.ask(c, f, nil)
+	if sub.action != finishAction && form.HasCode {
+		return s.askForCredentials(c, form, sub, nil)
 	}
-	result, err := t.finish(c, f)
+	result, err := form.perform(c, sub)
 	if err != nil {
-		return t.ask(c, f, err)
+		return s.askForCredentials(c, form, sub, err)
 	}
-	return t.after(c, f, result)
+	return s.stepAfterSuccess(c, sub, result)
 }
 
-// ask leads to the fields for the user's factor. Unless it follows a refusal, it also
-// sends the code.
-func (t task) ask(c echo.Context, f form, refused error) step {
-	st := step{Page: provePage, Task: t.Path, Form: f.shownFields, At: t.Accounts.Now()}
-	var err error
-	if t.Code {
-		st.Prompt, st.Form.Trusted, err = t.prompt(c, f, refused == nil)
-	}
-	if err != nil {
-		if st.Page = whoPage; t.SignedIn {
-			st.Page = messagePage
+// askForCredentials returns the step that asks for the user's password and second factor.
+// If refused is nil, it also sends the code to a user who gets codes by e-mail or SMS.
+// Otherwise no code is sent, and the step shows refused as its error.
+func (s *server) askForCredentials(c echo.Context, form credentialForm, sub submission, refused error) step {
+	st := step{Page: credentialsPage, FormPath: form.Path, Fields: sub.keptFields, At: s.Accounts.Now()}
+	if form.HasCode {
+		var err error
+		st.Prompt, st.Fields.Trusted, err = s.prompt(c, form, sub, refused == nil)
+		if err != nil {
+			// The credentials page cannot be shown without a prompt, so the error goes on another page.
+			st.Page = usernamePage
+			if form.NeedsSession {
+				st.Page = messagePage
+			}
+			if refused == nil {
+				refused = err
+			}
 		}
 	}
-	switch refused = cmp.Or(refused, err); {
+	switch {
 	case refused != nil:
-		return t.refuse(c, st, refused)
-	case f.action == resendAction && st.Prompt.TooSoon:
+		return s.withRefusal(c, st, refused)
+	case sub.action == resendAction && st.Prompt.TooSoon:
 		st.Notice = "We sent it only a moment ago. Give it a little longer to arrive."
-	case f.action == resendAction:
+	case sub.action == resendAction:
 		st.Notice = "The code is on its way. It may take a minute to arrive."
 	}
 	return st
 }
 
-// prompt has nothing to ask of a device that is trusted.
-func (t task) prompt(c echo.Context, f form, send bool) (_ account.Prompt, trusted bool, err error) {
+// prompt returns what the page needs in order to ask for the user's second factor. If sendCode
+// is true, it also sends an e-mail or SMS code. A trusted device needs no second factor: prompt
+// then returns an empty prompt and trusted is true.
+func (s *server) prompt(
+	c echo.Context, form credentialForm, sub submission, sendCode bool,
+) (_ account.Prompt, trusted bool, _ error) {
 	ctx := c.Request().Context()
-	username, err := account.Username(f.Username)
-	if token := t.DeviceCookie(c, username).Read(c); err == nil && t.Remember && token != "" && (f.action == "" || f.action == finishAction && f.Trusted) {
-		trusted, err = t.Accounts.Trusts(ctx, username, token)
+	username, err := account.Username(sub.Username)
+	if err != nil {
+		return account.Prompt{}, false, err
 	}
-	if err != nil || trusted {
-		return account.Prompt{}, trusted, err
+	deviceToken := s.DeviceCookie(c, username).Read(c)
+	// A user who pressed a button such as "Use a second factor instead" is asked for one even on a trusted device.
+	maySkipFactor := sub.action == "" || sub.action == finishAction && sub.Trusted
+	if form.HasRemember && deviceToken != "" && maySkipFactor {
+		trusted, err = s.Accounts.Trusts(ctx, username, deviceToken)
+		if err != nil || trusted {
+			return account.Prompt{}, trusted, err
+		}
 	}
-	prompt := t.Accounts.Prompt
-	if send {
-		prompt = t.Accounts.Start
+	getPrompt := s.Accounts.Prompt
+	if sendCode {
+		getPrompt = s.Accounts.Start
 	}
-	p, err := prompt(ctx, t.Caller(c), username, f.credentials.Method)
-	return p, false, err
+	prompt, err := getPrompt(ctx, s.Caller(c), username, sub.credentials.Method)
+	return prompt, false, err
 }
 
-// showPrompt offers a stranger every method, and someone who is logged in their own.
-func (s *server) showPrompt(c echo.Context, v view) (err error) {
-	if v.Others = s.Accounts.Methods(); v.Doing.SignedIn {
-		in, err := s.FindSession(c)
-		if err == nil {
-			v.Others, err = s.Accounts.MethodsOf(c.Request().Context(), in.Session)
+// showCredentialsPage renders the page that asks for credentials. Under "Use another method",
+// a form for logged-in users lists the account's own methods. Other forms list every method that
+// the service offers, so that they reveal nothing about the account.
+func (s *server) showCredentialsPage(c echo.Context, v view) error {
+	methods := s.Accounts.Methods()
+	if v.Form.NeedsSession {
+		current, err := s.FindSession(c)
+		if err != nil {
+			return err
 		}
+		methods, err = s.Accounts.MethodsOf(c.Request().Context(), current.Session)
+		if err != nil {
+			return err
+		}
+		v.FactorToRemove, err = s.factorName(c, current.Session, v.Fields.FactorID)
 		if err != nil {
 			return err
 		}
 	}
-	if v.Doing.SignedIn && v.Form.FactorID != "" {
-		details, err := s.Accounts.Details(c.Request().Context(), httpx.Current(c).Session)
-		if err != nil {
-			return err
-		}
-		if i := slices.IndexFunc(details.Factors, func(f account.Factor) bool { return f.ID == v.Form.FactorID }); i >= 0 {
-			v.Removing = details.Factors[i].Name
+	v.OtherMethods = slices.DeleteFunc(methods, func(m account.Method) bool { return m == v.Prompt.Method })
+	return s.render(c, credentialsPage, v)
+}
+
+// factorName returns the name of the account's second factor that has the given id, or "" if there is none.
+func (s *server) factorName(c echo.Context, session account.Session, id string) (string, error) {
+	if id == "" {
+		return "", nil
+	}
+	details, err := s.Accounts.Details(c.Request().Context(), session)
+	if err != nil {
+		return "", err
+	}
+	for _, factor := range details.Factors {
+		if factor.ID == id {
+			return factor.Name, nil
 		}
 	}
-	v.Others = slices.DeleteFunc(v.Others, func(m account.Method) bool { return m == v.Prompt.Method })
-	return s.render(c, provePage, v)
+	return "", nil
 }

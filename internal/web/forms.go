@@ -7,90 +7,114 @@ import (
 	"example.com/mfchf-gateway/internal/httpx"
 )
 
-func (s *server) allTasks() []task {
+// credentialForms returns every form that asks for credentials, keyed by its URL path.
+func (s *server) credentialForms() map[string]credentialForm {
 	const endsOthers = "This logs you out everywhere else, and forgets your trusted devices."
-	return []task{{
-		server: s, Path: loginPath, Title: "Log in", Button: "Log in",
-		Password: true, Code: true, Remember: true, finish: s.logIn,
+	forms := []credentialForm{{
+		Path: loginPath, Title: "Log in", Button: "Log in",
+		HasPassword: true, HasCode: true, HasRemember: true,
+		perform: s.logIn,
 	}, {
-		server: s, Path: "/ui/recover/password", Title: "Reset your password", Button: "Set the new password",
-		Intro: "You need your recovery code and your second factor.",
-		Code:  true, RecoveryCode: true, NewPassword: true, finish: s.recoverPassword, done: "?done=password",
+		Path: "/ui/recover/password", Title: "Reset your password", Button: "Set the new password",
+		Intro:   "You need your recovery code and your second factor.",
+		HasCode: true, HasRecoveryCode: true, HasNewPassword: true,
+		perform: s.recoverPassword, doneQuery: "?done=password",
 	}, {
-		server: s, Path: "/ui/recover/factor", Title: "Replace a lost second factor", Button: "Continue",
-		Intro:    "You need your password and your recovery code. The new factor replaces all that you have.",
-		Password: true, RecoveryCode: true, Factor: true, finish: s.recoverFactor,
+		Path: "/ui/recover/factor", Title: "Replace a lost second factor", Button: "Continue",
+		Intro:       "You need your password and your recovery code. The new factor replaces all that you have.",
+		HasPassword: true, HasRecoveryCode: true, HasNewFactor: true,
+		perform: s.recoverFactor,
 	}, {
-		server: s, Path: "/ui/account/password", Title: "Change your password", Button: "Change the password", Intro: endsOthers,
-		SignedIn: true, Password: true, Code: true, NewPassword: true, finish: s.changePassword, done: "?done=password",
+		Path: "/ui/account/password", Title: "Change your password", Button: "Change the password",
+		Intro:        endsOthers,
+		NeedsSession: true, HasPassword: true, HasCode: true, HasNewPassword: true,
+		perform: s.changePassword, doneQuery: "?done=password",
 	}, {
-		server: s, Path: "/ui/account/factors", Title: "Add a second factor", Button: "Continue",
-		Intro:    "It replaces one of the same kind, unless it is a passkey. " + endsOthers,
-		SignedIn: true, Password: true, Code: true, Factor: true, finish: s.addFactor, done: "?done=added",
+		Path: "/ui/account/factors", Title: "Add a second factor", Button: "Continue",
+		Intro:        "It replaces one of the same kind, unless it is a passkey. " + endsOthers,
+		NeedsSession: true, HasPassword: true, HasCode: true, HasNewFactor: true,
+		perform: s.addFactor, doneQuery: "?done=added",
 	}, {
-		server: s, Path: "/ui/account/factors/delete", Title: "Remove a second factor", Button: "Remove it", Intro: endsOthers,
-		SignedIn: true, Destructive: true, Password: true, Code: true, FactorID: true, finish: s.deleteFactor, done: "?done=removed",
+		Path: "/ui/account/factors/delete", Title: "Remove a second factor", Button: "Remove it",
+		Intro:        endsOthers,
+		NeedsSession: true, Destructive: true, HasPassword: true, HasCode: true, HasFactorID: true,
+		perform: s.deleteFactor, doneQuery: "?done=removed",
 	}, {
-		server: s, Path: "/ui/account/factor", Title: "Replace your second factor", Button: "Continue",
-		Intro:    "What you have keeps working until you have proven the new one.",
-		SignedIn: true, Password: true, Code: true, Factor: true, finish: s.changeFactor,
+		Path: "/ui/account/factor", Title: "Replace your second factor", Button: "Continue",
+		Intro:        "What you have keeps working until you have proven the new one.",
+		NeedsSession: true, HasPassword: true, HasCode: true, HasNewFactor: true,
+		perform: s.changeFactor,
 	}, {
-		server: s, Path: "/ui/account/recovery-code", Title: "Replace your recovery code", Button: "Make a new code",
-		Intro:    "The old one stops working.",
-		SignedIn: true, Password: true, Code: true, finish: s.newRecoveryCode,
+		Path: "/ui/account/recovery-code", Title: "Replace your recovery code", Button: "Make a new code",
+		Intro:        "The old one stops working.",
+		NeedsSession: true, HasPassword: true, HasCode: true,
+		perform: s.newRecoveryCode,
 	}, {
-		server: s, Path: "/ui/account/delete", Title: "Delete your account", Button: "Delete my account",
-		Intro:    "This cannot be undone.",
-		SignedIn: true, Destructive: true, Password: true, Code: true, finish: s.deleteAccount,
+		Path: "/ui/account/delete", Title: "Delete your account", Button: "Delete my account",
+		Intro:        "This cannot be undone.",
+		NeedsSession: true, Destructive: true, HasPassword: true, HasCode: true,
+		perform: s.deleteAccount,
 	}}
-}
-
-func loggedIn(l account.Login, err error) (account.Result, error) {
-	return account.Result{Login: l}, err
-}
-
-func enrolling(e account.Enrollment, err error) (account.Result, error) {
-	return account.Result{EnrollmentID: e.ID}, err
-}
-
-func (s *server) logIn(c echo.Context, f form) (account.Result, error) {
-	r := account.LoginRequest{Username: f.Username, Credentials: f.credentials, RememberDevice: f.Remember}
-	if username, err := account.Username(f.Username); err == nil && f.Trusted {
-		r.DeviceToken = s.DeviceCookie(c, username).Read(c)
+	byPath := map[string]credentialForm{}
+	for _, form := range forms {
+		byPath[form.Path] = form
 	}
-	return loggedIn(s.Accounts.LogIn(c.Request().Context(), s.Caller(c), r))
+	return byPath
 }
 
-func (s *server) recoverPassword(c echo.Context, f form) (account.Result, error) {
-	return loggedIn(s.Accounts.RecoverPassword(c.Request().Context(), s.Caller(c), f.Username, f.credentials.Witness, f.recoveryCode, f.newPassword))
+func (s *server) logIn(c echo.Context, sub submission) (account.Result, error) {
+	request := account.LoginRequest{Username: sub.Username, Credentials: sub.credentials, RememberDevice: sub.Remember}
+	username, err := account.Username(sub.Username)
+	if err == nil && sub.Trusted {
+		request.DeviceToken = s.DeviceCookie(c, username).Read(c)
+	}
+	login, err := s.Accounts.LogIn(c.Request().Context(), s.Caller(c), request)
+	return account.Result{Login: login}, err
 }
 
-func (s *server) recoverFactor(c echo.Context, f form) (account.Result, error) {
-	return enrolling(s.Accounts.RecoverFactor(c.Request().Context(), s.Caller(c), f.Username, f.credentials.Password, f.recoveryCode, f.factor))
+func (s *server) recoverPassword(c echo.Context, sub submission) (account.Result, error) {
+	login, err := s.Accounts.RecoverPassword(c.Request().Context(), s.Caller(c),
+		sub.Username, sub.credentials.Witness, sub.recoveryCode, sub.newPassword)
+	return account.Result{Login: login}, err
 }
 
-func (s *server) changePassword(c echo.Context, f form) (account.Result, error) {
-	return loggedIn(s.Accounts.ChangePassword(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, f.credentials, f.newPassword))
+func (s *server) recoverFactor(c echo.Context, sub submission) (account.Result, error) {
+	enrollment, err := s.Accounts.RecoverFactor(c.Request().Context(), s.Caller(c),
+		sub.Username, sub.credentials.Password, sub.recoveryCode, sub.newFactor)
+	return account.Result{EnrollmentID: enrollment.ID}, err
 }
 
-func (s *server) addFactor(c echo.Context, f form) (account.Result, error) {
-	return enrolling(s.Accounts.AddFactor(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, f.credentials, f.factor))
-}
-
-func (s *server) deleteFactor(c echo.Context, f form) (account.Result, error) {
-	return loggedIn(s.Accounts.DeleteFactor(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, f.credentials, f.FactorID))
-}
-
-func (s *server) changeFactor(c echo.Context, f form) (account.Result, error) {
-	return enrolling(s.Accounts.ChangeFactor(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, f.credentials, f.factor))
-}
-
-func (s *server) newRecoveryCode(c echo.Context, f form) (account.Result, error) {
+func (s *server) changePassword(c echo.Context, sub submission) (account.Result, error) {
 	session := httpx.Current(c).Session
-	code, err := s.Accounts.NewRecoveryCode(c.Request().Context(), s.Caller(c), session, f.credentials)
-	return loggedIn(account.Login{Session: session, RecoveryCode: code}, err)
+	login, err := s.Accounts.ChangePassword(c.Request().Context(), s.Caller(c), session, sub.credentials, sub.newPassword)
+	return account.Result{Login: login}, err
 }
 
-func (s *server) deleteAccount(c echo.Context, f form) (account.Result, error) {
-	return account.Result{}, s.Accounts.DeleteOwn(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, f.credentials)
+func (s *server) addFactor(c echo.Context, sub submission) (account.Result, error) {
+	session := httpx.Current(c).Session
+	enrollment, err := s.Accounts.AddFactor(c.Request().Context(), s.Caller(c), session, sub.credentials, sub.newFactor)
+	return account.Result{EnrollmentID: enrollment.ID}, err
+}
+
+func (s *server) deleteFactor(c echo.Context, sub submission) (account.Result, error) {
+	session := httpx.Current(c).Session
+	login, err := s.Accounts.DeleteFactor(c.Request().Context(), s.Caller(c), session, sub.credentials, sub.FactorID)
+	return account.Result{Login: login}, err
+}
+
+func (s *server) changeFactor(c echo.Context, sub submission) (account.Result, error) {
+	session := httpx.Current(c).Session
+	enrollment, err := s.Accounts.ChangeFactor(c.Request().Context(), s.Caller(c), session, sub.credentials, sub.newFactor)
+	return account.Result{EnrollmentID: enrollment.ID}, err
+}
+
+func (s *server) newRecoveryCode(c echo.Context, sub submission) (account.Result, error) {
+	session := httpx.Current(c).Session
+	code, err := s.Accounts.NewRecoveryCode(c.Request().Context(), s.Caller(c), session, sub.credentials)
+	return account.Result{Login: account.Login{Session: session, RecoveryCode: code}}, err
+}
+
+func (s *server) deleteAccount(c echo.Context, sub submission) (account.Result, error) {
+	err := s.Accounts.DeleteOwn(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, sub.credentials)
+	return account.Result{}, err
 }

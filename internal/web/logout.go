@@ -8,12 +8,15 @@ import (
 	"example.com/mfchf-gateway/internal/httpx"
 )
 
-// ConfirmLogout implements [httpx.Pages].
+// ConfirmLogout shows a page that asks whether to log out. If the user agrees, the browser is then sent to
+// returnTo. It implements [httpx.Pages].
 func (s *server) ConfirmLogout(c echo.Context, returnTo string) error {
-	return s.render(c, "logout", view{step: step{Title: "Log out?", Form: shownFields{Username: httpx.Current(c).Username, ReturnTo: returnTo}}})
+	fields := keptFields{Username: httpx.Current(c).Username, ReturnTo: returnTo}
+	return s.render(c, "logout", view{step: step{Title: "Log out?", Fields: fields}})
 }
 
-// LogOut implements [httpx.Pages].
+// LogOut ends the request's session and erases all of the browser's page states, which may hold tokens or a
+// recovery code. It implements [httpx.Pages].
 func (s *server) LogOut(c echo.Context) error {
 	if err := s.EndSession(c); err != nil {
 		return err
@@ -31,7 +34,7 @@ func (s *server) submitLogout(c echo.Context) error {
 		return err
 	}
 	if next := s.ReturnAddress(c.Request().PostFormValue("return_to")); next != "" {
-		return s.leave(c, "You are logged out", next)
+		return s.sendTo(c, "You are logged out", next)
 	}
 	return c.Redirect(http.StatusSeeOther, loginPath)
 }

@@ -1,15 +1,11 @@
 package web
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/json"
 	"net/http"
 	"net/url"
 	"strings"
-	"time"
 
 	"github.com/labstack/echo/v4"
 
@@ -20,110 +16,65 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// A step is where a flow stands. It is stored sealed, and holds no password or code,
-// nor a digest of one.
-type step struct {
-	Page string
-	// Task is the path of the task that is under way, if it is not a registration.
-	Task string
-	Form shownFields
+// A postHandler does the work of a posted form, and returns the step to show next.
+type postHandler func(echo.Context, submission) step
 
-	Title, Error, Notice string
-	// Faulty are the ids of the fields that Error is about.
-	Faulty []string
-	status int
-
-	Prompt       account.Prompt
-	EnrollmentID string
-	Result       result
-
-	// Post is the digest of the post that led here, At the time.
-	Post []byte
-	At   time.Time
-}
-
-// The pages that show a step.
-const (
-	whoPage      = "who"
-	provePage    = "prove"
-	registerPage = "register"
-	enrollPage   = "enroll"
-	messagePage  = "message"
-	// donePage is the end of a flow. Its Result says what is left to show.
-	donePage = "done"
-)
-
-// encode returns a step as it is stored. JSON would spend six bytes on each <, > and &, unless told not to.
-func (st step) encode() []byte {
-	st.Form = st.Form.printable()
-	var data bytes.Buffer
-	encoder := json.NewEncoder(&data)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(st) // strings, numbers and times always marshal
-	return data.Bytes()
-}
-
-func decode(data []byte) (st step, ok bool) {
-	ok = json.Unmarshal(data, &st) == nil
-	return st, ok
-}
-
-// digest tells a repeated post from a new one, by its form's nonce and all but its passwords and codes.
-func (f form) digest(path string) []byte {
-	fields, _ := json.Marshal(f.shownFields)
-	sum := sha256.New()
-	for _, part := range [][]byte{fields, []byte(path + " " + f.nonce + " " + f.action + " " + string(f.credentials.Method)), f.factor.Certificate, []byte(f.factor.Key)} {
-		sum.Write(part)
-	}
-	return sum.Sum(nil)
-}
-
-// post runs a form's handler once, however often the form is sent.
-func (s *server) post(handle func(echo.Context, form) step) echo.HandlerFunc {
+// handlePost returns the HTTP handler for a form's posts. The HTTP handler runs handle, stores
+// the resulting step, and redirects to the URL that shows the step. If the browser sends the same
+// post again, as after a double click, the stored step is reused and handle does not run again.
+func (s *server) handlePost(handle postHandler) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		f, err := s.readForm(c)
+		sub, err := s.readSubmission(c)
 		if err != nil {
 			return httpx.Unreadable(err)
 		}
-		if f.factor.Type == mfchf.TypePasskey && strings.TrimSpace(f.factor.Name) == "" { // or the account's page could not tell two apart
-			f.factor.Name = s.Caller(c).Name + s.Accounts.Now().UTC().Format(", 2 January 2006")
+		if sub.newFactor.Type == mfchf.TypePasskey && strings.TrimSpace(sub.newFactor.Name) == "" {
+			// An unnamed passkey is named after the browser and the date, so that the user can
+			// tell two passkeys apart on the account page.
+			sub.newFactor.Name = s.Caller(c).Name + s.Accounts.Now().UTC().Format(", 2 January 2006")
 		}
-		// A second click ends the first one's connection, and then waits for its work.
+		// On a double click, the browser drops the first post's connection. The first post must
+		// finish anyway, because the second post waits for its result.
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(c.Request().Context()), httpx.RequestTimeout)
 		defer cancel()
 		c.SetRequest(c.Request().WithContext(ctx))
 
-		flow, err := s.hold(c, f)
+		locked, err := s.lockPageState(c, sub)
 		if err != nil {
 			return err
 		}
-		if flow == nil {
-			st := handle(c, f)
+		if locked == nil {
+			// Without a page state there is nowhere to store the step, so render it in this response.
+			st := handle(c, sub)
 			s.setCookies(c, st)
 			return s.show(c, st, "")
 		}
-		st, changed := s.advance(c, f, flow, handle)
-		if err := flow.release(ctx, changed); err != nil {
+		st, newState := s.nextStep(c, sub, locked, handle)
+		if err := locked.release(ctx, newState); err != nil {
 			return err
 		}
 		s.setCookies(c, st)
-		if st.Page == donePage && !st.Result.hasPage() && !heedsFormAction(c, st.Result.Next) {
+		if st.Page == donePage && !st.Result.hasPage() && !mayBlockRedirect(c, st.Result.Next) {
 			return c.Redirect(http.StatusSeeOther, st.Result.Next)
 		}
-		return c.Redirect(http.StatusSeeOther, httpx.WithReturn(cmp.Or(st.Task, registerPath)+"?flow="+url.QueryEscape(f.flow), st.Form.ReturnTo))
+		stepURL := cmp.Or(st.FormPath, registerPath) + "?flow=" + url.QueryEscape(sub.stateID)
+		return c.Redirect(http.StatusSeeOther, httpx.WithReturn(stepURL, st.Fields.ReturnTo))
 	}
 }
 
-// hold returns nil if the post must do without a flow, and get its answer directly: it
-// comes from a program, or from an address that is over its limit and may still be let
-// in by its token.
-func (s *server) hold(c echo.Context, f form) (*lockedState, error) {
-	if f.flow == "" {
+// lockPageState counts a post against the caller's rate limit, and locks the post's page state.
+//
+// It returns nil, with no error, in two cases where the post must be handled without a page
+// state. A post from a program rather than a browser has no page state id. And nothing is stored
+// for an IP address that is over its rate limit, although the post may still be admitted if it
+// carries a token that the account recognises.
+func (s *server) lockPageState(c echo.Context, sub submission) (*lockedState, error) {
+	if sub.stateID == "" {
 		return nil, nil
 	}
 	httpx.FromOurForm(c)
-	key := stateKey{cookie: s.PageStateCookie(c).Ensure(c), id: account.Secret(f.flow)}
-	unknownName, err := s.Accounts.AdmitPost(c.Request().Context(), s.Caller(c), f.Username)
+	key := stateKey{cookie: s.PageStateCookie(c).Ensure(c), id: account.Secret(sub.stateID)}
+	unknownName, err := s.Accounts.AdmitPost(c.Request().Context(), s.Caller(c), sub.Username)
 	if refusal.Is(err, refusal.Throttled) {
 		return nil, nil
 	}
@@ -133,72 +84,53 @@ func (s *server) hold(c echo.Context, f form) (*lockedState, error) {
 	return s.states.lock(c.Request().Context(), key, unknownName)
 }
 
-// advance returns the step that a post leads to, and the state to store if that is new.
-func (s *server) advance(c echo.Context, f form, flow *lockedState, handle func(echo.Context, form) step) (step, []byte) {
-	post := f.digest(c.Path())
-	before, begun := decode(flow.previous)
-	repeated := begun && bytes.Equal(before.Post, post)
-	switch {
-	// A refusal is not kept to, since the same form may come again with the right password.
-	case repeated && (before.Error == "" || flow.waited):
-		return before.again(f)
-	// A page that was left open, or restored by Back, cannot undo what has been done since.
-	case before.Page == donePage && (f.action != "" || before.Result.RecoveryCode != ""),
-		before.Page == enrollPage && f.action == finishAction && c.Path() != enrollPath:
-		return before.again(f)
+// nextStep returns the step that a post leads to. It runs handle unless an earlier post has
+// already done the work. newState is the encoded step to store, or nil if the stored step is unchanged.
+func (s *server) nextStep(
+	c echo.Context, sub submission, locked *lockedState, handle postHandler,
+) (_ step, newState []byte) {
+	if earlier, ok := locked.reusableStep(c.Path(), sub); ok {
+		return earlier.repeat(sub)
 	}
+	digest := sub.digest(c.Path())
 	stamp := func(st step) step {
-		st.Post, st.At = post, s.Accounts.Now()
+		st.PostDigest = digest
+		st.At = s.Accounts.Now()
 		return st
 	}
 	httpx.WithPageState(c, func(tx *store.Tx, r account.Result) error {
-		return flow.saveResult(tx, r, stamp(s.after(c, f, r)).encode())
+		success := stamp(s.stepAfterSuccess(c, sub, r))
+		return locked.saveResult(tx, r, success.encode())
 	})
-	st := stamp(handle(c, f))
+	st := stamp(handle(c, sub))
 	return st, st.encode()
 }
 
-// firstPasswordStands is true whether or not the second password differs from the first. We cannot
-// tell which, because nothing that is stored may let a password be checked alone.
-const firstPasswordStands = "The form was sent more than once, and only the first time counts. " +
-	"If you typed a different password the second time, use the first one."
-
-// again answers a post whose work was done before. Like advance, it returns the step, and the
-// state to store if that has changed.
-func (st step) again(f form) (step, []byte) {
-	if !st.Result.SetPassword || f.newPassword == "" && f.credentials.Password == "" {
-		return st, nil
-	}
-	if st.Result.RecoveryCode != "" {
-		st.Notice = firstPasswordStands
-	} else {
-		st.Result.Next = accountPath + "?done=first-password"
-	}
-	return st, st.encode()
-}
-
-// page shows the step of the flow that the address names. Without one it lets open begin.
-func (s *server) page(open func(echo.Context, form) error) echo.HandlerFunc {
+// handleGet returns the HTTP handler for GET requests of a page. If the URL has a page state id
+// (the parameter "flow"), the handler shows the stored step. Otherwise it calls open, which
+// shows the first page of the use case.
+func (s *server) handleGet(open func(echo.Context, submission) error) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		f, err := s.readForm(c)
+		sub, err := s.readSubmission(c)
 		if err != nil {
 			return httpx.Unreadable(err)
 		}
-		if f.flow == "" {
-			return open(c, f)
+		if sub.stateID == "" {
+			return open(c, sub)
 		}
-		cookie := s.PageStateCookie(c).Read(c)
-		state, err := s.states.load(c.Request().Context(), stateKey{cookie: cookie, id: account.Secret(f.flow)})
+		key := stateKey{cookie: s.PageStateCookie(c).Read(c), id: account.Secret(sub.stateID)}
+		state, err := s.states.load(c.Request().Context(), key)
 		if err != nil {
 			return err
 		}
-		if st, ok := decode(state); ok {
-			return s.show(c, st, f.flow)
+		if st, ok := decodeStep(state); ok {
+			return s.show(c, st, sub.stateID)
 		}
 		if len(c.Cookies()) == 0 {
-			return s.show(c, step{Page: messagePage, Title: "Cookies are needed", Notice: "Allow cookies for this site, and begin again."}, "")
+			st := step{Page: messagePage, Title: "Cookies are needed", Notice: "Allow cookies for this site, and begin again."}
+			return s.show(c, st, "")
 		}
-		// It has ended, or it is another browser's.
-		return c.Redirect(http.StatusSeeOther, httpx.WithReturn("/ui/", f.ReturnTo))
+		// The page state has expired or been erased, or the URL was copied from another browser.
+		return c.Redirect(http.StatusSeeOther, httpx.WithReturn("/ui/", sub.ReturnTo))
 	}
 }

@@ -13,33 +13,36 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// refuse adds to a step why its page is shown again: the words for the person who sees the page,
-// and the inputs to mark as faulty.
-func (s *server) refuse(c echo.Context, st step, err error) step {
+// withRefusal returns st with an error added: the message that the user sees for err, the inputs to mark as
+// faulty, and the HTTP status.
+func (s *server) withRefusal(c echo.Context, st step, err error) step {
 	e := s.Explain(c, err)
-	where := refusalContext{step: st, task: s.tasks[st.Task], available: s.Accounts.Channels()}
+	where := refusalContext{step: st, form: s.forms[st.FormPath], available: s.Accounts.Channels()}
 	reason, inputs := where.narrow(e)
 	words, found := wordsFor(reason, e.Values)
-	if !found { // Only a post that none of our forms would send gets here.
+	if !found {
+		// The table lacks only reasons that our own forms cannot cause. Show the API's wording for those.
 		words = sentence(e.Error())
 	}
 	st.Error = words
-	st.Faulty = inputs
+	st.FaultyInputs = inputs
 	st.status = httpx.Status(e.Code())
 	return st
 }
 
-// A refusalContext is the page on which a request was refused.
+// A refusalContext describes the page on which a request was refused, so that the error message can be worded
+// for that page.
 type refusalContext struct {
 	step
-	// task is zero for a registration.
-	task      task
+	// form is the credential form that the user was filling in, or the zero value for a registration.
+	form      credentialForm
 	available channels.Available
 }
 
-// narrow returns the most exact reason that fits a refusal on this page, and the ids of the inputs at fault.
+// narrow returns the most specific reason that fits a refusal on this page, and the HTML ids of the inputs at
+// fault. For example, "no destination" becomes "phone missing" if the user chose SMS.
 func (where refusalContext) narrow(e *refusal.Error) (refusal.Reason, []string) {
-	choice := account.Method(where.Form.Choice)
+	choice := account.Method(where.Fields.Choice)
 	switch {
 	case e.Reason == refusal.WrongCredentials:
 		return where.narrowWrongCredentials()
@@ -49,7 +52,7 @@ func (where refusalContext) narrow(e *refusal.Error) (refusal.Reason, []string) 
 		return phoneMissing, []string{"phone"}
 	case e.Reason == refusal.NoDestination:
 		return emailMissing, []string{"email"}
-	case e.Reason == refusal.CarrierNotListed && where.Form.Carrier == noCarrier:
+	case e.Reason == refusal.CarrierNotListed && where.Fields.Carrier == noCarrier:
 		return carrierMissing, []string{"carrier"}
 	case e.Reason == refusal.ChannelNotSetUp && choice == account.Email && where.available.SMIME && !where.available.Email:
 		return certificateMissing, []string{"certificate"}
@@ -59,7 +62,7 @@ func (where refusalContext) narrow(e *refusal.Error) (refusal.Reason, []string) 
 	return e.Reason, where.inputsFor(e.Field)
 }
 
-// inputsFor returns the ids of the page's inputs that fill a field of the API.
+// inputsFor returns the HTML ids of the page's inputs that correspond to a field of the JSON API.
 func (where refusalContext) inputsFor(field refusal.Field) []string {
 	switch {
 	case field == "":
@@ -72,11 +75,12 @@ func (where refusalContext) inputsFor(field refusal.Field) []string {
 	return []string{string(field)}
 }
 
-// narrowWrongCredentials names only the credentials that the page asked for. The service cannot
-// tell which of them was wrong.
+// narrowWrongCredentials returns a reason whose message lists only the credentials that this page asked for,
+// and the ids of the inputs to mark. The message cannot say which credential was wrong, because the
+// credentials are hashed together.
 func (where refusalContext) narrowWrongCredentials() (refusal.Reason, []string) {
 	enrolling := where.Page == enrollPage
-	usesPasskey := where.Prompt.Method == account.Passkey || enrolling && where.Form.Choice == string(account.Passkey)
+	usesPasskey := where.Prompt.Method == account.Passkey || enrolling && where.Fields.Choice == string(account.Passkey)
 	either := func(withCode, withPasskey refusal.Reason) refusal.Reason {
 		if usesPasskey {
 			return withPasskey
@@ -84,15 +88,16 @@ func (where refusalContext) narrowWrongCredentials() (refusal.Reason, []string) 
 		return withCode
 	}
 	switch {
-	case enrolling && where.Task == "": // A registration sets the password, so only the factor can be wrong.
+	case enrolling && where.FormPath == "":
+		// A registration sets the password, so only the second factor can be wrong.
 		return either(wrongCode, wrongPasskey), []string{"code"}
-	case where.Form.Trusted:
+	case where.Fields.Trusted:
 		return wrongPassword, []string{"password"}
-	case enrolling, where.task.SignedIn:
+	case enrolling, where.form.NeedsSession:
 		return either(wrongPasswordOrCode, wrongPasswordOrPasskey), []string{"password", "code"}
-	case where.task.RecoveryCode && where.task.Password:
+	case where.form.HasRecoveryCode && where.form.HasPassword:
 		return wrongRecoveryByPassword, []string{"username", "password", "recovery_code"}
-	case where.task.RecoveryCode:
+	case where.form.HasRecoveryCode:
 		return either(wrongRecoveryByCode, wrongRecoveryByPasskey), []string{"recovery_code", "code"}
 	case usesPasskey:
 		return wrongLoginByPasskey, []string{"password"}
@@ -100,7 +105,7 @@ func (where refusalContext) narrowWrongCredentials() (refusal.Reason, []string) 
 	return refusal.WrongCredentials, []string{"password", "code"}
 }
 
-// sentence gives text a capital letter and one full stop.
+// sentence returns text with its first letter in upper case and a full stop at its end.
 func sentence(text string) string {
 	first, size := utf8.DecodeRuneInString(text)
 	return string(unicode.ToUpper(first)) + strings.TrimSuffix(text[size:], ".") + "."

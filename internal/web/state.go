@@ -13,32 +13,38 @@ import (
 )
 
 const (
-	// stateLifetime is how long the pages remember how far someone has got.
+	// stateLifetime is how long a page state is kept after the post that last changed it.
 	stateLifetime = 15 * time.Minute
-	// lockTime is longer than any request. If a process crashes, its lock on a page state lasts this long.
+	// lockTime is how long the lock on a page state lasts if it is never released, as after a crash. It is
+	// longer than any request may run.
 	lockTime = 35 * time.Second
-	// lockPoll is how often a post that waits for the lock tries again.
+	// lockPoll is how often a post that is waiting for the lock on a page state tries to take the lock.
 	lockPoll = 25 * time.Millisecond
 
+	// stateLabel separates the encryption of page states from other uses of token.Seal. Changing the label
+	// would make stored page states unreadable.
 	stateLabel = "mfchf/v2/flow"
 )
 
-// A stateKey names one person's way through a series of pages. The page state is encrypted under
-// both of its values, and the service stores neither.
+// A stateKey identifies a page state: the stored progress of one browser through one series of pages, such as
+// a login. The page state is encrypted under both fields of the key. The service stores neither field, so a
+// copy of the database is not enough to read a page state.
 type stateKey struct {
-	// cookie is the browser's random cookie, and id the random value in the form's field "flow".
+	// cookie is the random value of the browser's page state cookie. id is the random value of the form field
+	// "flow".
 	cookie, id secret.Text
 }
 
 func (k stateKey) secret() secret.Text { return k.cookie + " " + k.id }
 
+// row returns the hashes by which the database finds this page state, and all page states of the same browser.
 func (k stateKey) row() store.PageState {
 	return store.PageState{Key: token.Hash(k.secret()), Browser: token.Hash(k.cookie)}
 }
 
 func (k stateKey) seal(state []byte) []byte { return token.Seal(k.secret(), stateLabel, state) }
 
-// open decrypts a page state. It returns nil for a state that is new, or was altered.
+// open decrypts a page state. It returns nil if nothing has been stored yet, or if the ciphertext was altered.
 func (k stateKey) open(sealed []byte) []byte {
 	state, _ := token.Open(k.secret(), stateLabel, sealed)
 	return state
@@ -50,7 +56,7 @@ type stateStore struct {
 	now func() time.Time
 }
 
-// load returns a page state, or nil if there is none.
+// load returns the decrypted page state for key, or nil if there is none.
 func (s stateStore) load(ctx context.Context, key stateKey) ([]byte, error) {
 	sealed, err := s.db.PageState(ctx, key.row(), s.now())
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
@@ -68,20 +74,23 @@ func (s stateStore) eraseAll(ctx context.Context, cookie secret.Text) error {
 	return s.db.Write(ctx, func(tx *store.Tx) error { return tx.DeletePageStates(token.Hash(cookie)) })
 }
 
-// A lockedState is a page state that one post has to itself. Call release when the post is done.
+// A lockedState is a page state that one post has locked against other posts. Call release when the post is
+// done.
 type lockedState struct {
 	store stateStore
 	key   stateKey
-	// previous is the state as the last post left it, or nil.
+	// previous is the decrypted page state that the previous post stored, or nil if there is none.
 	previous []byte
-	// waited says that an earlier post still had the lock, as it has after a double click.
+	// waited is true if this post had to wait for an earlier post to release the lock, as happens on a double
+	// click.
 	waited bool
-	// released is set once a result has been committed, since that commit also releases the lock.
+	// released is true once the transaction of saveResult has committed, because that transaction also
+	// releases the lock.
 	released bool
 }
 
-// lock takes the lock on a page state, and first waits for any earlier post that has it.
-// unknownName says that the post names no account.
+// lock locks a page state, after waiting for any earlier post that holds the lock. unknownName is true if the
+// post's username belongs to no account.
 func (s stateStore) lock(ctx context.Context, key stateKey, unknownName bool) (*lockedState, error) {
 	locked := &lockedState{store: s, key: key}
 	row := key.row()
@@ -108,9 +117,9 @@ func (s stateStore) lock(ctx context.Context, key stateKey, unknownName bool) (*
 	}
 }
 
-// saveResult stores the state that shows a result, in the transaction that commits the result.
-// So neither a lost response nor a crash can lose a new recovery code. The state is deleted when
-// the result's session ends.
+// saveResult stores the page state that shows a successful post's result. It runs inside the transaction that
+// commits the result, so neither a lost response nor a crash can lose a new recovery code. The page state is
+// deleted when the result's session ends.
 func (l *lockedState) saveResult(tx *store.Tx, r account.Result, state []byte) error {
 	tx.AfterCommit(func() { l.released = true })
 	expires := l.store.now().Add(stateLifetime)
@@ -120,12 +129,12 @@ func (l *lockedState) saveResult(tx *store.Tx, r account.Result, state []byte) e
 	if r.RecoveryCode == "" {
 		return nil
 	}
-	// The browser's other pages may show a recovery code that this result has replaced.
+	// The browser's other page states may hold the old recovery code, which the new code has just replaced.
 	return tx.DeleteOtherPageStates(l.key.row())
 }
 
-// release stores a new state and gives up the lock. With a nil state, the previous state stays.
-// After a committed result, release does nothing.
+// release stores a new page state and releases the lock. If state is nil, the stored page state is left
+// unchanged. If saveResult has already stored a state and released the lock, release does nothing.
 func (l *lockedState) release(ctx context.Context, state []byte) error {
 	if l.released {
 		return nil

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"crypto/rand"
 	"embed"
+	"fmt"
 	"html/template"
 	"net/http"
 	"net/url"
@@ -23,20 +24,25 @@ import (
 //go:embed templates
 var templates embed.FS
 
-// pages are the templates by name, each with the layout and the shared parts.
+// pages maps a page's name to its parsed template, which includes the layout and the shared fragments.
 type pages map[string]*template.Template
 
-func parsePages(links map[string]string) (pages, error) {
+// parsePages parses the template of every page. assetURLs maps a static file's name to its URL.
+func parsePages(assetURLs map[string]string) (pages, error) {
 	functions := template.FuncMap{
-		"asset":   func(name string) string { return links[name] },
+		"asset":   func(name string) string { return assetURLs[name] },
 		"nonce":   rand.Text,
 		"onward":  onward,
 		"date":    func(t time.Time) string { return t.UTC().Format("2 January 2006") },
 		"seconds": httpx.Seconds,
 		"minutes": func(d time.Duration) int { return (httpx.Seconds(d) + 59) / 60 },
 	}
+	names := []string{
+		usernamePage, credentialsPage, registerPage, enrollPage, messagePage,
+		"recovery-code", "unsaved", "onward", "logout", "account",
+	}
 	all := pages{}
-	for _, name := range []string{whoPage, provePage, registerPage, enrollPage, messagePage, "recovery-code", "unsaved", "onward", "logout", "account"} {
+	for _, name := range names {
 		t, err := template.New("layout.html").Funcs(functions).ParseFS(templates,
 			"templates/layout.html", "templates/parts.html", "templates/choices.html", "templates/"+name+".html")
 		if err != nil {
@@ -47,57 +53,64 @@ func parsePages(links map[string]string) (pages, error) {
 	return all, nil
 }
 
-// A view is what a template is given.
+// A view is the data that a page's template is executed with. Its exported methods exist for the templates to call.
 type view struct {
 	step
-	// Flow is the flow that the page's form continues. A new one begins if it is empty.
-	Flow string
-	// RecoveryTag names the recovery code that is shown.
+	// StateID is the id of the page state, which the page's form posts back in the field "flow".
+	// If StateID is empty, rendering generates a new id.
+	StateID string
+	// RecoveryTag is a non-secret identifier of the recovery code that the page shows.
 	RecoveryTag string
 
-	// A page has one of these at most.
-	Doing      task
+	// Form, Enrollment and Account hold the data of a credential form, the enrolment page and the
+	// account page respectively. A template uses at most one of the three.
+	Form       credentialForm
 	Enrollment enrollmentView
 	Account    accountView
 
-	// Others are the methods to offer in place of the prompt's.
-	Others []account.Method
-	// Removing names the factor that the form would remove.
-	Removing string
-	Now      time.Time
-	site     *httpx.Site
+	// OtherMethods are the second-factor methods that the page lists under "Use another method".
+	OtherMethods []account.Method
+	// FactorToRemove is the name of the second factor that submitting the form would remove.
+	FactorToRemove string
+	Now            time.Time
+	site           *httpx.Site
 }
 
-// show shows a step.
-func (s *server) show(c echo.Context, st step, flow string) error {
-	v := view{step: st, Flow: flow, Doing: s.tasks[st.Task]}
-	v.Title = cmp.Or(st.Title, v.Doing.Title)
+// show renders the page that a step describes. stateID is the id of the page state that holds
+// the step, or empty if the step is not stored.
+func (s *server) show(c echo.Context, st step, stateID string) error {
+	v := view{step: st, StateID: stateID, Form: s.forms[st.FormPath]}
+	v.Title = cmp.Or(st.Title, v.Form.Title)
 	switch st.Page {
 	case donePage:
 		return s.showResult(c, v)
 	case enrollPage:
 		return s.showEnrollment(c, v)
-	case provePage:
-		return s.showPrompt(c, v)
+	case credentialsPage:
+		return s.showCredentialsPage(c, v)
 	}
 	return s.render(c, st.Page, v)
 }
 
+// render executes the named template with v, and sends the HTML as the response.
 func (s *server) render(c echo.Context, name string, v view) error {
-	v.site, v.Now, v.Flow = s.Site, s.Accounts.Now(), cmp.Or(v.Flow, rand.Text())
-	// Another site's post comes without our cookies, so a cookie set in answer to it would
-	// replace the one that the browser's open pages depend on.
+	v.site = s.Site
+	v.Now = s.Accounts.Now()
+	if v.StateID == "" {
+		v.StateID = rand.Text()
+	}
+	// Only a GET creates the page state cookie. A post from another site arrives without our
+	// cookies, so a new cookie in the response would overwrite the cookie that the browser's open
+	// pages depend on.
 	if c.Request().Method == http.MethodGet {
 		s.PageStateCookie(c).Ensure(c)
 	}
 	var page bytes.Buffer
 	if err := s.pages[name].Execute(&page, v); err != nil {
-		return err
+		return fmt.Errorf("rendering the page %q: %w", name, err)
 	}
 	return c.HTMLBlob(cmp.Or(v.status, http.StatusOK), page.Bytes())
 }
-
-// The rest is for the templates.
 
 func (v view) Issuer() string               { return v.site.Issuer }
 func (v view) OwnLogo() bool                { return v.site.Logo.Content != nil }
@@ -106,30 +119,38 @@ func (v view) DenseDays() int               { return v.site.DenseDays }
 func (v view) OpenRegistration() bool       { return v.site.Accounts.OpenRegistration() }
 func (v view) Channels() channels.Available { return v.site.Accounts.Channels() }
 func (v view) Carriers() []account.Carrier  { return v.site.Accounts.Carriers() }
-func (v view) Anchor() time.Time            { return mfchf.NextAnchor(v.Now).UTC() }
-func (v view) Wrong(field string) bool      { return slices.Contains(v.Faulty, field) }
 
-// App is the one that asked for this login, or empty.
-func (v view) App() string { return v.site.AskingApp(v.Form.ReturnTo) }
+// Anchor returns the next five-minute mark on the clock. After a long time without a login, only
+// the TOTP code that is shown at such a mark is accepted.
+func (v view) Anchor() time.Time { return mfchf.NextAnchor(v.Now).UTC() }
 
-// Left is what remains of a time that was given when the step was made.
-func (v view) Left(d time.Duration) time.Duration { return min(max(d-v.Now.Sub(v.At), 0), d) }
+// Wrong reports whether the page's error is about the input that has the given HTML id.
+func (v view) Wrong(input string) bool { return slices.Contains(v.FaultyInputs, input) }
 
-// Link is a page of ours that keeps the return address.
-func (v view) Link(path string) string { return httpx.WithReturn(path, v.Form.ReturnTo) }
+// App returns the name of the OpenID Connect app that asked for this login, or "" if no app did.
+func (v view) App() string { return v.site.AskingApp(v.Fields.ReturnTo) }
 
-// LinkAs is Link with the username filled in.
-func (v view) LinkAs(path string) string {
-	query := url.Values{"username": {v.Form.Username}}
-	if v.Form.Invite != "" {
-		query.Set("invite", v.Form.Invite)
+// Remaining returns how much of the duration d is left, if d began when the step was produced.
+// The result is between 0 and d.
+func (v view) Remaining(d time.Duration) time.Duration { return min(max(d-v.Now.Sub(v.At), 0), d) }
+
+// Link returns the URL of the page at path, with the current return_to parameter added.
+func (v view) Link(path string) string { return httpx.WithReturn(path, v.Fields.ReturnTo) }
+
+// LinkWithUsername returns the URL of the page at path, with the current username, invitation
+// token and return_to parameter added, so that the user need not enter them again.
+func (v view) LinkWithUsername(path string) string {
+	query := url.Values{"username": {v.Fields.Username}}
+	if v.Fields.Invite != "" {
+		query.Set("invite", v.Fields.Invite)
 	}
 	return v.Link(path + "?" + query.Encode())
 }
 
-// Support is whom to ask, and SupportLink leads there.
+// Support returns the e-mail address or URL at which users can get help, as the page displays it.
 func (v view) Support() string { return strings.TrimPrefix(v.site.Support, "mailto:") }
 
+// SupportLink returns the href of the support contact: its URL, or a mailto: URL for an e-mail address.
 func (v view) SupportLink() string {
 	if strings.Contains(v.site.Support, "://") {
 		return v.site.Support
@@ -137,27 +158,33 @@ func (v view) SupportLink() string {
 	return "mailto:" + v.Support()
 }
 
-// RecoveryFile is the recovery code as a file to download.
+// RecoveryFile returns a data: URL from which the user can download the recovery code as a text file.
 func (v view) RecoveryFile() template.URL {
 	text := v.Issuer() + " recovery code for " + v.Result.Username + "\n\n" + v.Result.RecoveryCode + "\n"
-	return template.URL("data:text/plain;charset=utf-8," + url.PathEscape(text)) // our own, and escaped
+	// The URL is safe to mark as trusted, because its prefix is constant and the text is escaped.
+	return template.URL("data:text/plain;charset=utf-8," + url.PathEscape(text))
 }
 
-// Offered lists the methods that can be enrolled now, in the order of the form.
+// Offered returns the second-factor methods that can be enrolled at present, in the order in which the page lists them.
 func (v view) Offered() []account.Method {
-	channels, allowed := v.Channels(), v.site.Accounts.Methods()
-	return slices.DeleteFunc([]account.Method{account.TOTP, account.Passkey, account.Email, account.SMS, account.YubiKey, account.HOTP}, func(m account.Method) bool {
-		return !slices.Contains(allowed, m) || m == account.Email && !channels.SMIME && !channels.Email ||
-			m == account.SMS && !channels.Carriers && !v.PhoneCertificates()
+	available := v.Channels()
+	allowed := v.site.Accounts.Methods()
+	methods := []account.Method{account.TOTP, account.Passkey, account.Email, account.SMS, account.YubiKey, account.HOTP}
+	return slices.DeleteFunc(methods, func(m account.Method) bool {
+		cannotMail := m == account.Email && !available.SMIME && !available.Email
+		cannotText := m == account.SMS && !available.Carriers && !v.PhoneCertificates()
+		return !slices.Contains(allowed, m) || cannotMail || cannotText
 	})
 }
 
-// Chosen reports whether a method is the one that the form has, or else the first.
+// Chosen reports whether the radio button of method m should be selected. Until the user has
+// chosen a method, the first method on the page is selected.
 func (v view) Chosen(m account.Method) bool {
-	return m == cmp.Or(account.Method(v.Form.Choice), v.Offered()[0])
+	return m == cmp.Or(account.Method(v.Fields.Choice), v.Offered()[0])
 }
 
-// PhoneCertificates reports whether any carrier passes S/MIME on.
+// PhoneCertificates reports whether the page should offer a certificate upload for a phone number.
+// That requires that the service can send S/MIME mail, and that some carrier delivers such mail to phones.
 func (v view) PhoneCertificates() bool {
 	return v.Channels().SMIME && slices.ContainsFunc(v.Carriers(), func(c account.Carrier) bool { return c.SMIME })
 }

@@ -1,11 +1,21 @@
-// Package web is the pages under /ui/. They are plain forms, and load nothing from
-// elsewhere. One script adds passkeys and conveniences.
+// Package web serves the pages under /ui/: login, registration, recovery and the account page.
+// Templates, the wording of the pages and the handling of their posts belong here. The rules
+// about accounts belong in package account.
 //
-// A post does its work, stores the step that it has led to, and redirects to the page
-// that shows that step. So a second click, a reload and Back all find the same step.
+// The pages are plain HTML forms, and load nothing from other sites. One script adds passkeys
+// and a few conveniences.
+//
+// A post does its work, stores a description of the page to show next (a step), and redirects
+// to a URL that shows that step. A double click, a reload and the Back button therefore all show
+// the same step, and repeat no work. The encrypted database row that holds the latest step is
+// called a page state.
+//
+// When a request is refused, the page is shown again with a message from the table in words.go.
+// Any other error is logged, and the user sees only that something went wrong.
 package web
 
 import (
+	"fmt"
 	"net/http"
 
 	"github.com/labstack/echo/v4"
@@ -26,35 +36,39 @@ type server struct {
 	*httpx.Site
 	pages  pages
 	states stateStore
-	tasks  map[string]task // by path
+	// forms holds every form that asks for credentials, keyed by its URL path.
+	forms map[string]credentialForm
 }
 
-// Mount adds the pages' routes. It returns the pages that other faces show.
+// Mount adds the routes of the pages to e. The OpenID provider and the JSON API use the returned
+// value to show an error page and to log a browser out.
 func Mount(e *echo.Echo, site *httpx.Site, db *store.DB) (httpx.Pages, error) {
-	s := &server{Site: site, states: stateStore{db: db, now: site.Accounts.Now}, tasks: map[string]task{}}
-	links, err := s.mountAssets(e)
-	if err == nil {
-		s.pages, err = parsePages(links)
-	}
+	s := &server{Site: site, states: stateStore{db: db, now: site.Accounts.Now}}
+	s.forms = s.credentialForms()
+	assetURLs, err := s.mountAssets(e)
 	if err != nil {
 		return nil, err
 	}
-	get := func(path string, page echo.HandlerFunc, guards ...echo.MiddlewareFunc) {
-		e.Match([]string{http.MethodGet, http.MethodHead}, path, page, guards...)
+	s.pages, err = parsePages(assetURLs)
+	if err != nil {
+		return nil, fmt.Errorf("parsing the page templates: %w", err)
+	}
+
+	get := func(path string, page echo.HandlerFunc, middleware ...echo.MiddlewareFunc) {
+		e.Match([]string{http.MethodGet, http.MethodHead}, path, page, middleware...)
 	}
 	for _, path := range []string{"/", "/ui"} {
 		get(path, func(c echo.Context) error { return c.Redirect(http.StatusFound, "/ui/") })
 	}
 	get("/ui/", s.home)
 
-	get(registerPath, s.page(s.openRegistration))
-	e.POST(registerPath, s.post(s.submitRegistration))
-	get(enrollPath, s.page(func(c echo.Context, _ form) error { return s.home(c) }))
-	e.POST(enrollPath, s.post(s.submitEnrollment))
-	for _, t := range s.allTasks() {
-		s.tasks[t.Path] = t
-		get(t.Path, s.page(t.open))
-		e.POST(t.Path, s.post(t.submit))
+	get(registerPath, s.handleGet(s.openRegistration))
+	e.POST(registerPath, s.handlePost(s.submitRegistration))
+	get(enrollPath, s.handleGet(func(c echo.Context, _ submission) error { return s.home(c) }))
+	e.POST(enrollPath, s.handlePost(s.submitEnrollment))
+	for path := range s.forms {
+		get(path, s.handleGet(s.openForm))
+		e.POST(path, s.handlePost(s.submitForm))
 	}
 
 	get(accountPath, s.accountPage, s.RequireSession)
@@ -69,18 +83,23 @@ func Mount(e *echo.Echo, site *httpx.Site, db *store.DB) (httpx.Pages, error) {
 	return s, nil
 }
 
-// Refusal implements [httpx.Pages].
+// Refusal shows an error page for err. If the error is only that the caller has no session,
+// Refusal redirects to the login page instead. It implements [httpx.Pages].
 func (s *server) Refusal(c echo.Context, err error) error {
 	if refusal.Is(err, refusal.InvalidSession) {
 		return c.Redirect(http.StatusSeeOther, loginPath)
 	}
-	return s.show(c, s.refuse(c, step{Page: messagePage, Title: "That did not work"}, err), "")
+	st := s.withRefusal(c, step{Page: messagePage, Title: "That did not work"}, err)
+	return s.show(c, st, "")
 }
 
-// home is the account page for someone who is logged in, and otherwise the login page.
+// home redirects a logged-in user to the account page, and anyone else to the login page.
+// A request with a return_to parameter always goes to the login page, which forwards a
+// logged-in user to that address.
 func (s *server) home(c echo.Context) error {
 	returnTo := s.ReturnAddress(c.QueryParam("return_to"))
-	if _, err := s.FindSession(c); err != nil || returnTo != "" {
+	_, err := s.FindSession(c)
+	if err != nil || returnTo != "" {
 		return c.Redirect(http.StatusSeeOther, httpx.WithReturn(loginPath, returnTo))
 	}
 	return c.Redirect(http.StatusSeeOther, accountPath)

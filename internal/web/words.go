@@ -7,8 +7,9 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// The pages can say more than the API does about some refusals, because they know which form
-// was sent. These reasons exist only here.
+// These reasons exist only in this package. They are more specific than the reasons in package refusal,
+// because they depend on which form was posted: for example, "wrong password" on a form that asked for nothing
+// else.
 const (
 	loggedOut                = refusal.Reason(refusal.InvalidSession + ":logged out")
 	emailMissing             = refusal.Reason(refusal.InvalidRequest + ":e-mail address missing")
@@ -27,8 +28,8 @@ const (
 	enrollmentNoLongerExists = refusal.Reason(refusal.InvalidCredentials + ":enrolment gone")
 )
 
-// refusalWords is the one table of what the pages say for each refusal. {1} and {2} stand for
-// the refusal's first and second values.
+// refusalWords returns the message that the pages show for each reason of refusal. In a message, {1} and {2}
+// are placeholders for the first and second of the refusal's Values.
 func refusalWords() map[refusal.Reason]string {
 	const useAKnownSource = "use a browser or network where you have logged in before, or ask the operator; try again in {1}."
 	return map[refusal.Reason]string{
@@ -111,8 +112,8 @@ func refusalWords() map[refusal.Reason]string {
 	}
 }
 
-// wordsFor returns the table's words for a reason, with the values filled in. found is false if
-// the table lacks the reason.
+// wordsFor returns the message that the pages show for a reason, with its placeholders replaced by values.
+// found is false if there is no message for the reason.
 func wordsFor(reason refusal.Reason, values []string) (words string, found bool) {
 	words, found = refusalWords()[reason]
 	var placeholdersAndValues []string

@@ -1,12 +1,14 @@
-// Passkeys, and conveniences. Everything else works without this script.
+// This script adds passkeys and a few conveniences to the pages. Every other feature works without it.
 "use strict";
 
 const each = (selector, visit) => document.querySelectorAll(selector).forEach(visit);
 
-// A page that the browser kept in memory may show what has since ended.
+// Reload a page that the browser restores from its back/forward cache. The cached copy may show a session
+// or a recovery code that is no longer valid.
 addEventListener("pageshow", (event) => event.persisted && location.reload());
 
-// A proxy never sees the #fragment of the address that was asked for; the browser brings it here.
+// Add the URL's #fragment to the return address. A proxy that redirects to the login page never sees the
+// fragment of the original URL, but the browser keeps the fragment across the redirect.
 each("input[name=return_to]", (field) => {
   if (!field.value.includes("#")) field.value += location.hash;
 });
@@ -20,7 +22,8 @@ each("[data-show]", (button) => {
   };
   button.hidden = false;
   button.addEventListener("click", () => show(field.type === "password"));
-  field.form.addEventListener("submit", () => show(false)); // or browsers remember it as plain text
+  // Hide the password before the form is sent. Browsers would otherwise save it in their history of text inputs.
+  field.form.addEventListener("submit", () => show(false));
 });
 
 each("[data-copy]", (button) => {
@@ -31,7 +34,8 @@ each("[data-copy]", (button) => {
       await navigator.clipboard.writeText(source.textContent);
       button.textContent = "Copied";
     } catch {
-      getSelection().selectAllChildren(source); // there is no clipboard on plain HTTP
+      // navigator.clipboard does not exist on plain HTTP, so select the text and try the older command.
+      getSelection().selectAllChildren(source);
       button.textContent = document.execCommand("copy") ? "Copied" : "Selected";
     }
     setTimeout(() => (button.textContent = "Copy"), 2000);
@@ -44,7 +48,8 @@ function showLocally(time, at) {
 }
 each("time", (time) => showLocally(time, time.dateTime));
 
-// Seconds are counted from the server's figure, since this clock may be the wrong one.
+// A countdown starts from the number of seconds that the server wrote into the page. It does not use the
+// device's time of day, which may be wrong.
 each("[data-countdown]", (figure) => {
   const end = performance.now() + 1000 * Number(figure.textContent);
   const repeat = Number(figure.dataset.countdown);
@@ -58,7 +63,8 @@ each("[data-countdown]", (figure) => {
   }, 250);
 });
 
-// WebAuthn's JSON forms are made here, as many browsers that have PRF lack toJSON().
+// The next four functions convert WebAuthn's options and credentials from and to JSON. Many browsers that
+// support the PRF extension lack the built-in toJSON().
 
 const decode = (text) => Uint8Array.from(atob(text.replaceAll("-", "+").replaceAll("_", "/")), (c) => c.charCodeAt(0));
 const encode = (bytes) =>
@@ -83,9 +89,11 @@ function describe(credential) {
 }
 
 each("form[data-request]", (form) => {
-  let created; // kept, so that a second try need not make another passkey
+  // The newly created passkey is kept here, so that a retry does not create a second passkey.
+  let created;
   let busy = false;
-  // A copy of this tab has the same user handle, and would overwrite the passkey that was made here.
+  // A duplicate of this tab has the same WebAuthn user handle, so a passkey created there would overwrite a
+  // passkey created here. A tab therefore announces its new passkey, and the other tabs switch to a random handle.
   const tabs = new BroadcastChannel(form.dataset.request);
   let handle;
   tabs.onmessage = () => (handle = crypto.getRandomValues(new Uint8Array(32)));
@@ -99,7 +107,7 @@ each("form[data-request]", (form) => {
       tabs.postMessage("made");
       form.elements.credential.value = describe(created);
       if (created.getClientExtensionResults().prf?.enabled === false) {
-        // The service will refuse it, so the person's list of passkeys should not keep it.
+        // The service refuses a passkey without PRF support, so ask the browser to remove it from the user's passkeys.
         PublicKeyCredential.signalUnknownCredential?.({ rpId: publicKey.rpId, credentialId: created.id }).catch(() => {});
         return;
       }
@@ -117,7 +125,8 @@ each("form[data-request]", (form) => {
       await ceremony();
       form.append(Object.assign(document.createElement("input"), { type: "hidden", name: "step", value: "finish" }));
       form.submit();
-      setTimeout(() => (busy = false), 5000); // in case the post is stopped
+      // Allow another try after five seconds, in case the user stops the post and stays on this page.
+      setTimeout(() => (busy = false), 5000);
     } catch ({ name }) {
       busy = false;
       const error = document.getElementById("error");

@@ -1,0 +1,66 @@
+package web
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/json"
+)
+
+// digest returns a hash by which a repeated post can be told from a new post. The hash covers the
+// URL path, the form's nonce and the submitted values. It leaves out passwords and codes, because
+// the hash is stored, and a stored hash would let a thief test guesses of a password.
+func (sub submission) digest(path string) []byte {
+	fields, _ := json.Marshal(sub.keptFields) // json.Marshal cannot fail for a struct of strings and booleans.
+	sum := sha256.New()
+	sum.Write(fields)
+	sum.Write([]byte(path + " " + sub.nonce + " " + sub.action + " " + string(sub.credentials.Method)))
+	sum.Write(sub.newFactor.Certificate)
+	sum.Write([]byte(sub.newFactor.Key))
+	return sum.Sum(nil)
+}
+
+// reusableStep reports whether a post to path should be answered with the stored step, rather
+// than be handled again, and returns the stored step. The step is reused if the post repeats the
+// previous post, or comes from a page that is out of date.
+func (l *lockedState) reusableStep(path string, sub submission) (stored step, ok bool) {
+	stored, found := decodeStep(l.previous)
+	samePost := found && bytes.Equal(stored.PostDigest, sub.digest(path))
+	// A refused post may be sent again with the right password, and then has the same digest. So a
+	// refusal is reused only if this post arrived while the previous post was still running.
+	if samePost && (stored.Error == "" || l.waited) {
+		return stored, true
+	}
+	// A page that was left open, or restored by the Back button, must not undo later progress.
+	switch stored.Page {
+	case donePage:
+		// The first form of a finished use case may start it afresh, unless that would discard a new recovery code.
+		return stored, sub.action != "" || stored.Result.RecoveryCode != ""
+	case enrollPage:
+		// Posting the credentials again would replace the enrolment that the user has begun.
+		return stored, sub.action == finishAction && path != enrollPath
+	}
+	return stored, false
+}
+
+// firstPasswordStands is the notice for a user who posted a new password twice. The wording fits
+// whether or not the two passwords differ. The service cannot compare them, because it stores
+// nothing with which a password can be checked without the second factor.
+const firstPasswordStands = "The form was sent more than once, and only the first time counts. " +
+	"If you typed a different password the second time, use the first one."
+
+// repeat returns the step to show for a repeated post, given the step st that the first post
+// produced. If the first post set a password and the repeated post also holds a password, the
+// step gains a notice that only the first password counts. newState is the encoded step to
+// store, or nil if the step is unchanged.
+func (st step) repeat(sub submission) (_ step, newState []byte) {
+	holdsPassword := sub.newPassword != "" || sub.credentials.Password != ""
+	if !st.Result.SetPassword || !holdsPassword {
+		return st, nil
+	}
+	if st.Result.RecoveryCode != "" {
+		st.Notice = firstPasswordStands
+	} else {
+		st.Result.Next = accountPath + "?done=first-password"
+	}
+	return st, st.encode()
+}
