@@ -9,7 +9,7 @@ import (
 	"example.com/mfchf-gateway/internal/httpx"
 )
 
-// The routes under /account.
+// This file has the handlers of the routes under /account that change the logged-in user's account.
 
 type passwordRequest struct {
 	credentials
@@ -17,8 +17,10 @@ type passwordRequest struct {
 }
 
 func (s *server) changePassword(c echo.Context, r passwordRequest) error {
-	login, err := s.Accounts.ChangePassword(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, r.read(), r.NewPassword)
-	return s.answerLogin(c, login, err)
+	session := httpx.Current(c).Session
+	login, err := s.Accounts.ChangePassword(c.Request().Context(), s.Caller(c),
+		session, r.toCredentials(), r.NewPassword)
+	return s.respondWithLogin(c, login, err)
 }
 
 type factorRequest struct {
@@ -27,22 +29,28 @@ type factorRequest struct {
 }
 
 func (s *server) changeFactor(c echo.Context, r factorRequest) error {
-	e, err := s.Accounts.ChangeFactor(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, r.read(), r.Factor.FactorRequest)
-	return s.answerEnrollment(c, e, err)
+	session := httpx.Current(c).Session
+	enrollment, err := s.Accounts.ChangeFactor(c.Request().Context(), s.Caller(c),
+		session, r.toCredentials(), r.Factor.FactorRequest)
+	return s.respondWithEnrollment(c, enrollment, err)
 }
 
 func (s *server) addFactor(c echo.Context, r factorRequest) error {
-	e, err := s.Accounts.AddFactor(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, r.read(), r.Factor.FactorRequest)
-	return s.answerEnrollment(c, e, err)
+	session := httpx.Current(c).Session
+	enrollment, err := s.Accounts.AddFactor(c.Request().Context(), s.Caller(c),
+		session, r.toCredentials(), r.Factor.FactorRequest)
+	return s.respondWithEnrollment(c, enrollment, err)
 }
 
 func (s *server) deleteFactor(c echo.Context, r credentials) error {
-	login, err := s.Accounts.DeleteFactor(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, r.read(), c.Param("id"))
-	return s.answerLogin(c, login, err)
+	session := httpx.Current(c).Session
+	login, err := s.Accounts.DeleteFactor(c.Request().Context(), s.Caller(c), session, r.toCredentials(), c.Param("id"))
+	return s.respondWithLogin(c, login, err)
 }
 
 func (s *server) newRecoveryCode(c echo.Context, r credentials) error {
-	code, err := s.Accounts.NewRecoveryCode(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, r.read())
+	session := httpx.Current(c).Session
+	code, err := s.Accounts.NewRecoveryCode(c.Request().Context(), s.Caller(c), session, r.toCredentials())
 	if err != nil {
 		return err
 	}
@@ -50,21 +58,31 @@ func (s *server) newRecoveryCode(c echo.Context, r credentials) error {
 }
 
 func (s *server) deleteAccount(c echo.Context, r credentials) error {
-	return answerNothing(c, s.Accounts.DeleteOwn(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, r.read()))
+	session := httpx.Current(c).Session
+	err := s.Accounts.DeleteOwn(c.Request().Context(), s.Caller(c), session, r.toCredentials())
+	return respondWithNoContent(c, err)
 }
 
 func (s *server) revokeDevice(c echo.Context) error {
-	return answerNothing(c, s.Accounts.RevokeDevice(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, c.Param("id")))
+	session := httpx.Current(c).Session
+	err := s.Accounts.RevokeDevice(c.Request().Context(), s.Caller(c), session, c.Param("id"))
+	return respondWithNoContent(c, err)
 }
 
 func (s *server) endSession(c echo.Context) error {
-	return answerNothing(c, s.Accounts.EndSession(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, c.Param("id")))
+	session := httpx.Current(c).Session
+	err := s.Accounts.EndSession(c.Request().Context(), s.Caller(c), session, c.Param("id"))
+	return respondWithNoContent(c, err)
 }
 
 func (s *server) endOtherSessions(c echo.Context) error {
-	return answerNothing(c, s.Accounts.EndOtherSessions(c.Request().Context(), s.Caller(c), httpx.Current(c).Session))
+	session := httpx.Current(c).Session
+	err := s.Accounts.EndOtherSessions(c.Request().Context(), s.Caller(c), session)
+	return respondWithNoContent(c, err)
 }
 
 func (s *server) recoveryCodeSaved(c echo.Context) error {
-	return answerNothing(c, s.Accounts.RecoveryCodeSaved(c.Request().Context(), s.Caller(c), httpx.Current(c).Session))
+	session := httpx.Current(c).Session
+	err := s.Accounts.RecoveryCodeSaved(c.Request().Context(), s.Caller(c), session)
+	return respondWithNoContent(c, err)
 }

@@ -22,16 +22,17 @@ func (s *server) mountAdmin(e *echo.Echo) {
 	const user = "/admin/users/:username"
 	e.GET("/admin/users", s.listUsers, s.requireOperator)
 	e.GET(user, s.showUser, s.requireOperator)
-	e.PATCH(user, route(s.editUser), s.requireOperator)
-	e.DELETE(user, onUser(admin.Operator.Delete), s.requireOperator)
+	e.PATCH(user, withJSONBody(s.editUser), s.requireOperator)
+	e.DELETE(user, operatorAction(admin.Operator.Delete), s.requireOperator)
 	e.POST(user+"/invite", s.inviteUser, s.requireOperator)
 	e.POST(user+"/reset", s.resetUser, s.requireOperator)
-	e.POST(user+"/disable", onUser(admin.Operator.Disable), s.requireOperator)
-	e.POST(user+"/enable", onUser(admin.Operator.Enable), s.requireOperator)
-	e.POST(user+"/unlock", onUser(admin.Operator.Unlock), s.requireOperator)
-	e.POST(user+"/logout", onUser(admin.Operator.LogOut), s.requireOperator)
+	e.POST(user+"/disable", operatorAction(admin.Operator.Disable), s.requireOperator)
+	e.POST(user+"/enable", operatorAction(admin.Operator.Enable), s.requireOperator)
+	e.POST(user+"/unlock", operatorAction(admin.Operator.Unlock), s.requireOperator)
+	e.POST(user+"/logout", operatorAction(admin.Operator.LogOut), s.requireOperator)
 }
 
+// requireOperator is middleware that refuses a request unless its bearer token is an operator's token.
 func (s *server) requireOperator(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		op, err := s.admin.Authenticate(c.Request().Context(), s.Caller(c).Origin, httpx.Bearer(c))
@@ -45,27 +46,34 @@ func (s *server) requireOperator(next echo.HandlerFunc) echo.HandlerFunc {
 
 const operatorKey = "operator"
 
-// operator returns the Operator whose token requireOperator has checked.
+// operator returns the operator that the middleware requireOperator authenticated for this request.
 func operator(c echo.Context) admin.Operator {
 	op, _ := c.Get(operatorKey).(admin.Operator)
 	return op
 }
 
-// named returns the username in the path. The router leaves it escaped only if the path has a raw form.
-func named(c echo.Context) string {
+// usernameInPath returns the unescaped username from the URL's path. The router leaves a path parameter
+// escaped only if URL.RawPath is set, so only then does the name need unescaping.
+func usernameInPath(c echo.Context) string {
 	name := c.Param("username")
 	if c.Request().URL.RawPath != "" {
-		name, _ = url.PathUnescape(name) // the server has refused a bad escape
+		name, _ = url.PathUnescape(name) // Unescaping cannot fail, because net/http refuses a path with a bad escape.
 	}
 	return name
 }
 
-func onUser(act func(admin.Operator, context.Context, string) error) echo.HandlerFunc {
-	return func(c echo.Context) error { return answerNothing(c, act(operator(c), c.Request().Context(), named(c))) }
+// operatorAction returns an HTTP handler that applies act to the user named in the URL's path, and responds
+// with status 204.
+func operatorAction(act func(admin.Operator, context.Context, string) error) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		err := act(operator(c), c.Request().Context(), usernameInPath(c))
+		return respondWithNoContent(c, err)
+	}
 }
 
 func (s *server) listUsers(c echo.Context) error {
-	for name := range c.QueryParams() { // a filter that we ignored would list everyone
+	// Refuse unknown parameters. If a mistyped filter were ignored, the caller would get every user.
+	for name := range c.QueryParams() {
 		if name != "q" && name != "cursor" && name != "limit" {
 			return refusal.New(refusal.BadRequest, "only q, cursor and limit are taken, not %.40q", name)
 		}
@@ -85,7 +93,10 @@ func (s *server) listUsers(c echo.Context) error {
 	page := struct {
 		Users      []admin.UserJSON `json:"users"`
 		NextCursor string           `json:"next_cursor,omitempty"`
-	}{make([]admin.UserJSON, len(users)), base64.RawURLEncoding.EncodeToString([]byte(next))}
+	}{
+		Users:      make([]admin.UserJSON, len(users)),
+		NextCursor: base64.RawURLEncoding.EncodeToString([]byte(next)),
+	}
 	for i, u := range users {
 		page.Users[i] = u.JSON()
 	}
@@ -93,24 +104,26 @@ func (s *server) listUsers(c echo.Context) error {
 }
 
 func (s *server) showUser(c echo.Context) error {
-	u, err := operator(c).User(c.Request().Context(), named(c))
+	u, err := operator(c).User(c.Request().Context(), usernameInPath(c))
 	if err != nil {
 		return err
 	}
 	return c.JSON(http.StatusOK, u.JSON())
 }
 
-// An edit takes no unknown fields: a misspelt "groups" must not leave someone their access.
-type edit struct{ profile.Edit }
+// A profileEdit is the JSON body that changes a user's e-mail address, name or groups. Unknown fields are
+// refused: if a misspelt "groups" were ignored, the user would keep access that the operator meant to remove.
+type profileEdit struct{ profile.Edit }
 
-func (e *edit) UnmarshalJSON(data []byte) error {
+func (e *profileEdit) UnmarshalJSON(data []byte) error {
 	var fields map[string]json.RawMessage
 	if err := json.Unmarshal(data, &fields); err != nil {
 		return err
 	}
 	for name, value := range fields {
 		var err error
-		switch name { // null clears a field, as in a merge patch
+		// Each field is first set to empty, so that a JSON null clears the field, as in a JSON merge patch.
+		switch name {
 		case "email":
 			e.Email = new("")
 			err = json.Unmarshal(value, e.Email)
@@ -130,32 +143,35 @@ func (e *edit) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-func (s *server) editUser(c echo.Context, e edit) error {
-	if err := operator(c).SetProfile(c.Request().Context(), named(c), e.Edit); err != nil {
+func (s *server) editUser(c echo.Context, e profileEdit) error {
+	if err := operator(c).SetProfile(c.Request().Context(), usernameInPath(c), e.Edit); err != nil {
 		return err
 	}
 	return s.showUser(c)
 }
 
+// inviteUser creates an invitation link. The request's body, which sets the new user's profile, is optional.
 func (s *server) inviteUser(c echo.Context) error {
-	handle := func(c echo.Context, e edit) error {
-		i, err := operator(c).Invite(c.Request().Context(), named(c), e.Edit)
-		return s.answerInvitation(c, i, err)
+	handle := func(c echo.Context, e profileEdit) error {
+		link, err := operator(c).Invite(c.Request().Context(), usernameInPath(c), e.Edit)
+		return s.respondWithLink(c, link, err)
 	}
 	if c.Request().ContentLength == 0 {
-		return handle(c, edit{})
+		return handle(c, profileEdit{})
 	}
-	return route(handle)(c)
+	return withJSONBody(handle)(c)
 }
 
 func (s *server) resetUser(c echo.Context) error {
-	i, err := operator(c).Reset(c.Request().Context(), named(c))
-	return s.answerInvitation(c, i, err)
+	link, err := operator(c).Reset(c.Request().Context(), usernameInPath(c))
+	return s.respondWithLink(c, link, err)
 }
 
-func (s *server) answerInvitation(c echo.Context, i invite.Link, err error) error {
+// respondWithLink sends an invitation link or a reset link, and its token, as JSON. If err is not nil, it
+// returns err instead.
+func (s *server) respondWithLink(c echo.Context, link invite.Link, err error) error {
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, map[string]string{"link": string(i.URL(s.baseURL)), "invite": string(i.Token)})
+	return c.JSON(http.StatusOK, map[string]string{"link": string(link.URL(s.baseURL)), "invite": string(link.Token)})
 }

@@ -11,29 +11,29 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-type detailsAnswer struct {
+type detailsResponse struct {
 	UserID   string `json:"user_id"`
 	Username string `json:"username"`
-	// Factor and the destination are the first factor's.
+	// Factor and the embedded destination fields describe the first entry of Factors.
 	Factor mfchf.Type `json:"factor"`
-	destinationAnswer
-	Factors           []factorAnswer  `json:"factors"`
+	destinationResponse
+	Factors           []listedFactor  `json:"factors"`
 	Sessions          []listedSession `json:"sessions"`
-	Devices           []deviceAnswer  `json:"devices"`
+	Devices           []listedDevice  `json:"devices"`
 	RecoveryCodeSaved bool            `json:"recovery_code_saved"`
 }
 
-type destinationAnswer struct {
+type destinationResponse struct {
 	Destination          string    `json:"destination,omitempty"`
 	Carrier              string    `json:"carrier,omitempty"`
 	CertificateExpiresAt time.Time `json:"certificate_expires_at,omitzero"`
 }
 
-type factorAnswer struct {
+type listedFactor struct {
 	ID     string         `json:"id"`
 	Method account.Method `json:"method"`
 	Name   string         `json:"name"`
-	destinationAnswer
+	destinationResponse
 }
 
 type listedSession struct {
@@ -45,7 +45,7 @@ type listedSession struct {
 	ExpiresAt time.Time `json:"expires_at"`
 }
 
-type deviceAnswer struct {
+type listedDevice struct {
 	ID         string    `json:"id"`
 	Name       string    `json:"name"`
 	CreatedAt  time.Time `json:"created_at"`
@@ -53,23 +53,53 @@ type deviceAnswer struct {
 	ExpiresAt  time.Time `json:"expires_at"`
 }
 
+// details handles GET /account: it lists the user's second factors, sessions and trusted devices.
 func (s *server) details(c echo.Context) error {
-	session := httpx.Current(c).Session
-	d, err := s.Accounts.Details(c.Request().Context(), session)
+	current := httpx.Current(c).Session
+	details, err := s.Accounts.Details(c.Request().Context(), current)
 	if err != nil {
 		return err
 	}
-	a := detailsAnswer{UserID: session.UserID, Username: session.Username, Sessions: []listedSession{}, Devices: []deviceAnswer{}}
-	a.RecoveryCodeSaved = d.RecoveryCodeSaved
-	for _, f := range d.Factors {
-		a.Factors = append(a.Factors, factorAnswer{f.ID, f.Method, f.Name, destinationAnswer{f.Destination, f.Carrier, f.CertificateExpires}})
+	response := detailsResponse{
+		UserID:            current.UserID,
+		Username:          current.Username,
+		Sessions:          []listedSession{},
+		Devices:           []listedDevice{},
+		RecoveryCodeSaved: details.RecoveryCodeSaved,
 	}
-	a.Factor, a.destinationAnswer = a.Factors[0].Method.Type(), a.Factors[0].destinationAnswer
-	for _, found := range d.Sessions {
-		a.Sessions = append(a.Sessions, listedSession{found.ID, found.ID == session.ID, found.Method, found.Client, found.Created, found.Expires})
+	for _, f := range details.Factors {
+		response.Factors = append(response.Factors, listedFactor{
+			ID:     f.ID,
+			Method: f.Method,
+			Name:   f.Name,
+			destinationResponse: destinationResponse{
+				Destination:          f.Destination,
+				Carrier:              f.Carrier,
+				CertificateExpiresAt: f.CertificateExpires,
+			},
+		})
 	}
-	for _, device := range d.Devices {
-		a.Devices = append(a.Devices, deviceAnswer{device.ID, device.Name, device.Created, device.LastUsed, device.Expires})
+	first := response.Factors[0]
+	response.Factor = first.Method.Type()
+	response.destinationResponse = first.destinationResponse
+	for _, session := range details.Sessions {
+		response.Sessions = append(response.Sessions, listedSession{
+			ID:        session.ID,
+			Current:   session.ID == current.ID,
+			Method:    session.Method,
+			Client:    session.Client,
+			CreatedAt: session.Created,
+			ExpiresAt: session.Expires,
+		})
 	}
-	return c.JSON(http.StatusOK, a)
+	for _, device := range details.Devices {
+		response.Devices = append(response.Devices, listedDevice{
+			ID:         device.ID,
+			Name:       device.Name,
+			CreatedAt:  device.Created,
+			LastUsedAt: device.LastUsed,
+			ExpiresAt:  device.Expires,
+		})
+	}
+	return c.JSON(http.StatusOK, response)
 }

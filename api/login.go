@@ -13,7 +13,7 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// The routes that need no session.
+// This file has the handlers of the routes that need no session: registration, enrolment, login and recovery.
 
 type registerRequest struct {
 	Username string         `json:"username"`
@@ -22,22 +22,26 @@ type registerRequest struct {
 }
 
 func (s *server) register(c echo.Context, r registerRequest) error {
-	e, err := s.Accounts.Register(c.Request().Context(), s.Caller(c),
-		account.Registration{Username: r.Username, Factor: r.Factor.FactorRequest, Invite: r.Invite, Bearer: httpx.Bearer(c)})
-	return s.answerEnrollment(c, e, err)
+	enrollment, err := s.Accounts.Register(c.Request().Context(), s.Caller(c), account.Registration{
+		Username: r.Username,
+		Factor:   r.Factor.FactorRequest,
+		Invite:   r.Invite,
+		Bearer:   httpx.Bearer(c),
+	})
+	return s.respondWithEnrollment(c, enrollment, err)
 }
 
 type confirmRequest struct {
 	EnrollmentID account.Secret `json:"enrollment_id"`
 	credentials
-	Credential document `json:"credential"`
+	Credential webAuthnJSON `json:"credential"`
 }
 
 func (s *server) confirm(c echo.Context, r confirmRequest) error {
-	given := r.read()
+	given := r.toCredentials()
 	given.Credential = r.Credential.Text
 	login, err := s.Accounts.Confirm(c.Request().Context(), s.Caller(c), r.EnrollmentID, given)
-	return s.answerLogin(c, login, err)
+	return s.respondWithLogin(c, login, err)
 }
 
 type enrollmentRequest struct {
@@ -65,23 +69,33 @@ type startRequest struct {
 	Username string         `json:"username"`
 }
 
+type startResponse struct {
+	Factor         mfchf.Type      `json:"factor"`
+	Challenge      string          `json:"challenge,omitempty"`
+	AnchorAt       time.Time       `json:"anchor_at,omitzero"`
+	ExpiresIn      *int            `json:"expires_in,omitempty"`
+	ResendAfter    *int            `json:"resend_after,omitempty"`
+	RequestOptions json.RawMessage `json:"request_options,omitempty"`
+}
+
+// start handles POST /login/start. It tells the caller which second factor to ask the user for,
+// and sends the code if that factor is e-mail or SMS.
 func (s *server) start(c echo.Context, r startRequest) error {
-	p, err := s.Accounts.Start(c.Request().Context(), s.Caller(c), r.Username, r.Method)
+	prompt, err := s.Accounts.Start(c.Request().Context(), s.Caller(c), r.Username, r.Method)
 	if err != nil {
 		return err
 	}
-	answer := struct {
-		Factor         mfchf.Type      `json:"factor"`
-		Challenge      string          `json:"challenge,omitempty"`
-		AnchorAt       time.Time       `json:"anchor_at,omitzero"`
-		ExpiresIn      *int            `json:"expires_in,omitempty"`
-		ResendAfter    *int            `json:"resend_after,omitempty"`
-		RequestOptions json.RawMessage `json:"request_options,omitempty"`
-	}{Factor: p.Method.Type(), Challenge: hex.EncodeToString(p.Challenge), AnchorAt: p.AnchorAt, RequestOptions: p.RequestOptions}
-	if answer.Factor == mfchf.TypeOOBA {
-		answer.ExpiresIn, answer.ResendAfter = new(httpx.Seconds(p.ExpiresIn)), new(httpx.Seconds(p.ResendAfter))
+	response := startResponse{
+		Factor:         prompt.Method.Type(),
+		Challenge:      hex.EncodeToString(prompt.Challenge),
+		AnchorAt:       prompt.AnchorAt,
+		RequestOptions: prompt.RequestOptions,
 	}
-	return c.JSON(http.StatusOK, answer)
+	if response.Factor == mfchf.TypeOOBA {
+		response.ExpiresIn = new(httpx.Seconds(prompt.ExpiresIn))
+		response.ResendAfter = new(httpx.Seconds(prompt.ResendAfter))
+	}
+	return c.JSON(http.StatusOK, response)
 }
 
 type finishRequest struct {
@@ -93,21 +107,25 @@ type finishRequest struct {
 
 func (s *server) finish(c echo.Context, r finishRequest) error {
 	login, err := s.Accounts.LogIn(c.Request().Context(), s.Caller(c), account.LoginRequest{
-		Username: r.Username, Credentials: r.read(), DeviceToken: r.DeviceToken, RememberDevice: r.RememberDevice,
+		Username:       r.Username,
+		Credentials:    r.toCredentials(),
+		DeviceToken:    r.DeviceToken,
+		RememberDevice: r.RememberDevice,
 	})
-	return s.answerLogin(c, login, err)
+	return s.respondWithLogin(c, login, err)
 }
 
 type recoverPasswordRequest struct {
 	Username string `json:"username"`
-	witness
+	factorProof
 	RecoveryCode account.Secret `json:"recovery_code"`
 	NewPassword  account.Secret `json:"new_password"`
 }
 
 func (s *server) recoverPassword(c echo.Context, r recoverPasswordRequest) error {
-	login, err := s.Accounts.RecoverPassword(c.Request().Context(), s.Caller(c), r.Username, r.read(), r.RecoveryCode, r.NewPassword)
-	return s.answerLogin(c, login, err)
+	login, err := s.Accounts.RecoverPassword(c.Request().Context(), s.Caller(c),
+		r.Username, r.toWitness(), r.RecoveryCode, r.NewPassword)
+	return s.respondWithLogin(c, login, err)
 }
 
 type recoverFactorRequest struct {
@@ -118,8 +136,9 @@ type recoverFactorRequest struct {
 }
 
 func (s *server) recoverFactor(c echo.Context, r recoverFactorRequest) error {
-	e, err := s.Accounts.RecoverFactor(c.Request().Context(), s.Caller(c), r.Username, r.Password, r.RecoveryCode, r.Factor.FactorRequest)
-	return s.answerEnrollment(c, e, err)
+	enrollment, err := s.Accounts.RecoverFactor(c.Request().Context(), s.Caller(c),
+		r.Username, r.Password, r.RecoveryCode, r.Factor.FactorRequest)
+	return s.respondWithEnrollment(c, enrollment, err)
 }
 
 func (s *server) carriers(c echo.Context) error {
@@ -132,7 +151,13 @@ func (s *server) carriers(c echo.Context) error {
 	}
 	list := []carrier{}
 	for _, found := range s.Accounts.Carriers() {
-		list = append(list, carrier{found.ID, found.Name, string(found.Status), found.Retires, found.SMIME})
+		list = append(list, carrier{
+			ID:      found.ID,
+			Name:    found.Name,
+			Status:  string(found.Status),
+			Retires: found.Retires,
+			SMIME:   found.SMIME,
+		})
 	}
 	return c.JSON(http.StatusOK, map[string][]carrier{"carriers": list})
 }

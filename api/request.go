@@ -17,30 +17,37 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// A witness is the part of a request that proves the second factor.
-type witness struct {
+// A factorProof holds the fields of a request that prove possession of the second factor: a one-time code or a
+// passkey assertion.
+type factorProof struct {
 	Method    account.Method `json:"method"`
 	Code      code           `json:"code"`
 	NextCode  code           `json:"next_code"`
-	Assertion document       `json:"assertion"`
+	Assertion webAuthnJSON   `json:"assertion"`
 }
 
-func (w witness) read() account.Witness {
-	return account.Witness{Method: w.Method, Witness: mfchf.Witness{Code: w.Code.Text, Next: w.NextCode.Text}, Assertion: w.Assertion.Text}
+func (p factorProof) toWitness() account.Witness {
+	return account.Witness{
+		Method:    p.Method,
+		Witness:   mfchf.Witness{Code: p.Code.Text, Next: p.NextCode.Text},
+		Assertion: p.Assertion.Text,
+	}
 }
 
-// credentials are the part of a request that proves both factors.
+// credentials holds the fields of a request that prove both factors: the password, and a code or passkey
+// assertion.
 type credentials struct {
 	Password account.Secret `json:"password"`
-	witness
+	factorProof
 }
 
-func (c credentials) read() account.Credentials {
-	return account.Credentials{Password: c.Password, Witness: c.witness.read()}
+func (c credentials) toCredentials() account.Credentials {
+	return account.Credentials{Password: c.Password, Witness: c.toWitness()}
 }
 
-// route reads a JSON body for a handler.
-func route[Request any](handle func(echo.Context, Request) error) echo.HandlerFunc {
+// withJSONBody returns an HTTP handler that parses the request's JSON body, and passes the parsed value to
+// handle.
+func withJSONBody[Request any](handle func(echo.Context, Request) error) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		body, err := io.ReadAll(c.Request().Body)
 		if err != nil {
@@ -54,54 +61,64 @@ func route[Request any](handle func(echo.Context, Request) error) echo.HandlerFu
 	}
 }
 
-// parseRequest never quotes a value in its errors, since any may be a secret.
+// parseRequest parses a JSON request body. Its errors never quote a value from the body, because any value may
+// be a secret.
 func parseRequest[Request any](body []byte) (r Request, err error) {
-	// encoding/json would turn each bad byte into U+FFFD, and two passwords into one.
+	// Refuse invalid UTF-8. encoding/json would replace each invalid byte with U+FFFD, so two different
+	// passwords could become the same password.
 	if !utf8.Valid(body) {
 		return r, refusal.New(refusal.BadRequest, "the body is not UTF-8")
 	}
 	err = json.Unmarshal(bytes.TrimPrefix(body, []byte("\ufeff")), &r)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
-		return r, refusal.New(refusal.BadRequest, "%s must be a %s", wrong.Field[strings.LastIndexByte(wrong.Field, '.')+1:], wrong.Type.Kind())
+		field := wrong.Field[strings.LastIndexByte(wrong.Field, '.')+1:]
+		return r, refusal.New(refusal.BadRequest, "%s must be a %s", field, wrong.Type.Kind())
 	}
 	if err != nil && refusal.Of(err) == nil {
-		err = refusal.New(refusal.BadRequest, "the body must be one JSON object")
+		return r, refusal.New(refusal.BadRequest, "the body must be one JSON object")
 	}
 	return r, err
 }
 
-// A code is a string, or a number that has lost its leading zeros.
+// A code is a one-time code in a request. The JSON value may be a string or a number. A number is padded to
+// six digits, to restore the leading zeros that it has lost.
 type code struct{ Text account.Secret }
 
 var wholeNumber = regexp.MustCompile(`^(\d+)(\.0+)?$`)
 
 func (c *code) UnmarshalJSON(data []byte) error {
 	if number := wholeNumber.FindSubmatch(data); number != nil {
-		c.Text = account.Secret(strings.Repeat("0", max(6-len(number[1]), 0)) + string(number[1]))
-	} else if json.Unmarshal(data, &c.Text) != nil {
+		digits := string(number[1])
+		c.Text = account.Secret(strings.Repeat("0", max(6-len(digits), 0)) + digits)
+		return nil
+	}
+	if err := json.Unmarshal(data, &c.Text); err != nil {
 		return refusal.New(refusal.BadRequest, "code and next_code must be strings or whole numbers").In(refusal.CodeField)
 	}
 	return nil
 }
 
-// A document is WebAuthn's JSON, as an object or in a string. It may hold a secret.
-type document struct{ Text account.Secret }
+// webAuthnJSON is a WebAuthn credential or assertion, which a caller may send as a JSON object or as a string
+// that contains JSON. The text has a secret type because it may hold the passkey's PRF output.
+type webAuthnJSON struct{ Text account.Secret }
 
-func (d *document) UnmarshalJSON(data []byte) error {
-	if json.Unmarshal(data, &d.Text) != nil {
+func (d *webAuthnJSON) UnmarshalJSON(data []byte) error {
+	if err := json.Unmarshal(data, &d.Text); err != nil {
+		// The value is not a JSON string, so keep its raw JSON as the text.
 		d.Text = account.Secret(data)
 	}
 	return nil
 }
 
-// A factor takes no unknown fields: a misspelt "certificate" must not quietly
-// turn encrypted mail into plain.
+// A factor is the JSON description of a second factor to enrol. Unknown fields are refused: if a misspelt
+// "certificate" were ignored, the user's codes would be mailed unencrypted.
 type factor struct{ account.FactorRequest }
 
 func (f *factor) UnmarshalJSON(data []byte) error {
 	var fields map[string]string
-	if json.Unmarshal(data, &fields) != nil {
-		return refusal.New(refusal.BadRequest, `factor must be an object of strings, like {"type":"totp6"}`).In(refusal.FactorField)
+	if err := json.Unmarshal(data, &fields); err != nil {
+		return refusal.New(refusal.BadRequest, `factor must be an object of strings, like {"type":"totp6"}`).
+			In(refusal.FactorField)
 	}
 	for name, value := range fields {
 		switch name {

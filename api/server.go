@@ -1,8 +1,9 @@
-// Package api is the service's HTTP face: the JSON routes and their OpenAPI
-// document, beside which it mounts the pages.
+// Package api builds the service's HTTP handler. It serves the JSON routes and their OpenAPI document, and
+// mounts the web pages and the OpenID provider beside them. Its handlers only translate between JSON and calls
+// of internal packages, which hold the rules. A failed JSON request gets an RFC 9457 problem document.
 //
-// Its routes are the stable interface. Its Go names take internal types, and are
-// there for the mfchf command alone.
+// The HTTP routes are the stable interface. The exported Go names use internal types, and exist only for the
+// mfchf command.
 package api
 
 import (
@@ -26,7 +27,8 @@ type Options struct {
 	Accounts *account.Service
 	Log      *slog.Logger
 	Issuer   string
-	// PublicURL and ReturnOrigins are origins, in lower case and with no path.
+	// PublicURL is the origin at which browsers reach this service. ReturnOrigins are the other origins to
+	// which a user may be sent after a login. All are in lower case and have no path.
 	PublicURL      string
 	ReturnOrigins  []string
 	TrustedProxies []netip.Prefix
@@ -35,19 +37,20 @@ type Options struct {
 	Support        string
 	Logo           httpx.Picture
 	DenseDays      int
-	// BaseURL begins the links that operators are given.
+	// BaseURL is the prefix of the invitation links and reset links that the operator routes return.
 	BaseURL string
 	OpenID  oidc.Provider
-	// Admin serves the operator routes.
+	// Admin does the work of the operator routes under /admin.
 	Admin *admin.Service
-	// DB keeps the state of the pages.
+	// DB is the database in which the web pages store each browser's progress through their forms.
 	DB *store.DB
 }
 
-// A Demo plays a visitor's inbox and tokens, at /ui/demo.
+// A Demo serves the page at /ui/demo, which simulates a visitor's inbox and second-factor devices.
 type Demo interface {
 	http.Handler
-	// Enrolled is shown each new factor's key.
+	// Enrolled is called with each new second factor, including its key, so that the demo can compute the
+	// factor's codes.
 	Enrolled(account.Enrollment)
 }
 
@@ -58,13 +61,22 @@ type server struct {
 	pages   httpx.Pages
 }
 
-// New returns the handler for every route.
+// New returns the HTTP handler that serves all of the service's routes.
 func New(o Options) (http.Handler, error) {
-	s := &server{Site: &httpx.Site{
-		Accounts: o.Accounts, Log: o.Log, Issuer: o.Issuer, PublicURL: o.PublicURL, ReturnOrigins: o.ReturnOrigins,
-		TrustedProxies: o.TrustedProxies, CookieDomain: o.CookieDomain, Demo: o.Demo,
-		Support: o.Support, Logo: o.Logo, DenseDays: o.DenseDays,
-	}, baseURL: o.BaseURL, admin: o.Admin}
+	site := &httpx.Site{
+		Accounts:       o.Accounts,
+		Log:            o.Log,
+		Issuer:         o.Issuer,
+		PublicURL:      o.PublicURL,
+		ReturnOrigins:  o.ReturnOrigins,
+		TrustedProxies: o.TrustedProxies,
+		CookieDomain:   o.CookieDomain,
+		Demo:           o.Demo,
+		Support:        o.Support,
+		Logo:           o.Logo,
+		DenseDays:      o.DenseDays,
+	}
+	s := &server{Site: site, baseURL: o.BaseURL, admin: o.Admin}
 	document, err := openAPI()
 	if err != nil {
 		return nil, err
@@ -77,39 +89,39 @@ func New(o Options) (http.Handler, error) {
 	if err != nil {
 		return nil, err
 	}
-	e.HTTPErrorHandler = func(err error, c echo.Context) { s.answerError(c, err) }
+	e.HTTPErrorHandler = func(err error, c echo.Context) { s.respondWithError(c, err) }
 	if len(o.OpenID.Clients) > 0 {
 		o.OpenID.Mount(e, s.Site, s.pages)
 	}
 	s.mountAdmin(e)
 
-	e.POST("/register", route(s.register))
-	e.POST("/enroll/confirm", route(s.confirm))
-	e.POST("/enroll/status", route(s.delivery))
-	e.POST("/enroll/resend", route(s.resend))
-	e.POST("/login/start", route(s.start))
-	e.POST("/login/finish", route(s.finish))
-	e.POST("/recover/password", route(s.recoverPassword))
-	e.POST("/recover/factor", route(s.recoverFactor))
+	e.POST("/register", withJSONBody(s.register))
+	e.POST("/enroll/confirm", withJSONBody(s.confirm))
+	e.POST("/enroll/status", withJSONBody(s.delivery))
+	e.POST("/enroll/resend", withJSONBody(s.resend))
+	e.POST("/login/start", withJSONBody(s.start))
+	e.POST("/login/finish", withJSONBody(s.finish))
+	e.POST("/recover/password", withJSONBody(s.recoverPassword))
+	e.POST("/recover/factor", withJSONBody(s.recoverFactor))
 	e.GET("/carriers", s.carriers)
 
-	read := []string{http.MethodGet, http.MethodHead}
-	e.Match(read, "/session", s.session)
+	getOrHead := []string{http.MethodGet, http.MethodHead}
+	e.Match(getOrHead, "/session", s.session)
 	e.POST("/logout", s.logout, s.RequireSession)
 	e.GET("/account", s.details, s.RequireSession)
-	e.POST("/account/password", route(s.changePassword), s.RequireSession)
-	e.POST("/account/factor", route(s.changeFactor), s.RequireSession)
-	e.POST("/account/factors", route(s.addFactor), s.RequireSession)
-	e.POST("/account/factors/:id/delete", route(s.deleteFactor), s.RequireSession)
-	e.POST("/account/recovery-code", route(s.newRecoveryCode), s.RequireSession)
+	e.POST("/account/password", withJSONBody(s.changePassword), s.RequireSession)
+	e.POST("/account/factor", withJSONBody(s.changeFactor), s.RequireSession)
+	e.POST("/account/factors", withJSONBody(s.addFactor), s.RequireSession)
+	e.POST("/account/factors/:id/delete", withJSONBody(s.deleteFactor), s.RequireSession)
+	e.POST("/account/recovery-code", withJSONBody(s.newRecoveryCode), s.RequireSession)
 	e.POST("/account/recovery-code/saved", s.recoveryCodeSaved, s.RequireSession)
-	e.POST("/account/delete", route(s.deleteAccount), s.RequireSession)
+	e.POST("/account/delete", withJSONBody(s.deleteAccount), s.RequireSession)
 	e.DELETE("/account/devices/:id", s.revokeDevice, s.RequireSession)
 	e.DELETE("/account/sessions", s.endOtherSessions, s.RequireSession)
 	e.DELETE("/account/sessions/:id", s.endSession, s.RequireSession)
 
-	e.Match(read, "/healthz", healthy)
-	e.Match(read, "/readyz", s.ready)
+	e.Match(getOrHead, "/healthz", healthy)
+	e.Match(getOrHead, "/readyz", s.ready)
 	e.GET("/openapi.json", func(c echo.Context) error { return c.JSONBlob(http.StatusOK, document) })
 	return e, nil
 }
@@ -123,16 +135,18 @@ func (s *server) ready(c echo.Context) error {
 	return healthy(c)
 }
 
-func (s *server) answerError(c echo.Context, err error) {
+// respondWithError sends the response for an error that a handler returned: an HTML page for a URL under /ui/,
+// and a JSON problem document for any other URL.
+func (s *server) respondWithError(c echo.Context, err error) {
 	if c.Response().Committed {
 		return
 	}
 	if strings.HasPrefix(c.Request().URL.Path, "/ui/") {
 		err = s.pages.Refusal(c, err)
 	} else {
-		p := httpx.ProblemFor(s.Explain(c, err))
+		problem := httpx.ProblemFor(s.Explain(c, err))
 		c.Response().Header().Set("Content-Type", "application/problem+json")
-		err = c.JSON(p.Status, p)
+		err = c.JSON(problem.Status, problem)
 	}
 	if err != nil {
 		s.Log.Debug("the answer was not sent", "error", err)

@@ -13,53 +13,69 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// session is also the forward-auth endpoint. A refusal names the login page in
-// Location, for nginx; with ?redirect it is a 302, which Caddy and Traefik pass on.
+// session handles GET /session, which describes the caller's session and is also the forward-auth
+// endpoint. Without a valid session, the response is a 401 with the login page's URL in the
+// Location header, which nginx can redirect to. With the query parameter "redirect", the response
+// is a 302 instead, which Caddy and Traefik pass on to the browser.
 func (s *server) session(c echo.Context) error {
-	in, err := s.FindSession(c)
+	current, err := s.FindSession(c)
 	header := c.Response().Header()
 	if refusal.Is(err, refusal.InvalidSession) {
-		login := s.PublicURL + httpx.WithReturn("/ui/login", s.ReturnAddress(forwardedURL(c.Request().Header)))
+		loginURL := s.PublicURL + httpx.WithReturn("/ui/login", s.ReturnAddress(forwardedURL(c.Request().Header)))
 		if c.QueryParams().Has("redirect") {
-			return c.Redirect(http.StatusFound, login)
+			return c.Redirect(http.StatusFound, loginURL)
 		}
-		header.Set("Location", login)
+		header.Set("Location", loginURL)
 	}
 	if err != nil {
 		return err
 	}
-	if err := requireGroup(c.Request().URL.RawQuery, in.Profile); err != nil {
+	if err := requireGroup(c.Request().URL.RawQuery, current.Profile); err != nil {
 		return err
 	}
-	// These are sent even if empty, so that a proxy always overwrites a client's own.
-	for name, value := range map[string]string{"Remote-Email": in.Profile.Email, "Remote-Name": in.Profile.Name, "Remote-Groups": strings.Join(in.Profile.Groups, ",")} {
+	// The profile headers are sent even when empty, so that the proxy always overwrites any
+	// headers of the same names that the caller forged.
+	profileHeaders := map[string]string{
+		"Remote-Email":  current.Profile.Email,
+		"Remote-Name":   current.Profile.Name,
+		"Remote-Groups": strings.Join(current.Profile.Groups, ","),
+	}
+	for name, value := range profileHeaders {
 		header.Set(name, strings.ReplaceAll(httpx.PercentEncode(value, "%"), "%20", " "))
 	}
-	header.Set("Remote-User", httpx.PercentEncode(in.Username, "%")) // or two names could give one header
-	header.Set("Remote-User-Id", in.UserID)
-	return c.JSON(http.StatusOK, describeSession(in.Session))
+	// The % character is itself escaped. Otherwise two different usernames could produce the same header.
+	header.Set("Remote-User", httpx.PercentEncode(current.Username, "%"))
+	header.Set("Remote-User-Id", current.UserID)
+	return c.JSON(http.StatusOK, describeSession(current.Session))
 }
 
-// groupParameter also matches the slips, such as groups= and a second ?, that would let everyone in.
+// groupParameter matches a query that seems to restrict access by group, including mistyped forms
+// such as "groups=" or a second "?". If such a typo were ignored, every user would be let in.
 var groupParameter = regexp.MustCompile(`(?i)(^|[&;?]|%3F|%20)groups?(\[\d*\]|%5B\d*%5D)?([=:&]|%20|$)`)
 
-// requireGroup lets nobody in by a query that it cannot read, or whose groups are all blank.
+// requireGroup returns a refusal if the query has "group" parameters and the user is in none of
+// those groups. It fails closed: if the parameters are mistyped, or all blank, every user is refused.
 func requireGroup(rawQuery string, p profile.Profile) error {
-	query, _ := url.ParseQuery(rawQuery) // a pair that it skips is a slip
-	switch groups, _ := profile.CleanGroups(strings.Split(strings.Join(query["group"], ","), ",")); {
+	// ParseQuery skips a malformed parameter. groupParameter catches a skipped group parameter below.
+	query, _ := url.ParseQuery(rawQuery)
+	groups, _ := profile.CleanGroups(strings.Split(strings.Join(query["group"], ","), ","))
+	switch {
 	case profile.InAnyGroup(p, groups):
 		return nil
 	case query.Has("group"):
 		return refusal.New(refusal.OutsideProxyGroups, "you are in none of the groups that may use this app")
 	case groupParameter.MatchString(rawQuery):
-		return refusal.New(refusal.OutsideProxyGroups, "the proxy names this app's groups wrongly; its operator should write them as /session?group=a&group=b")
+		return refusal.New(refusal.OutsideProxyGroups,
+			"the proxy names this app's groups wrongly; its operator should write them as /session?group=a&group=b")
 	}
 	return nil
 }
 
-// forwardedURL needs no trusted proxy, because the result is checked against the allow-list.
+// forwardedURL rebuilds the URL that the user asked the proxy for, from the X-Forwarded-* headers.
+// The headers need not come from a trusted proxy, because the URL is used only after it has been
+// validated against the allowed return origins.
 func forwardedURL(h http.Header) string {
 	return h.Get("X-Forwarded-Proto") + "://" + h.Get("X-Forwarded-Host") + h.Get("X-Forwarded-Uri")
 }
 
-func (s *server) logout(c echo.Context) error { return answerNothing(c, s.pages.LogOut(c)) }
+func (s *server) logout(c echo.Context) error { return respondWithNoContent(c, s.pages.LogOut(c)) }
