@@ -23,43 +23,57 @@ import (
 	"example.com/mfchf-gateway/internal/throttle"
 )
 
-func scopes() []string {
+func supportedScopes() []string {
 	return []string{protocol.ScopeOpenID, protocol.ScopeProfile, protocol.ScopeEmail, groupsScope, OfflineAccess}
 }
 
-// knownScopes leaves out the rest, as OpenID Connect Core says (section 3.1.2.1).
+// knownScopes returns the scopes in a space-separated list that this provider supports. Unknown
+// scopes are ignored, as OpenID Connect Core, section 3.1.2.1, recommends.
 func knownScopes(scope string) []string {
 	asked := strings.Fields(scope)
-	return slices.DeleteFunc(scopes(), func(known string) bool { return !slices.Contains(asked, known) })
+	return slices.DeleteFunc(supportedScopes(), func(known string) bool { return !slices.Contains(asked, known) })
 }
 
-// A request is what an app asks for, once it has been checked.
-type request struct {
+// An authRequest is an app's authorization request, parsed and validated.
+type authRequest struct {
 	Terms
-	// silent forbids any page, and again demands a new login.
-	silent, again bool
-	maxAge        time.Duration
-	// subject is whom the app expects, or empty.
-	subject string
+	// silent is true if the app sent prompt=none, so that the user must not be shown any page.
+	silent bool
+	// forceLogin is true if the user must log in again even if they have a session.
+	forceLogin bool
+	// maxAge is how long ago the user may have logged in for their session to be accepted.
+	maxAge time.Duration
 }
 
 const maxNonce = 1024
 
+// s256 matches a PKCE code challenge of the method S256: a SHA-256 hash in unpadded base64url.
 var s256 = regexp.MustCompile(`^[A-Za-z0-9_-]{43}$`)
 
-func readRequest(client Client, form url.Values) (r request, _ *protocol.Error) {
+// parseAuthRequest parses and validates the parameters of an authorization request, except
+// client_id and redirect_uri. If they are invalid, it returns the OAuth error to send to the app.
+func parseAuthRequest(client Client, form url.Values) (authRequest, *protocol.Error) {
 	prompts := strings.Fields(form.Get("prompt"))
-	r = request{
-		Terms:  Terms{Scopes: knownScopes(form.Get("scope")), RedirectURI: form.Get("redirect_uri"), Challenge: form.Get("code_challenge"), Nonce: form.Get("nonce")},
-		silent: slices.Contains(prompts, protocol.PromptNone),
-		again:  slices.Contains(prompts, protocol.PromptLogin) || slices.Contains(prompts, protocol.PromptSelectAccount),
+	promptsForLogin := slices.Contains(prompts, protocol.PromptLogin) || slices.Contains(prompts, protocol.PromptSelectAccount)
+	maxAgeSeconds, maxAgeErr := strconv.ParseUint(cmp.Or(form.Get("max_age"), strconv.Itoa(math.MaxInt32)), 10, 64)
+	r := authRequest{
+		Terms: Terms{
+			Scopes:      knownScopes(form.Get("scope")),
+			RedirectURI: form.Get("redirect_uri"),
+			Challenge:   form.Get("code_challenge"),
+			Nonce:       form.Get("nonce"),
+		},
+		silent:     slices.Contains(prompts, protocol.PromptNone),
+		forceLogin: promptsForLogin || maxAgeSeconds == 0,
+		maxAge:     time.Duration(min(maxAgeSeconds, math.MaxInt32)) * time.Second,
 	}
-	seconds, ageErr := strconv.ParseUint(cmp.Or(form.Get("max_age"), strconv.Itoa(math.MaxInt32)), 10, 64)
-	r.maxAge, r.again = time.Duration(min(seconds, math.MaxInt32))*time.Second, r.again || seconds == 0
+	challengeMethod := form.Get("code_challenge_method")
+	usesPKCE := r.Challenge != "" || challengeMethod != ""
 
-	invalid := func(description string) *protocol.Error { return refuse(protocol.ErrInvalidRequest, description) }
-	switch method := form.Get("code_challenge_method"); {
-	case repeats(form, "response_type", "scope", "state", "nonce", "prompt", "max_age", "code_challenge", "code_challenge_method", "id_token_hint"):
+	invalid := func(description string) *protocol.Error { return oauthError(protocol.ErrInvalidRequest, description) }
+	switch {
+	case anyRepeated(form, "response_type", "scope", "state", "nonce", "prompt", "max_age",
+		"code_challenge", "code_challenge_method", "id_token_hint"):
 		return r, invalid("a parameter is given twice")
 	case form.Get("request") != "":
 		return r, protocol.ErrRequestNotSupported()
@@ -68,103 +82,130 @@ func readRequest(client Client, form url.Values) (r request, _ *protocol.Error) 
 	case form.Get("response_type") == "":
 		return r, invalid("response_type is missing")
 	case form.Get("response_type") != string(protocol.ResponseTypeCode):
-		return r, refuse(errResponseType, "response_type must be code")
+		return r, oauthError(errResponseType, "response_type must be code")
 	case cmp.Or(form.Get("response_mode"), "query") != "query":
 		return r, invalid("response_mode must be query")
 	case !slices.Contains(r.Scopes, protocol.ScopeOpenID):
-		return r, refuse(protocol.ErrInvalidScope, "scope must include openid")
+		return r, oauthError(protocol.ErrInvalidScope, "scope must include openid")
 	case r.silent && len(prompts) > 1:
 		return r, invalid("prompt=none must stand alone")
-	case ageErr != nil:
+	case maxAgeErr != nil:
 		return r, invalid("max_age must be a number of seconds")
 	case len(r.Nonce) > maxNonce || !utf8.ValidString(r.Nonce):
 		return r, invalid("nonce must be at most 1024 bytes of UTF-8")
 	case r.Challenge == "" && client.Secret == "":
 		return r, invalid("a client with no secret must send code_challenge")
-	case (r.Challenge != "" || method != "") && (method != string(protocol.CodeChallengeMethodS256) || !s256.MatchString(r.Challenge)):
+	case usesPKCE && (challengeMethod != string(protocol.CodeChallengeMethodS256) || !s256.MatchString(r.Challenge)):
 		return r, invalid("code_challenge_method must be S256, with a code_challenge of 43 characters")
 	}
 	return r, nil
 }
 
-// authorize tells the app of an error only at an address that is its own.
+// authorize handles the authorization endpoint. It redirects the browser to the login page, or back
+// to the app with a code or an OAuth error. If the client id or the redirect URI is not registered,
+// the user sees an error page instead, so that the endpoint is not an open redirect.
 func (s *server) authorize(c echo.Context, form url.Values) error {
 	client, ok := s.client(form.Get("client_id"))
 	switch {
-	case !ok || repeats(form, "client_id", "redirect_uri"):
-		s.logMisfit(c, form, "client_id")
-		return refusal.New(refusal.UnknownApp, "the app that sent you here is not known to this service; its operator should check its client id")
-	case !registered(client.RedirectURIs, form.Get("redirect_uri")):
-		s.logMisfit(c, form, "redirect_uri")
-		return refusal.New(refusal.UnknownRedirect, "%s asked us to send you to an address that is not registered for it; its operator should check its redirect URI", client.Name)
+	case !ok || anyRepeated(form, "client_id", "redirect_uri"):
+		s.logMismatch(c, form, "client_id")
+		return refusal.New(refusal.UnknownApp,
+			"the app that sent you here is not known to this service; its operator should check its client id")
+	case !isRegistered(client.RedirectURIs, form.Get("redirect_uri")):
+		s.logMismatch(c, form, "redirect_uri")
+		return refusal.New(refusal.UnknownRedirect,
+			"%s asked us to send you to an address that is not registered for it; its operator should check its redirect URI",
+			client.Name)
 	}
-	answer := url.Values{"state": {form.Get("state")}, "iss": {s.PublicURL}}
-	code, login, err := s.decide(c, client, form)
-	switch e, toApp := errors.AsType[*protocol.Error](err); {
-	case toApp:
-		answer.Set("error", string(e.ErrorType))
-		answer.Set("error_description", e.Description)
+	response := url.Values{"state": {form.Get("state")}, "iss": {s.PublicURL}}
+	code, loginURL, err := s.codeOrLoginURL(c, client, form)
+	oauthErr, isForApp := errors.AsType[*protocol.Error](err)
+	switch {
+	case isForApp:
+		response.Set("error", string(oauthErr.ErrorType))
+		response.Set("error_description", oauthErr.Description)
 	case err != nil:
 		return err
-	case login != "":
-		return c.Redirect(http.StatusFound, login)
+	case loginURL != "":
+		return c.Redirect(http.StatusFound, loginURL)
+	default:
+		response.Set("code", string(code))
 	}
-	answer.Set("code", string(code))
-	return c.Redirect(http.StatusFound, withQuery(form.Get("redirect_uri"), answer))
+	return c.Redirect(http.StatusFound, withQuery(form.Get("redirect_uri"), response))
 }
 
-// decide returns a code, or the address of the login page.
-func (s *server) decide(c echo.Context, client Client, form url.Values) (code account.Secret, login string, _ error) {
+// codeOrLoginURL returns an authorization code if the browser has a session that satisfies the
+// app's request. Otherwise it returns the URL of the login page, which leads back to this request.
+func (s *server) codeOrLoginURL(
+	c echo.Context, client Client, form url.Values,
+) (code account.Secret, loginURL string, _ error) {
 	ctx := c.Request().Context()
-	r, invalid := readRequest(client, form)
+	r, invalid := parseAuthRequest(client, form)
 	if invalid != nil {
 		return "", "", invalid
 	}
-	// A hint whose key has been swept names nobody, so that nobody passes silently for it.
-	hint, hinted, err := s.readHint(ctx, form.Get("id_token_hint"))
+	hint, hintIsValid, err := s.readHint(ctx, form.Get("id_token_hint"))
 	if err != nil {
 		return "", "", err
 	}
-	if r.subject = hint.Subject; !hinted && form.Get("id_token_hint") != "" {
-		r.again = true
+	// An id_token_hint may be unverifiable, for example because its signing key has been deleted.
+	// The user that the app expects is then unknown, so no existing session is accepted.
+	if !hintIsValid && form.Get("id_token_hint") != "" {
+		r.forceLogin = true
 	}
-	in, err := s.FindSession(c)
+	current, err := s.FindSession(c)
 	if err != nil && !refusal.Is(err, refusal.InvalidSession) {
 		return "", "", err
 	}
 
 	now := s.Accounts.Now()
-	fresh := loggedInSince(form.Get(askedParameter), in.Session)
-	// A session from a release that kept no time of login cannot give a true auth_time.
-	usable := fresh || !in.Created.IsZero() && !r.again && now.Sub(in.Created) <= r.maxAge
-	expected := r.subject == "" || r.subject == in.UserID
-	switch {
-	case usable && expected:
-	case r.silent || fresh:
-		return "", "", protocol.ErrLoginRequired()
-	default:
-		form.Set(askedParameter, fmt.Sprint(now.Unix(), ".", in.ID))
-		return "", httpx.LoginAgain(httpx.AuthorizePath+"?"+form.Encode(), form.Get("login_hint"), in.ID != ""), nil
+	justLoggedIn := loggedInSince(form.Get(askedParameter), current.Session)
+	// Sessions created by older releases have no login time. Such a session is not accepted,
+	// because the ID token's auth_time claim could not be filled in truthfully.
+	hasLoginTime := !current.Created.IsZero()
+	recentEnough := justLoggedIn || hasLoginTime && !r.forceLogin && now.Sub(current.Created) <= r.maxAge
+	isExpectedUser := hint.Subject == "" || hint.Subject == current.UserID
+	if !recentEnough || !isExpectedUser {
+		if r.silent || justLoggedIn {
+			return "", "", protocol.ErrLoginRequired()
+		}
+		form.Set(askedParameter, fmt.Sprint(now.Unix(), ".", current.ID))
+		returnTo := httpx.AuthorizePath + "?" + form.Encode()
+		return "", httpx.LoginAgain(returnTo, form.Get("login_hint"), current.ID != ""), nil
 	}
 
-	code, err = s.Grants.Authorize(ctx, s.Caller(c), in.Session, client.App, r.Terms)
+	code, err = s.Grants.Authorize(ctx, s.Caller(c), current.Session, client.App, r.Terms)
 	switch {
 	case refusal.Is(err, refusal.Forbidden) && r.silent:
-		err = refuse(protocol.ErrAccessDenied, err.Error())
+		return "", "", oauthError(protocol.ErrAccessDenied, err.Error())
 	case refusal.Is(err, refusal.Forbidden):
-		err = refusal.New(refusal.OutsideAppGroups, "you are logged in as %s, who is in none of the groups that may use %s; ask its operator for access", in.Username, client.Name)
+		return "", "", refusal.New(refusal.OutsideAppGroups,
+			"you are logged in as %s, who is in none of the groups that may use %s; ask its operator for access",
+			current.Username, client.Name)
 	}
 	return code, "", err
 }
 
-// askedParameter notes, in the address that the login returns to, when a login was asked
-// for and which session there was then. A browser that forges it gains no more than by
-// dropping prompt and max_age: auth_time stays true.
-const askedParameter, maxAsked = "mfchf_asked", 64
+const (
+	// askedParameter is added to an authorization request before the browser is sent to the login
+	// page. Its value is the current time and the id of the browser's session, if any. When the
+	// browser returns, the value shows whether the user has logged in since.
+	//
+	// The value is not signed. Forging it achieves no more than removing the parameters prompt and
+	// max_age would, and the ID token's auth_time claim still gives the true time of the login.
+	askedParameter = "mfchf_asked"
+	// maxAsked is the most bytes that the parameter mfchf_asked adds to a query.
+	maxAsked = 64
+)
 
-// loggedInSince allows for the replicas' clocks.
+// loggedInSince reports whether session was created after the user was sent to the login page.
+// asked holds the Unix time of that redirect, a dot, and the id of the session that the browser
+// had then. The comparison tolerates a small difference between the clocks of two replicas.
 func loggedInSince(asked string, session account.Session) bool {
-	when, former, _ := strings.Cut(asked, ".")
-	seconds, err := strconv.ParseInt(when, 10, 64)
-	return err == nil && !session.Created.IsZero() && session.ID != former && session.Created.Add(throttle.MaxSkew).Unix() >= seconds
+	askedAt, formerSessionID, _ := strings.Cut(asked, ".")
+	askedAtUnix, err := strconv.ParseInt(askedAt, 10, 64)
+	if err != nil || session.Created.IsZero() || session.ID == formerSessionID {
+		return false
+	}
+	return session.Created.Add(throttle.MaxSkew).Unix() >= askedAtUnix
 }

@@ -36,7 +36,9 @@ func TestBadRequestGoesBackToTheAppWithItsError(t *testing.T) {
 		{"invalid_request", f.phone, nil},
 	} {
 		back := c.app.Ask(t, f.ada, c.pairs...)
-		if q := back.Query(); !strings.HasPrefix(back.String(), c.app.RedirectURI) || q.Get("error") != c.want || q.Has("code") || q.Get("state") != "a +&ë" || q.Get("iss") != issuer {
+		q := back.Query()
+		if !strings.HasPrefix(back.String(), c.app.RedirectURI) || q.Get("error") != c.want || q.Has("code") ||
+			q.Get("state") != "a +&ë" || q.Get("iss") != issuer {
 			t.Errorf("%.60q led to %s", c.pairs, back)
 		}
 	}
@@ -45,12 +47,19 @@ func TestBadRequestGoesBackToTheAppWithItsError(t *testing.T) {
 func TestUnknownAppOrAddressGetsAPageAndNoRedirect(t *testing.T) {
 	f := start(t, nil)
 	queries := []string{
-		f.wiki.Query("client_id", "nobody").Encode(), f.wiki.Query().Encode() + "&redirect_uri=https://evil.example", f.wiki.Query("state", strings.Repeat("s", 9000)).Encode(),
+		f.wiki.Query("client_id", "nobody").Encode(), f.wiki.Query().Encode() + "&redirect_uri=https://evil.example",
+		f.wiki.Query("state", strings.Repeat("s", 9000)).Encode(),
 	}
-	for _, uri := range []string{"", "https://wiki.example/back", "https://wiki.example/back?tenant=a%20b&x", "https://wiki.example:8443/back?tenant=a%20b", f.payroll.RedirectURI} {
+	for _, uri := range []string{
+		"", "https://wiki.example/back", "https://wiki.example/back?tenant=a%20b&x",
+		"https://wiki.example:8443/back?tenant=a%20b", f.payroll.RedirectURI,
+	} {
 		queries = append(queries, f.wiki.Query("redirect_uri", uri, "response_type", "").Encode())
 	}
-	for _, uri := range []string{"http://127.0.0.1:80@evil.example/back", "http://127.0.0.1.evil.example/back", "http://127.0.0.1:1/other", "http://localhost/back", "https://127.0.0.1/back"} {
+	for _, uri := range []string{
+		"http://127.0.0.1:80@evil.example/back", "http://127.0.0.1.evil.example/back", "http://127.0.0.1:1/other",
+		"http://localhost/back", "https://127.0.0.1/back",
+	} {
 		queries = append(queries, f.phone.Query(append(pkce, "redirect_uri", uri)...).Encode())
 	}
 	for _, query := range queries {
@@ -63,7 +72,9 @@ func TestUnknownAppOrAddressGetsAPageAndNoRedirect(t *testing.T) {
 
 func TestNativeAppsUseTheirSchemeOrLoopbackOnAnyPort(t *testing.T) {
 	f := start(t, nil)
-	for _, f.phone.RedirectURI = range []string{"app.immich:///oauth-callback", "http://127.0.0.1:49152/back", "http://[::1]:50000/back"} {
+	for _, f.phone.RedirectURI = range []string{
+		"app.immich:///oauth-callback", "http://127.0.0.1:49152/back", "http://[::1]:50000/back",
+	} {
 		f.phone.Redeem(t, f.phone.Code(t, f.ada, pkce...), "code_verifier", verifier).Want(t, "")
 	}
 }
@@ -71,8 +82,10 @@ func TestNativeAppsUseTheirSchemeOrLoopbackOnAnyPort(t *testing.T) {
 func TestOptionalAndUnknownParametersAreNoError(t *testing.T) {
 	f := start(t, nil)
 	for pair := range slices.Chunk([]string{
-		"display", "page", "display", "popup", "login_hint", "ada@example.org", "ui_locales", "se", "claims_locales", "se", "acr_values", "1 2",
-		"claims", `{"userinfo":{"name":{"essential":true}}}`, "scope", "phone  address openid", "extra", "foobar", "prompt", "consent", "state", "", "response_mode", "query",
+		"display", "page", "display", "popup", "login_hint", "ada@example.org", "ui_locales", "se",
+		"claims_locales", "se", "acr_values", "1 2",
+		"claims", `{"userinfo":{"name":{"essential":true}}}`, "scope", "phone  address openid", "extra", "foobar",
+		"prompt", "consent", "state", "", "response_mode", "query",
 	}, 2) {
 		if c := f.verified(f.wiki, f.wiki.LogIn(t, f.ada, pair...)); c.Subject != f.ada.UserID || c.Nonce != "" {
 			t.Errorf("with %q: %+v", pair, c)
@@ -83,44 +96,53 @@ func TestOptionalAndUnknownParametersAreNoError(t *testing.T) {
 func TestAnotherSitesPostBecomesAGetThatHasTheCookie(t *testing.T) {
 	f := start(t, nil)
 	f.wiki.Provider = f.wiki.Provider.With("Sec-Fetch-Site", "cross-site")
-	posted := f.wiki.Post(t, "/oidc/authorize", "client_secret", "", "redirect_uri", f.wiki.RedirectURI, "response_type", "code", "scope", "openid")
+	posted := f.wiki.Post(t, "/oidc/authorize", "client_secret", "", "redirect_uri", f.wiki.RedirectURI,
+		"response_type", "code", "scope", "openid")
 	if posted.Status != 303 || posted.Header.Get("Set-Cookie") != "" {
 		t.Fatalf("got %+v", posted)
 	}
-	back := testenv.Must(url.Parse(ok(t)(f.wiki.Browser(f.ada).Get(t.Context(), posted.Header.Get("Location"))).Header.Get("Location")))
+	redirected := ok(t)(f.wiki.Browser(f.ada).Get(t.Context(), posted.Header.Get("Location")))
+	back := testenv.Must(url.Parse(redirected.Header.Get("Location")))
 	f.wiki.Redeem(t, back.Query().Get("code")).Want(t, "")
 }
 
 func TestLoginPageNamesTheAppAndNothingIsStoredMeanwhile(t *testing.T) {
 	f := start(t, nil)
 	login := f.wiki.Ask(t, nil, "login_hint", "Ada", "nonce", "n ë")
-	testenv.Contains(t, string(ok(t)(f.wiki.Provider.Get(t.Context(), login.String())).Body), "The &lt;b&gt;Wiki", `value="ada"`)
+	testenv.Contains(t, string(ok(t)(f.wiki.Provider.Get(t.Context(), login.String())).Body), "The &lt;b&gt;Wiki",
+		`value="ada"`)
 	if rows := f.Rows(t, "grants") + f.Rows(t, "flows"); rows != 0 {
 		t.Errorf("an abandoned request left %d rows", rows)
 	}
 	ok(t)(f.ada.Post(t.Context(), "/logout", client.Request{}))
 	back := f.logInAt(login, f.ada).Query()
-	if c := f.verified(f.wiki, f.wiki.Redeem(t, back.Get("code")).Want(t, "")); c.Nonce != "n ë" || back.Get("state") != "a +&ë" || back.Get("tenant") != "a b" {
+	c := f.verified(f.wiki, f.wiki.Redeem(t, back.Get("code")).Want(t, ""))
+	if c.Nonce != "n ë" || back.Get("state") != "a +&ë" || back.Get("tenant") != "a b" {
 		t.Errorf("got %+v by %v", c, back)
 	}
 
-	// Whoever else holds the request's address gets no code from it.
-	if to := ok(t)(f.wiki.Provider.Get(t.Context(), login.Query().Get("return_to"))).Header.Get("Location"); !strings.HasPrefix(to, "/ui/login") {
+	// A browser without the session gets no code, even if it has the authorization request's URL.
+	to := ok(t)(f.wiki.Provider.Get(t.Context(), login.Query().Get("return_to"))).Header.Get("Location")
+	if !strings.HasPrefix(to, "/ui/login") {
 		t.Errorf("another browser was sent to %s", to)
 	}
 }
 
 func TestPromptAndMaxAgeForceALoginWithALaterAuthTime(t *testing.T) {
 	f := start(t, nil)
-	for pair := range slices.Chunk([]string{"prompt", "login", "max_age", "1", "max_age", "0", "prompt", "select_account", "id_token_hint", "not.our.token"}, 2) {
+	for pair := range slices.Chunk([]string{
+		"prompt", "login", "max_age", "1", "max_age", "0", "prompt", "select_account", "id_token_hint", "not.our.token",
+	}, 2) {
 		before := f.verified(f.wiki, f.wiki.LogIn(t, f.ada)).AuthTime
 		f.Clock.Sleep(3 * time.Second)
 		login := f.wiki.Ask(t, f.ada, pair...)
-		if to := ok(t)(f.wiki.Browser(f.ada).Get(t.Context(), login.Query().Get("return_to"))).Header.Get("Location"); !strings.HasPrefix(to, "/ui/login") {
+		to := ok(t)(f.wiki.Browser(f.ada).Get(t.Context(), login.Query().Get("return_to"))).Header.Get("Location")
+		if !strings.HasPrefix(to, "/ui/login") {
 			t.Errorf("with %q the old session was sent to %s", pair, to)
 		}
 		f.Clock.Sleep(3 * time.Second)
-		if after := f.verified(f.wiki, f.wiki.Redeem(t, f.logInAt(login, f.ada).Query().Get("code")).Want(t, "")).AuthTime; after != before+6 {
+		after := f.verified(f.wiki, f.wiki.Redeem(t, f.logInAt(login, f.ada).Query().Get("code")).Want(t, "")).AuthTime
+		if after != before+6 {
 			t.Errorf("with %q auth_time went from %d to %d", pair, before, after)
 		}
 	}
@@ -131,8 +153,12 @@ func TestSilentRequestPassesOrSaysThatALoginIsRequired(t *testing.T) {
 	first := f.wiki.LogIn(t, f.ada)
 	loggedIn := f.verified(f.wiki, first).AuthTime
 	bob := f.User(t, "bob", sandbox.HOTP)
-	f.Clock.Sleep(2 * time.Hour) // the hint has expired
-	for _, pairs := range [][]string{{"prompt", "none"}, {"max_age", "10000"}, {"max_age", "99999999999999"}, {"prompt", "none", "id_token_hint", first.IDToken}} {
+	// Let the ID token expire, to show that an expired token still works as id_token_hint.
+	f.Clock.Sleep(2 * time.Hour)
+	for _, pairs := range [][]string{
+		{"prompt", "none"}, {"max_age", "10000"}, {"max_age", "99999999999999"},
+		{"prompt", "none", "id_token_hint", first.IDToken},
+	} {
 		if c := f.verified(f.wiki, f.wiki.LogIn(t, f.ada, pairs...)); c.AuthTime != loggedIn || c.Subject != f.ada.UserID {
 			t.Errorf("with %.20q: %+v", pairs, c)
 		}
@@ -161,7 +187,8 @@ func TestUserOutsideTheAppsGroupsGetsAPageAndNoToken(t *testing.T) {
 	f.setGroups("Finance", "staff")
 	a, _ := f.payroll.Browser(f.ada).Get(t.Context(), "/oidc/authorize?"+f.payroll.Query().Encode())
 	testenv.Contains(t, string(a.Body), "logged in as ada", "groups that may use Payroll")
-	if a.Status != 403 || f.payroll.Ask(t, f.ada, "prompt", "none").Query().Get("error") != "access_denied" || f.Rows(t, "grants") != 0 {
+	if a.Status != 403 || f.payroll.Ask(t, f.ada, "prompt", "none").Query().Get("error") != "access_denied" ||
+		f.Rows(t, "grants") != 0 {
 		t.Errorf("got %d", a.Status)
 	}
 
@@ -181,7 +208,8 @@ func TestOlderSessionFromElsewhereIsNoNewLogin(t *testing.T) {
 	f := start(t, nil)
 	f.Clock.Sleep(time.Hour)
 	login := f.wiki.Ask(t, nil, "prompt", "login")
-	if to := ok(t)(f.wiki.Browser(f.ada).Get(t.Context(), login.Query().Get("return_to"))).Header.Get("Location"); !strings.HasPrefix(to, "/ui/login") {
+	to := ok(t)(f.wiki.Browser(f.ada).Get(t.Context(), login.Query().Get("return_to"))).Header.Get("Location")
+	if !strings.HasPrefix(to, "/ui/login") {
 		t.Errorf("it was sent to %s", to)
 	}
 }
@@ -190,7 +218,8 @@ func TestLongestRequestSurvivesItsLogin(t *testing.T) {
 	f := start(t, nil)
 	ok(t)(f.ada.Post(t.Context(), "/logout", client.Request{}))
 	state := strings.Repeat("s", 8<<10-len(f.wiki.Query("state", "s").Encode())+1)
-	if back := f.logInAt(f.wiki.Ask(t, nil, "state", state), f.ada).Query(); back.Get("state") != state || back.Get("code") == "" {
+	back := f.logInAt(f.wiki.Ask(t, nil, "state", state), f.ada).Query()
+	if back.Get("state") != state || back.Get("code") == "" {
 		t.Errorf("got %.200v", back)
 	}
 }

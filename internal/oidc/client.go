@@ -1,11 +1,11 @@
 package oidc
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"crypto/subtle"
 	"fmt"
 	"maps"
+	"net/http"
 	"net/url"
 	"regexp"
 	"slices"
@@ -18,11 +18,11 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// A Client is an app that the operator has listed.
+// A Client is an OAuth client (an app) that the operator has registered in the settings.
 type Client struct {
 	App
 	Name string
-	// Secret is empty for a public client.
+	// Secret is empty for a public client, such as a mobile app, which cannot keep a secret.
 	Secret                               secret.Text
 	RedirectURIs, PostLogoutRedirectURIs []string
 }
@@ -35,25 +35,32 @@ func (p Provider) client(id string) (Client, bool) {
 	return p.Clients[i], true
 }
 
-// loopback matches an address on which a native app listens, around its port.
+// loopback matches a redirect URI on the loopback interface, as native apps use. Its two groups are the parts
+// before and after the port.
 var loopback = regexp.MustCompile(`^(http://(?:127\.0\.0\.1|\[::1\]|localhost))(?::\d{1,5})?([/?].*)?$`)
 
-// registered compares whole strings, but for the port on loopback (RFC 8252, section 7.3).
-func registered(uris []string, uri string) bool {
-	anyPort := func(uri string) string { return loopback.ReplaceAllString(uri, "$1$2") }
-	return slices.ContainsFunc(uris, func(known string) bool { return anyPort(known) == anyPort(uri) })
+// isRegistered reports whether uri is exactly equal to one of uris. The only exception is the port of a
+// loopback URI, which may differ because a native app chooses its port at run time (RFC 8252, section 7.3).
+func isRegistered(uris []string, uri string) bool {
+	withoutPort := func(uri string) string { return loopback.ReplaceAllString(uri, "$1$2") }
+	return slices.ContainsFunc(uris, func(known string) bool { return withoutPort(known) == withoutPort(uri) })
 }
 
-// logMisfit shows the operator what to compare the settings with. A page must not repeat a stranger's text.
-func (s *server) logMisfit(c echo.Context, form url.Values, parameter string) {
-	s.Log.WarnContext(c.Request().Context(), "an app sent what is not in oidc.clients", "parameter", parameter, "value", fmt.Sprintf("%.200s", form.Get(parameter)))
+// logMismatch logs the value of a parameter that matches no registered client, so that the operator can
+// compare the value with the settings. The error page does not show the value, because an attacker could have
+// chosen it.
+func (s *server) logMismatch(c echo.Context, form url.Values, parameter string) {
+	s.Log.WarnContext(c.Request().Context(), "an app sent what is not in oidc.clients",
+		"parameter", parameter, "value", fmt.Sprintf("%.200s", form.Get(parameter)))
 }
 
-// withQuery adds parameters to an address, and leaves its own as they are.
+// withQuery appends the non-empty parameters to the query of uri, without re-encoding the parameters that uri
+// already has.
 func withQuery(uri string, parameters url.Values) string {
 	maps.DeleteFunc(parameters, func(_ string, values []string) bool { return values[0] == "" })
-	// Not all native apps read a plus as a space.
-	switch query := strings.ReplaceAll(parameters.Encode(), "+", "%20"); {
+	// A space is written as %20, because some native apps do not decode a + as a space.
+	query := strings.ReplaceAll(parameters.Encode(), "+", "%20")
+	switch {
 	case query == "":
 		return uri
 	case strings.Contains(uri, "?"):
@@ -63,7 +70,8 @@ func withQuery(uri string, parameters url.Values) string {
 	}
 }
 
-// authenticate returns the client that a post comes from, and the post's form.
+// authenticate checks the client id and secret of an app's POST request. It returns the client and
+// the parameters in the request's body.
 func (s *server) authenticate(c echo.Context) (Client, url.Values, error) {
 	r := c.Request()
 	if err := r.ParseForm(); err != nil {
@@ -71,29 +79,45 @@ func (s *server) authenticate(c echo.Context) (Client, url.Values, error) {
 	}
 	form := r.PostForm
 	if len(form) == 0 {
-		return Client{}, nil, refuse(protocol.ErrInvalidRequest, "the body must be a form, of the type application/x-www-form-urlencoded")
+		return Client{}, nil, oauthError(protocol.ErrInvalidRequest,
+			"the body must be a form, of the type application/x-www-form-urlencoded")
 	}
-	if repeats(form, "client_id", "client_secret", "grant_type", "code", "code_verifier", "redirect_uri", "refresh_token", "scope", "token") {
-		return Client{}, nil, refuse(protocol.ErrInvalidRequest, "a parameter is given twice")
+	if anyRepeated(form, "client_id", "client_secret", "grant_type", "code", "code_verifier",
+		"redirect_uri", "refresh_token", "scope", "token") {
+		return Client{}, nil, oauthError(protocol.ErrInvalidRequest, "a parameter is given twice")
 	}
-	type pair struct{ id, secret string }
-	readings := []pair{{form.Get("client_id"), form.Get("client_secret")}}
-	if id, password, ok := r.BasicAuth(); ok {
-		// RFC 6749 has both form-encoded, and many apps do not.
-		decodedID, _ := url.QueryUnescape(id)
-		decodedPassword, err := url.QueryUnescape(password)
-		if readings = []pair{{id, password}}; err == nil {
-			readings = append(readings, pair{decodedID, decodedPassword})
-		}
-	}
-	for _, given := range readings {
+	candidates := candidateCredentials(r)
+	for _, given := range candidates {
 		client, ok := s.client(given.id)
-		want, got := sha256.Sum256([]byte(client.Secret)), sha256.Sum256([]byte(given.secret))
-		if ok && subtle.ConstantTimeCompare(want[:], got[:]) == 1 && cmp.Or(form.Get("client_id"), client.ID) == client.ID {
+		want := sha256.Sum256([]byte(client.Secret))
+		got := sha256.Sum256([]byte(given.secret))
+		secretMatches := subtle.ConstantTimeCompare(want[:], got[:]) == 1
+		bodyAgrees := form.Get("client_id") == "" || form.Get("client_id") == client.ID
+		if ok && secretMatches && bodyAgrees {
 			return client, form, nil
 		}
 	}
-	known, _ := s.client(readings[0].id) // an id that is not ours may be a secret in the wrong field
+	// Log the client id only if it is registered. An unknown id may be a secret that was put in the wrong field.
+	known, _ := s.client(candidates[0].id)
 	s.Log.WarnContext(r.Context(), "an app gave a wrong client id or secret", "app", known.ID, "client", c.RealIP())
-	return Client{}, nil, refuse(protocol.ErrInvalidClient, "the client is unknown, or its secret is wrong")
+	return Client{}, nil, oauthError(protocol.ErrInvalidClient, "the client is unknown, or its secret is wrong")
+}
+
+type clientCredentials struct{ id, secret string }
+
+// candidateCredentials returns the client id and secret from the request's Basic authentication, or
+// else from its parsed body. Basic credentials are returned both as sent and form-decoded, because
+// RFC 6749 requires apps to form-encode them, and many apps do not.
+func candidateCredentials(r *http.Request) []clientCredentials {
+	id, password, ok := r.BasicAuth()
+	if !ok {
+		return []clientCredentials{{id: r.PostForm.Get("client_id"), secret: r.PostForm.Get("client_secret")}}
+	}
+	candidates := []clientCredentials{{id: id, secret: password}}
+	decodedID, _ := url.QueryUnescape(id) // An id that cannot be decoded becomes "", which matches no client.
+	decodedPassword, err := url.QueryUnescape(password)
+	if err == nil {
+		candidates = append(candidates, clientCredentials{id: decodedID, secret: decodedPassword})
+	}
+	return candidates
 }

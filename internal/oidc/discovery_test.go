@@ -16,13 +16,17 @@ import (
 func TestGoOIDCLogsInFromDiscoveryAlone(t *testing.T) {
 	f := start(t, harness.Env{"MFCHF_PUBLIC_URL": harness.AtLocalhost})
 	provider := testenv.Must(gooidc.NewProvider(t.Context(), f.Settings.PublicURL))
-	app := oauth2.Config{ClientID: "wiki", ClientSecret: appSecret, Endpoint: provider.Endpoint(), RedirectURL: f.wiki.RedirectURI, Scopes: []string{"openid", "offline_access"}}
+	app := oauth2.Config{
+		ClientID: "wiki", ClientSecret: appSecret, Endpoint: provider.Endpoint(), RedirectURL: f.wiki.RedirectURI,
+		Scopes: []string{"openid", "offline_access"},
+	}
 	asked := testenv.Must(url.Parse(app.AuthCodeURL("state", oauth2.S256ChallengeOption(verifier))))
 	back := testenv.Must(url.Parse(ok(t)(f.wiki.Browser(f.ada).Get(t.Context(), asked.RequestURI())).Header.Get("Location")))
 	token := testenv.Must(app.Exchange(t.Context(), back.Query().Get("code"), oauth2.VerifierOption(verifier)))
 	raw, _ := token.Extra("id_token").(string)
 	id := testenv.Must(provider.Verifier(&gooidc.Config{ClientID: "wiki"}).Verify(t.Context(), raw))
-	info := testenv.Must(provider.UserInfo(t.Context(), app.TokenSource(t.Context(), &oauth2.Token{RefreshToken: token.RefreshToken})))
+	info := testenv.Must(provider.UserInfo(t.Context(),
+		app.TokenSource(t.Context(), &oauth2.Token{RefreshToken: token.RefreshToken})))
 	if id.Subject != f.ada.UserID || info.Subject != f.ada.UserID {
 		t.Errorf("got %+v and %+v", id, info)
 	}
@@ -47,9 +51,11 @@ print(claims["sub"])`, tokens.IDToken, tokens.AccessToken, issuer)
 func TestDiscoveryClaimsOnlyWhatIsThere(t *testing.T) {
 	f := start(t, nil)
 	body := string(ok(t)(f.wiki.Provider.Get(t.Context(), "/.well-known/openid-configuration")).Body)
-	testenv.Contains(t, body, `"issuer":"`+issuer+`"`, `"response_types_supported":["code"]`, `"response_modes_supported":["query"]`,
+	testenv.Contains(t, body, `"issuer":"`+issuer+`"`, `"response_types_supported":["code"]`,
+		`"response_modes_supported":["query"]`,
 		`"grant_types_supported":["authorization_code","refresh_token"]`, `"code_challenge_methods_supported":["S256"]`,
-		`"id_token_signing_alg_values_supported":["RS256"]`, `"subject_types_supported":["public"]`, `"request_uri_parameter_supported":false`)
+		`"id_token_signing_alg_values_supported":["RS256"]`, `"subject_types_supported":["public"]`,
+		`"request_uri_parameter_supported":false`)
 	endpoints := regexp.MustCompile(`"`+issuer+`(/.+?)"`).FindAllStringSubmatch(body, -1)
 	for _, endpoint := range endpoints {
 		if a, _ := f.wiki.Provider.Get(t.Context(), endpoint[1]); a.Status == 404 {
@@ -59,21 +65,26 @@ func TestDiscoveryClaimsOnlyWhatIsThere(t *testing.T) {
 	if len(endpoints) != 6 {
 		t.Errorf("got %q", endpoints)
 	}
-	harness.Refused(t, 404, "not_found")(harness.Plain(t, harness.Start(t, nil).Client.URL).Get(t.Context(), "/.well-known/openid-configuration"))
+	harness.Refused(t, 404, "not_found")(harness.Plain(t, harness.Start(t, nil).Client.URL).Get(t.Context(),
+		"/.well-known/openid-configuration"))
 }
 
 func TestAnyOriginMayCallButWithNoCookie(t *testing.T) {
 	f := start(t, nil)
 	code := f.phone.Code(t, f.ada, pkce...)
 	page := f.phone.Provider.With("Origin", "https://spa.example").With("Sec-Fetch-Site", "cross-site")
-	for _, path := range []string{"/.well-known/openid-configuration", "/oidc/keys", "/oidc/token", "/oidc/userinfo", "/oidc/revoke"} {
+	for _, path := range []string{
+		"/.well-known/openid-configuration", "/oidc/keys", "/oidc/token", "/oidc/userinfo", "/oidc/revoke",
+	} {
 		h := ok(t)(page.Send(t.Context(), "OPTIONS", path, nil)).Header
-		if h.Get("Access-Control-Allow-Origin") != "*" || h.Get("Access-Control-Allow-Credentials") != "" || !strings.Contains(h.Get("Access-Control-Allow-Headers"), "Authorization") {
+		if h.Get("Access-Control-Allow-Origin") != "*" || h.Get("Access-Control-Allow-Credentials") != "" ||
+			!strings.Contains(h.Get("Access-Control-Allow-Headers"), "Authorization") {
 			t.Errorf("%s: %v", path, h)
 		}
 	}
 	f.phone.Provider = page
-	if h := f.phone.Redeem(t, code, "code_verifier", verifier).Want(t, "").Header; h.Get("Access-Control-Allow-Origin") != "*" {
+	h := f.phone.Redeem(t, code, "code_verifier", verifier).Want(t, "").Header
+	if h.Get("Access-Control-Allow-Origin") != "*" {
 		t.Errorf("got %v", h)
 	}
 }

@@ -20,14 +20,15 @@ import (
 
 const (
 	issuer = "http://login.example"
-	// appSecret reads differently if it is taken as form-encoded.
+	// appSecret contains + and %2F, so that form-decoding changes it. Tests can thus tell whether the secret
+	// was decoded.
 	appSecret = "a+secret%2F of:the app"
 	clients   = `[
 		{id: wiki, name: "The <b>Wiki", secret: "` + appSecret + `", redirect_uris: ["https://wiki.example/back?tenant=a%20b"], post_logout_redirect_uris: ["https://wiki.example/bye"]},
 		{id: phone, redirect_uris: ["app.immich:///oauth-callback", "http://127.0.0.1/back", "http://[::1]:1/back"]},
 		{id: payroll, name: Payroll, secret: "` + appSecret + `", redirect_uris: ["https://payroll.example/back"], groups: [finance, board]}]`
 
-	// From RFC 7636, appendix B.
+	// verifier and challenge are the example PKCE pair from RFC 7636, appendix B.
 	verifier  = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk"
 	challenge = "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM"
 )
@@ -37,7 +38,7 @@ var (
 	pkce = []string{"code_challenge", challenge, "code_challenge_method", "S256"}
 )
 
-// A fixture is a provider, its three apps, and someone who is logged in.
+// A fixture is a running provider with three registered apps, and a user, ada, who is logged in.
 type fixture struct {
 	*testing.T
 	*harness.Service
@@ -45,36 +46,42 @@ type fixture struct {
 	ada                  *client.Person
 }
 
-// Log is that of testing.TB, which the service's field would hide.
+// Log forwards to testing.T's Log. Without this method, f.Log would be ambiguous with the embedded service's
+// Log field, and a fixture could not be passed as a testing.TB.
 func (f fixture) Log(args ...any) { f.T.Log(args...) }
 
 func settings(env harness.Env) harness.Env {
 	return harness.Env{"MFCHF_PUBLIC_URL": issuer, "MFCHF_OIDC_CLIENTS": clients}.With(env)
 }
 
+// start marks the test as parallel, and starts a fixture with the extra settings in env.
 func start(t *testing.T, env harness.Env) fixture {
 	t.Parallel()
-	return startNow(t, env)
+	return startInSequence(t, env)
 }
 
-func startNow(t *testing.T, env harness.Env) fixture {
+// startInSequence starts a fixture without calling t.Parallel, so that one test can start several fixtures.
+func startInSequence(t *testing.T, env harness.Env) fixture {
 	s := harness.Start(t, settings(env))
-	return at(t, s, s.User(t, "ada", sandbox.HOTP))
+	return newFixture(t, s, s.User(t, "ada", sandbox.HOTP))
 }
 
-func at(t *testing.T, s *harness.Service, ada *client.Person) fixture {
+func newFixture(t *testing.T, s *harness.Service, ada *client.Person) fixture {
 	c := harness.Plain(t, s.Client.URL)
 	return fixture{
-		t, s,
-		harness.App{ID: "wiki", Secret: appSecret, RedirectURI: "https://wiki.example/back?tenant=a%20b", Provider: c},
-		harness.App{ID: "phone", RedirectURI: "app.immich:///oauth-callback", Provider: c},
-		harness.App{ID: "payroll", Secret: appSecret, RedirectURI: "https://payroll.example/back", Provider: c},
-		ada,
+		T:       t,
+		Service: s,
+		wiki:    harness.App{ID: "wiki", Secret: appSecret, RedirectURI: "https://wiki.example/back?tenant=a%20b", Provider: c},
+		phone:   harness.App{ID: "phone", RedirectURI: "app.immich:///oauth-callback", Provider: c},
+		payroll: harness.App{ID: "payroll", Secret: appSecret, RedirectURI: "https://payroll.example/back", Provider: c},
+		ada:     ada,
 	}
 }
 
+// replica starts a second service that shares the fixture's database and clock.
 func (f fixture) replica() fixture {
-	return at(f.T, f.Start(f.T, f.Clock, settings(harness.Env{"MFCHF_DATABASE": string(f.Settings.Database)})), f.ada)
+	env := settings(harness.Env{"MFCHF_DATABASE": string(f.Settings.Database)})
+	return newFixture(f.T, f.Start(f.T, f.Clock, env), f.ada)
 }
 
 func (f fixture) setGroups(groups ...string) {
@@ -93,11 +100,13 @@ type claims struct {
 	Nonce         string   `json:"nonce"`
 }
 
-// verified has coreos/go-oidc check an ID token, with the keys that this replica serves.
+// verified verifies the ID token in tokens and returns its claims. It uses an independent library,
+// coreos/go-oidc, and the public keys that the fixture's service publishes.
 func (f fixture) verified(app harness.App, tokens harness.Tokens) (c claims) {
 	f.Helper()
 	keys := gooidc.NewRemoteKeySet(f.Context(), f.Client.URL+"/oidc/keys")
-	token, err := gooidc.NewVerifier(f.Settings.PublicURL, keys, &gooidc.Config{ClientID: app.ID, Now: f.Clock.Now}).Verify(f.Context(), tokens.IDToken)
+	config := &gooidc.Config{ClientID: app.ID, Now: f.Clock.Now}
+	token, err := gooidc.NewVerifier(f.Settings.PublicURL, keys, config).Verify(f.Context(), tokens.IDToken)
 	testenv.Check(f, err)
 	testenv.Check(f, errors.Join(token.VerifyAccessToken(tokens.AccessToken), token.Claims(&c)))
 	return c
@@ -112,6 +121,7 @@ func (f fixture) userinfo(tokens harness.Tokens) (c claims, works bool) {
 	return c, err == nil
 }
 
+// wantEnded fails the test unless both the access token and the refresh token have stopped working.
 func (f fixture) wantEnded(app harness.App, tokens harness.Tokens) {
 	f.Helper()
 	if _, works := f.userinfo(tokens); works {
@@ -120,18 +130,23 @@ func (f fixture) wantEnded(app harness.App, tokens harness.Tokens) {
 	app.Refresh(f, tokens.RefreshToken).Want(f, "invalid_grant")
 }
 
-// logInAt takes a browser through the login page that it was sent to, and returns where it ends up.
+// logInAt opens the login page at the given URL, logs p in, and follows the redirects. It returns the URL at
+// which the browser is sent back to the app.
 func (f fixture) logInAt(login *url.URL, p *client.Person) *url.URL {
 	f.Helper()
-	if page := ok(f)(f.wiki.Browser(p).Get(f.Context(), login.String())); login.Path != "/ui/login" || page.Status != 200 {
+	page := ok(f)(f.wiki.Browser(p).Get(f.Context(), login.String()))
+	if login.Path != "/ui/login" || page.Status != 200 {
 		f.Fatalf("%s answered %d, and not with the login page", login, page.Status)
 	}
 	ok(f)(p.LogIn(f.Context()))
-	onward := ok(f)(f.wiki.Browser(p).Get(f.Context(), "/ui/login?"+url.Values{"return_to": login.Query()["return_to"]}.Encode()))
-	return testenv.Must(url.Parse(ok(f)(f.wiki.Browser(p).Get(f.Context(), onward.Header.Get("Location"))).Header.Get("Location")))
+	returnTo := url.Values{"return_to": login.Query()["return_to"]}
+	toAuthorize := ok(f)(f.wiki.Browser(p).Get(f.Context(), "/ui/login?"+returnTo.Encode()))
+	toApp := ok(f)(f.wiki.Browser(p).Get(f.Context(), toAuthorize.Header.Get("Location")))
+	return testenv.Must(url.Parse(toApp.Header.Get("Location")))
 }
 
-func together(n int, call func(i int) harness.Tokens) (answers []harness.Tokens) {
+// concurrently makes n token requests at the same time, and returns the responses other than invalid_grant.
+func concurrently(n int, call func(i int) harness.Tokens) (answers []harness.Tokens) {
 	answers = make([]harness.Tokens, n)
 	var callers sync.WaitGroup
 	for i := range n {

@@ -10,31 +10,33 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// logOut follows RP-Initiated Logout 1.0. Any page can send a browser here, so the
-// person is asked unless the app shows an ID token of this session, or of one that this
-// session replaced.
+// logOut handles the endpoint of OpenID Connect RP-Initiated Logout 1.0. Any site can send a browser
+// here, so the user is asked to confirm the logout, unless the app presents an ID token that was
+// issued for the browser's session or for an earlier session that this session replaced.
 func (s *server) logOut(c echo.Context, form url.Values) error {
 	ctx := c.Request().Context()
-	hint, hinted, err := s.readHint(ctx, form.Get("id_token_hint"))
+	hint, hintIsValid, err := s.readHint(ctx, form.Get("id_token_hint"))
 	if err != nil {
 		return err
 	}
-	next, err := s.afterLogout(c, form, hint)
+	next, err := s.urlAfterLogout(c, form, hint)
 	if err != nil {
 		return err
 	}
-	switch in, err := s.FindSession(c); {
-	case refusal.Is(err, refusal.InvalidSession):
-	case err != nil:
+	current, err := s.FindSession(c)
+	if err != nil && !refusal.Is(err, refusal.InvalidSession) {
 		return err
-	case in.FirstID != hint.SessionID && in.ID != hint.SessionID:
-		return s.pages.ConfirmLogout(c, logoutPath+"?"+form.Encode())
-	default:
+	}
+	hasSession := err == nil
+	if hasSession {
+		if hint.SessionID != current.FirstID && hint.SessionID != current.ID {
+			return s.pages.ConfirmLogout(c, logoutPath+"?"+form.Encode())
+		}
 		if err := s.pages.LogOut(c); err != nil {
 			return err
 		}
 	}
-	if hinted {
+	if hintIsValid {
 		if err := s.Grants.LeaveApp(ctx, App{ID: hint.Audience}, hint.Subject, hint.SessionID); err != nil {
 			return err
 		}
@@ -42,17 +44,23 @@ func (s *server) logOut(c echo.Context, form url.Values) error {
 	return c.Redirect(http.StatusFound, next)
 }
 
-// afterLogout returns where the browser goes then.
-func (s *server) afterLogout(c echo.Context, form url.Values, hint idClaims) (string, error) {
-	uri, id := form.Get("post_logout_redirect_uri"), cmp.Or(form.Get("client_id"), hint.Audience)
-	switch client, _ := s.client(id); {
-	case hint.Audience != "" && hint.Audience != id:
+// urlAfterLogout returns the URL to which the browser is sent after a logout: the app's
+// post_logout_redirect_uri, which must be registered, or else our own login page.
+func (s *server) urlAfterLogout(c echo.Context, form url.Values, hint idClaims) (string, error) {
+	uri := form.Get("post_logout_redirect_uri")
+	clientID := cmp.Or(form.Get("client_id"), hint.Audience)
+	client, _ := s.client(clientID)
+	switch {
+	case hint.Audience != "" && hint.Audience != clientID:
 		return "", refusal.New(refusal.AnotherAppsIDToken, "the app's ID token belongs to another app")
-	case uri == "" || id == "": // with no app to vouch for the address, the logout still goes ahead
+	case uri == "" || clientID == "":
+		// If the request names no app, the URI cannot be validated. The logout goes ahead, and the URI is ignored.
 		return "/ui/login", nil
-	case !registered(client.PostLogoutRedirectURIs, uri):
-		s.logMisfit(c, form, "post_logout_redirect_uri")
-		return "", refusal.New(refusal.UnknownLogoutRedirect, "the app asked us to send you to an address that is not registered for it, so you have not been logged out; its operator should check its post-logout redirect URI")
+	case !isRegistered(client.PostLogoutRedirectURIs, uri):
+		s.logMismatch(c, form, "post_logout_redirect_uri")
+		return "", refusal.New(refusal.UnknownLogoutRedirect,
+			"the app asked us to send you to an address that is not registered for it, so you have not been logged out; "+
+				"its operator should check its post-logout redirect URI")
 	}
 	return withQuery(uri, url.Values{"state": {form.Get("state")}}), nil
 }

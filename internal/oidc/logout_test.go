@@ -21,20 +21,24 @@ func TestWhateverEndsSessionsEndsTokens(t *testing.T) {
 	t.Parallel()
 	prove := func(path string) func(fixture) error {
 		return func(f fixture) error {
-			_, err := f.ada.Prove(f.Context(), path, client.Request{NewPassword: "quite another password", RecoveryCode: f.ada.RecoveryCode})
+			_, err := f.ada.Prove(f.Context(), path, client.Request{NewPassword: "quite another password",
+				RecoveryCode: f.ada.RecoveryCode})
 			return err
 		}
 	}
 	for name, end := range map[string]func(fixture) error{
-		"logout": prove("/logout"), "new password": prove("/account/password"), "recovery": prove("/recover/password"), "own deletion": prove("/account/delete"),
+		"logout": prove("/logout"), "new password": prove("/account/password"), "recovery": prove("/recover/password"),
+		"own deletion": prove("/account/delete"),
 		"from another session": func(f fixture) error {
-			_, err := f.Client.Bearing(ok(f)(f.ada.LogIn(f.Context())).SessionToken).Send(f.Context(), "DELETE", "/account/sessions", nil)
+			_, err := f.Client.Bearing(ok(f)(f.ada.LogIn(f.Context())).SessionToken).Send(f.Context(), "DELETE",
+				"/account/sessions", nil)
 			return err
 		},
 		"operator's logout":   func(f fixture) error { return f.Admin.CommandLine().LogOut(f.Context(), "ada") },
 		"operator's deletion": func(f fixture) error { return f.Admin.CommandLine().Delete(f.Context(), "ada") },
 		"disabled for a moment": func(f fixture) error {
-			return errors.Join(f.Admin.CommandLine().Disable(f.Context(), "ada"), f.Admin.CommandLine().Enable(f.Context(), "ada"))
+			return errors.Join(f.Admin.CommandLine().Disable(f.Context(), "ada"),
+				f.Admin.CommandLine().Enable(f.Context(), "ada"))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -48,7 +52,8 @@ func TestWhateverEndsSessionsEndsTokens(t *testing.T) {
 }
 
 func (f fixture) logOut(p *client.Person, hint, uri string) client.Answer {
-	a, _ := f.wiki.Browser(p).Get(f.Context(), "/oidc/logout?"+url.Values{"id_token_hint": {hint}, "client_id": {"wiki"}, "post_logout_redirect_uri": {uri}, "state": {"s"}}.Encode())
+	query := url.Values{"id_token_hint": {hint}, "client_id": {"wiki"}, "post_logout_redirect_uri": {uri}, "state": {"s"}}
+	a, _ := f.wiki.Browser(p).Get(f.Context(), "/oidc/logout?"+query.Encode())
 	return a
 }
 
@@ -57,7 +62,8 @@ func TestAppLogsOutTheSessionThatItsTokenNames(t *testing.T) {
 	f := start(t, nil)
 	tokens, bob := f.wiki.LogIn(t, f.ada), f.User(t, "bob", sandbox.HOTP)
 	phones := f.phone.Redeem(t, f.phone.Code(t, f.ada, pkce...), "code_verifier", verifier)
-	if f.logOut(f.ada, tokens.IDToken, "https://evil.example").Status != 400 || f.logOut(f.ada, phones.IDToken, bye).Status != 400 {
+	if f.logOut(f.ada, tokens.IDToken, "https://evil.example").Status != 400 ||
+		f.logOut(f.ada, phones.IDToken, bye).Status != 400 {
 		t.Error("an address was not vouched for")
 	}
 	for _, hint := range []string{"", tokens.IDToken + "A", f.wiki.LogIn(t, bob).IDToken} {
@@ -92,10 +98,15 @@ func TestLogoutSparesTheTokensOfOtherSessions(t *testing.T) {
 	f.wiki.Refresh(t, elsewhere.RefreshToken).Want(t, "")
 }
 
-// logInOnThePages does so in a browser that has a session already.
+// logInOnThePages logs p in through the login form, from a browser whose cookie already holds the given
+// session token. It stores the new session token in p.
 func (f fixture) logInOnThePages(p *client.Person, session string) {
-	form := url.Values{"step": {"finish"}, "username": {p.Username}, "password": {p.Password}, "code": {p.Token.Press()}, "flow": {rand.Text() + rand.Text()[:17]}}
-	answer := ok(f)(f.wiki.Provider.With("Cookie", "mfchf_session="+session).PostForm(f.Context(), "/ui/login", form.Encode()))
+	form := url.Values{
+		"step": {"finish"}, "username": {p.Username}, "password": {p.Password}, "code": {p.Token.Press()},
+		"flow": {rand.Text() + rand.Text()[:17]},
+	}
+	answer := ok(f)(f.wiki.Provider.With("Cookie", "mfchf_session="+session).PostForm(f.Context(), "/ui/login",
+		form.Encode()))
 	for _, cookie := range (&http.Response{Header: answer.Header}).Cookies() {
 		if cookie.Name == "mfchf_session" && cookie.Value != "" {
 			p.SessionToken = cookie.Value
@@ -117,15 +128,17 @@ func TestSessionThatEndsDuringARequestGivesNoCode(t *testing.T) {
 	f := start(t, nil)
 	session := testenv.Must(f.Accounts.Session(t.Context(), account.Secret(f.ada.SessionToken)))
 	testenv.Check(t, f.Admin.CommandLine().LogOut(t.Context(), "ada"))
-	if _, err := f.Grants.Authorize(t.Context(), account.Caller{}, session, oidc.App{ID: "wiki"}, oidc.Terms{}); !refusal.Is(err, refusal.InvalidSession) {
+	_, err := f.Grants.Authorize(t.Context(), account.Caller{}, session, oidc.App{ID: "wiki"}, oidc.Terms{})
+	if !refusal.Is(err, refusal.InvalidSession) {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestFirstIDTokenLogsOutAfterLaterLoginsInThatBrowser(t *testing.T) {
 	t.Parallel()
-	for _, wait := range []time.Duration{0, 48 * time.Hour} { // with the last session live, and expired
-		f := startNow(t, nil)
+	// The logout is tried once while the latest session is valid, and once after that session has expired.
+	for _, wait := range []time.Duration{0, 48 * time.Hour} {
+		f := startInSequence(t, nil)
 		first := f.wiki.LogIn(t, f.ada)
 		f.logInOnThePages(f.ada, f.ada.SessionToken)
 		second := f.wiki.LogIn(t, f.ada)

@@ -1,13 +1,16 @@
-// Package oidc is the service's face as an OpenID provider: the code flow, for the
-// clients that the operator lists. The messages are zitadel/oidc's, and the handlers
-// and the grants are our own.
+// Package oidc makes the service an OpenID Connect provider. It implements the authorization code flow for the
+// clients (apps) that the operator lists: the endpoints, the grants and their tokens, and the signing keys.
+// From zitadel/oidc it takes the types of the protocol's messages, but no handlers.
 //
-// Nothing is stored for a request until someone is logged in. It travels in the address
-// that the login returns to, so only the browser with the session can get its code.
+// Nothing is stored for an authorization request until the user has logged in. The request travels in the URL
+// that the login page returns to, so only the browser that holds the session can obtain the authorization
+// code.
+//
+// An app's request that fails gets an OAuth error. A browser gets an error page if it cannot safely be sent
+// back to the app.
 package oidc
 
 import (
-	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -28,7 +31,8 @@ const (
 	logoutPath    = httpx.ProtocolPrefix + "logout"
 )
 
-// A Provider is the clients, and the key that signs for them.
+// A Provider is an OpenID Connect provider: the registered clients, the keys that sign their ID tokens, and
+// the store of their codes and tokens.
 type Provider struct {
 	Clients []Client
 	Keys    *Keys
@@ -41,9 +45,9 @@ type server struct {
 	pages httpx.Pages
 }
 
-// Mount adds the provider's routes.
+// Mount adds the provider's endpoints to e, and gives site the clients' names for the login page to show.
 func (p Provider) Mount(e *echo.Echo, site *httpx.Site, pages httpx.Pages) {
-	s := &server{site, p, pages}
+	s := &server{Site: site, Provider: p, pages: pages}
 	site.AppNames = map[string]string{}
 	for _, c := range p.Clients {
 		site.AppNames[c.ID] = c.Name
@@ -58,32 +62,50 @@ func (p Provider) Mount(e *echo.Echo, site *httpx.Site, pages httpx.Pages) {
 	e.Match([]string{post, options}, revokePath, s.forApps(s.revoke))
 }
 
-// maxRequest bounds a browser's parameters, which must fit in a return address.
+// maxRequest is the size limit, in bytes, of the parameters that a browser brings from an app.
+// The parameters must fit in the URL that the login page returns to.
 const maxRequest = 8 << 10
 
-// forBrowsers makes a post a GET, since another site's post comes without our cookies.
+// forBrowsers wraps the handler of an endpoint that a browser visits. The wrapper shows errors as
+// HTML pages. It redirects a POST to a GET with the same parameters, because a browser sends our
+// SameSite=Lax cookies with another site's GET but not with another site's POST.
 func (s *server) forBrowsers(handle func(echo.Context, url.Values) error) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		r := c.Request()
-		err := r.ParseForm()
-		switch query := r.Form.Encode(); {
-		case err != nil:
-			err = refusal.New(refusal.AppRequestUnreadable, "the app's request is not form-encoded")
-		case len(query) > maxRequest+maxAsked, len(query) > maxRequest && !r.Form.Has(askedParameter):
-			err = refusal.New(refusal.AppRequestTooLong, "the app's request is longer than %d KiB", maxRequest>>10)
-		case r.Method == http.MethodPost:
-			return c.Redirect(http.StatusSeeOther, c.Path()+"?"+query)
-		default:
-			err = handle(c, r.Form)
-		}
+		form, err := readBrowserRequest(r)
 		if err != nil {
+			return s.pages.Refusal(c, err)
+		}
+		if r.Method == http.MethodPost {
+			return c.Redirect(http.StatusSeeOther, c.Path()+"?"+form.Encode())
+		}
+		if err := handle(c, form); err != nil {
 			return s.pages.Refusal(c, err)
 		}
 		return nil
 	}
 }
 
-// forApps answers errors as OAuth has them. Any origin may call, since no cookie counts here.
+// readBrowserRequest returns the parameters in a request's query and body, or a refusal if they
+// are malformed or too long.
+func readBrowserRequest(r *http.Request) (url.Values, error) {
+	if err := r.ParseForm(); err != nil {
+		return nil, refusal.New(refusal.AppRequestUnreadable, "the app's request is not form-encoded")
+	}
+	limit := maxRequest
+	if r.Form.Has(askedParameter) {
+		// This service added a parameter before the login, which must not push the request over the limit.
+		limit += maxAsked
+	}
+	if len(r.Form.Encode()) > limit {
+		return nil, refusal.New(refusal.AppRequestTooLong, "the app's request is longer than %d KiB", maxRequest>>10)
+	}
+	return r.Form, nil
+}
+
+// forApps wraps the handler of an endpoint that an app calls directly. The wrapper sends errors as OAuth's
+// JSON, and allows CORS requests from any origin. Allowing any origin is safe because these endpoints ignore
+// cookies.
 func (s *server) forApps(handle echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		header := c.Response().Header()
@@ -92,58 +114,21 @@ func (s *server) forApps(handle echo.HandlerFunc) echo.HandlerFunc {
 		header.Set("Pragma", "no-cache")
 		if c.Request().Method == http.MethodOptions {
 			header.Set("Access-Control-Allow-Methods", "GET, POST")
-			header.Set("Access-Control-Allow-Headers", "Authorization, *") // the star leaves that one out
+			// Authorization must be listed by name, because the wildcard * does not cover that header.
+			header.Set("Access-Control-Allow-Headers", "Authorization, *")
 			header.Set("Access-Control-Max-Age", "7200")
 			return c.NoContent(http.StatusNoContent)
 		}
 		if err := handle(c); err != nil {
-			return c.JSON(s.explain(c, err))
+			return c.JSON(s.errorResponse(c, err))
 		}
 		return nil
 	}
 }
 
-func refuse(kind func() *protocol.Error, description string) *protocol.Error {
-	return kind().WithDescription("%s", description)
-}
-
-// The library lacks these.
-func errInvalidToken() *protocol.Error { return &protocol.Error{ErrorType: "invalid_token"} }
-func errTemporarilyUnavailable() *protocol.Error {
-	return &protocol.Error{ErrorType: "temporarily_unavailable"}
-}
-func errResponseType() *protocol.Error {
-	return &protocol.Error{ErrorType: "unsupported_response_type"}
-}
-func errRequestURI() *protocol.Error { return &protocol.Error{ErrorType: "request_uri_not_supported"} }
-
-func (s *server) explain(c echo.Context, err error) (status int, _ *protocol.Error) {
-	e, ok := errors.AsType[*protocol.Error](err)
-	switch {
-	case errors.Is(err, ErrGrant):
-		e = refuse(protocol.ErrInvalidGrant, err.Error())
-	case errors.Is(err, ErrScope):
-		e = refuse(protocol.ErrInvalidScope, err.Error())
-	case !ok:
-		p := httpx.ProblemFor(s.Explain(c, err))
-		if p.Status >= http.StatusInternalServerError {
-			return p.Status, refuse(protocol.ErrServerError, p.Detail)
-		}
-		if p.Status == http.StatusTooManyRequests {
-			return p.Status, refuse(errTemporarilyUnavailable, p.Detail)
-		}
-		return p.Status, refuse(protocol.ErrInvalidRequest, p.Detail)
-	case e.ErrorType == protocol.InvalidClient:
-		c.Response().Header().Set("WWW-Authenticate", `Basic realm="oidc"`)
-		return http.StatusUnauthorized, e
-	case e.ErrorType == errInvalidToken().ErrorType:
-		return http.StatusUnauthorized, e
-	}
-	return http.StatusBadRequest, e
-}
-
-// repeats reports whether one of the parameters is given twice (RFC 6749, section 3.1).
-func repeats(form url.Values, names ...string) bool {
+// anyRepeated reports whether any of the named parameters occurs more than once in form, which RFC 6749,
+// section 3.1, forbids.
+func anyRepeated(form url.Values, names ...string) bool {
 	return slices.ContainsFunc(names, func(name string) bool { return len(form[name]) > 1 })
 }
 
@@ -158,7 +143,7 @@ func (s *server) discovery(c echo.Context) error {
 		EndSessionEndpoint:    s.PublicURL + logoutPath,
 		JwksURI:               s.PublicURL + keysPath,
 
-		ScopesSupported:                  scopes(),
+		ScopesSupported:                  supportedScopes(),
 		ResponseTypesSupported:           []string{string(protocol.ResponseTypeCode)},
 		ResponseModesSupported:           []string{string(protocol.ResponseModeQuery)},
 		GrantTypesSupported:              []protocol.GrantType{protocol.GrantTypeCode, protocol.GrantTypeRefreshToken},
@@ -166,7 +151,8 @@ func (s *server) discovery(c echo.Context) error {
 		IDTokenSigningAlgValuesSupported: []string{string(algorithm)},
 		CodeChallengeMethodsSupported:    []protocol.CodeChallengeMethod{protocol.CodeChallengeMethodS256},
 		ClaimsSupported: []string{
-			"iss", "sub", "aud", "exp", "iat", "auth_time", "nonce", "amr", "azp", "sid", "preferred_username", "name", "email", "email_verified", "groups",
+			"iss", "sub", "aud", "exp", "iat", "auth_time", "nonce", "amr", "azp", "sid",
+			"preferred_username", "name", "email", "email_verified", "groups",
 		},
 		TokenEndpointAuthMethodsSupported:          methods,
 		RevocationEndpointAuthMethodsSupported:     methods,
@@ -175,7 +161,7 @@ func (s *server) discovery(c echo.Context) error {
 }
 
 func (s *server) keys(c echo.Context) error {
-	set, err := s.Keys.set(c.Request().Context())
+	set, err := s.Keys.publicKeys(c.Request().Context())
 	if err != nil {
 		return err
 	}

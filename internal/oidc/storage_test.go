@@ -28,7 +28,8 @@ func TestNothingUsableIsStoredOrLogged(t *testing.T) {
 	f.verified(f.wiki, second)
 	f.logOut(f.ada, second.IDToken, "https://evil.example")
 	for _, secret := range slices.Concat(strings.Split(first.RefreshToken+"."+second.RefreshToken, "."), []string{
-		string(key.D.Bytes()), string(key.Primes[0].Bytes()), appSecret, operator[len(operator)-43:], used, f.wiki.Code(t, f.ada), first.AccessToken, second.AccessToken, second.IDToken,
+		string(key.D.Bytes()), string(key.Primes[0].Bytes()), appSecret, operator[len(operator)-43:], used,
+		f.wiki.Code(t, f.ada), first.AccessToken, second.AccessToken, second.IDToken,
 	}) {
 		f.Secrets.Add("a secret of the provider", secret)
 	}
@@ -48,11 +49,16 @@ func TestFloodsAreBoundedAndThenSwept(t *testing.T) {
 	}
 	db := testenv.Must(app.OpenStore(t.Context(), f.Settings))
 	defer func() { _ = db.Close() }()
-	for i := range 50 { // a process that keeps restarting
-		testenv.Check(t, db.PublishKey(t.Context(), store.SigningKey{ID: fmt.Sprint(i), PublicKey: []byte("junk")}, f.Clock.Now().Add(8*24*time.Hour), 32))
+	// Simulate a process that keeps restarting, and publishes a new signing key each time.
+	for i := range 50 {
+		testenv.Check(t, db.PublishKey(t.Context(), store.SigningKey{ID: fmt.Sprint(i), PublicKey: []byte("junk")},
+			f.Clock.Now().Add(8*24*time.Hour), 32))
 	}
-	if grants, tokens, keys := f.Rows(t, "grants"), f.Rows(t, "app_tokens"), f.Rows(t, "signing_keys"); grants > 51 || tokens > 201 || keys > 32 {
-		t.Errorf("%d grants, %d tokens and %d keys", grants, tokens, keys)
+	grants := f.Rows(t, "grants")
+	appTokens := f.Rows(t, "app_tokens")
+	keys := f.Rows(t, "signing_keys")
+	if grants > 51 || appTokens > 201 || keys > 32 {
+		t.Errorf("%d grants, %d tokens and %d keys", grants, appTokens, keys)
 	}
 	f.Clock.Sleep(time.Minute)
 	f.verified(f.wiki, f.wiki.Refresh(t, tokens.RefreshToken).Want(t, ""))
@@ -69,7 +75,8 @@ func TestFloodsAreBoundedAndThenSwept(t *testing.T) {
 func TestCodesAreRateLimited(t *testing.T) {
 	f := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
 	var a client.Answer
-	for range 11 { // the address's share, and then the account's
+	// The requests use up first the IP address's allowance and then the account's, so that the last is refused.
+	for range 11 {
 		a, _ = f.wiki.Browser(f.ada).Get(t.Context(), "/oidc/authorize?"+f.wiki.Query().Encode())
 	}
 	if a.Status != 429 {
@@ -90,6 +97,7 @@ func TestRefreshesAreLimitedForEachGrant(t *testing.T) {
 		t.Errorf("got %d with %v, or rows were written", refusal.Status, refusal.Header)
 	}
 	f.wiki.Refresh(t, quiet.RefreshToken).Want(t, "")
-	f.Clock.Sleep(time.Minute) // The refusal has not spent the token.
+	// Once the rate limit has passed, the same refresh token works: the refused request did not use it up.
+	f.Clock.Sleep(time.Minute)
 	f.wiki.Refresh(t, busy.RefreshToken).Want(t, "")
 }

@@ -13,89 +13,109 @@ import (
 	"example.com/mfchf-gateway/internal/httpx"
 )
 
+// token handles the token endpoint: it exchanges an authorization code or a refresh token for new tokens.
 func (s *server) token(c echo.Context) error {
-	ctx := c.Request().Context()
 	client, form, err := s.authenticate(c)
-	if err == nil { // before anything is spent
-		err = s.Keys.publish(ctx)
-	}
 	if err != nil {
 		return err
 	}
-	var a Access
-	switch grant, code, refresh := protocol.GrantType(form.Get("grant_type")), form.Get("code"), form.Get("refresh_token"); {
-	case grant == protocol.GrantTypeCode && code != "":
-		a, err = s.Grants.Redeem(ctx, s.Caller(c), client.App, account.Secret(code), func(t Terms) error { return matches(form, t) })
-	case grant == protocol.GrantTypeRefreshToken && refresh != "":
-		a, err = s.Grants.Refresh(ctx, s.Caller(c), client.App, account.Secret(refresh), knownScopes(form.Get("scope")))
-	case grant == "" || grant == protocol.GrantTypeCode || grant == protocol.GrantTypeRefreshToken:
-		err = refuse(protocol.ErrInvalidRequest, "the body must be a form with grant_type, and code or refresh_token")
-	default:
-		err = refuse(protocol.ErrUnsupportedGrantType, "grant_type must be authorization_code or refresh_token")
+	// Publish the signing key first, so that a failure to publish does not use up the app's code or refresh token.
+	if err := s.Keys.publish(c.Request().Context()); err != nil {
+		return err
 	}
+	access, err := s.exchange(c, client, form)
 	if err != nil {
 		return err
 	}
-	idToken, err := s.idToken(client, a)
+	idToken, err := s.idToken(client, access)
 	if err != nil {
 		return err
 	}
 	return c.JSON(http.StatusOK, protocol.AccessTokenResponse{
-		AccessToken: string(a.AccessToken), TokenType: protocol.BearerToken, ExpiresIn: uint64(AccessLifetime.Seconds()),
-		RefreshToken: string(a.RefreshToken), IDToken: idToken, Scope: a.Scopes,
+		AccessToken:  string(access.AccessToken),
+		TokenType:    protocol.BearerToken,
+		ExpiresIn:    uint64(AccessLifetime.Seconds()),
+		RefreshToken: string(access.RefreshToken),
+		IDToken:      idToken,
+		Scope:        access.Scopes,
 	})
 }
 
-// matches checks that a code comes from whoever asked for it.
-func matches(form url.Values, t Terms) error {
+// exchange redeems the authorization code or the refresh token in form, according to its grant_type.
+func (s *server) exchange(c echo.Context, client Client, form url.Values) (Access, error) {
+	ctx := c.Request().Context()
+	grantType := protocol.GrantType(form.Get("grant_type"))
+	code := account.Secret(form.Get("code"))
+	refreshToken := account.Secret(form.Get("refresh_token"))
+	switch {
+	case grantType == protocol.GrantTypeCode && code != "":
+		return s.Grants.Redeem(ctx, s.Caller(c), client.App, code, func(t Terms) error { return checkCodeRequest(form, t) })
+	case grantType == protocol.GrantTypeRefreshToken && refreshToken != "":
+		return s.Grants.Refresh(ctx, s.Caller(c), client.App, refreshToken, knownScopes(form.Get("scope")))
+	case grantType == "" || grantType == protocol.GrantTypeCode || grantType == protocol.GrantTypeRefreshToken:
+		return Access{}, oauthError(protocol.ErrInvalidRequest,
+			"the body must be a form with grant_type, and code or refresh_token")
+	}
+	return Access{}, oauthError(protocol.ErrUnsupportedGrantType, "grant_type must be authorization_code or refresh_token")
+}
+
+// checkCodeRequest checks that a token request comes from whoever made the authorization request:
+// the redirect URIs must be equal, and the PKCE verifier must match the challenge.
+func checkCodeRequest(form url.Values, t Terms) error {
 	switch {
 	case t.RedirectURI != form.Get("redirect_uri"):
-		return refuse(protocol.ErrInvalidGrant, "redirect_uri must be the one that the code was asked for with")
-	case !proves(form.Get("code_verifier"), t.Challenge):
-		return refuse(protocol.ErrInvalidGrant, "code_verifier must answer the request's code_challenge, and be left out if there was none")
+		return oauthError(protocol.ErrInvalidGrant, "redirect_uri must be the one that the code was asked for with")
+	case !verifierMatches(form.Get("code_verifier"), t.Challenge):
+		return oauthError(protocol.ErrInvalidGrant,
+			"code_verifier must answer the request's code_challenge, and be left out if there was none")
 	}
 	return nil
 }
 
-// proves refuses a verifier that answers no challenge: someone has stripped it from the
-// request (RFC 9700, section 4.8.2).
-func proves(verifier, challenge string) bool {
+// verifierMatches reports whether a PKCE verifier matches its challenge, or both are absent.
+// A verifier without a challenge is refused, because an attacker may have removed the challenge
+// from the authorization request (RFC 9700, section 4.8.2).
+func verifierMatches(verifier, challenge string) bool {
 	if verifier == "" || challenge == "" {
 		return verifier == challenge
 	}
-	return protocol.VerifyCodeChallenge(&protocol.CodeChallenge{Challenge: challenge, Method: protocol.CodeChallengeMethodS256}, verifier)
+	expected := &protocol.CodeChallenge{Challenge: challenge, Method: protocol.CodeChallengeMethodS256}
+	return protocol.VerifyCodeChallenge(expected, verifier)
 }
 
+// userinfo handles the userinfo endpoint: it returns the claims about the user that an access token's scopes allow.
 func (s *server) userinfo(c echo.Context) error {
-	token := cmp.Or(httpx.Bearer(c), account.Secret(c.Request().PostFormValue("access_token")))
-	a, err := s.Grants.Access(c.Request().Context(), token, func(id string) (App, bool) {
+	accessToken := cmp.Or(httpx.Bearer(c), account.Secret(c.Request().PostFormValue("access_token")))
+	access, err := s.Grants.Access(c.Request().Context(), accessToken, func(id string) (App, bool) {
 		client, ok := s.client(id)
 		return client.App, ok
 	})
 	if errors.Is(err, ErrGrant) {
 		challenge := `Bearer error="invalid_token"`
-		if token == "" { // RFC 6750, section 3.1
+		if accessToken == "" {
+			// A request with no token at all gets no error code in the header (RFC 6750, section 3.1).
 			challenge = "Bearer"
 		}
 		c.Response().Header().Set("WWW-Authenticate", challenge)
-		err = refuse(errInvalidToken, "the access token is missing, unknown, expired or revoked")
+		return oauthError(errInvalidToken, "the access token is missing, unknown, expired or revoked")
 	}
 	if err != nil {
 		return err
 	}
-	return c.JSON(http.StatusOK, describe(a))
+	return c.JSON(http.StatusOK, userClaimsOf(access))
 }
 
-// revoke follows RFC 7009.
+// revoke handles the revocation endpoint (RFC 7009), at which an app revokes one of its own tokens.
 func (s *server) revoke(c echo.Context) error {
 	client, form, err := s.authenticate(c)
-	if err == nil && form.Get("token") == "" {
-		err = refuse(protocol.ErrInvalidRequest, "token is missing")
-	}
-	if err == nil {
-		err = s.Grants.RevokeAppToken(c.Request().Context(), client.App, account.Secret(form.Get("token")))
-	}
 	if err != nil {
+		return err
+	}
+	token := account.Secret(form.Get("token"))
+	if token == "" {
+		return oauthError(protocol.ErrInvalidRequest, "token is missing")
+	}
+	if err := s.Grants.RevokeAppToken(c.Request().Context(), client.App, token); err != nil {
 		return err
 	}
 	return c.NoContent(http.StatusOK)

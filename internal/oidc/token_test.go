@@ -17,7 +17,8 @@ import (
 
 func TestClaimsAreInTheTokenAndUserinfoByScope(t *testing.T) {
 	f := start(t, nil)
-	testenv.Check(t, f.Admin.CommandLine().SetProfile(t.Context(), "ada", profile.Edit{Email: new("ada@example.org"), Name: new("Ada Løvelace"), Groups: &[]string{"staff"}}))
+	testenv.Check(t, f.Admin.CommandLine().SetProfile(t.Context(), "ada",
+		profile.Edit{Email: new("ada@example.org"), Name: new("Ada Løvelace"), Groups: &[]string{"staff"}}))
 	for scope, want := range map[string]claims{
 		"openid":         {},
 		"openid profile": {Username: "ada", Name: "Ada Løvelace"},
@@ -28,7 +29,8 @@ func TestClaimsAreInTheTokenAndUserinfoByScope(t *testing.T) {
 		tokens := f.wiki.LogIn(t, f.ada, "scope", scope)
 		inToken := f.verified(f.wiki, tokens)
 		inToken.Methods, inToken.AuthTime = nil, 0
-		if info, _ := f.userinfo(tokens); !reflect.DeepEqual(inToken, want) || !reflect.DeepEqual(info, want) || tokens.RefreshToken != "" {
+		info, _ := f.userinfo(tokens)
+		if !reflect.DeepEqual(inToken, want) || !reflect.DeepEqual(info, want) || tokens.RefreshToken != "" {
 			t.Errorf("%q gave %+v and %+v", scope, inToken, info)
 		}
 	}
@@ -47,16 +49,19 @@ func TestMethodsInTheTokenAreThoseOfTheLogin(t *testing.T) {
 		}
 	}
 	for kind, methods := range map[sandbox.Kind]string{
-		sandbox.TOTP: "pwd otp mfa", sandbox.Email: "pwd otp mfa", sandbox.SMS: "pwd sms mfa", sandbox.YubiKey: "pwd hwk mfa", sandbox.Passkey: "pwd pop mfa",
+		sandbox.TOTP: "pwd otp mfa", sandbox.Email: "pwd otp mfa", sandbox.SMS: "pwd sms mfa",
+		sandbox.YubiKey: "pwd hwk mfa", sandbox.Passkey: "pwd pop mfa",
 	} {
 		p := f.User(t, string(kind), kind)
 		ok(t)(p.LogIn(t.Context()))
 		want(p, methods)
 	}
 	device := ok(t)(f.ada.Prove(t.Context(), "/login/finish", client.Request{RememberDevice: true})).DeviceToken
-	ok(t)(f.ada.Post(t.Context(), "/login/finish", client.Request{Username: "ada", Password: f.ada.Password, DeviceToken: device}))
+	ok(t)(f.ada.Post(t.Context(), "/login/finish",
+		client.Request{Username: "ada", Password: f.ada.Password, DeviceToken: device}))
 	want(f.ada, "pwd")
-	ok(t)(f.ada.Prove(t.Context(), "/recover/password", client.Request{RecoveryCode: f.ada.RecoveryCode, NewPassword: "quite another password"}))
+	ok(t)(f.ada.Prove(t.Context(), "/recover/password",
+		client.Request{RecoveryCode: f.ada.RecoveryCode, NewPassword: "quite another password"}))
 	want(f.ada, "mfa")
 }
 
@@ -74,9 +79,11 @@ func TestSecretIsTakenByBasicOrInTheBody(t *testing.T) {
 	}
 	code := f.wiki.Code(t, f.ada)
 	for _, refusal := range []harness.Tokens{
-		basic("wiki", "wrong").Redeem(t, code), basic("wiki", "").Redeem(t, code), basic("", "").Redeem(t, code), basic("wiki", appSecret).Redeem(t, code, "client_id", "payroll"),
+		basic("wiki", "wrong").Redeem(t, code), basic("wiki", "").Redeem(t, code), basic("", "").Redeem(t, code),
+		basic("wiki", appSecret).Redeem(t, code, "client_id", "payroll"),
 		f.wiki.Redeem(t, code, "client_secret", ""), f.wiki.Redeem(t, code, "client_id", appSecret),
-		f.wiki.Post(t, "/oidc/token?client_secret="+url.QueryEscape(appSecret), "client_secret", "", "grant_type", "authorization_code", "code", code),
+		f.wiki.Post(t, "/oidc/token?client_secret="+url.QueryEscape(appSecret), "client_secret", "",
+			"grant_type", "authorization_code", "code", code),
 	} {
 		if refusal.Want(t, "invalid_client").Status != 401 || refusal.Header.Get("WWW-Authenticate") == "" {
 			t.Errorf("got %+v", refusal)
@@ -96,7 +103,8 @@ func TestCodeIsBoundToItsRequestAndWorksOnce(t *testing.T) {
 	f := start(t, nil)
 	code := f.wiki.Code(t, f.ada, pkce...)
 	for _, pairs := range [][]string{
-		{"code_verifier", ""}, {"code_verifier", challenge}, {"redirect_uri", ""}, {"redirect_uri", "https://wiki.example/back"}, {"client_id", "phone", "client_secret", ""},
+		{"code_verifier", ""}, {"code_verifier", challenge}, {"redirect_uri", ""},
+		{"redirect_uri", "https://wiki.example/back"}, {"client_id", "phone", "client_secret", ""},
 	} {
 		f.wiki.Redeem(t, code, append([]string{"code_verifier", verifier}, pairs...)...).Want(t, "invalid_grant")
 	}
@@ -106,7 +114,8 @@ func TestCodeIsBoundToItsRequestAndWorksOnce(t *testing.T) {
 	f.wantEnded(f.wiki, tokens)
 
 	code = f.wiki.Code(t, f.ada)
-	f.wiki.Redeem(t, code, "code_verifier", verifier).Want(t, "invalid_grant") // its challenge was stripped
+	// A verifier for a code that had no challenge is refused, because an attacker may have removed the challenge.
+	f.wiki.Redeem(t, code, "code_verifier", verifier).Want(t, "invalid_grant")
 	f.Clock.Sleep(time.Minute)
 	f.wiki.Redeem(t, code).Want(t, "invalid_grant")
 }
@@ -114,17 +123,17 @@ func TestCodeIsBoundToItsRequestAndWorksOnce(t *testing.T) {
 func TestReplicasShareCodesTokensAndPublicKeys(t *testing.T) {
 	t.Parallel()
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
-		one := startNow(t, harness.Env{"MFCHF_DATABASE": newDatabase(t)})
+		one := startInSequence(t, harness.Env{"MFCHF_DATABASE": newDatabase(t)})
 		replicas := []fixture{one.replica(), one.replica()}
 		code := one.wiki.Code(t, one.ada)
-		won := together(50, func(i int) harness.Tokens { return replicas[i%2].wiki.Redeem(t, code) })
+		won := concurrently(50, func(i int) harness.Tokens { return replicas[i%2].wiki.Redeem(t, code) })
 		if len(won) != 1 {
 			t.Fatalf("got %+v", won)
 		}
 		one.verified(one.wiki, won[0].Want(t, ""))
 
 		first := one.wiki.LogIn(t, one.ada)
-		both := together(2, func(i int) harness.Tokens { return replicas[i].wiki.Refresh(t, first.RefreshToken) })
+		both := concurrently(2, func(i int) harness.Tokens { return replicas[i].wiki.Refresh(t, first.RefreshToken) })
 		if len(both) != 2 {
 			t.Fatal("two refreshes at once ended the login")
 		}
@@ -147,7 +156,8 @@ func TestRefreshTokenRotatesAndItsReuseEndsTheLogin(t *testing.T) {
 	}
 	latest := first
 	for range 3 {
-		f.Clock.Sleep(20 * 24 * time.Hour) // long after the session
+		// Refresh tokens keep working long after the user's session has expired.
+		f.Clock.Sleep(20 * 24 * time.Hour)
 		testenv.Check(t, f.Accounts.Sweep(t.Context()))
 		latest = f.wiki.Refresh(t, latest.RefreshToken).Want(t, "")
 	}
@@ -167,7 +177,8 @@ func TestTokensExpire(t *testing.T) {
 	}
 	for i := range 3 {
 		f.Clock.Sleep(29 * 24 * time.Hour)
-		if busy = f.wiki.Refresh(t, busy.RefreshToken).Want(t, ""); i == 1 {
+		busy = f.wiki.Refresh(t, busy.RefreshToken).Want(t, "")
+		if i == 1 {
 			f.wantEnded(f.wiki, idle)
 		}
 	}
@@ -180,7 +191,8 @@ func TestRefreshCanNarrowTheScopeButNotWidenIt(t *testing.T) {
 	tokens := f.wiki.LogIn(t, f.ada, "scope", "openid profile offline_access")
 	f.wiki.Refresh(t, tokens.RefreshToken, "scope", "openid groups").Want(t, "invalid_scope")
 	tokens = f.wiki.Refresh(t, tokens.RefreshToken, "scope", "openid").Want(t, "")
-	if c, _ := f.userinfo(tokens); c.Username != "" || f.wiki.Refresh(t, tokens.RefreshToken).Scope != "openid profile offline_access" {
+	c, _ := f.userinfo(tokens)
+	if c.Username != "" || f.wiki.Refresh(t, tokens.RefreshToken).Scope != "openid profile offline_access" {
 		t.Errorf("got %+v", c)
 	}
 }
@@ -190,7 +202,8 @@ func TestUserinfoTakesAPost(t *testing.T) {
 	token := f.wiki.LogIn(t, f.ada).AccessToken
 	f.wiki.Post(t, "/oidc/userinfo", "access_token", token).Want(t, "")
 	f.wiki.Post(t, "/oidc/userinfo?access_token="+token).Want(t, "invalid_token")
-	testenv.Contains(t, string(ok(t)(f.wiki.Provider.Bearing(token).Send(t.Context(), "POST", "/oidc/userinfo", nil)).Body), f.ada.UserID)
+	byHeader := ok(t)(f.wiki.Provider.Bearing(token).Send(t.Context(), "POST", "/oidc/userinfo", nil))
+	testenv.Contains(t, string(byHeader.Body), f.ada.UserID)
 	harness.Refused(t, 401, "invalid_session")(f.Client.Bearing(token).Get(t.Context(), "/session"))
 }
 
@@ -222,12 +235,14 @@ func TestSpentRefreshTokenWorksOnlyForItsGrace(t *testing.T) {
 func TestTokenThatRanOutRaisesNoAlarm(t *testing.T) {
 	f := start(t, nil)
 	tokens := f.wiki.LogIn(t, f.ada)
-	for _, wait := range []time.Duration{29 * 24 * time.Hour, 29 * 24 * time.Hour, 29 * 24 * time.Hour, 72*time.Hour - time.Minute} {
+	for _, wait := range []time.Duration{29 * 24 * time.Hour, 29 * 24 * time.Hour, 29 * 24 * time.Hour,
+		72*time.Hour - time.Minute} {
 		f.Clock.Sleep(wait)
 		tokens = f.wiki.Refresh(t, tokens.RefreshToken).Want(t, "")
 	}
 	f.Clock.Sleep(2 * time.Minute)
-	if f.wiki.Refresh(t, tokens.RefreshToken).Want(t, "invalid_grant"); strings.Contains(f.Service.Log.String(), "reused") {
+	f.wiki.Refresh(t, tokens.RefreshToken).Want(t, "invalid_grant")
+	if strings.Contains(f.Service.Log.String(), "reused") {
 		t.Error("it was logged as reused")
 	}
 }
@@ -250,12 +265,14 @@ func TestTokensAreVoidAtAProviderThatLostTheirClientOrIssuer(t *testing.T) {
 	f := start(t, nil)
 	tokens := f.wiki.LogIn(t, f.ada)
 	changed := func(env harness.Env) fixture {
-		return at(t, f.Start(t, f.Clock, settings(env.With(harness.Env{"MFCHF_DATABASE": string(f.Settings.Database)}))), f.ada)
+		return newFixture(t, f.Start(t, f.Clock, settings(env.With(harness.Env{"MFCHF_DATABASE": string(f.Settings.Database)}))), f.ada)
 	}
-	if _, works := changed(harness.Env{"MFCHF_OIDC_CLIENTS": strings.Replace(clients, "id: wiki", "id: other", 1)}).userinfo(tokens); works {
+	withoutWiki := changed(harness.Env{"MFCHF_OIDC_CLIENTS": strings.Replace(clients, "id: wiki", "id: other", 1)})
+	if _, works := withoutWiki.userinfo(tokens); works {
 		t.Error("the token of a removed client still works")
 	}
-	back := changed(harness.Env{"MFCHF_PUBLIC_URL": "http://other.example"}).wiki.Ask(t, f.ada, "prompt", "none", "id_token_hint", tokens.IDToken)
+	back := changed(harness.Env{"MFCHF_PUBLIC_URL": "http://other.example"}).wiki.Ask(t, f.ada, "prompt", "none",
+		"id_token_hint", tokens.IDToken)
 	if back.Query().Get("error") != "login_required" {
 		t.Errorf("another issuer's hint led to %s", back)
 	}
@@ -263,8 +280,11 @@ func TestTokensAreVoidAtAProviderThatLostTheirClientOrIssuer(t *testing.T) {
 
 func TestRepeatedParameterIsRefused(t *testing.T) {
 	f := start(t, nil)
-	testenv.Contains(t, ok(t)(f.wiki.Browser(f.ada).Get(t.Context(), "/oidc/authorize?nonce=a&nonce=b&"+f.wiki.Query().Encode())).Header.Get("Location"), "given%20twice")
-	for body, want := range map[string]string{"client_id=phone&grant_type=authorization_code&code=a&code=b": "given twice", "": "must be a form"} {
+	testenv.Contains(t, ok(t)(f.wiki.Browser(f.ada).Get(t.Context(),
+		"/oidc/authorize?nonce=a&nonce=b&"+f.wiki.Query().Encode())).Header.Get("Location"), "given%20twice")
+	for body, want := range map[string]string{
+		"client_id=phone&grant_type=authorization_code&code=a&code=b": "given twice", "": "must be a form",
+	} {
 		answer, _ := f.wiki.Provider.PostForm(t.Context(), "/oidc/token", body)
 		testenv.Contains(t, string(answer.Body), want)
 	}
