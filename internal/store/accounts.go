@@ -11,105 +11,125 @@ import (
 // A Status says whether an account can log in.
 type Status string
 
-// The statuses. A deleted account keeps only its name.
 const (
-	Active   Status = "active"
+	// Active is the status of an account that can log in.
+	Active Status = "active"
+	// Disabled is the status of an account that cannot log in, but keeps its data.
 	Disabled Status = "disabled"
-	Deleted  Status = "deleted"
+	// Deleted is the status of an account whose data was erased. The row stays, to keep the username taken.
+	Deleted Status = "deleted"
 )
 
-// A RecoveryState says what is known of whether the owner has the recovery code.
+// A RecoveryState records how far an account's current recovery code is known to have reached its owner.
 type RecoveryState string
 
-// The states. Each new code is issued, and shown if that was by our own pages.
 const (
+	// RecoveryIssued is the state in which every new recovery code starts.
 	RecoveryIssued RecoveryState = "issued"
-	RecoveryShown  RecoveryState = "shown"
-	RecoverySaved  RecoveryState = "saved"
+	// RecoveryShown means that the service's own pages have displayed the recovery code.
+	RecoveryShown RecoveryState = "shown"
+	// RecoverySaved means that the owner has confirmed saving the recovery code.
+	RecoverySaved RecoveryState = "saved"
 )
 
-// An Account is a user's row.
+// An Account is one row of the accounts table.
 type Account struct {
 	ID       string
 	Username string
 	Status   Status
-	// Methods are those of its factors, in order, with commas between.
-	Methods  string
+	// Methods lists the methods of the account's second factors, in order and separated by commas.
+	Methods string
+	// Imported is true if the account was imported from another system.
 	Imported bool
-	// Version rises with every change, for compare-and-swap.
+	// Version increases whenever the record or the status changes. [Tx.Swap] compares it to
+	// detect a concurrent change.
 	Version int64
-	// LastLogin is zero if none is known.
-	Created, LastLogin time.Time
-	// RecoveryKey and Challenge repeat the record's, so that they can be read without it.
+	Created time.Time
+	// LastLogin is zero if no login has been recorded.
+	LastLogin time.Time
+	// RecoveryKey and Challenge are copies of two fields of Record: the key that checks the
+	// recovery code, and the next challenge for a YubiKey. The copies can be read without
+	// loading the record, which may be large.
 	RecoveryKey, Challenge []byte
 	Recovery               RecoveryState
-	// EmailKey stands for the address in the account's profile. It is nil if there is none.
+	// EmailKey is the keyed hash of the e-mail address in the account's profile. It is nil if
+	// the profile has no address.
 	EmailKey []byte
-	// Record is nil unless it was asked for.
-	Record  []byte
+	// Record is the encoded credential record, which holds the hash of the password and the
+	// factors. It is nil until [DB.WithRecord] loads it.
+	Record []byte
+	// pages describes the rows that Record was read from.
 	pages   []page
 	profile storedProfile
 }
 
-// Unused reports whether a was imported and has never logged in. The first login
-// gives an account its recovery key.
+// Unused reports whether the account was imported, has never logged in, and is not deleted. An
+// imported account gets its recovery key at its first login, so a missing key means no login yet.
 func (a Account) Unused() bool { return a.Imported && len(a.RecoveryKey) == 0 && a.Status != Deleted }
 
 const (
-	newAccountColumns = `id, username, status, methods, imported, version, created_at, recovery_key, challenge, recovery_state`
-	accountColumns    = newAccountColumns + `, last_login_at, profile, profile_key_id, email_key`
+	newAccountColumns = `id, username, status, methods, imported, version, created_at,
+		recovery_key, challenge, recovery_state`
+	accountColumns = newAccountColumns + `, last_login_at, profile, profile_key_id, email_key`
 )
 
-func scanAccount(rows *sql.Rows, a *Account) error { return rows.Scan(a.fields()...) }
+func scanAccount(rows *sql.Rows, a *Account) error { return rows.Scan(a.scanTargets()...) }
 
-func (a *Account) fields() []any {
+// scanTargets returns pointers to the account's fields, in the order of accountColumns.
+func (a *Account) scanTargets() []any {
 	return []any{
-		&a.ID, &a.Username, &a.Status, &a.Methods, &a.Imported, &a.Version, millis{&a.Created}, &a.RecoveryKey, &a.Challenge, &a.Recovery,
-		millis{&a.LastLogin}, &a.profile.data, &a.profile.keyID, &a.EmailKey,
+		&a.ID, &a.Username, &a.Status, &a.Methods, &a.Imported, &a.Version, millis{to: &a.Created},
+		&a.RecoveryKey, &a.Challenge, &a.Recovery,
+		millis{to: &a.LastLogin}, &a.profile.data, &a.profile.keyID, &a.EmailKey,
 	}
 }
 
 func (c conn) account(username, lock string) (Account, error) {
-	return one(c, scanAccount, `SELECT `+accountColumns+` FROM accounts WHERE username = $1`+lock, username)
+	return queryOne(c, scanAccount, `SELECT `+accountColumns+` FROM accounts WHERE username = $1`+lock, username)
 }
 
-// Account returns an account without its record.
+// Account returns the account with the given username, or [ErrNotFound]. It does not load the
+// account's Record field.
 func (db *DB) Account(ctx context.Context, username string) (Account, error) {
 	return read(ctx, db, func(c conn) (Account, error) { return c.account(username, "") })
 }
 
-// LockAccount returns an account without its record, and keeps others from
-// changing it until the transaction ends.
+// LockAccount returns the account with the given username, and locks its row until the
+// transaction ends. It does not load the account's Record field.
 func (tx *Tx) LockAccount(username string) (Account, error) {
-	return tx.account(username, tx.engine.locking(" FOR UPDATE"))
+	return tx.account(username, tx.engine.ifRowLocks(" FOR UPDATE"))
 }
 
-// lockAccountID is LockAccount for a caller that has only the id, and needs nothing read.
+// lockAccountID locks the row of the account with the given id until the transaction ends.
 func (tx *Tx) lockAccountID(id string) error {
-	if lock := tx.engine.locking(`SELECT 1 FROM accounts WHERE id = $1 FOR UPDATE`); lock != "" {
+	if lock := tx.engine.ifRowLocks(`SELECT 1 FROM accounts WHERE id = $1 FOR UPDATE`); lock != "" {
 		return tx.exec(lock, id)
 	}
 	return nil
 }
 
-// LockName keeps others from inviting or registering a username until the transaction ends.
-// LockAccount cannot do that, since a name that is free has no row to lock.
+// LockName makes other transactions that invite or register the same username wait until this
+// transaction ends. [Tx.LockAccount] cannot do so, because a free username has no row to lock.
 func (tx *Tx) LockName(username string) error {
-	// Negative numbers cannot meet those of LockEmail.
+	// Usernames use negative lock numbers, so that they never collide with the non-negative
+	// lock numbers of e-mail addresses.
 	return tx.lockNumber(-1 - int64(crc32.ChecksumIEEE([]byte(username))))
 }
 
-// ReserveName makes a name that has no account count as that of a deleted one.
+// ReserveName inserts a as an already deleted account, so that nobody can register its username.
+// It does nothing if an account with that username or id exists.
 func (tx *Tx) ReserveName(a Account) error {
 	return tx.exec(`INSERT INTO accounts (id, username, status, methods, imported, version, created_at)
-		VALUES ($1, $2, 'deleted', $3, FALSE, 1, $4) ON CONFLICT DO NOTHING`, a.ID, a.Username, a.Methods, a.Created.UnixMilli())
+		VALUES ($1, $2, 'deleted', $3, FALSE, 1, $4) ON CONFLICT DO NOTHING`,
+		a.ID, a.Username, a.Methods, a.Created.UnixMilli())
 }
 
-// CountMethods returns how many accounts have each first method.
+// CountMethods returns, for each second-factor method, how many accounts have that method as
+// their first factor.
 func (db *DB) CountMethods(ctx context.Context) (map[string]int, error) {
 	counts := map[string]int{}
 	_, err := read(ctx, db, func(c conn) ([]int, error) {
-		return list(c, func(rows *sql.Rows, n *int) error {
+		return queryAll(c, func(rows *sql.Rows, n *int) error {
 			var methods string
 			err := rows.Scan(&methods, n)
 			first, _, _ := strings.Cut(methods, ",")
@@ -120,31 +140,38 @@ func (db *DB) CountMethods(ctx context.Context) (map[string]int, error) {
 	return counts, err
 }
 
-// ExpiredCodes returns the usernames of up to limit accounts whose live code has
-// expired, or claims to last beyond the horizon.
+// ExpiredCodes returns the usernames of up to limit accounts whose mailed or texted code should be
+// erased from the record. A code should be erased if it has expired, or if its expiry is after
+// horizon, which can only happen when the clock has jumped.
 func (db *DB) ExpiredCodes(ctx context.Context, now, horizon time.Time, limit int) ([]string, error) {
 	return read(ctx, db, func(c conn) ([]string, error) {
-		return list(c, column[string], `SELECT username FROM accounts WHERE code_expires_at <= $1
-			UNION ALL SELECT username FROM accounts WHERE code_expires_at > $2 LIMIT $3`, now.UnixMilli(), horizon.UnixMilli(), limit)
+		return queryAll(c, scanColumn[string], `SELECT username FROM accounts WHERE code_expires_at <= $1
+			UNION ALL SELECT username FROM accounts WHERE code_expires_at > $2 LIMIT $3`,
+			now.UnixMilli(), horizon.UnixMilli(), limit)
 	})
 }
 
-// CreateAccount adds an active account, or returns ErrConflict if its name is taken.
+// CreateAccount adds an active account with the record in r. It returns [ErrConflict] if the
+// username is taken.
 func (tx *Tx) CreateAccount(a Account, r Revision) error {
-	err := tx.change(ErrConflict, `INSERT INTO accounts (`+newAccountColumns+`) VALUES ($1, $2, 'active', $3, $4, 1, $5, $6, $7, 'issued') ON CONFLICT DO NOTHING`,
+	err := tx.execOrFail(ErrConflict, `INSERT INTO accounts (`+newAccountColumns+`)
+		VALUES ($1, $2, 'active', $3, $4, 1, $5, $6, $7, 'issued') ON CONFLICT DO NOTHING`,
 		a.ID, a.Username, r.Methods, a.Imported, a.Created.UnixMilli(), r.RecoveryKey, r.Challenge)
-	if err == nil {
-		err = tx.copyPasskeys(a, r)
-	}
 	if err != nil {
+		return err
+	}
+	if err := tx.copyPasskeys(a, r); err != nil {
 		return err
 	}
 	return tx.writePages(Account{ID: a.ID}, r.Record)
 }
 
-// SetStatus changes an account's status. Deleted also erases its record, and calls [Tx.EraseDeletedProfile].
+// SetStatus changes an account's status, or returns [ErrNotFound]. Setting the status to Deleted
+// also erases the account's record and passkeys, and erases its profile unless a reset link could
+// still restore the account.
 func (tx *Tx) SetStatus(id string, status Status) error {
-	err := tx.change(ErrNotFound, `UPDATE accounts SET status = $1, version = version + 1 WHERE id = $2`, string(status), id)
+	err := tx.execOrFail(ErrNotFound, `UPDATE accounts SET status = $1, version = version + 1 WHERE id = $2`,
+		string(status), id)
 	if err != nil || status != Deleted {
 		return err
 	}
@@ -160,8 +187,9 @@ func (tx *Tx) SetStatus(id string, status Status) error {
 	return tx.dropPages(id, 0)
 }
 
-// CloseAccount disables or deletes an account, and ends every way into it: its sessions, apps'
-// tokens, trusted devices, enrolments and queued codes. Its addresses and browsers become unknown.
+// CloseAccount disables or deletes an account, and removes everything that gives access to it: its
+// sessions, OAuth grants, trusted devices, pending enrolments and queued codes. The account also
+// forgets the addresses and browsers that have logged in to it.
 func (tx *Tx) CloseAccount(id string, status Status) error {
 	if err := tx.SetStatus(id, status); err != nil {
 		return err
@@ -172,17 +200,20 @@ func (tx *Tx) CloseAccount(id string, status Status) error {
 	return tx.ForgetSources(id)
 }
 
-// SetRecoveryState holds until the recovery code changes.
+// SetRecoveryState records whether the account's recovery code has been shown or saved. The state
+// goes back to RecoveryIssued when the account gets a new recovery code.
 func (tx *Tx) SetRecoveryState(id string, state RecoveryState) error {
 	return tx.exec(`UPDATE accounts SET recovery_state = $1 WHERE id = $2`, string(state), id)
 }
 
-// ReleaseName lets a deleted account's name be taken again.
+// ReleaseName removes the row of a deleted account, so that its username can be registered again.
+// It does nothing to an account that is not deleted.
 func (tx *Tx) ReleaseName(username string) error {
 	return tx.exec(`DELETE FROM accounts WHERE username = $1 AND status = 'deleted'`, username)
 }
 
-// Revoke ends an account's sessions, apps' tokens, devices and enrolments, and its queued codes.
+// Revoke deletes an account's sessions, OAuth grants, trusted devices, pending enrolments and
+// queued codes.
 func (tx *Tx) Revoke(id string) error {
 	for _, table := range []string{"sessions", "grants", "devices", "enrollments", "outbox"} {
 		if err := tx.exec(`DELETE FROM `+table+` WHERE account_id = $1`, id); err != nil {

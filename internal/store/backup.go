@@ -8,14 +8,15 @@ import (
 	"path/filepath"
 )
 
-// Backup copies a live SQLite database to a new file that only its owner can
-// read. The copy is one snapshot, and has its name only once it is whole.
+// Backup copies a SQLite database, which may be in use, to a new file at the path to. The copy is
+// a consistent snapshot that only the file's owner can read. It is written under a temporary name
+// and renamed when complete, so a failed backup leaves no partial file at that path.
 func Backup(ctx context.Context, database, to string) error {
 	if IsPostgres(database) {
 		return errors.New("this command is for SQLite; back up PostgreSQL with pg_dump")
 	}
-	if isMissing(database) {
-		return fmt.Errorf("no database to back up: %w", missing(database))
+	if isMissingFile(database) {
+		return fmt.Errorf("no database to back up: %w", missingFileError(database))
 	}
 	if _, err := os.Lstat(to); err == nil {
 		return fmt.Errorf("%s already exists", to)
@@ -24,9 +25,10 @@ func Backup(ctx context.Context, database, to string) error {
 	if err != nil {
 		return err
 	}
-	defer func() { _ = os.Remove(partial.Name()) }() // gone already, on success
+	// After a successful backup the temporary file has been renamed, and Remove fails harmlessly.
+	defer func() { _ = os.Remove(partial.Name()) }()
 
-	db := connect(database, 1)
+	db := connectSQLite(database, 1)
 	_, err = db.ExecContext(ctx, `VACUUM INTO $1`, partial.Name())
 	if err := errors.Join(err, db.Close(), partial.Sync(), partial.Close()); err != nil {
 		return fmt.Errorf("back up %s: %w", describeFile(database), err)

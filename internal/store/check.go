@@ -10,9 +10,10 @@ import (
 	"path/filepath"
 )
 
-// Check reports why [Open] would fail, without making or migrating anything.
+// Check returns the error that [Open] would return, or nil if Open should succeed. Unlike Open, it
+// does not create or migrate the database.
 func Check(ctx context.Context, database string, keys ...Key) error {
-	if !isMissing(database) {
+	if !isMissingFile(database) {
 		return inspect(ctx, database, keys, func(conn, int) error { return nil })
 	}
 	if err := checkPath(database); err != nil {
@@ -25,14 +26,16 @@ func Check(ctx context.Context, database string, keys ...Key) error {
 	return errors.Join(trial.Close(), os.Remove(trial.Name()))
 }
 
-// ErrNoDatabase means that the service has never run with this database.
+// ErrNoDatabase means that the SQLite file does not exist, or that the database has none of the
+// service's tables.
 var ErrNoDatabase = errors.New("there is no database")
 
-// CheckExists is for a command that has nothing to do in a new database, and so
-// should not have [Open] make one.
+// CheckExists returns [ErrNoDatabase] if the database has never been set up, and another error if
+// the database cannot be used. A command that only works on existing data calls CheckExists first,
+// because [Open] would create an empty database.
 func CheckExists(ctx context.Context, database string, keys ...Key) error {
-	if isMissing(database) {
-		return missing(database)
+	if isMissingFile(database) {
+		return missingFileError(database)
 	}
 	return inspect(ctx, database, keys, func(_ conn, version int) error {
 		if version == 0 {
@@ -42,10 +45,11 @@ func CheckExists(ctx context.Context, database string, keys ...Key) error {
 	})
 }
 
-func isMissing(database string) bool { return !IsPostgres(database) && !fileExists(database) }
+// isMissingFile reports whether database is a SQLite path at which no file can be found.
+func isMissingFile(database string) bool { return !IsPostgres(database) && !fileExists(database) }
 
-// missing says why a SQLite file is not there.
-func missing(path string) error {
+// missingFileError returns an error that explains why no SQLite file was found at path.
+func missingFileError(path string) error {
 	if err := checkPath(path); err != nil {
 		return err
 	}
@@ -55,51 +59,61 @@ func missing(path string) error {
 	return fmt.Errorf("%w at %s", ErrNoDatabase, describeFile(path))
 }
 
-// inspect lets look read a database as it is, and tells it the schema's version.
-func inspect(ctx context.Context, database string, k keys, look func(c conn, version int) error) (err error) {
+// inspect connects to a database without migrating it, and checks that this process can use it.
+// It then calls visit with the connection and the database's schema version.
+func inspect(ctx context.Context, database string, k keys, visit func(c conn, version int) error) error {
 	var db *sql.DB
-	hasVersions := sqliteHasVersions
+	var hasVersionsQuery string
 	if IsPostgres(database) {
 		p, err := connectPostgres(database)
 		if err != nil {
 			return err
 		}
-		db, hasVersions = p.db, postgresHasVersions
+		db = p.db
+		hasVersionsQuery = postgresHasVersions
 	} else {
-		db = connect(database, 1, "query_only(ON)")
+		db = connectSQLite(database, 1, "query_only(ON)")
+		hasVersionsQuery = sqliteHasVersions
 	}
-	version, err := vet(ctx, db, hasVersions, k)
-	if err == nil {
-		err = look(conn{ctx, db, k}, version)
+	version, err := validateSchema(ctx, db, hasVersionsQuery, k)
+	if err != nil {
+		return errors.Join(err, db.Close())
 	}
+	err = visit(conn{ctx: ctx, runner: db, keys: k}, version)
 	return errors.Join(err, db.Close())
 }
 
-// ErrOlder means that a database has yet to be migrated by this release.
+// ErrOlder means that the database has an older schema, which this release has not migrated yet.
 var ErrOlder = errors.New("the database is from an earlier release, and is migrated when the service starts")
 
-// Survey visits each account that is sent codes, with its record. Like Check it makes
-// and migrates nothing, and a database that is not there is empty.
+// Survey calls visit for each account that has an e-mail or SMS factor, with the account's ID and
+// Record filled in. Survey does not create or migrate the database. It treats a database that does
+// not exist as empty, and returns [ErrOlder] for a database that needs migrating.
 func Survey(ctx context.Context, database string, keys []Key, visit func(Account) error) error {
-	if isMissing(database) {
+	if isMissingFile(database) {
 		return nil
 	}
 	return inspect(ctx, database, keys, func(c conn, version int) error {
 		if version == 0 {
 			return nil
-		} else if version < schemaVersion {
+		}
+		if version < schemaVersion {
 			return ErrOlder
 		}
-		ids, err := list(c, column[string], `SELECT id FROM accounts WHERE methods LIKE '%email%' OR methods LIKE '%sms%'`)
+		ids, listErr := queryAll(c, scanColumn[string],
+			`SELECT id FROM accounts WHERE methods LIKE '%email%' OR methods LIKE '%sms%'`)
 		for _, id := range ids {
 			a, err := c.WithRecord(Account{ID: id})
-			if err == nil {
-				err = visit(a)
+			if errors.Is(err, ErrNotFound) {
+				continue // A deleted account has no record.
 			}
-			if err != nil && !errors.Is(err, ErrNotFound) { // a deleted account has no record
+			if err != nil {
+				return err
+			}
+			if err := visit(a); err != nil && !errors.Is(err, ErrNotFound) {
 				return err
 			}
 		}
-		return err
+		return listErr
 	})
 }

@@ -1,12 +1,14 @@
-// Package store keeps the service's state in SQLite or PostgreSQL. The same SQL
-// runs on both; sqlite.go and postgres.go hold what differs.
+// Package store keeps the service's state in SQLite or PostgreSQL. All of the service's SQL belongs
+// here, as do the schema migrations and the encryption of rows with the optional key at rest. Rules
+// about who may do what belong in the packages that call this one.
 //
-// Any failure of the database matches [ErrUnavailable], and leaves the store
-// ready to try again.
+// The same SQL runs on both databases. sqlite.go and postgres.go hold the parts that differ.
+//
+// When the database fails or is too slow, a call returns an error that matches [ErrUnavailable],
+// and a later call tries again. A single row that cannot be decrypted gives [ErrAltered].
 package store
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -19,15 +21,17 @@ import (
 var (
 	// ErrUnavailable means that the database failed or did not answer in time.
 	ErrUnavailable error = unavailableError{}
-	// ErrNotFound means that there is no such row, or that it has expired.
+	// ErrNotFound means that the row does not exist, or has expired.
 	ErrNotFound = errors.New("not found")
-	// ErrConflict means that someone else changed or took the account first.
+	// ErrConflict means that another request changed the row, or took the name, first.
 	ErrConflict = errors.New("conflict")
-	// ErrLogHeld means that [DB.Scrub] had to give way.
+	// ErrLogHeld means that [DB.Scrub] could not empty SQLite's write-ahead log, because another
+	// connection is still reading from the log.
 	ErrLogHeld = errors.New("a reader, such as a backup or an open sqlite3 shell, keeps SQLite's log from being emptied")
 )
 
-// unavailableError has one text for the log, and wraps the refusal that a caller is shown.
+// unavailableError is the type of [ErrUnavailable]. Its own text is meant for the log. It wraps a
+// refusal, whose text is what the caller of the service is shown.
 type unavailableError struct{}
 
 func (unavailableError) Error() string { return "database unavailable" }
@@ -36,26 +40,32 @@ func (unavailableError) Unwrap() error {
 	return refusal.New(refusal.DatabaseDown, "the database is unavailable; try again shortly").After(5 * time.Second)
 }
 
-// timeout bounds each read and transaction, so that a database that is cut off
-// gives errors rather than silence.
+// timeout is the longest that a read or a transaction may take. Without it, requests would hang
+// when the database cannot be reached.
 const timeout = 5 * time.Second
 
-// An engine is a kind of database.
+// An engine implements the operations that differ between SQLite and PostgreSQL.
 type engine interface {
-	// reader runs statements outside a transaction.
+	// reader returns the runner for queries outside a transaction.
 	reader() runner
+	// transact runs work in a transaction, and commits if work returns nil. If durable is
+	// false, the engine need not wait for the commit to reach the disk.
 	transact(ctx context.Context, durable bool, work func(runner) error) error
-	// locking returns the clause if rows can be locked one by one.
-	locking(clause string) string
-	// bytewise returns the clause that has text compared by its bytes.
-	bytewise() string
-	// scrub removes erased data from the database's own logs, where it can.
+	// ifRowLocks returns lockingSQL on PostgreSQL, which locks individual rows. It returns "" on
+	// SQLite, where a transaction locks the whole database.
+	ifRowLocks(lockingSQL string) string
+	// byteOrderCollation returns the SQL to append to a text column so that its values are
+	// compared byte by byte, whatever the database's locale.
+	byteOrderCollation() string
+	// scrub removes deleted data from SQLite's write-ahead log. It does nothing on PostgreSQL.
 	scrub(ctx context.Context) error
-	// compact rewrites what is live, so that nothing erased is left beside it, where it can.
+	// compact rewrites the SQLite file, so that its unused space holds no deleted data. It does
+	// nothing on PostgreSQL.
 	compact(ctx context.Context) error
 	close() error
 }
 
+// A runner executes SQL statements, either inside a transaction or on a connection pool.
 type runner interface {
 	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
 	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
@@ -67,9 +77,12 @@ type DB struct {
 	keys   keys
 }
 
-// Open opens a PostgreSQL database or a SQLite file, which it makes if need be, and
-// migrates it. A database from a newer release, or that needs another key, is refused
-// untouched.
+// Open opens a database and migrates it to the current schema. database is a PostgreSQL connection
+// string or the path of a SQLite file, which is created if it is missing. keys are the keys at rest:
+// the first encrypts new rows, and any of them can decrypt.
+//
+// Open fails without changing anything if the database is from a newer release, or needs a key
+// that is not in keys.
 func Open(ctx context.Context, database string, keys ...Key) (*DB, error) {
 	var e engine
 	var err error
@@ -81,13 +94,14 @@ func Open(ctx context.Context, database string, keys ...Key) (*DB, error) {
 	if err != nil {
 		return nil, fmt.Errorf("database: %w", err)
 	}
-	return &DB{e, keys}, nil
+	return &DB{engine: e, keys: keys}, nil
 }
 
 // Close closes the database.
 func (db *DB) Close() error { return db.engine.close() }
 
-// Scrub removes erased rows from SQLite's write-ahead log. Call it every few seconds.
+// Scrub empties SQLite's write-ahead log, which would otherwise keep copies of deleted rows. Call it
+// every few seconds. It does nothing on PostgreSQL.
 func (db *DB) Scrub(ctx context.Context) error {
 	err := db.engine.scrub(ctx)
 	if errors.Is(err, ErrLogHeld) {
@@ -96,33 +110,39 @@ func (db *DB) Scrub(ctx context.Context) error {
 	return unavailable(err)
 }
 
-// A Tx is a transaction. To avoid deadlocks, lock an account before its other rows.
+// A Tx is a write transaction. To avoid deadlocks, lock an account's row before any other row that
+// belongs to the account.
 type Tx struct {
 	conn
-	engine    engine
-	after     []func()
+	engine      engine
+	afterCommit []func()
+	// keyListed is true once [Tx.listKey] has succeeded, so that its queries run only once in
+	// each transaction.
 	keyListed bool
 }
 
-// AfterCommit has work run once the transaction is committed, if it is.
-func (tx *Tx) AfterCommit(work func()) { tx.after = append(tx.after, work) }
+// AfterCommit registers work to be called after the transaction commits. If the transaction is
+// rolled back, work is not called.
+func (tx *Tx) AfterCommit(work func()) { tx.afterCommit = append(tx.afterCommit, work) }
 
-// lockNumber has transactions that lock the same number take turns.
+// lockNumber takes the PostgreSQL advisory lock with the given number until the transaction ends.
+// It does nothing on SQLite, which runs one write transaction at a time anyway.
 func (tx *Tx) lockNumber(number int64) error {
-	if lock := tx.engine.locking(`SELECT pg_advisory_xact_lock($1)`); lock != "" {
+	if lock := tx.engine.ifRowLocks(`SELECT pg_advisory_xact_lock($1)`); lock != "" {
 		return tx.exec(lock, number)
 	}
 	return nil
 }
 
-// Write runs work in a transaction that is on disk when it returns. Do no slow
-// work in it: SQLite has one writer at a time.
+// Write runs work in a transaction, and commits if work returns nil. The commit is on disk when
+// Write returns. Keep work fast, because SQLite allows only one writer at a time.
 func (db *DB) Write(ctx context.Context, work func(*Tx) error) error {
 	return db.write(ctx, true, work)
 }
 
-// WriteNoSync is Write for bookkeeping. It survives a crash of the process, but
-// a power cut may undo it.
+// WriteNoSync runs work in a transaction, but on SQLite does not wait for the commit to reach the
+// disk. The commit survives a crash of the process, but a power cut may undo it. Use WriteNoSync for
+// bookkeeping, such as rate limits.
 func (db *DB) WriteNoSync(ctx context.Context, work func(*Tx) error) error {
 	return db.write(ctx, false, work)
 }
@@ -133,27 +153,32 @@ func (db *DB) write(ctx context.Context, durable bool, work func(*Tx) error) err
 	var workErr error
 	tx := &Tx{engine: db.engine}
 	err := db.engine.transact(ctx, durable, func(r runner) error {
-		tx.conn = conn{ctx, r, db.keys}
+		tx.conn = conn{ctx: ctx, runner: r, keys: db.keys}
 		workErr = work(tx)
 		return workErr
 	})
-	if err != nil {
-		return cmp.Or(workErr, unavailable(err))
+	if workErr != nil {
+		return workErr
 	}
-	for _, work := range tx.after {
+	if err != nil {
+		return unavailable(err)
+	}
+	for _, work := range tx.afterCommit {
 		work()
 	}
 	return nil
 }
 
-// read runs one statement, which sees one snapshot.
+// read runs query outside a transaction, with the standard timeout. query should run a single SQL
+// statement, because two statements could see different states of the database.
 func read[T any](ctx context.Context, db *DB, query func(conn) (T, error)) (T, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	return query(conn{ctx, db.engine.reader(), db.keys})
+	return query(conn{ctx: ctx, runner: db.engine.reader(), keys: db.keys})
 }
 
-// A conn runs statements under one deadline.
+// A conn bundles what a query needs: a context with the deadline, the transaction or connection
+// pool to run on, and the keys that decrypt rows.
 type conn struct {
 	ctx    context.Context
 	runner runner
@@ -161,12 +186,12 @@ type conn struct {
 }
 
 func (c conn) exec(query string, args ...any) error {
-	_, err := c.count(query, args...)
+	_, err := c.execCount(query, args...)
 	return err
 }
 
-// count returns how many rows a statement changed.
-func (c conn) count(query string, args ...any) (int64, error) {
+// execCount runs a statement, and returns how many rows the statement changed.
+func (c conn) execCount(query string, args ...any) (int64, error) {
 	result, err := c.runner.ExecContext(c.ctx, query, args...)
 	if err != nil {
 		return 0, unavailable(err)
@@ -175,22 +200,25 @@ func (c conn) count(query string, args ...any) (int64, error) {
 	return n, unavailable(err)
 }
 
-// change runs a statement that must change a row, and otherwise returns ifNone.
-func (c conn) change(ifNone error, query string, args ...any) error {
-	n, err := c.count(query, args...)
-	if err == nil && n == 0 {
-		return ifNone
+// execOrFail runs a statement, and returns errIfNoRows if the statement changed no row.
+func (c conn) execOrFail(errIfNoRows error, query string, args ...any) error {
+	n, err := c.execCount(query, args...)
+	if err != nil {
+		return err
 	}
-	return err
+	if n == 0 {
+		return errIfNoRows
+	}
+	return nil
 }
 
-// list scans every row of a query.
-func list[T any](c conn, scan func(*sql.Rows, *T) error, query string, args ...any) ([]T, error) {
+// queryAll runs a query, and returns all of its rows. scan converts one row to a T.
+func queryAll[T any](c conn, scan func(*sql.Rows, *T) error, query string, args ...any) ([]T, error) {
 	rows, err := c.runner.QueryContext(c.ctx, query, args...)
 	if err != nil {
 		return nil, unavailable(err)
 	}
-	defer func() { _ = rows.Close() }() // Err reports the same failure
+	defer func() { _ = rows.Close() }() // rows.Err, below, reports any error that Close could return.
 	var all []T
 	for rows.Next() {
 		var v T
@@ -202,9 +230,9 @@ func list[T any](c conn, scan func(*sql.Rows, *T) error, query string, args ...a
 	return all, unavailable(rows.Err())
 }
 
-// one scans the only row of a query, or returns ErrNotFound.
-func one[T any](c conn, scan func(*sql.Rows, *T) error, query string, args ...any) (v T, err error) {
-	all, err := list(c, scan, query, args...)
+// queryOne runs a query, and returns its first row, or [ErrNotFound] if there are no rows.
+func queryOne[T any](c conn, scan func(*sql.Rows, *T) error, query string, args ...any) (v T, err error) {
+	all, err := queryAll(c, scan, query, args...)
 	switch {
 	case err != nil:
 		return v, err
@@ -214,8 +242,11 @@ func one[T any](c conn, scan func(*sql.Rows, *T) error, query string, args ...an
 	return all[0], nil
 }
 
-func column[T any](rows *sql.Rows, v *T) error { return rows.Scan(v) }
+// scanColumn scans a row that has a single column.
+func scanColumn[T any](rows *sql.Rows, v *T) error { return rows.Scan(v) }
 
+// unavailable wraps a database error so that it matches [ErrUnavailable]. It returns nil and
+// [ErrAltered] unchanged, because neither means that the database is down.
 func unavailable(err error) error {
 	if err == nil || errors.Is(err, ErrAltered) {
 		return err
@@ -223,19 +254,24 @@ func unavailable(err error) error {
 	return fmt.Errorf("%w: %w", ErrUnavailable, err)
 }
 
-// millis reads a column of Unix milliseconds into a time. NULL is the zero time.
+// millis is a [sql.Scanner] that reads a column of Unix milliseconds into a time. NULL is read as
+// the zero time.
 type millis struct{ to *time.Time }
 
 func (m millis) Scan(value any) error {
 	var n sql.NullInt64
 	err := n.Scan(value)
-	if *m.to = (time.Time{}); n.Valid {
+	*m.to = time.Time{}
+	if n.Valid {
 		*m.to = time.UnixMilli(n.Int64).UTC()
 	}
 	return err
 }
 
+// nullTime converts t to Unix milliseconds for a query argument. The zero time becomes NULL.
 func nullTime(t time.Time) sql.NullInt64 {
 	return sql.NullInt64{Int64: t.UnixMilli(), Valid: !t.IsZero()}
 }
+
+// nullText converts s to a query argument. The empty string becomes NULL.
 func nullText(s string) sql.NullString { return sql.NullString{String: s, Valid: s != ""} }

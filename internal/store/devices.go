@@ -6,10 +6,11 @@ import (
 	"time"
 )
 
-// A Device is a trusted device.
+// A Device is a trusted device: a browser or an app whose token replaces the second factor at login.
 type Device struct {
-	ID                         string
-	Name                       string
+	ID   string
+	Name string
+	// Sealed is the secret that the device needs to log in, encrypted under the device's token.
 	Sealed                     []byte
 	Created, LastUsed, Expires time.Time
 }
@@ -17,48 +18,55 @@ type Device struct {
 const deviceColumns = `id, name, sealed, created_at, last_used_at, expires_at`
 
 func scanDevice(rows *sql.Rows, d *Device) error {
-	return rows.Scan(&d.ID, &d.Name, &d.Sealed, millis{&d.Created}, millis{&d.LastUsed}, millis{&d.Expires})
+	return rows.Scan(&d.ID, &d.Name, &d.Sealed, millis{to: &d.Created}, millis{to: &d.LastUsed}, millis{to: &d.Expires})
 }
 
-// CreateDevice stores a device under its token's hash. Beyond the given number,
-// those that were used longest ago are dropped.
-func (tx *Tx) CreateDevice(tokenHash []byte, accountID string, d Device, most int) error {
+// CreateDevice stores a trusted device under the hash of its token. An account keeps at most limit
+// devices, so the least recently used devices are deleted to make room.
+func (tx *Tx) CreateDevice(tokenHash []byte, accountID string, d Device, limit int) error {
 	err := tx.exec(`DELETE FROM devices WHERE account_id = $1 AND id NOT IN
-		(SELECT id FROM devices WHERE account_id = $1 ORDER BY last_used_at DESC LIMIT $2)`, accountID, most-1)
+		(SELECT id FROM devices WHERE account_id = $1 ORDER BY last_used_at DESC LIMIT $2)`, accountID, limit-1)
 	if err != nil {
 		return err
 	}
-	return tx.exec(`INSERT INTO devices (token_hash, account_id, `+deviceColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $6, $7)`,
+	return tx.exec(`INSERT INTO devices (token_hash, account_id, `+deviceColumns+`)
+		VALUES ($1, $2, $3, $4, $5, $6, $6, $7)`,
 		tokenHash, accountID, d.ID, d.Name, d.Sealed, d.Created.UnixMilli(), d.Expires.UnixMilli())
 }
 
-// Device finds one of an account's devices by its token's hash.
+// Device returns the account's unexpired trusted device whose token has the given hash, or [ErrNotFound].
 func (db *DB) Device(ctx context.Context, accountID string, tokenHash []byte, now time.Time) (Device, error) {
 	return read(ctx, db, func(c conn) (Device, error) {
-		return one(c, scanDevice, `SELECT `+deviceColumns+` FROM devices WHERE token_hash = $1 AND account_id = $2 AND expires_at > $3`,
+		return queryOne(c, scanDevice,
+			`SELECT `+deviceColumns+` FROM devices WHERE token_hash = $1 AND account_id = $2 AND expires_at > $3`,
 			tokenHash, accountID, now.UnixMilli())
 	})
 }
 
-// Devices lists an account's devices, newest first.
+// Devices returns an account's unexpired trusted devices, newest first.
 func (db *DB) Devices(ctx context.Context, accountID string, now time.Time) ([]Device, error) {
 	return read(ctx, db, func(c conn) ([]Device, error) {
-		return list(c, scanDevice, `SELECT `+deviceColumns+` FROM devices WHERE account_id = $1 AND expires_at > $2 ORDER BY created_at DESC, id`,
+		return queryAll(c, scanDevice,
+			`SELECT `+deviceColumns+` FROM devices WHERE account_id = $1 AND expires_at > $2
+			ORDER BY created_at DESC, id`,
 			accountID, now.UnixMilli())
 	})
 }
 
-// TouchDevice notes a use, or returns ErrNotFound if the device was revoked.
+// TouchDevice sets a trusted device's time of last use to now. It returns [ErrNotFound] if the
+// device has been revoked.
 func (tx *Tx) TouchDevice(tokenHash []byte, now time.Time) error {
-	return tx.change(ErrNotFound, `UPDATE devices SET last_used_at = $1 WHERE token_hash = $2`, now.UnixMilli(), tokenHash)
+	return tx.execOrFail(ErrNotFound, `UPDATE devices SET last_used_at = $1 WHERE token_hash = $2`,
+		now.UnixMilli(), tokenHash)
 }
 
-// DeleteDevice revokes one of an account's devices, if it has it.
+// DeleteDevice revokes a trusted device. It does nothing if the account has no device with that id.
 func (tx *Tx) DeleteDevice(accountID, id string) error {
 	return tx.exec(`DELETE FROM devices WHERE account_id = $1 AND id = $2`, accountID, id)
 }
 
-// ResealDevice replaces what a device's token opens.
+// ResealDevice replaces a trusted device's Sealed field, the secret that is encrypted under the
+// device's token.
 func (tx *Tx) ResealDevice(tokenHash, sealed []byte) error {
 	return tx.exec(`UPDATE devices SET sealed = $1 WHERE token_hash = $2`, sealed, tokenHash)
 }

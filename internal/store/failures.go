@@ -10,20 +10,24 @@ import (
 	"time"
 )
 
-// Failures is the count of one place, or of all strangers, for one name. A count
-// that does not exist, or has expired, reads as zero.
+// Failures counts failed guesses at one username. A count covers either one source (an address, a
+// browser or a token), or all unknown addresses together. A count that does not exist, or has
+// expired, is read as the zero Failures.
 type Failures struct {
-	Count         int64
-	Next, Expires time.Time
-	// Times are those of single failures.
+	Count int64
+	// Next is when the delay that the failures caused ends.
+	Next    time.Time
+	Expires time.Time
+	// Times holds the time of each failure, for limits that use a sliding window.
 	Times []time.Time
-	// UnknownName marks a row that [DB.TrimUnknownNames] may delete.
+	// UnknownName is true if the row is for a username that has no account.
+	// [DB.TrimUnknownNames] may delete such a row before it expires.
 	UnknownName bool
 }
 
 func scanFailures(rows *sql.Rows, f *Failures) error {
 	var packed []byte
-	err := rows.Scan(&f.Count, millis{&f.Next}, millis{&f.Expires}, &packed, &f.UnknownName)
+	err := rows.Scan(&f.Count, millis{to: &f.Next}, millis{to: &f.Expires}, &packed, &f.UnknownName)
 	for ; len(packed) >= 8; packed = packed[8:] {
 		f.Times = append(f.Times, time.UnixMilli(int64(binary.BigEndian.Uint64(packed))).UTC())
 	}
@@ -31,33 +35,39 @@ func scanFailures(rows *sql.Rows, f *Failures) error {
 }
 
 func (c conn) failures(key []byte, now time.Time) (Failures, error) {
-	f, err := one(c, scanFailures, `SELECT count, next_at, expires_at, times, unknown_name FROM failures WHERE key = $1 AND expires_at > $2`, key, now.UnixMilli())
+	f, err := queryOne(c, scanFailures,
+		`SELECT count, next_at, expires_at, times, unknown_name FROM failures WHERE key = $1 AND expires_at > $2`,
+		key, now.UnixMilli())
 	if errors.Is(err, ErrNotFound) {
-		err = nil
+		return Failures{}, nil
 	}
 	return f, err
 }
 
-// Failures reads a count.
+// Failures returns the failure count with the given key, or the zero Failures if the count is
+// missing or has expired.
 func (db *DB) Failures(ctx context.Context, key []byte, now time.Time) (Failures, error) {
 	return read(ctx, db, func(c conn) (Failures, error) { return c.failures(key, now) })
 }
 
-// MostFailures returns the largest of an owner's counts, leaving out the two whose keys are in except.
+// MostFailures returns the highest unexpired failure count of the account whose id is owner. It
+// ignores the two rows whose keys are in except.
 func (db *DB) MostFailures(ctx context.Context, owner string, except [2][]byte, now time.Time) (int64, error) {
 	return read(ctx, db, func(c conn) (int64, error) {
-		return one(c, column[int64], `SELECT COALESCE(MAX(count), 0) FROM failures WHERE owner = $1 AND key NOT IN ($2, $3) AND expires_at > $4`,
+		return queryOne(c, scanColumn[int64],
+			`SELECT COALESCE(MAX(count), 0) FROM failures WHERE owner = $1 AND key NOT IN ($2, $3) AND expires_at > $4`,
 			owner, except[0], except[1], now.UnixMilli())
 	})
 }
 
-// UpdateFailures lets change alter a count, and keeps others from doing so until the
-// transaction ends. owner is an account's id, or stands in for one.
+// UpdateFailures reads a failure count, passes it to change, and stores the result if change
+// modified it. The count's row stays locked until the transaction ends. owner is the account's id,
+// or a stand-in id for a username that has no account.
 func (tx *Tx) UpdateFailures(key []byte, owner string, now time.Time, change func(*Failures)) error {
 	const insert = `INSERT INTO failures (key, owner, count, next_at, expires_at, times, unknown_name)
 		VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (key) DO UPDATE SET `
-	// FOR UPDATE cannot lock a row that does not exist yet.
-	if lock := tx.engine.locking(`count = failures.count`); lock != "" {
+	// SELECT FOR UPDATE cannot lock a row that does not exist yet, so lock the row with an upsert.
+	if lock := tx.engine.ifRowLocks(`count = failures.count`); lock != "" {
 		if err := tx.exec(insert+lock, key, owner, 0, 0, 0, []byte{}, false); err != nil {
 			return err
 		}
@@ -68,7 +78,8 @@ func (tx *Tx) UpdateFailures(key []byte, owner string, now time.Time, change fun
 	}
 	after := before
 	after.Times = slices.Clone(before.Times)
-	if change(&after); reflect.DeepEqual(before, after) {
+	change(&after)
+	if reflect.DeepEqual(before, after) {
 		return nil
 	}
 	packed := []byte{}
@@ -80,44 +91,56 @@ func (tx *Tx) UpdateFailures(key []byte, owner string, now time.Time, change fun
 		key, owner, after.Count, after.Next.UnixMilli(), after.Expires.UnixMilli(), packed, after.UnknownName)
 }
 
-// ClearFailures sets counts back to zero.
+// ClearFailures deletes the failure counts with the given keys, so that they are read as zero.
 func (tx *Tx) ClearFailures(keys ...[]byte) error { return tx.deleteKeys("failures", keys) }
 
-// ClearOtherFailures sets all of an owner's counts but one back to zero, in no set order.
+// ClearOtherFailures deletes all of an account's failure counts except the count whose key is kept.
+// The rows are locked in no particular order.
 func (tx *Tx) ClearOtherFailures(owner string, kept []byte) error {
 	return tx.exec(`DELETE FROM failures WHERE owner = $1 AND key <> $2`, owner, kept)
 }
 
-// A Source is an address or a browser, under a key that only its account has for it.
+// A Source is an IP address or a browser that has logged in to an account. Sources are stored in
+// the table named places.
 type Source struct {
-	Key     []byte
+	// Key is a keyed hash of the account's id and of the address or the browser's token. The
+	// same address therefore has a different key for each account.
+	Key []byte
+	// Browser is true for a browser, and false for an IP address.
 	Browser bool
 }
 
-// KnownSource returns ErrNotFound unless the source has logged in to its account lately. byFactor
-// is false for a source that schema 6 recorded, whose login may have been by trusted device.
+// KnownSource looks up an address or a browser, and returns [ErrNotFound] unless it has recently
+// logged in to the account. byFactor is true if that login proved a second factor. byFactor is false
+// if an older release, with schema 6, recorded the login, which may then have used a trusted device.
 func (db *DB) KnownSource(ctx context.Context, key []byte, now time.Time) (byFactor bool, err error) {
 	return read(ctx, db, func(c conn) (bool, error) {
-		return one(c, column[bool], `SELECT by_factor FROM places WHERE key = $1 AND expires_at > $2`, key, now.UnixMilli())
+		return queryOne(c, scanColumn[bool], `SELECT by_factor FROM places WHERE key = $1 AND expires_at > $2`,
+			key, now.UnixMilli())
 	})
 }
 
-// RememberSource notes a login that proved a factor. Beyond the given number of its kind, the places that
-// logged in longest ago are forgotten.
-func (tx *Tx) RememberSource(accountID string, p Source, expires time.Time, most int) error {
-	renewed, err := tx.count(`UPDATE places SET expires_at = $1, by_factor = TRUE WHERE key = $2`, expires.UnixMilli(), p.Key)
+// RememberSource records that an address or a browser has logged in to an account with a second
+// factor. The account keeps at most limit addresses and limit browsers, so those whose last login is
+// oldest are deleted to make room.
+func (tx *Tx) RememberSource(accountID string, s Source, expires time.Time, limit int) error {
+	renewed, err := tx.execCount(`UPDATE places SET expires_at = $1, by_factor = TRUE WHERE key = $2`,
+		expires.UnixMilli(), s.Key)
 	if err != nil || renewed > 0 {
 		return err
 	}
 	err = tx.exec(`DELETE FROM places WHERE account_id = $1 AND browser = $2 AND key NOT IN
-		(SELECT key FROM places WHERE account_id = $1 AND browser = $2 ORDER BY expires_at DESC LIMIT $3)`, accountID, p.Browser, most-1)
+		(SELECT key FROM places WHERE account_id = $1 AND browser = $2 ORDER BY expires_at DESC LIMIT $3)`,
+		accountID, s.Browser, limit-1)
 	if err != nil {
 		return err
 	}
-	return tx.exec(`INSERT INTO places (key, account_id, browser, expires_at, by_factor) VALUES ($1, $2, $3, $4, TRUE)`, p.Key, accountID, p.Browser, expires.UnixMilli())
+	return tx.exec(`INSERT INTO places (key, account_id, browser, expires_at, by_factor) VALUES ($1, $2, $3, $4, TRUE)`,
+		s.Key, accountID, s.Browser, expires.UnixMilli())
 }
 
-// ForgetSource makes one place unknown again, and drops its count.
+// ForgetSource makes an account forget that one address or browser has logged in, and deletes the
+// failure count of that address or browser.
 func (tx *Tx) ForgetSource(key []byte) error {
 	if err := tx.exec(`DELETE FROM places WHERE key = $1`, key); err != nil {
 		return err
@@ -125,7 +148,7 @@ func (tx *Tx) ForgetSource(key []byte) error {
 	return tx.ClearFailures(key)
 }
 
-// ForgetSources makes every place strange to an account.
+// ForgetSources makes an account forget every address and browser that has logged in to it.
 func (tx *Tx) ForgetSources(accountID string) error {
 	return tx.exec(`DELETE FROM places WHERE account_id = $1`, accountID)
 }

@@ -6,22 +6,30 @@ import (
 	"time"
 )
 
-// A Grant is one login to an app: first a code, and then the tokens that follow from it.
+// A Grant is an OAuth grant: one login by a user to an app. A grant begins as an authorization
+// code, and owns the access and refresh tokens that the app gets for the code.
 type Grant struct {
-	// FamilyHash is nil until the code has been redeemed.
-	CodeHash, FamilyHash []byte
-	UserID, Username     string
-	SessionID, ClientID  string
-	// FirstSessionID is the FirstID of the session that made the grant. It never changes,
-	// whereas SessionID follows the browser's later logins.
+	// CodeHash is the hash of the authorization code, and is the grant's primary key.
+	CodeHash []byte
+	// FamilyHash is the hash of the part that all the grant's refresh tokens have in common.
+	// It is nil until the app has redeemed the authorization code.
+	FamilyHash       []byte
+	UserID, Username string
+	// SessionID is the session that the grant belongs to. When the user logs in again in the
+	// same browser, the grant moves to the new session.
+	SessionID string
+	ClientID  string
+	// FirstSessionID is the [Session.FirstID] of the session that created the grant. Unlike
+	// SessionID, it never changes.
 	FirstSessionID string
-	Terms          []byte
-	Expires        time.Time
-	// Profile is the account's, as it is now.
+	// Terms holds the scopes and other parameters of the authorization request, as JSON.
+	Terms   []byte
+	Expires time.Time
+	// Profile is the account's current profile, which is read together with the grant.
 	Profile Profile
 }
 
-// An AppToken belongs to a grant.
+// An AppToken is an access token or a refresh token that was issued to an app under a [Grant].
 type AppToken struct {
 	Hash    []byte
 	Kind    TokenKind
@@ -29,55 +37,67 @@ type AppToken struct {
 	Expires time.Time
 }
 
-// A TokenKind says what an app's token is good for.
+// A TokenKind says what an [AppToken] can be used for.
 type TokenKind string
 
-// The kinds. A refresh token is spent once it, or another of its grant, has been used.
+// These are the kinds of app token. A RefreshToken becomes a SpentToken when any refresh token of
+// the same grant is used.
 const (
 	AccessToken  TokenKind = "access"
 	RefreshToken TokenKind = "refresh"
 	SpentToken   TokenKind = "spent"
 )
 
+// grant returns the unexpired grant of an active account that matches the SQL condition where, in
+// which $1 stands for key. lock is a locking clause to append to the query, or "".
 func (c conn) grant(where, lock string, key []byte, now time.Time) (Grant, error) {
-	return one(c, func(rows *sql.Rows, g *Grant) (err error) {
+	scan := func(rows *sql.Rows, g *Grant) error {
 		var stored storedProfile
-		err = rows.Scan(&g.CodeHash, &g.FamilyHash, &g.UserID, &g.Username, &g.SessionID, &g.FirstSessionID,
-			&g.ClientID, &g.Terms, millis{&g.Expires}, &stored.data, &stored.keyID)
-		if err == nil {
-			g.Profile, err = c.keys.openProfile(g.UserID, stored)
+		err := rows.Scan(&g.CodeHash, &g.FamilyHash, &g.UserID, &g.Username, &g.SessionID, &g.FirstSessionID,
+			&g.ClientID, &g.Terms, millis{to: &g.Expires}, &stored.data, &stored.keyID)
+		if err != nil {
+			return err
 		}
+		g.Profile, err = c.keys.decryptProfile(g.UserID, stored)
 		return err
-	}, `SELECT code_hash, family_hash, id, username, session_id, COALESCE(first_session_id, session_id),
+	}
+	return queryOne(c, scan,
+		`SELECT code_hash, family_hash, id, username, session_id, COALESCE(first_session_id, session_id),
 		client_id, terms, expires_at, profile, profile_key_id
-		FROM grants JOIN accounts ON id = account_id WHERE expires_at > $2 AND status = 'active' AND `+where+lock, key, now.UnixMilli())
+		FROM grants JOIN accounts ON id = account_id WHERE expires_at > $2 AND status = 'active' AND `+where+lock,
+		key, now.UnixMilli())
 }
 
-// A GrantKey finds a grant.
+// A GrantKey says how to look up a grant. Make one with [ByCode] or [ByFamily].
 type GrantKey struct {
 	where string
 	hash  []byte
 }
 
-// ByCode finds a grant by its code.
-func ByCode(hash []byte) GrantKey { return GrantKey{`code_hash = $1`, hash} }
+// ByCode returns the key that looks up a grant by the hash of its authorization code.
+func ByCode(hash []byte) GrantKey { return GrantKey{where: `code_hash = $1`, hash: hash} }
 
-// ByFamily finds a grant by the part that its refresh tokens share.
-func ByFamily(hash []byte) GrantKey { return GrantKey{`family_hash = $1`, hash} }
+// ByFamily returns the key that looks up a grant by the hash of the part that all its refresh
+// tokens have in common.
+func ByFamily(hash []byte) GrantKey { return GrantKey{where: `family_hash = $1`, hash: hash} }
 
-// Grant finds a grant.
+// Grant returns the grant that k selects. It returns [ErrNotFound] if the grant does not exist, has
+// expired, or belongs to an account that is not active.
 func (db *DB) Grant(ctx context.Context, k GrantKey, now time.Time) (Grant, error) {
 	return read(ctx, db, func(c conn) (Grant, error) { return c.grant(k.where, "", k.hash, now) })
 }
 
-// LockGrant finds a grant, and keeps others from using it until the transaction ends.
+// LockGrant returns the unexpired grant that k selects, or [ErrNotFound]. It locks the grant's row
+// until the transaction ends.
 func (tx *Tx) LockGrant(k GrantKey, now time.Time) (Grant, error) {
-	return tx.grant(k.where, tx.engine.locking(" FOR UPDATE OF grants"), k.hash, now)
+	return tx.grant(k.where, tx.engine.ifRowLocks(" FOR UPDATE OF grants"), k.hash, now)
 }
 
-// GrantOfToken finds a token that has not expired, and its grant.
+// GrantOfToken returns the unexpired app token that has the given hash, and the grant that the token
+// belongs to. It returns [ErrNotFound] if either is missing.
 func (db *DB) GrantOfToken(ctx context.Context, tokenHash []byte, now time.Time) (g Grant, t AppToken, err error) {
-	if t, err = read(ctx, db, func(c conn) (AppToken, error) { return c.AppToken(tokenHash, now) }); err != nil {
+	t, err = read(ctx, db, func(c conn) (AppToken, error) { return c.AppToken(tokenHash, now) })
+	if err != nil {
 		return g, t, err
 	}
 	g, err = read(ctx, db, func(c conn) (Grant, error) {
@@ -86,77 +106,97 @@ func (db *DB) GrantOfToken(ctx context.Context, tokenHash []byte, now time.Time)
 	return g, t, err
 }
 
-// AppToken finds a token that has not expired.
+// AppToken returns the unexpired app token that has the given hash, or [ErrNotFound].
 func (c conn) AppToken(tokenHash []byte, now time.Time) (AppToken, error) {
-	return one(c, func(rows *sql.Rows, t *AppToken) error {
-		return rows.Scan(&t.Hash, &t.Kind, &t.Scope, millis{&t.Expires})
-	},
-		`SELECT token_hash, kind, scope, expires_at FROM app_tokens WHERE token_hash = $1 AND expires_at > $2`, tokenHash, now.UnixMilli())
+	scan := func(rows *sql.Rows, t *AppToken) error {
+		return rows.Scan(&t.Hash, &t.Kind, &t.Scope, millis{to: &t.Expires})
+	}
+	return queryOne(c, scan,
+		`SELECT token_hash, kind, scope, expires_at FROM app_tokens WHERE token_hash = $1 AND expires_at > $2`,
+		tokenHash, now.UnixMilli())
 }
 
-// CreateGrant stores a code, or returns ErrNotFound if its session has ended. Beyond the
-// given number of codes that wait, and again of grants in use, the app's oldest are ended.
-func (tx *Tx) CreateGrant(g Grant, most int) error {
-	// The session is held, so that whatever ends it will also see the grant.
-	_, err := tx.LockAccount(g.Username)
-	if err == nil {
-		err = tx.HoldSession(g.UserID, g.SessionID)
+// CreateGrant stores a new grant, whose authorization code has not been redeemed yet. It returns
+// [ErrNotFound] if the grant's session has ended.
+//
+// For each app, an account keeps at most limit unredeemed grants and limit redeemed grants. The
+// grants that expire first are deleted to make room.
+func (tx *Tx) CreateGrant(g Grant, limit int) error {
+	if _, err := tx.LockAccount(g.Username); err != nil {
+		return err
 	}
-	if err == nil {
-		err = tx.exec(`DELETE FROM grants WHERE code_hash IN (SELECT code_hash FROM (
-			SELECT code_hash, ROW_NUMBER() OVER (PARTITION BY family_hash IS NULL ORDER BY expires_at DESC) AS n
-			FROM grants WHERE account_id = $1 AND client_id = $2) AS ranked WHERE n >= $3)`, g.UserID, g.ClientID, most)
+	// Lock the session, so that a concurrent logout waits for this transaction and then deletes
+	// the new grant too.
+	if err := tx.HoldSession(g.UserID, g.SessionID); err != nil {
+		return err
 	}
+	err := tx.exec(`DELETE FROM grants WHERE code_hash IN (SELECT code_hash FROM (
+		SELECT code_hash, ROW_NUMBER() OVER (PARTITION BY family_hash IS NULL ORDER BY expires_at DESC) AS n
+		FROM grants WHERE account_id = $1 AND client_id = $2) AS ranked WHERE n >= $3)`, g.UserID, g.ClientID, limit)
 	if err != nil {
 		return err
 	}
-	return tx.exec(`INSERT INTO grants (code_hash, account_id, session_id, first_session_id, client_id, terms, expires_at)
+	return tx.exec(`INSERT INTO grants
+		(code_hash, account_id, session_id, first_session_id, client_id, terms, expires_at)
 		VALUES ($1, $2, $3, $4, $5, $6, $7)`,
 		g.CodeHash, g.UserID, g.SessionID, g.FirstSessionID, g.ClientID, g.Terms, g.Expires.UnixMilli())
 }
 
-// ExtendGrant stores a locked grant's family and expiry, and gives it more tokens. Beyond
-// the given number of each kind, the oldest are ended.
-func (tx *Tx) ExtendGrant(g Grant, tokens []AppToken, most int) error {
-	err := tx.exec(`UPDATE grants SET family_hash = $1, expires_at = $2 WHERE code_hash = $3`, g.FamilyHash, g.Expires.UnixMilli(), g.CodeHash)
-	if err == nil {
-		err = tx.exec(`DELETE FROM app_tokens WHERE token_hash IN (SELECT token_hash FROM (
-			SELECT token_hash, ROW_NUMBER() OVER (PARTITION BY kind ORDER BY expires_at DESC) AS n
-			FROM app_tokens WHERE code_hash = $1) AS ranked WHERE n >= $2)`, g.CodeHash, most)
+// ExtendGrant saves a grant's FamilyHash and Expires, and adds tokens to the grant. The grant must
+// be locked. A grant keeps at most limit tokens of each kind, so the tokens that expire first are
+// deleted to make room.
+func (tx *Tx) ExtendGrant(g Grant, tokens []AppToken, limit int) error {
+	err := tx.exec(`UPDATE grants SET family_hash = $1, expires_at = $2 WHERE code_hash = $3`,
+		g.FamilyHash, g.Expires.UnixMilli(), g.CodeHash)
+	if err != nil {
+		return err
+	}
+	err = tx.exec(`DELETE FROM app_tokens WHERE token_hash IN (SELECT token_hash FROM (
+		SELECT token_hash, ROW_NUMBER() OVER (PARTITION BY kind ORDER BY expires_at DESC) AS n
+		FROM app_tokens WHERE code_hash = $1) AS ranked WHERE n >= $2)`, g.CodeHash, limit)
+	if err != nil {
+		return err
 	}
 	for _, t := range tokens {
-		if err == nil {
-			err = tx.exec(`INSERT INTO app_tokens (token_hash, code_hash, kind, scope, expires_at) VALUES ($1, $2, $3, $4, $5)`,
-				t.Hash, g.CodeHash, string(t.Kind), t.Scope, t.Expires.UnixMilli())
+		err := tx.exec(`INSERT INTO app_tokens (token_hash, code_hash, kind, scope, expires_at)
+			VALUES ($1, $2, $3, $4, $5)`,
+			t.Hash, g.CodeHash, string(t.Kind), t.Scope, t.Expires.UnixMilli())
+		if err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
-// SpendRefreshTokens leaves each of a grant's refresh tokens only until the given time.
+// SpendRefreshTokens marks all of a grant's refresh tokens as spent, and makes them expire at until.
 func (tx *Tx) SpendRefreshTokens(g Grant, until time.Time) error {
-	return tx.exec(`UPDATE app_tokens SET kind = 'spent', expires_at = $1 WHERE code_hash = $2 AND kind = 'refresh'`, until.UnixMilli(), g.CodeHash)
+	return tx.exec(`UPDATE app_tokens SET kind = 'spent', expires_at = $1 WHERE code_hash = $2 AND kind = 'refresh'`,
+		until.UnixMilli(), g.CodeHash)
 }
 
-// DeleteGrant ends a grant and its tokens.
+// DeleteGrant deletes a grant and all of its tokens.
 func (tx *Tx) DeleteGrant(g Grant) error {
 	return tx.exec(`DELETE FROM grants WHERE code_hash = $1`, g.CodeHash)
 }
 
-// DeleteAppToken ends one token.
+// DeleteAppToken deletes one app token. The token's grant, and the grant's other tokens, stay.
 func (tx *Tx) DeleteAppToken(t AppToken) error {
 	return tx.exec(`DELETE FROM app_tokens WHERE token_hash = $1`, t.Hash)
 }
 
-// DeleteGrantsOfSession ends the grants that one app got from a session, or from the chain of
-// logins that began with that session. If there are none, it waits for no writer.
+// DeleteGrantsOfSession deletes the grants that one app got from a session, and from any later
+// session that replaced it in the same browser. It counts the grants first, so that a call with
+// nothing to delete does not wait for the write lock.
 func (db *DB) DeleteGrantsOfSession(ctx context.Context, accountID, sessionID, clientID string) error {
 	const rows = ` FROM grants WHERE account_id = $1 AND (session_id = $2 OR first_session_id = $2) AND client_id = $3`
 	n, err := read(ctx, db, func(c conn) (int, error) {
-		return one(c, column[int], `SELECT COUNT(*)`+rows, accountID, sessionID, clientID)
+		return queryOne(c, scanColumn[int], `SELECT COUNT(*)`+rows, accountID, sessionID, clientID)
 	})
-	if n == 0 {
+	if err != nil {
 		return err
+	}
+	if n == 0 {
+		return nil
 	}
 	return db.Write(ctx, func(tx *Tx) error { return tx.exec(`DELETE`+rows, accountID, sessionID, clientID) })
 }

@@ -6,24 +6,28 @@ import (
 	"time"
 )
 
-// An Invite lets one username register.
+// An Invite is the stored form of an invitation link, which lets one username register, or of a
+// reset link, which lets an existing account set new credentials. A username has at most one Invite.
 type Invite struct {
-	// Reset says that the invite is for an account that exists.
+	// Reset is true for a reset link, and false for an invitation link.
 	Reset bool
-	// ByOperator says that an operator made the invite, and not an import. It is false for
-	// an invite from a release that did not record this.
+	// ByOperator is true if an operator made the link, and false if an import did. It is also
+	// false for a link from an older release, which did not record who made it.
 	ByOperator bool
-	// Sealed is the new account's profile, or nil.
+	// Sealed is the encrypted profile that the new account will get. It is nil if the link has
+	// no profile.
 	Sealed []byte
-	// EmailKey stands for the address in that profile. It is nil if there is none, and if an
-	// operator has since given the address to somebody else.
+	// EmailKey is the keyed hash of the e-mail address in the Sealed profile. It is nil if the
+	// profile has no address, or if an operator has since given the address to somebody else.
 	EmailKey []byte
 }
 
 const (
 	inviteQuery  = `SELECT reset, by_operator, sealed, email_key FROM invites WHERE username = $1 AND expires_at > $2`
-	inviteUpsert = `INSERT INTO invites (username, token_hash, reset, by_operator, sealed, email_key, expires_at) VALUES ($1, $2, $3, $4, $5, $6, $7)
-		ON CONFLICT (username) DO UPDATE SET token_hash = excluded.token_hash, reset = excluded.reset, by_operator = excluded.by_operator,
+	inviteUpsert = `INSERT INTO invites (username, token_hash, reset, by_operator, sealed, email_key, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7)
+		ON CONFLICT (username) DO UPDATE SET token_hash = excluded.token_hash, reset = excluded.reset,
+		by_operator = excluded.by_operator,
 			sealed = excluded.sealed, email_key = excluded.email_key, expires_at = excluded.expires_at`
 )
 
@@ -31,46 +35,52 @@ func scanInvite(rows *sql.Rows, i *Invite) error {
 	return rows.Scan(&i.Reset, &i.ByOperator, &i.Sealed, &i.EmailKey)
 }
 
-// PutInvite stores a username's invite, in place of any earlier one.
+// PutInvite stores an invitation or reset link for a username, and replaces any earlier link.
 func (tx *Tx) PutInvite(username string, tokenHash []byte, i Invite, expires time.Time) error {
 	return tx.exec(inviteUpsert, username, tokenHash, i.Reset, i.ByOperator, i.Sealed, i.EmailKey, expires.UnixMilli())
 }
 
-// AddInvite is PutInvite, but returns ErrConflict rather than replace an invite that still works.
+// AddInvite stores an invitation or reset link for a username. It returns [ErrConflict] if the
+// username already has a link that has not expired.
 func (tx *Tx) AddInvite(username string, tokenHash []byte, i Invite, now, expires time.Time) error {
-	return tx.change(ErrConflict, inviteUpsert+` WHERE invites.expires_at <= $8`,
+	return tx.execOrFail(ErrConflict, inviteUpsert+` WHERE invites.expires_at <= $8`,
 		username, tokenHash, i.Reset, i.ByOperator, i.Sealed, i.EmailKey, expires.UnixMilli(), now.UnixMilli())
 }
 
-// Invite finds a live invite by its username and its token's hash.
+// Invite returns the username's unexpired invitation or reset link, if the link's token has the
+// given hash. Otherwise it returns [ErrNotFound].
 func (db *DB) Invite(ctx context.Context, username string, tokenHash []byte, now time.Time) (Invite, error) {
 	return read(ctx, db, func(c conn) (Invite, error) {
-		return one(c, scanInvite, inviteQuery+` AND token_hash = $3`, username, now.UnixMilli(), tokenHash)
+		return queryOne(c, scanInvite, inviteQuery+` AND token_hash = $3`, username, now.UnixMilli(), tokenHash)
 	})
 }
 
-// LiveInvite finds a username's invite, whatever its token. It returns ErrNotFound if there is none that works.
+// LiveInvite returns the username's unexpired invitation or reset link, without checking a token.
+// It returns [ErrNotFound] if there is no such link.
 func (db *DB) LiveInvite(ctx context.Context, username string, now time.Time) (Invite, error) {
 	return read(ctx, db, func(c conn) (Invite, error) { return c.LiveInvite(username, now) })
 }
 
-// LiveInvite is [DB.LiveInvite] in a transaction.
+// LiveInvite returns the username's unexpired invitation or reset link, or [ErrNotFound]. The
+// method is exported so that it can be called on a [Tx].
 func (c conn) LiveInvite(username string, now time.Time) (Invite, error) {
-	return one(c, scanInvite, inviteQuery, username, now.UnixMilli())
+	return queryOne(c, scanInvite, inviteQuery, username, now.UnixMilli())
 }
 
-// TakeInvite uses an invite up and returns it, or returns ErrNotFound if it was used or replaced.
+// TakeInvite deletes an invitation or reset link and returns it, so that the link works only once.
+// It returns [ErrNotFound] if the link has already been used or replaced.
 func (tx *Tx) TakeInvite(username string, tokenHash []byte) (Invite, error) {
-	return one(tx.conn, scanInvite, `DELETE FROM invites WHERE username = $1 AND token_hash = $2 RETURNING reset, by_operator, sealed, email_key`,
+	return queryOne(tx.conn, scanInvite,
+		`DELETE FROM invites WHERE username = $1 AND token_hash = $2 RETURNING reset, by_operator, sealed, email_key`,
 		username, tokenHash)
 }
 
-// CancelInvite drops a username's invite, if it has one.
+// CancelInvite deletes a username's invitation or reset link. It does nothing if there is no link.
 func (tx *Tx) CancelInvite(username string) error {
 	return tx.exec(`DELETE FROM invites WHERE username = $1`, username)
 }
 
-// VoidInvite is CancelInvite, but returns ErrNotFound if there is none.
+// VoidInvite deletes a username's invitation or reset link. It returns [ErrNotFound] if there is no link.
 func (tx *Tx) VoidInvite(username string) error {
-	return tx.change(ErrNotFound, `DELETE FROM invites WHERE username = $1`, username)
+	return tx.execOrFail(ErrNotFound, `DELETE FROM invites WHERE username = $1`, username)
 }

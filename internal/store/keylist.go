@@ -10,22 +10,31 @@ import (
 	"strings"
 )
 
-// The table secret_keys lists every key that a row may need, so that no process starts,
-// or goes on writing, without one of them.
+// The table secret_keys lists the id of every key at rest that some row may be encrypted under.
+// A process that lacks a listed key refuses to start. If it is already running, it stops writing
+// the kinds of row that keys protect.
 
+// listedKeys returns the id and the file name of each key in the table secret_keys. The returned
+// keys have no key material, so they cannot encrypt or decrypt.
 func (c conn) listedKeys() ([]Key, error) {
-	return list(c, func(rows *sql.Rows, key *Key) error { return rows.Scan(&key.id, &key.file) }, `SELECT id, file FROM secret_keys`)
+	return queryAll(c, func(rows *sql.Rows, key *Key) error { return rows.Scan(&key.id, &key.file) },
+		`SELECT id, file FROM secret_keys`)
 }
 
-// check only reads. It names a key that the database needs, and that was not given.
+// check returns an error if the database needs a key that is not in k. It writes nothing.
 func (k keys) check(ctx context.Context, db *sql.DB) error {
 	needed, err := conn{ctx: ctx, runner: db}.listedKeys()
-	return cmp.Or(err, k.cover(needed))
+	if err != nil {
+		return err
+	}
+	return k.checkContains(needed)
 }
 
-func (k keys) cover(needed []Key) error {
-	needed = slices.DeleteFunc(needed, func(n Key) bool { return slices.ContainsFunc(k, func(key Key) bool { return key.id == n.id }) })
-	if len(needed) == 0 {
+// checkContains returns an error that names the first key in needed that is not in k. It returns
+// nil if k has them all.
+func (k keys) checkContains(needed []Key) error {
+	i := slices.IndexFunc(needed, func(key Key) bool { return k.index(key.id) < 0 })
+	if i < 0 {
 		return nil
 	}
 	var given []string
@@ -33,34 +42,47 @@ func (k keys) cover(needed []Key) error {
 		given = append(given, fmt.Sprintf("%s (%s)", key.file, key.id))
 	}
 	return fmt.Errorf("it is encrypted under the key %s, once in %s, and secret_key_files has %s; nothing was changed",
-		needed[0].id, needed[0].file, cmp.Or(strings.Join(given, ", "), "none"))
+		needed[i].id, needed[i].file, cmp.Or(strings.Join(given, ", "), "none"))
 }
 
-// checkKeys is check for a process that is running.
+// checkKeys returns an error that matches [ErrUnavailable] if the database needs a key that this
+// running process lacks. That happens when another process has begun to use a new key.
 func (c conn) checkKeys() error {
 	needed, err := c.listedKeys()
-	return cmp.Or(err, unavailable(c.keys.cover(needed)))
+	if err != nil {
+		return err
+	}
+	return unavailable(c.keys.checkContains(needed))
 }
 
-// listKey goes before a transaction's first write of what a key protects. It refuses a
-// process that a rotation has left behind, which would write in the clear or under the old key.
+// listKey adds the current key to the table secret_keys. Call it before a transaction writes any
+// row that the key at rest protects. listKey fails if the table lists a key that this process lacks:
+// the keys have then been rotated, and this process would write in the clear or under the old key.
 func (tx *Tx) listKey() error {
 	if tx.keyListed {
 		return nil
 	}
-	err := tx.checkKeys()
-	if err == nil && len(tx.keys) > 0 {
-		err = tx.exec(`INSERT INTO secret_keys (id, file) VALUES ($1, $2) ON CONFLICT DO NOTHING`, tx.keys[0].id, tx.keys[0].file)
+	if err := tx.checkKeys(); err != nil {
+		return err
 	}
-	tx.keyListed = err == nil
-	return err
+	if len(tx.keys) > 0 {
+		current := tx.keys[0]
+		err := tx.exec(`INSERT INTO secret_keys (id, file) VALUES ($1, $2) ON CONFLICT DO NOTHING`,
+			current.id, current.file)
+		if err != nil {
+			return err
+		}
+	}
+	tx.keyListed = true
+	return nil
 }
 
-// unlistUnusedKeys keeps writers out while it looks, or it would miss a row that is not
-// committed yet. It looks at every account, so it has no timeout.
+// unlistUnusedKeys removes from the table secret_keys each old key that no row is encrypted under.
+// It blocks other writers while it searches, or it could miss a row that is not committed yet.
+// The search reads every account, so the usual timeout does not apply.
 func (db *DB) unlistUnusedKeys(ctx context.Context) error {
 	return unavailable(db.engine.transact(ctx, true, func(r runner) error {
-		if lock := db.engine.locking(`LOCK TABLE secret_keys IN EXCLUSIVE MODE`); lock != "" {
+		if lock := db.engine.ifRowLocks(`LOCK TABLE secret_keys IN EXCLUSIVE MODE`); lock != "" {
 			if _, err := r.ExecContext(ctx, lock); err != nil {
 				return err
 			}
@@ -76,7 +98,8 @@ func (db *DB) unlistUnusedKeys(ctx context.Context) error {
 	}))
 }
 
-// checkRotated finds what another process wrote behind a rotation.
+// checkRotated is the last step of a key rotation. It returns an error if another process has
+// meanwhile written rows under an old key or in the clear.
 func (db *DB) checkRotated(ctx context.Context) error {
 	const advice = "; restart every replica with the new key first in secret_key_files, and run this again"
 	listed, err := read(ctx, db, conn.listedKeys)
@@ -89,18 +112,22 @@ func (db *DB) checkRotated(ctx context.Context) error {
 		return err
 	}
 	n, err := db.CountUnrotated(ctx)
+	if err != nil {
+		return err
+	}
 	if n > 0 {
 		return errors.New("something still writes in the clear" + advice)
 	}
-	return err
+	return nil
 }
 
-// CountUnrotated returns how many accounts have a record that is not under the first key,
-// or 0 if there is no key. It looks at every account, so only ctx bounds it.
+// CountUnrotated returns how many accounts have a record that is not encrypted under the current
+// key at rest. It returns 0 if no key is configured. The query reads every account, so it is limited
+// only by ctx, and not by the usual timeout.
 func (db *DB) CountUnrotated(ctx context.Context) (int, error) {
 	if len(db.keys) == 0 {
 		return 0, nil
 	}
-	return one(conn{ctx, db.engine.reader(), db.keys}, column[int],
+	return queryOne(conn{ctx: ctx, runner: db.engine.reader(), keys: db.keys}, scanColumn[int],
 		`SELECT COUNT(*) FROM record_pages WHERE page = 0 AND key_id IS DISTINCT FROM $1`, db.keys.current())
 }

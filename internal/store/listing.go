@@ -7,43 +7,50 @@ import (
 	"unicode"
 )
 
-// A Listed account comes with the largest of its counts of failures.
+// A Listed is an account in the operator's list of users, with a summary of its failed logins.
 type Listed struct {
 	Account
+	// Failures is the highest of the account's unexpired failure counts.
 	Failures int64
-	// Waiting says that the Next of one of those counts is still to come.
+	// Waiting is true if any of the account's failure counts has a [Failures.Next] in the future.
 	Waiting bool
 }
 
-// A Range is some accounts, in the order of their names' bytes.
+// A Range selects one page of the list of accounts, which is sorted by the bytes of the usernames.
 type Range struct {
-	// Prefix begins each name, and After is before them all.
-	Prefix, After string
-	Limit         int
+	// Prefix selects only the usernames that begin with it.
+	Prefix string
+	// After selects only the usernames that sort after it.
+	After string
+	// Limit is the most accounts to return.
+	Limit int
 }
 
-const listedQuery = `SELECT ` + accountColumns + `, (SELECT COALESCE(MAX(count), 0) FROM failures WHERE owner = id AND expires_at > $1),
+const listedQuery = `SELECT ` + accountColumns + `, (SELECT COALESCE(MAX(count), 0) FROM failures
+	WHERE owner = id AND expires_at > $1),
 	EXISTS (SELECT 1 FROM failures WHERE owner = id AND next_at > $1) FROM accounts WHERE `
 
 func scanListed(rows *sql.Rows, l *Listed) error {
-	return rows.Scan(append(l.fields(), &l.Failures, &l.Waiting)...)
+	return rows.Scan(append(l.scanTargets(), &l.Failures, &l.Waiting)...)
 }
 
-// Accounts returns the accounts of a range.
+// Accounts returns the accounts that r selects, sorted by username.
 func (db *DB) Accounts(ctx context.Context, r Range, now time.Time) ([]Listed, error) {
-	name := `username` + db.engine.bytewise()
+	name := `username` + db.engine.byteOrderCollation()
 	return read(ctx, db, func(c conn) ([]Listed, error) {
-		return list(c, scanListed, listedQuery+name+` >= $2 AND `+name+` < $3 AND username <> $4 ORDER BY `+name+` LIMIT $5`,
+		return queryAll(c, scanListed, listedQuery+name+` >= $2 AND `+name+` < $3 AND username <> $4
+			ORDER BY `+name+` LIMIT $5`,
 			now.UnixMilli(), max(r.Prefix, r.After), r.Prefix+string(unicode.MaxRune), r.After, r.Limit)
 	})
 }
 
-// Listing finds the account whose address has emailKey, or with none the one of that name.
+// Listing returns one account with a summary of its failed logins. If emailKey is not nil, Listing
+// looks the account up by that keyed hash of its e-mail address. Otherwise it looks up username.
 func (db *DB) Listing(ctx context.Context, username string, emailKey []byte, now time.Time) (Listed, error) {
 	return read(ctx, db, func(c conn) (Listed, error) {
 		if emailKey != nil {
-			return one(c, scanListed, listedQuery+`email_key = $2`, now.UnixMilli(), emailKey)
+			return queryOne(c, scanListed, listedQuery+`email_key = $2`, now.UnixMilli(), emailKey)
 		}
-		return one(c, scanListed, listedQuery+`username = $2`, now.UnixMilli(), username)
+		return queryOne(c, scanListed, listedQuery+`username = $2`, now.UnixMilli(), username)
 	})
 }

@@ -12,6 +12,8 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
+// wantRefusal checks that Open, Check and CheckExists all fail for database with an error that
+// contains cause. No error may contain "hunter", which is the password in these tests.
 func wantRefusal(t *testing.T, database, cause string) {
 	t.Helper()
 	_, openErr := Open(t.Context(), database)

@@ -19,14 +19,15 @@ var migrations embed.FS
 const (
 	// schemaVersion is the number of the last migration.
 	schemaVersion = 7
-	// keysVersion brought the table secret_keys.
+	// keysVersion is the schema version that added the table secret_keys.
 	keysVersion = 4
-	// sealedTablesVersion can decrypt enrolments and pages' state with the key at rest.
+	// sealedTablesVersion is the first schema version in which the key at rest can also encrypt
+	// enrolments and page state.
 	sealedTablesVersion = 7
 )
 
-// oldestSchema returns the oldest schema version that a process may know and still use the
-// database. It is 0 if none is recorded.
+// oldestSchema returns the lowest schema version that a process must support to use this database.
+// It returns 0 if the database records no such minimum.
 func (c conn) oldestSchema() (int, error) {
 	value, err := c.setting(oldestSchema)
 	if err != nil || value == nil {
@@ -39,42 +40,60 @@ func (c conn) oldestSchema() (int, error) {
 	return version, nil
 }
 
-// raiseOldestSchema goes before the first write of rows that an older process could not read.
+// raiseOldestSchema records that a process must support at least the given schema version to use
+// this database. Call it before writing rows that an older release could not read.
 func (tx *Tx) raiseOldestSchema(version int) error {
 	oldest, err := tx.oldestSchema()
 	if err != nil || oldest >= version {
 		return err
 	}
-	return tx.set(oldestSchema, []byte(strconv.Itoa(version)))
+	return tx.setSetting(oldestSchema, []byte(strconv.Itoa(version)))
 }
 
-// checkOldestSchema fails if the database has come to hold rows that this process cannot read.
+// checkOldestSchema returns an error if a newer release has marked the database as holding rows
+// that this release cannot read.
 func (c conn) checkOldestSchema() error {
 	oldest, err := c.oldestSchema()
-	if err == nil && oldest > schemaVersion {
-		return unavailable(fmt.Errorf("it needs a release that knows schema %d, and this one knows up to %d", oldest, schemaVersion))
+	if err != nil {
+		return err
 	}
-	return err
+	if oldest > schemaVersion {
+		return unavailable(fmt.Errorf("it needs a release that knows schema %d, and this one knows up to %d",
+			oldest, schemaVersion))
+	}
+	return nil
 }
 
-// vet only reads. It returns the schema's version, and why this process may not use the
-// database. hasVersions is a query that counts goose's table.
-func vet(ctx context.Context, db *sql.DB, hasVersions string, k keys) (version int, err error) {
+// validateSchema returns the database's schema version, which is 0 for an empty database. It returns
+// an error if the schema is newer than this release, or if the database needs a key that is not in k.
+// It writes nothing. hasVersionsQuery must return 1 if the table goose_db_version exists, and 0 if not.
+func validateSchema(ctx context.Context, db *sql.DB, hasVersionsQuery string, k keys) (int, error) {
 	var tables int
-	if err := db.QueryRowContext(ctx, hasVersions).Scan(&tables); err != nil || tables == 0 {
+	if err := db.QueryRowContext(ctx, hasVersionsQuery).Scan(&tables); err != nil {
 		return 0, err
 	}
-	switch err := db.QueryRowContext(ctx, `SELECT COALESCE(MAX(version_id), 0) FROM goose_db_version`).Scan(&version); {
-	case err != nil || version < keysVersion:
-		return version, err
-	case version > schemaVersion:
-		return version, fmt.Errorf("its schema is version %d, from a newer release; this one knows up to %d, and has changed nothing", version, schemaVersion)
+	if tables == 0 {
+		return 0, nil
+	}
+	var version int
+	err := db.QueryRowContext(ctx, `SELECT COALESCE(MAX(version_id), 0) FROM goose_db_version`).Scan(&version)
+	if err != nil {
+		return 0, err
+	}
+	if version < keysVersion {
+		return version, nil
+	}
+	if version > schemaVersion {
+		return version, fmt.Errorf(
+			"its schema is version %d, from a newer release; this one knows up to %d, and has changed nothing",
+			version, schemaVersion)
 	}
 	return version, k.check(ctx, db)
 }
 
-// migrate takes no lock, which PgBouncer could not keep. Several processes may start at
-// once: a loser's transaction fails whole, and it finds the work done when it looks again.
+// migrate brings the database up to the current schema, and retries if that fails. It takes no
+// lock, because a lock that outlasts a transaction does not work through PgBouncer. If several
+// processes migrate at once, one succeeds. The others roll back, and find nothing to do on a retry.
 func migrate(ctx context.Context, db *sql.DB, dialect goose.Dialect, folder string) error {
 	err := migrateOnce(ctx, db, dialect, folder)
 	for try := 0; err != nil && ctx.Err() == nil && try < 20; try++ {
@@ -90,10 +109,10 @@ func migrateOnce(ctx context.Context, db *sql.DB, dialect goose.Dialect, folder 
 		return err
 	}
 	provider, err := goose.NewProvider(dialect, db, files, goose.WithDisableGlobalRegistry(true))
-	if err == nil {
-		_, err = provider.Up(ctx)
-	}
 	if err != nil {
+		return fmt.Errorf("migrate: %w", err)
+	}
+	if _, err := provider.Up(ctx); err != nil {
 		return fmt.Errorf("migrate: %w", err)
 	}
 	return nil

@@ -4,22 +4,24 @@ import (
 	"context"
 )
 
-// A NameSet remembers where each name was first seen. It is a temporary SQLite
-// database, which spills to disk, so that memory does not grow with the names.
+// A NameSet records the line of an input file on which each username first appeared, so that an
+// import can report duplicates. The set is a temporary SQLite database that spills to disk, so its
+// memory use does not grow with the number of names.
 type NameSet struct{ names *prepared }
 
 // NewNameSet returns an empty set.
 func NewNameSet() (*NameSet, error) {
-	db := connect("", 1, "journal_mode(OFF)", "temp_store(FILE)")
+	db := connectSQLite("", 1, "journal_mode(OFF)", "temp_store(FILE)")
 	_, err := db.Exec(`CREATE TABLE names (name TEXT PRIMARY KEY, line INTEGER NOT NULL) WITHOUT ROWID`)
-	return &NameSet{&prepared{db: db}}, err
+	return &NameSet{names: &prepared{db: db}}, err
 }
 
-// Add returns the line on which name was first added.
+// Add records that name appears on the given line, and returns the line on which name first
+// appeared. A result other than line means that name is a duplicate.
 func (s *NameSet) Add(ctx context.Context, name string, line int) (int, error) {
-	return one(conn{ctx: ctx, runner: s.names}, column[int],
+	return queryOne(conn{ctx: ctx, runner: s.names}, scanColumn[int],
 		`INSERT INTO names VALUES ($1, $2) ON CONFLICT DO UPDATE SET line = line RETURNING line`, name, line)
 }
 
-// Close deletes the set.
+// Close deletes the set's temporary database.
 func (s *NameSet) Close() error { return s.names.db.Close() }

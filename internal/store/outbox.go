@@ -13,117 +13,164 @@ import (
 	"example.com/mfchf-gateway/gateway"
 )
 
-// QueueLoginCode queues an account's code for one method. It takes the place in the
-// queue of one that is still there.
+// QueueLoginCode adds a message with a login code to the outbox. If the outbox already holds a
+// message for the same account and method, the new message replaces it and keeps its position.
 func (tx *Tx) QueueLoginCode(accountID, method string, p gateway.Parcel, now time.Time) error {
 	return tx.queue("account_id", accountID, method, p, now)
 }
 
-// LoginCodeWaits reports whether such a code has yet to be tried.
+// LoginCodeWaits reports whether the outbox holds an unexpired login code for the account and
+// method that no worker has tried to send yet.
 func (tx *Tx) LoginCodeWaits(accountID, method string, now time.Time) (bool, error) {
-	return one(tx.conn, column[bool], `SELECT COUNT(*) > 0 FROM outbox WHERE account_id = $1 AND method = $2 AND attempts = 0 AND expires_at > $3`,
+	return queryOne(tx.conn, scanColumn[bool],
+		`SELECT COUNT(*) > 0 FROM outbox WHERE account_id = $1 AND method = $2 AND attempts = 0 AND expires_at > $3`,
 		accountID, method, now.UnixMilli())
 }
 
-// CancelLoginCode drops such a code if it has not been sent.
+// CancelLoginCode removes the account's login code for the given method from the outbox, if the
+// code is still there.
 func (tx *Tx) CancelLoginCode(accountID, method string) error {
 	return tx.exec(`DELETE FROM outbox WHERE account_id = $1 AND method = $2`, accountID, method)
 }
 
-// QueueEnrollmentCode queues a code that is dropped when its enrolment is.
+// QueueEnrollmentCode adds a message with an enrolment's confirmation code to the outbox. Deleting
+// the enrolment also deletes the message.
 func (tx *Tx) QueueEnrollmentCode(idHash []byte, p gateway.Parcel, now time.Time) error {
 	return tx.queue("enrollment_id", idHash, "", p, now)
 }
 
+// queue adds a message to the outbox for an account or an enrolment, which ownerColumn and owner
+// identify. It deletes any earlier message for the same owner and method. The new message inherits
+// the earlier message's creation time, and so keeps its position in the queue.
 func (tx *Tx) queue(ownerColumn string, owner driver.Value, method string, p gateway.Parcel, now time.Time) error {
-	earlier, err := list(tx.conn, column[int64], `DELETE FROM outbox WHERE `+ownerColumn+` = $1 AND method = $2 RETURNING created_at`, owner, method)
+	earlier, err := queryAll(tx.conn, scanColumn[int64],
+		`DELETE FROM outbox WHERE `+ownerColumn+` = $1 AND method = $2 RETURNING created_at`, owner, method)
 	if err != nil {
 		return err
 	}
+	createdAt := slices.Min(append(earlier, now.UnixMilli()))
 	id := rand.Text()
 	recipient, envelope, err := tx.encryptParcel(id, p)
 	if err != nil {
 		return err
 	}
-	return tx.exec(`INSERT INTO outbox (id, `+ownerColumn+`, method, route, recipient, envelope, key_id, attempts, created_at, due_at, expires_at)
+	return tx.exec(`INSERT INTO outbox
+		(id, `+ownerColumn+`, method, route, recipient, envelope, key_id, attempts, created_at, due_at, expires_at)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, 0, $8, $8, $9)`,
-		id, owner, method, string(p.Route), recipient, envelope, tx.keys.current(), slices.Min(append(earlier, now.UnixMilli())), p.Expires.UnixMilli())
+		id, owner, method, string(p.Route), recipient, envelope, tx.keys.current(), createdAt, p.Expires.UnixMilli())
 }
 
-// encryptParcel returns a parcel's two columns. Under a key the recipient goes with the
-// envelope, on a line before it.
+// encryptParcel returns the values for a message's recipient and envelope columns. With a key at
+// rest, the recipient, a newline and the envelope are encrypted together into the envelope column,
+// and the recipient column is left empty.
 func (tx *Tx) encryptParcel(id string, p gateway.Parcel) (recipient string, envelope []byte, err error) {
 	if len(tx.keys) == 0 {
 		return p.To, p.Envelope, tx.listKey()
 	}
-	envelope, err = tx.encrypt(append([]byte(p.To+"\n"), p.Envelope...), "message "+id)
+	envelope, err = tx.encrypt(append([]byte(p.To+"\n"), p.Envelope...), messageAssociatedData(id))
 	return "", envelope, err
 }
 
-const jobColumns = `id, attempts, unanswered, route, recipient, envelope, key_id, expires_at, COALESCE((SELECT username FROM accounts
-	WHERE accounts.id = COALESCE(outbox.account_id, (SELECT account_id FROM enrollments WHERE id_hash = outbox.enrollment_id))), '')`
+const jobColumns = `id, attempts, unanswered, route, recipient, envelope, key_id, expires_at, COALESCE((SELECT username
+	FROM accounts
+	WHERE accounts.id = COALESCE(outbox.account_id, (SELECT account_id FROM enrollments
+	WHERE id_hash = outbox.enrollment_id))), '')`
 
-// A storedJob is a job whose parcel may still be encrypted.
+// A storedJob is an outbox row as it was read. If keyID is not NULL, the job's recipient and
+// envelope are still encrypted.
 type storedJob struct {
 	gateway.Job
 	keyID sql.NullString
 }
 
 func scanJob(rows *sql.Rows, j *storedJob) error {
-	return rows.Scan(&j.ID, &j.Attempt, &j.Unanswered, &j.Route, &j.To, &j.Envelope, &j.keyID, millis{&j.Expires}, &j.Username)
+	return rows.Scan(&j.ID, &j.Attempt, &j.Unanswered, &j.Route, &j.To, &j.Envelope, &j.keyID,
+		millis{to: &j.Expires}, &j.Username)
 }
 
-// openJob decrypts a job. One that was altered can never be sent, so its row is dropped.
-func (tx *Tx) openJob(j storedJob) (_ gateway.Job, sound bool, _ error) {
+// decryptJob decrypts an outbox row. A damaged row can never be sent, so decryptJob deletes it and
+// returns false for ok, without an error.
+func (tx *Tx) decryptJob(j storedJob) (job gateway.Job, ok bool, err error) {
 	if !j.keyID.Valid {
 		return j.Job, true, nil
 	}
-	plaintext, err := tx.keys.decrypt(nil, j.Envelope, j.keyID, "message "+j.ID)
-	if err = tx.blame(err); errors.Is(err, ErrAltered) {
+	plaintext, err := tx.keys.decrypt(nil, j.Envelope, j.keyID, messageAssociatedData(j.ID))
+	err = tx.classifyKeyError(err)
+	if errors.Is(err, ErrAltered) {
 		return gateway.Job{}, false, tx.exec(`DELETE FROM outbox WHERE id = $1`, j.ID)
 	}
+	if err != nil {
+		return gateway.Job{}, false, err
+	}
 	to, envelope, _ := bytes.Cut(plaintext, []byte("\n"))
-	j.To, j.Envelope = string(to), envelope
-	return j.Job, err == nil, err
+	j.To = string(to)
+	j.Envelope = envelope
+	return j.Job, true, nil
 }
 
-// farAhead is beyond any difference between replicas' clocks.
-const farAhead = 30 * time.Second
+// messageAssociatedData returns the AEAD associated data for an outbox row. Stored ciphertexts
+// depend on this text, so it must never change.
+func messageAssociatedData(id string) string { return "message " + id }
 
-// Claim implements [gateway.Queue]. A lease is no more than a later due time.
-func (db *DB) Claim(ctx context.Context, route gateway.Route, now, leaseEnd time.Time) (job gateway.Job, found bool, err error) {
+// clockJumpMargin is larger than any normal difference between replicas' clocks. If a stored
+// deadline is later than expected by more than this margin, a wrong clock must have set it.
+const clockJumpMargin = 30 * time.Second
+
+// Claim implements [gateway.Queue]. It leases the route's next due job until leaseEnd, by moving the
+// job's due time to leaseEnd. If the worker dies, the job therefore becomes due again by itself.
+func (db *DB) Claim(
+	ctx context.Context, route gateway.Route, now, leaseEnd time.Time,
+) (job gateway.Job, found bool, err error) {
 	err = db.WriteNoSync(ctx, func(tx *Tx) (err error) {
-		// No lease or backoff is this long, so a clock that ran ahead set it.
-		err = tx.exec(`UPDATE outbox SET due_at = $2 WHERE route = $1 AND due_at > $3`, string(route), now.UnixMilli(), leaseEnd.Add(farAhead).UnixMilli())
-		for err == nil && !found {
-			var stored storedJob
-			stored, err = one(tx.conn, scanJob, `UPDATE outbox SET due_at = $3, attempts = attempts + 1 WHERE id =
-				(SELECT id FROM outbox WHERE route = $1 AND due_at <= $2 AND expires_at > $2 ORDER BY due_at LIMIT 1`+
-				tx.engine.locking(" FOR UPDATE SKIP LOCKED")+`) RETURNING `+jobColumns,
-				string(route), now.UnixMilli(), leaseEnd.UnixMilli())
-			if err == nil {
-				job, found, err = tx.openJob(stored)
-			}
-		}
-		if errors.Is(err, ErrNotFound) { // the rows that were dropped stay so
-			return nil
-		}
+		job, found, err = tx.leaseJob(route, now, leaseEnd)
 		return err
 	})
 	return job, found && err == nil, err
 }
 
-// Retry implements [gateway.Queue]. It leaves a job alone that another worker has claimed since.
+// leaseJob leases the route's next due job until leaseEnd. It deletes and skips jobs that cannot be
+// decrypted. Finding no job is not an error, so that those deletions are still committed.
+func (tx *Tx) leaseJob(route gateway.Route, now, leaseEnd time.Time) (job gateway.Job, found bool, err error) {
+	// No lease or retry delay ends much later than leaseEnd. A due time that is later still was
+	// set by a clock that ran ahead, so make that job due now.
+	err = tx.exec(`UPDATE outbox SET due_at = $2 WHERE route = $1 AND due_at > $3`,
+		string(route), now.UnixMilli(), leaseEnd.Add(clockJumpMargin).UnixMilli())
+	if err != nil {
+		return gateway.Job{}, false, err
+	}
+	for {
+		stored, err := queryOne(tx.conn, scanJob, `UPDATE outbox SET due_at = $3, attempts = attempts + 1 WHERE id =
+			(SELECT id FROM outbox WHERE route = $1 AND due_at <= $2 AND expires_at > $2 ORDER BY due_at LIMIT 1`+
+			tx.engine.ifRowLocks(" FOR UPDATE SKIP LOCKED")+`) RETURNING `+jobColumns,
+			string(route), now.UnixMilli(), leaseEnd.UnixMilli())
+		if errors.Is(err, ErrNotFound) {
+			return gateway.Job{}, false, nil
+		}
+		if err != nil {
+			return gateway.Job{}, false, err
+		}
+		job, found, err = tx.decryptJob(stored)
+		if err != nil || found {
+			return job, found, err
+		}
+	}
+}
+
+// Retry implements [gateway.Queue]. It makes the job due again at the given time. It does nothing
+// if another worker has leased the job in the meantime.
 func (db *DB) Retry(ctx context.Context, job gateway.Job, at time.Time) error {
 	return db.WriteNoSync(ctx, func(tx *Tx) error {
-		return tx.exec(`UPDATE outbox SET due_at = $1, unanswered = $4 WHERE id = $2 AND attempts = $3`, at.UnixMilli(), job.ID, job.Attempt, job.Unanswered)
+		return tx.exec(`UPDATE outbox SET due_at = $1, unanswered = $4 WHERE id = $2 AND attempts = $3`,
+			at.UnixMilli(), job.ID, job.Attempt, job.Unanswered)
 	})
 }
 
-// Finish implements [gateway.Queue].
+// Finish implements [gateway.Queue]. It deletes the job from the outbox. If the job carried an
+// enrolment's code that was or may have been delivered, Finish marks the enrolment's code as sent.
 func (db *DB) Finish(ctx context.Context, job gateway.Job) error {
 	return db.WriteNoSync(ctx, func(tx *Tx) error {
-		err := tx.exec(`UPDATE enrollments SET undelivered = undelivered AND $1 WHERE id_hash = (SELECT enrollment_id FROM outbox WHERE id = $2)`,
+		err := tx.exec(`UPDATE enrollments SET undelivered = undelivered AND $1 WHERE id_hash = (SELECT enrollment_id
+			FROM outbox WHERE id = $2)`,
 			!job.Delivered && !job.Unanswered, job.ID)
 		if err != nil {
 			return err
@@ -132,16 +179,18 @@ func (db *DB) Finish(ctx context.Context, job gateway.Job) error {
 	})
 }
 
-// A Backlog is what waits in the outbox.
+// A Backlog summarises the messages that are waiting in the outbox.
 type Backlog struct {
-	Depth  int
-	Oldest time.Time // zero if nothing waits
+	// Depth is how many messages are waiting.
+	Depth int
+	// Oldest is when the oldest waiting message was queued. It is zero if the outbox is empty.
+	Oldest time.Time
 }
 
-// Backlog measures the outbox.
+// Backlog returns how many unexpired messages are in the outbox, and when the oldest was queued.
 func (db *DB) Backlog(ctx context.Context, now time.Time) (Backlog, error) {
 	return read(ctx, db, func(c conn) (Backlog, error) {
-		return one(c, func(rows *sql.Rows, b *Backlog) error { return rows.Scan(&b.Depth, millis{&b.Oldest}) },
+		return queryOne(c, func(rows *sql.Rows, b *Backlog) error { return rows.Scan(&b.Depth, millis{to: &b.Oldest}) },
 			`SELECT COUNT(*), MIN(created_at) FROM outbox WHERE expires_at > $1`, now.UnixMilli())
 	})
 }

@@ -18,19 +18,20 @@ import (
 
 const (
 	postgresConnections = 16
-	// hostTimeout leaves a request the time to try the next of several hosts.
+	// hostTimeout is the timeout for connecting to each host when the connection string lists
+	// several. It is short enough that a request still has time to try the next host.
 	hostTimeout = 2 * time.Second
 
 	postgresHasVersions = `SELECT COUNT(to_regclass('goose_db_version'))`
 )
 
-// postgres keeps no state in a connection beyond one transaction: no setting, lock or
-// named statement. So it works through PgBouncer in transaction mode.
+// postgres is the engine for PostgreSQL. No setting, lock or named prepared statement outlives a
+// transaction, so the engine also works through PgBouncer in transaction mode.
 type postgres struct {
 	db *sql.DB
-	// era rises when the server seems to have lost its place as the primary.
-	// Connections from an earlier one are not used again.
-	era atomic.Int64
+	// generation increases when the server appears to have stopped being the primary. Pooled
+	// connections from an earlier generation are discarded, so that new ones find the new primary.
+	generation atomic.Int64
 }
 
 func openPostgres(ctx context.Context, database string, k keys) (engine, error) {
@@ -38,10 +39,10 @@ func openPostgres(ctx context.Context, database string, k keys) (engine, error) 
 	if err != nil {
 		return nil, err
 	}
-	if _, err = vet(ctx, p.db, postgresHasVersions, k); err == nil {
-		err = migrate(ctx, p.db, goose.DialectPostgres, "postgres")
+	if _, err := validateSchema(ctx, p.db, postgresHasVersions, k); err != nil {
+		return nil, errors.Join(err, p.close())
 	}
-	if err != nil {
+	if err := migrate(ctx, p.db, goose.DialectPostgres, "postgres"); err != nil {
 		return nil, errors.Join(err, p.close())
 	}
 	return p, nil
@@ -54,7 +55,8 @@ func connectPostgres(database string) (*postgres, error) {
 	}
 	if config.ConnectTimeout == 0 {
 		config.ConnectTimeout = timeout
-		if slices.ContainsFunc(config.Fallbacks, func(f *pgconn.FallbackConfig) bool { return f.Host != config.Host || f.Port != config.Port }) {
+		isOtherServer := func(f *pgconn.FallbackConfig) bool { return f.Host != config.Host || f.Port != config.Port }
+		if slices.ContainsFunc(config.Fallbacks, isOtherServer) {
 			config.ConnectTimeout = hostTimeout
 		}
 	}
@@ -67,45 +69,60 @@ func connectPostgres(database string) (*postgres, error) {
 	p := new(postgres)
 	connector := stdlib.GetConnector(*config,
 		stdlib.OptionAfterConnect(func(_ context.Context, c *pgx.Conn) error {
-			c.PgConn().CustomData()["era"] = p.era.Load()
+			c.PgConn().CustomData()["generation"] = p.generation.Load()
 			return nil
 		}),
 		stdlib.OptionResetSession(func(_ context.Context, c *pgx.Conn) error {
-			if c.PgConn().CustomData()["era"] != p.era.Load() {
+			if c.PgConn().CustomData()["generation"] != p.generation.Load() {
 				return driver.ErrBadConn
 			}
 			return nil
 		}))
-	p.db = sql.OpenDB(discreetConnector{connector, strayAt.MatchString(database)})
+	p.db = sql.OpenDB(redactingConnector{Connector: connector, hasStrayAt: strayAt.MatchString(database)})
 	p.db.SetMaxOpenConns(postgresConnections)
 	p.db.SetMaxIdleConns(postgresConnections)
 	p.db.SetConnMaxIdleTime(5 * time.Minute)
 	return p, nil
 }
 
-func (p *postgres) reader() runner             { return p.db }
-func (*postgres) locking(clause string) string { return clause }
+func (p *postgres) reader() runner                { return p.db }
+func (*postgres) ifRowLocks(clause string) string { return clause }
 
-func (*postgres) bytewise() string              { return ` COLLATE "C"` }
-func (*postgres) scrub(context.Context) error   { return nil } // autovacuum's job
-func (*postgres) compact(context.Context) error { return nil } // VACUUM FULL is the operator's choice
-func (p *postgres) close() error                { return p.db.Close() }
+func (*postgres) byteOrderCollation() string { return ` COLLATE "C"` }
+
+// scrub does nothing on PostgreSQL, where autovacuum removes deleted rows.
+func (*postgres) scrub(context.Context) error { return nil }
+
+// compact does nothing on PostgreSQL. Whether to run VACUUM FULL is left to the operator.
+func (*postgres) compact(context.Context) error { return nil }
+
+func (p *postgres) close() error { return p.db.Close() }
+
+// suggestsFailover reports whether err suggests that the server is no longer the primary. After a
+// failover, the former primary either refuses writes as read-only, or does not answer at all.
+func suggestsFailover(err error) bool {
+	const readOnlyTransaction = "25006"
+	if serverErr, ok := errors.AsType[*pgconn.PgError](err); ok && serverErr.Code == readOnlyTransaction {
+		return true
+	}
+	return errors.Is(err, context.DeadlineExceeded)
+}
 
 func (p *postgres) transact(ctx context.Context, _ bool, work func(runner) error) (err error) {
 	defer func() {
-		// An old primary either refuses writes, or says nothing.
-		const readOnly = "25006"
-		if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == readOnly || errors.Is(err, context.DeadlineExceeded) {
-			p.era.Add(1)
+		if suggestsFailover(err) {
+			p.generation.Add(1)
 		}
 	}()
-	// Row locks and compare-and-swap are written for this level, whatever the server's default.
+	// This package's row locks and compare-and-swap updates assume READ COMMITTED, so do not
+	// rely on the server's default isolation level.
 	tx, err := p.db.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted})
 	if err != nil {
 		return err
 	}
-	defer func() { _ = tx.Rollback() }() // nothing, after a commit
-	// A replica that is cut off in a transaction must not hold its locks for long.
+	defer func() { _ = tx.Rollback() }() // Rollback does nothing after a successful commit.
+	// If this process loses its connection during the transaction, the timeout makes the server
+	// release the transaction's locks, which would otherwise block the other replicas.
 	if _, err := tx.ExecContext(ctx, `SET LOCAL idle_in_transaction_session_timeout = '10s'`); err != nil {
 		return err
 	}

@@ -5,62 +5,68 @@ import (
 	"database/sql"
 	"encoding/json"
 	"errors"
-	"fmt"
 )
 
-// A Profile is what apps are told of an account, beside its name and id.
+// A Profile holds the details of a user that are passed to apps, besides the username and the id.
 type Profile struct {
 	Email string `json:"email,omitempty"`
-	// FromFactor says that Email is the address of the account's factor, and follows it.
+	// FromFactor is true if Email was copied from the account's e-mail factor. Email then changes
+	// whenever the factor's address does.
 	FromFactor bool     `json:"from_factor,omitempty"`
 	Name       string   `json:"name,omitempty"`
 	Groups     []string `json:"groups,omitempty"`
 }
 
-// A storedProfile is opened only when it is needed, so that a damaged one stops little.
+// A storedProfile is a profile as it was read from the database, possibly encrypted. It is decrypted
+// only on demand, so that a damaged profile does not break operations that have no use for it.
 type storedProfile struct {
 	data  []byte
 	keyID sql.NullString
 }
 
-func profilePlace(id string) string { return "the profile of account " + id }
+// profileAssociatedData returns the AEAD associated data for an account's profile. Stored
+// ciphertexts depend on this text, so it must never change.
+func profileAssociatedData(id string) string { return "the profile of account " + id }
 
-func (k keys) openProfile(id string, stored storedProfile) (Profile, error) {
+func (k keys) decryptProfile(id string, stored storedProfile) (Profile, error) {
 	if stored.data == nil {
 		return Profile{}, nil
 	}
-	data, err := k.decrypt(nil, stored.data, stored.keyID, profilePlace(id))
+	data, err := k.decrypt(nil, stored.data, stored.keyID, profileAssociatedData(id))
 	if err != nil {
 		return Profile{}, err
 	}
 	var p Profile
 	if json.Unmarshal(data, &p) != nil {
-		return Profile{}, fmt.Errorf("%s was %w", profilePlace(id), ErrAltered)
+		return Profile{}, alteredError(profileAssociatedData(id))
 	}
 	return p, nil
 }
 
-// Profile returns the profile that an account was read with.
-func (db *DB) Profile(a Account) (Profile, error) { return db.keys.openProfile(a.ID, a.profile) }
+// Profile decrypts and returns the profile that was read together with a. It runs no query.
+func (db *DB) Profile(a Account) (Profile, error) { return db.keys.decryptProfile(a.ID, a.profile) }
 
-// Profile is [DB.Profile] in a transaction. Any damage to the profile gives [ErrAltered].
+// Profile decrypts and returns the profile that was read together with a. It returns [ErrAltered]
+// if the profile is damaged in any way, including a damaged key id.
 func (tx *Tx) Profile(a Account) (Profile, error) {
-	p, err := tx.keys.openProfile(a.ID, a.profile)
-	return p, tx.blame(err)
+	p, err := tx.keys.decryptProfile(a.ID, a.profile)
+	return p, tx.classifyKeyError(err)
 }
 
-// SetProfile replaces an account's profile. emailKey stands for its address, or is nil.
-// Before giving an account a new address, check with [Tx.LockEmail] that no other has it.
+// SetProfile replaces an account's profile. emailKey is the keyed hash of p.Email, or nil if the
+// profile has no e-mail address. Before giving an account a new address, call [Tx.LockEmail] to check
+// that no other account has the address.
 func (tx *Tx) SetProfile(id string, p Profile, emailKey []byte) error {
-	data, _ := json.Marshal(p) // strings always marshal
-	stored, err := tx.encrypt(data, profilePlace(id))
+	data, _ := json.Marshal(p) // json.Marshal cannot fail for a struct of strings and booleans.
+	stored, err := tx.encrypt(data, profileAssociatedData(id))
 	if err != nil {
 		return err
 	}
-	return tx.exec(`UPDATE accounts SET profile = $1, profile_key_id = $2, email_key = $3 WHERE id = $4`, stored, tx.keys.current(), emailKey, id)
+	return tx.exec(`UPDATE accounts SET profile = $1, profile_key_id = $2, email_key = $3 WHERE id = $4`,
+		stored, tx.keys.current(), emailKey, id)
 }
 
-// rotateProfile encrypts a locked account's profile under the first key.
+// rotateProfile re-encrypts an account's profile under the current key at rest. The account must be locked.
 func (tx *Tx) rotateProfile(a Account) error {
 	p, err := tx.Profile(a)
 	if err != nil || a.profile.data == nil {
@@ -69,15 +75,17 @@ func (tx *Tx) rotateProfile(a Account) error {
 	return tx.SetProfile(a.ID, p, a.EmailKey)
 }
 
-// dueForErasure selects the deleted accounts whose profile no reset link could restore.
+// dueForErasure is an SQL condition that selects deleted accounts which still have a profile, but
+// have no reset link that could restore the account.
 const dueForErasure = `status = 'deleted' AND profile IS NOT NULL
 	AND NOT EXISTS (SELECT 1 FROM invites WHERE invites.username = accounts.username AND reset)`
 
-// EraseDeletedProfile erases a deleted account's profile, and reserves its address. It does
-// nothing while the account has a reset link: a thief may have deleted the account, and the
-// link must then restore it whole.
+// EraseDeletedProfile erases a deleted account's profile, and reserves the profile's e-mail address
+// for that account. It does nothing while the account has a reset link: a thief may have deleted the
+// account, and the owner must then be able to restore it, profile included, with the link.
 func (tx *Tx) EraseDeletedProfile(id string) error {
-	emailKey, err := one(tx.conn, column[[]byte], `SELECT email_key FROM accounts WHERE id = $1 AND `+dueForErasure+tx.engine.locking(" FOR UPDATE"), id)
+	emailKey, err := queryOne(tx.conn, scanColumn[[]byte],
+		`SELECT email_key FROM accounts WHERE id = $1 AND `+dueForErasure+tx.engine.ifRowLocks(" FOR UPDATE"), id)
 	if errors.Is(err, ErrNotFound) {
 		return nil
 	}
@@ -92,10 +100,11 @@ func (tx *Tx) EraseDeletedProfile(id string) error {
 	return tx.exec(`UPDATE accounts SET profile = NULL, profile_key_id = NULL, email_key = NULL WHERE id = $1`, id)
 }
 
-// eraseDeletedProfiles erases the profiles that were kept for a reset link which has since expired.
+// eraseDeletedProfiles erases the profiles of deleted accounts whose reset links have expired. Such
+// a profile was kept only so that the link could restore the account.
 func (db *DB) eraseDeletedProfiles(ctx context.Context) error {
 	ids, err := read(ctx, db, func(c conn) ([]string, error) {
-		return list(c, column[string], `SELECT id FROM accounts WHERE `+dueForErasure+` LIMIT $1`, sweepBatch)
+		return queryAll(c, scanColumn[string], `SELECT id FROM accounts WHERE `+dueForErasure+` LIMIT $1`, sweepBatch)
 	})
 	if err != nil {
 		return err

@@ -9,89 +9,111 @@ import (
 	"time"
 )
 
-// A Revision is a record to store, with what its account's row repeats of it.
+// A Revision is a new version of an account's credential record, ready to be stored. The fields
+// other than Record are copies of parts of the record. They are stored separately, so that they can
+// be read without loading the record.
 type Revision struct {
 	Record                 []byte
 	Methods                string
 	RecoveryKey, Challenge []byte
 	Passkeys               []Passkey
-	// CodeExpires is when the record should be swept, or zero.
+	// CodeExpires is when the mailed or texted code in the record expires, and should be erased
+	// from the record. It is zero if the record has no such code.
 	CodeExpires time.Time
 }
 
-// pageSize cuts a record into rows that, encrypted, just fill two of SQLite's pages or
-// half of PostgreSQL's. A TOTP login then rewrites a few rather than half a megabyte.
+// pageSize is how many bytes of a credential record are stored in one row. A record with a TOTP
+// factor is about half a megabyte, and splitting it lets a login rewrite only the few rows that
+// changed. Once encrypted, a row just fills two SQLite pages, or half of a PostgreSQL page.
 const pageSize = 3948
 
-// A page is a row of a record as it was read.
+// A page describes one of the rows that an account's record was read from.
 type page struct {
-	end   int // in the record
+	// end is the index in the record just past this row's last byte.
+	end int
+	// keyID is the id of the key that the row was encrypted under, or NULL if it was not encrypted.
 	keyID sql.NullString
 }
 
-func pagePlace(id string, n int) string { return "page " + strconv.Itoa(n) + " of account " + id }
+// pageAssociatedData returns the AEAD associated data for row n of an account's record. Stored
+// ciphertexts depend on this text, so it must never change.
+func pageAssociatedData(id string, n int) string {
+	return "page " + strconv.Itoa(n) + " of account " + id
+}
 
-// WithRecord returns a with its record, and the version that belongs to that record.
+// WithRecord returns a copy of a with its Record loaded, and with Version set to the version of that
+// record. It returns [ErrNotFound] if the account has no record, as is the case once it is deleted.
 func (db *DB) WithRecord(ctx context.Context, a Account) (Account, error) {
 	return read(ctx, db, func(c conn) (Account, error) { return c.WithRecord(a) })
 }
 
-// WithRecord is [DB.WithRecord] in a transaction.
+// WithRecord returns a copy of a with its Record and Version loaded, or [ErrNotFound]. The method is
+// exported so that it can be called on a [Tx].
 func (c conn) WithRecord(a Account) (_ Account, err error) {
-	// The count sizes one buffer for all pages, which spares a TOTP login a copy of each.
 	a.Record = nil
-	count, n := 0, 0
+	var pageCount, pageNumber int
 	var data sql.RawBytes
-	a.pages, err = list(c, func(rows *sql.Rows, p *page) (err error) {
-		if err := rows.Scan(&a.Version, &count, &data, &p.keyID); err != nil {
+	scan := func(rows *sql.Rows, p *page) (err error) {
+		if err := rows.Scan(&a.Version, &pageCount, &data, &p.keyID); err != nil {
 			return err
 		}
 		if a.Record == nil {
-			a.Record = make([]byte, 0, count*len(data))
+			// Allocate one buffer for all the pages, so that a large TOTP record is not copied
+			// each time that the buffer would grow.
+			a.Record = make([]byte, 0, pageCount*len(data))
 		}
-		a.Record, err = c.keys.decrypt(a.Record, data, p.keyID, pagePlace(a.ID, n))
-		p.end, n = len(a.Record), n+1
+		a.Record, err = c.keys.decrypt(a.Record, data, p.keyID, pageAssociatedData(a.ID, pageNumber))
+		p.end = len(a.Record)
+		pageNumber++
 		return err
-	}, `SELECT version, (SELECT COUNT(*) FROM record_pages WHERE account_id = $1), data, key_id
-		FROM accounts JOIN record_pages ON account_id = id WHERE id = $1 ORDER BY page`, a.ID)
-	if err == nil && len(a.pages) == 0 {
-		err = ErrNotFound
 	}
-	return a, c.blame(err)
+	a.pages, err = queryAll(c, scan,
+		`SELECT version, (SELECT COUNT(*) FROM record_pages WHERE account_id = $1), data, key_id
+		FROM accounts JOIN record_pages ON account_id = id WHERE id = $1 ORDER BY page`, a.ID)
+	if err != nil {
+		return a, c.classifyKeyError(err)
+	}
+	if len(a.pages) == 0 {
+		return a, ErrNotFound
+	}
+	return a, nil
 }
 
-// Swap replaces the record that a was read with, writing only the pages that
-// differ. It returns ErrConflict if the account has changed since, which is what
-// lets exactly one of many logins use a code.
+// Swap replaces the account's record with the record in r, and writes only the rows that differ from
+// a.Record. Swap is a compare-and-swap: it returns [ErrConflict] if the account has changed since a
+// was read. So when several logins use the same one-time code at once, only one of them succeeds.
 func (tx *Tx) Swap(a Account, r Revision) error {
 	version := a.Version
-	if tx.changes(a, r.Record) {
+	if tx.needsRewrite(a, r.Record) {
 		version++
 	}
-	err := tx.change(ErrConflict, `UPDATE accounts SET version = $1, methods = $2, code_expires_at = $3, recovery_key = $7, challenge = $8,
+	err := tx.execOrFail(ErrConflict,
+		`UPDATE accounts SET version = $1, methods = $2, code_expires_at = $3, recovery_key = $7, challenge = $8,
 		recovery_state = CASE WHEN recovery_key IS DISTINCT FROM $7 THEN 'issued' ELSE recovery_state END
 		WHERE id = $4 AND version = $5 AND status = $6`,
 		version, r.Methods, nullTime(r.CodeExpires), a.ID, a.Version, string(a.Status), r.RecoveryKey, r.Challenge)
-	if err == nil {
-		err = tx.copyPasskeys(a, r)
-	}
 	if err != nil {
+		return err
+	}
+	if err := tx.copyPasskeys(a, r); err != nil {
 		return err
 	}
 	return tx.writePages(a, r.Record)
 }
 
-func (tx *Tx) changes(a Account, record []byte) bool {
+// needsRewrite reports whether storing record would change any row of the account's stored record.
+func (tx *Tx) needsRewrite(a Account, record []byte) bool {
 	for n, data := range slices.Collect(slices.Chunk(record, pageSize)) {
-		if !tx.holds(a, n, data) {
+		if !tx.pageIsUnchanged(a, n, data) {
 			return true
 		}
 	}
 	return len(record) != len(a.Record)
 }
 
-// holds reports whether a's nth page, as it was read, needs no writing.
-func (tx *Tx) holds(a Account, n int, data []byte) bool {
+// pageIsUnchanged reports whether row n of a's record already held data, under the current key at
+// rest, when the record was read. Such a row does not need to be written again.
+func (tx *Tx) pageIsUnchanged(a Account, n int, data []byte) bool {
 	if n >= len(a.pages) || a.pages[n].keyID != tx.keys.current() {
 		return false
 	}
@@ -102,29 +124,35 @@ func (tx *Tx) holds(a Account, n int, data []byte) bool {
 	return bytes.Equal(a.Record[start:a.pages[n].end], data)
 }
 
-// Replace gives a locked account a new record, whatever it had, and makes it active.
+// Replace gives an account a new record, whatever its old record was, and makes the account active.
+// The account must be locked.
 func (tx *Tx) Replace(id string, r Revision) error {
-	a, err := one(tx.conn, scanAccount, `UPDATE accounts SET status = 'active' WHERE id = $1 RETURNING `+accountColumns, id)
-	if err == nil {
-		err = tx.dropPages(id, 0)
-	}
+	a, err := queryOne(tx.conn, scanAccount,
+		`UPDATE accounts SET status = 'active' WHERE id = $1 RETURNING `+accountColumns, id)
 	if err != nil {
+		return err
+	}
+	if err := tx.dropPages(id, 0); err != nil {
 		return err
 	}
 	return tx.Swap(a, r)
 }
 
+// writePages stores record in rows of pageSize bytes. It skips rows that are the same in a.Record,
+// and deletes the leftover rows if the record has become shorter.
 func (tx *Tx) writePages(a Account, record []byte) error {
 	pages := slices.Collect(slices.Chunk(record, pageSize))
 	for n, data := range pages {
-		if tx.holds(a, n, data) {
+		if tx.pageIsUnchanged(a, n, data) {
 			continue
 		}
-		stored, err := tx.encrypt(data, pagePlace(a.ID, n))
-		if err == nil {
-			err = tx.exec(`INSERT INTO record_pages (account_id, page, data, key_id) VALUES ($1, $2, $3, $4)
-				ON CONFLICT (account_id, page) DO UPDATE SET data = excluded.data, key_id = excluded.key_id`, a.ID, n, stored, tx.keys.current())
+		stored, err := tx.encrypt(data, pageAssociatedData(a.ID, n))
+		if err != nil {
+			return err
 		}
+		err = tx.exec(`INSERT INTO record_pages (account_id, page, data, key_id) VALUES ($1, $2, $3, $4)
+			ON CONFLICT (account_id, page) DO UPDATE SET data = excluded.data, key_id = excluded.key_id`,
+			a.ID, n, stored, tx.keys.current())
 		if err != nil {
 			return err
 		}
@@ -135,6 +163,7 @@ func (tx *Tx) writePages(a Account, record []byte) error {
 	return tx.dropPages(a.ID, len(pages))
 }
 
+// dropPages deletes the rows of an account's record whose page number is at least from.
 func (tx *Tx) dropPages(id string, from int) error {
 	return tx.exec(`DELETE FROM record_pages WHERE account_id = $1 AND page >= $2`, id, from)
 }

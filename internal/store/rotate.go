@@ -8,12 +8,12 @@ import (
 	"time"
 )
 
-// Rotate encrypts everything under the first key, beside the live service. Each step is
-// a transaction of its own, so it can be stopped at any point and run again. progress is
-// told how many accounts have been looked at, and of how many.
+// Rotate re-encrypts all rows under the current key at rest, which is the first configured key. It
+// can run while the service does. Each step is a separate transaction, so Rotate can be interrupted
+// and run again. It calls progress with the number of accounts checked so far, and the total.
 //
-// It succeeds only if no other key is needed any more. Accounts that do not decrypt are
-// skipped, and named at the end in an error that matches [ErrAltered].
+// Rotate returns nil only if the database no longer needs any other key. It skips accounts that
+// cannot be decrypted, and names them at the end in an error that matches [ErrAltered].
 func (db *DB) Rotate(ctx context.Context, progress func(done, total int)) error {
 	if len(db.keys) == 0 {
 		return errors.New("secret_key_files is empty; make a key with mfchf secret keygen, and name it there")
@@ -22,38 +22,55 @@ func (db *DB) Rotate(ctx context.Context, progress func(done, total int)) error 
 	if err != nil {
 		return err
 	}
-	for _, step := range []func(context.Context) error{db.rotateOutbox, db.rotateSealedTables, db.rotateSeed, db.compactOnce, db.unlistUnusedKeys} {
+	steps := []func(context.Context) error{
+		db.rotateOutbox, db.rotateSealedTables, db.rotateSeed, db.compactOnce, db.unlistUnusedKeys,
+	}
+	for _, step := range steps {
 		if err := step(ctx); err != nil {
 			return err
 		}
 	}
 	if len(altered) > 0 {
-		return fmt.Errorf("the records or profiles of %q were %w, and were skipped; reset or delete those accounts, and run this again", altered, ErrAltered)
+		return fmt.Errorf("the records or profiles of %q were %w, and were skipped; "+
+			"reset or delete those accounts, and run this again", altered, ErrAltered)
 	}
 	return db.checkRotated(ctx)
 }
 
-// rotateBatch is how many accounts are looked through at a time.
+// rotateBatch is how many rows a key rotation reads with one query.
 const rotateBatch = 500
 
+// rotateAccounts re-encrypts every account's record and profile under the current key at rest. It
+// returns the usernames of the accounts that it skipped because they cannot be decrypted.
 func (db *DB) rotateAccounts(ctx context.Context, progress func(done, total int)) (altered []string, err error) {
-	total, err := read(ctx, db, func(c conn) (int, error) { return one(c, column[int], `SELECT COUNT(*) FROM accounts`) })
-	for after, done := "", 0; err == nil; {
-		var batch []staleness
-		if batch, err = db.staleAccounts(ctx, after); len(batch) == 0 {
-			break
+	total, err := read(ctx, db, func(c conn) (int, error) {
+		return queryOne(c, scanColumn[int], `SELECT COUNT(*) FROM accounts`)
+	})
+	if err != nil {
+		return nil, err
+	}
+	lastUsername := ""
+	done := 0
+	for {
+		batch, err := db.rotationCandidates(ctx, lastUsername)
+		if err != nil {
+			return nil, err
+		}
+		if len(batch) == 0 {
+			return altered, nil
 		}
 		for _, a := range batch {
-			if err := db.rotateAccount(ctx, a); errors.Is(err, ErrAltered) {
+			err := db.rotateAccount(ctx, a)
+			if errors.Is(err, ErrAltered) {
 				altered = append(altered, a.username)
 			} else if err != nil {
 				return nil, err
 			}
-			after, done = a.username, done+1
+			lastUsername = a.username
+			done++
 			progress(done, max(total, done))
 		}
 	}
-	return altered, err
 }
 
 func (db *DB) rotateSeed(ctx context.Context) error {
@@ -66,26 +83,33 @@ func (db *DB) rotateSeed(ctx context.Context) error {
 	})
 }
 
-type staleness struct {
+type rotationCandidate struct {
 	username string
-	stale    bool
+	// stale is true if the account's record or profile is not encrypted under the current key.
+	stale bool
 }
 
-func (db *DB) staleAccounts(ctx context.Context, after string) ([]staleness, error) {
-	// Every write of a record rewrites the pages that are under another key, so one page tells for all.
-	return read(ctx, db, func(c conn) ([]staleness, error) {
-		return list(c, func(rows *sql.Rows, s *staleness) error { return rows.Scan(&s.username, &s.stale) },
-			`SELECT username, EXISTS (SELECT 1 FROM record_pages WHERE account_id = id AND page = 0 AND key_id IS DISTINCT FROM $1)
+// rotationCandidates returns the next batch of accounts whose usernames sort after the given one,
+// and says for each account whether it needs re-encrypting.
+func (db *DB) rotationCandidates(ctx context.Context, after string) ([]rotationCandidate, error) {
+	// The query checks only the first row of each record. All rows of a record are under the same
+	// key, because every write of a record also rewrites the rows that are under another key.
+	return read(ctx, db, func(c conn) ([]rotationCandidate, error) {
+		return queryAll(c, func(rows *sql.Rows, s *rotationCandidate) error { return rows.Scan(&s.username, &s.stale) },
+			`SELECT username, EXISTS (SELECT 1 FROM record_pages
+			WHERE account_id = id AND page = 0 AND key_id IS DISTINCT FROM $1)
 			OR profile IS NOT NULL AND profile_key_id IS DISTINCT FROM $1
 			FROM accounts WHERE username > $2 ORDER BY username LIMIT $3`, db.keys.current(), after, rotateBatch)
 	})
 }
 
-func (db *DB) rotateAccount(ctx context.Context, s staleness) error {
+// rotateAccount re-encrypts one account's profile and record under the current key, if they need it.
+func (db *DB) rotateAccount(ctx context.Context, s rotationCandidate) error {
 	if !s.stale {
 		return ctx.Err()
 	}
-	// SQLite's writers do not queue, so the service needs gaps in which to get its turn.
+	// SQLite does not serve waiting writers in order. Pause after each account, so that the
+	// running service gets a chance to take the write lock.
 	defer func(began time.Time) { time.Sleep(min(time.Since(began), 100*time.Millisecond)) }(time.Now())
 	err := db.WriteNoSync(ctx, func(tx *Tx) error {
 		a, err := tx.LockAccount(s.username)
@@ -96,25 +120,30 @@ func (db *DB) rotateAccount(ctx context.Context, s staleness) error {
 		if err := tx.rotateProfile(a); err != nil || a.Status == Deleted {
 			return err
 		}
-		if a, err = tx.WithRecord(a); err != nil {
+		a, err = tx.WithRecord(a)
+		if err != nil {
 			return err
 		}
-		// A login that has read the old pages must start again.
+		// Increase the version, so that a login that read the record before this rotation
+		// gets ErrConflict and reads the record again.
 		if err := tx.exec(`UPDATE accounts SET version = version + 1 WHERE id = $1`, a.ID); err != nil {
 			return err
 		}
 		return tx.writePages(a, a.Record)
 	})
-	if errors.Is(err, ErrNotFound) { // deleted just now
-		return nil
+	if errors.Is(err, ErrNotFound) {
+		return nil // The account was deleted after the batch was read.
 	}
 	return err
 }
 
+// rotateOutbox re-encrypts every queued message under the current key at rest, one batch in each transaction.
 func (db *DB) rotateOutbox(ctx context.Context) error {
 	for more := true; more; {
 		err := db.WriteNoSync(ctx, func(tx *Tx) error {
-			jobs, err := list(tx.conn, scanJob, `SELECT `+jobColumns+` FROM outbox WHERE key_id IS DISTINCT FROM $1 LIMIT $2`, db.keys.current(), rotateBatch)
+			jobs, err := queryAll(tx.conn, scanJob,
+				`SELECT `+jobColumns+` FROM outbox WHERE key_id IS DISTINCT FROM $1 LIMIT $2`,
+				db.keys.current(), rotateBatch)
 			more = len(jobs) > 0
 			for _, job := range jobs {
 				if err := tx.rotateJob(job); err != nil {
@@ -130,30 +159,36 @@ func (db *DB) rotateOutbox(ctx context.Context) error {
 	return nil
 }
 
+// rotateJob re-encrypts one queued message under the current key, or deletes the message if it is damaged.
 func (tx *Tx) rotateJob(stored storedJob) error {
-	job, sound, err := tx.openJob(stored)
-	if !sound {
+	job, ok, err := tx.decryptJob(stored)
+	if !ok {
 		return err
 	}
 	recipient, envelope, err := tx.encryptParcel(job.ID, job.Parcel)
 	if err != nil {
 		return err
 	}
-	return tx.exec(`UPDATE outbox SET recipient = $1, envelope = $2, key_id = $3 WHERE id = $4`, recipient, envelope, tx.keys.current(), job.ID)
+	return tx.exec(`UPDATE outbox SET recipient = $1, envelope = $2, key_id = $3 WHERE id = $4`,
+		recipient, envelope, tx.keys.current(), job.ID)
 }
 
-// compactOnce rewrites the database after its first rotation, since moving rows between
-// pages leaves copies of what was in the clear.
+// compactOnce removes old copies of rows from SQLite's files after a key rotation. After the first
+// rotation it rewrites the whole database file, whose unused space may still hold unencrypted
+// copies of rows. After every rotation it empties the write-ahead log.
 func (db *DB) compactOnce(ctx context.Context) error {
-	done, err := db.Setting(ctx, compacted)
-	if err == nil && done == nil {
-		err = unavailable(db.engine.compact(ctx))
+	alreadyCompacted, err := db.Setting(ctx, compacted)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		err = db.Scrub(ctx)
+	if alreadyCompacted == nil {
+		if err := db.engine.compact(ctx); err != nil {
+			return unavailable(err)
+		}
 	}
+	err = db.Scrub(ctx)
 	for try := 0; errors.Is(err, ErrLogHeld) && try < 100; try++ {
-		err = db.Scrub(ctx) // each try waits a little
+		err = db.Scrub(ctx) // Scrub itself waits briefly for readers, so the loop needs no sleep.
 	}
 	if errors.Is(err, ErrLogHeld) {
 		return fmt.Errorf("%w, so plain text remains on disk; close it, and run this again", err)

@@ -11,7 +11,8 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// A rotation is a database with "ada", "ben" and a message for each, all under the old key.
+// A rotation is the fixture for tests of key rotation. Its database has the accounts "ada" and "ben",
+// and one queued message for each, all encrypted under the key old. next is the key to rotate to.
 type rotation struct {
 	fixture
 	old, next Key
@@ -20,16 +21,20 @@ type rotation struct {
 func TestKeyAtRest(t *testing.T) {
 	testenv.EachDatabase(t, func(t *testing.T, newDatabase func(testing.TB) string) {
 		for name, test := range map[string]func(rotation){
-			"ClaimDropsAlteredMessages":        claimDropsAlteredMessages,
-			"RotationGoesPastAlteredRows":      rotationGoesPastAlteredRows,
+			"LeasingDropsAlteredMessages":      leasingDropsAlteredMessages,
+			"RotationSkipsAlteredRows":         rotationSkipsAlteredRows,
 			"KeyStaysListedWhileARowNeedsIt":   keyStaysListedWhileARowNeedsIt,
 			"ProcessThatLacksAKeyStopsWriting": processThatLacksAKeyStopsWriting,
 			"SealedRowsAreEncryptedAndRotated": sealedRowsAreEncryptedAndRotated,
 			"SealedRowsWaitAfterAnUpgrade":     sealedRowsWaitAfterAnUpgrade,
-			"KeptProfileIsRotated":             keptProfileIsRotated,
+			"DeletedAccountsProfileIsRotated":  deletedAccountsProfileIsRotated,
 		} {
 			t.Run(name, func(t *testing.T) {
-				r := rotation{fixture{T: t, database: newDatabase(t)}, testenv.Must(ParseKey("old.key", NewKey())), testenv.Must(ParseKey("next.key", NewKey()))}
+				r := rotation{
+					fixture: fixture{T: t, database: newDatabase(t)},
+					old:     testenv.Must(ParseKey("old.key", NewKey())),
+					next:    testenv.Must(ParseKey("next.key", NewKey())),
+				}
 				r.db = r.open(r.old)
 				for _, name := range []string{"ada", "ben"} {
 					r.write(nil, create(name))
@@ -47,35 +52,37 @@ func (r rotation) open(keys ...Key) *DB {
 	return db
 }
 
+// alter runs an SQL statement on the database directly, without going through this package.
 func (r rotation) alter(statement string, args ...any) {
 	testenv.Must(testenv.SQL(r, r.database).Exec(statement, args...))
 }
 
-func (r rotation) claim(db *DB) (gateway.Job, bool, error) {
+func (r rotation) lease(db *DB) (gateway.Job, bool, error) {
 	return db.Claim(r.Context(), gateway.RouteSMIME, now, now.Add(time.Minute))
 }
 
 func noProgress(int, int) {}
 
-func claimDropsAlteredMessages(r rotation) {
+func leasingDropsAlteredMessages(r rotation) {
 	r.alter(`UPDATE outbox SET envelope = $1, due_at = 0 WHERE account_id = 'ada'`, []byte("damaged"))
-	if job, _, err := r.claim(r.db); err != nil || job.To != "ben" {
-		r.Fatalf("claimed the job for %q: %v", job.To, err)
+	if job, _, err := r.lease(r.db); err != nil || job.To != "ben" {
+		r.Fatalf("leased the job for %q: %v", job.To, err)
 	}
 	r.alter(`UPDATE outbox SET key_id = 'damaged', due_at = 0`)
-	if _, found, err := r.claim(r.db); found || err != nil || testenv.Rows(r, r.database, "outbox") != 0 {
+	if _, found, err := r.lease(r.db); found || err != nil || testenv.Rows(r, r.database, "outbox") != 0 {
 		r.Errorf("found: %v, %v, or a row is left", found, err)
 	}
 }
 
-func rotationGoesPastAlteredRows(r rotation) {
+func rotationSkipsAlteredRows(r rotation) {
 	r.alter(`UPDATE record_pages SET data = $1 WHERE account_id = 'ada'`, []byte("damaged"))
 	r.alter(`UPDATE outbox SET envelope = $1 WHERE account_id = 'ada'`, []byte("damaged"))
 	db := r.open(r.next, r.old)
 	err := db.Rotate(r.Context(), noProgress)
 	r.want(ErrAltered, err)
 	testenv.Contains(r, err.Error(), `["ada"]`)
-	if n := testenv.Must(db.CountUnrotated(r.Context())); n != 1 || errors.Is(err, ErrUnavailable) || testenv.Rows(r, r.database, "outbox") != 1 {
+	n := testenv.Must(db.CountUnrotated(r.Context()))
+	if n != 1 || errors.Is(err, ErrUnavailable) || testenv.Rows(r, r.database, "outbox") != 1 {
 		r.Errorf("%d accounts are left, or the message is: %v", n, err)
 	}
 	r.want(nil, db.Write(r.Context(), func(tx *Tx) error { return tx.SetStatus("ada", Deleted) }))
@@ -84,10 +91,12 @@ func rotationGoesPastAlteredRows(r rotation) {
 }
 
 func keyStaysListedWhileARowNeedsIt(r rotation) {
-	db, behind := r.open(r.next, r.old), r.open(r.old, r.next)
+	db := r.open(r.next, r.old)
+	// outdated stands for a replica that has both keys, but still encrypts under the old key.
+	outdated := r.open(r.old, r.next)
 	err := db.Rotate(r.Context(), func(done, _ int) {
 		if done == 2 {
-			r.want(nil, behind.Write(r.Context(), create("abe")))
+			r.want(nil, outdated.Write(r.Context(), create("abe")))
 		}
 	})
 	if err == nil || Check(r.Context(), r.database, r.next) == nil {
@@ -95,9 +104,9 @@ func keyStaysListedWhileARowNeedsIt(r rotation) {
 	}
 	testenv.Contains(r, err.Error(), "old.key")
 
-	killed, kill := context.WithCancel(r.Context())
-	defer kill()
-	if db.Rotate(killed, func(int, int) { kill() }) == nil || Check(r.Context(), r.database, r.next) == nil {
+	cancelled, cancel := context.WithCancel(r.Context())
+	defer cancel()
+	if db.Rotate(cancelled, func(int, int) { cancel() }) == nil || Check(r.Context(), r.database, r.next) == nil {
 		r.Fatal("a rotation that was stopped succeeded, or unlisted the old key")
 	}
 	r.want(nil, db.Rotate(r.Context(), noProgress))
@@ -111,28 +120,32 @@ func processThatLacksAKeyStopsWriting(r rotation) {
 	err := r.db.Probe(r.Context())
 	r.want(ErrUnavailable, err)
 	testenv.Contains(r, err.Error(), "next.key")
-	if _, _, err := r.claim(r.db); err == nil || testenv.Rows(r, r.database, "outbox") != 2 {
+	if _, _, err := r.lease(r.db); err == nil || testenv.Rows(r, r.database, "outbox") != 2 {
 		r.Errorf("a message under the missing key gave %v, or was dropped", err)
 	}
 }
 
-// sealed is what a caller stores in an enrolment and in a page's state.
+// sealed is the value that the tests store in an enrolment and in a page state.
 var sealed = []byte("sealed under a token")
 
 func storeSealedRows(tx *Tx) error {
-	key, end := []byte("key"), now.Add(time.Hour)
+	key := []byte("key")
+	end := now.Add(time.Hour)
 	return errors.Join(
 		tx.CreateEnrollment(key, "", Enrollment{Sealed: sealed, Expires: end}, 1),
 		tx.SavePageResult(PageState{Key: key, Browser: key}, sealed, end, Session{}))
 }
 
-// wantSealedRows checks that db reads both rows, and whether a snapshot would show them.
+// wantSealedRows checks that db can read the enrolment and the page state that storeSealedRows
+// wrote. It also checks that both rows are encrypted in the database if encrypted is true, and that
+// neither row is if encrypted is false.
 func (r rotation) wantSealedRows(db *DB, encrypted bool) {
 	r.Helper()
 	key := []byte("key")
-	enrollment, flow := testenv.Must(db.Enrollment(r.Context(), key, now)), testenv.Must(db.PageState(r.Context(), PageState{Key: key}, now))
-	if !bytes.Equal(enrollment.Sealed, sealed) || !bytes.Equal(flow, sealed) {
-		r.Errorf("read %q and %q", enrollment.Sealed, flow)
+	enrollment := testenv.Must(db.Enrollment(r.Context(), key, now))
+	pageState := testenv.Must(db.PageState(r.Context(), PageState{Key: key}, now))
+	if !bytes.Equal(enrollment.Sealed, sealed) || !bytes.Equal(pageState, sealed) {
+		r.Errorf("read %q and %q", enrollment.Sealed, pageState)
 	}
 	for _, table := range []string{"enrollments", "flows"} {
 		var stored []byte
@@ -142,7 +155,7 @@ func (r rotation) wantSealedRows(db *DB, encrypted bool) {
 		}
 	}
 	if testenv.Must(db.AwaitsRotation(r.Context())) == encrypted {
-		r.Error("AwaitsRotation says otherwise")
+		r.Errorf("AwaitsRotation returned %v, want %v", encrypted, !encrypted)
 	}
 }
 
@@ -154,7 +167,8 @@ func sealedRowsAreEncryptedAndRotated(r rotation) {
 }
 
 func sealedRowsWaitAfterAnUpgrade(r rotation) {
-	r.alter(`DELETE FROM settings WHERE name = 'oldest schema'`) // as in a database that schema 6 has used
+	// A database that was upgraded from schema 6 does not have this setting.
+	r.alter(`DELETE FROM settings WHERE name = 'oldest schema'`)
 	r.write(nil, storeSealedRows)
 	r.wantSealedRows(r.db, false)
 	r.want(nil, r.db.Rotate(r.Context(), noProgress))
@@ -165,7 +179,7 @@ func sealedRowsWaitAfterAnUpgrade(r rotation) {
 	r.want(ErrUnavailable, r.db.Probe(r.Context()))
 }
 
-func keptProfileIsRotated(r rotation) {
+func deletedAccountsProfileIsRotated(r rotation) {
 	r.write(nil, func(tx *Tx) error {
 		return errors.Join(
 			tx.SetProfile("ada", Profile{Name: "Ada"}, nil),

@@ -7,22 +7,25 @@ import (
 	"errors"
 )
 
-// A sealedTable holds values that their callers have sealed under a user's token. The key at
-// rest encrypts those values again, so that the token and a snapshot together do not open them.
+// A sealedTable describes a table whose values reach this package already encrypted ("sealed") under
+// a token that the user holds. The key at rest encrypts the values a second time, so that a thief
+// with both the token and a copy of the database still cannot read them.
 type sealedTable struct {
 	name, keyColumn string
-	// noun is what one row is called in its associated data.
+	// noun is the word for one row in the AEAD associated data. Stored ciphertexts depend on the
+	// word, so it must never change.
 	noun string
 }
 
 var (
-	flowsTable       = sealedTable{name: "flows", keyColumn: "key", noun: "flow"}
+	pageStatesTable  = sealedTable{name: "flows", keyColumn: "key", noun: "flow"}
 	enrollmentsTable = sealedTable{name: "enrollments", keyColumn: "id_hash", noun: "enrollment"}
 )
 
 func (t sealedTable) associatedData(key []byte) string { return t.noun + " " + hex.EncodeToString(key) }
 
-// A sealedRow is a row of a sealedTable, as it is stored.
+// A sealedRow is an enrolment or a page state as it is stored. data is encrypted under the key at
+// rest that keyID names, unless keyID is NULL.
 type sealedRow struct {
 	key, data []byte
 	keyID     sql.NullString
@@ -30,25 +33,32 @@ type sealedRow struct {
 
 func scanSealedRow(rows *sql.Rows, r *sealedRow) error { return rows.Scan(&r.key, &r.data, &r.keyID) }
 
-// encryptSealed returns a row to store. The row stays unencrypted for as long as a
-// replica that could not decrypt it may be running.
+// encryptSealed encrypts an enrolment or a page state under the key at rest, and returns the row to
+// store. After an upgrade it leaves the value as it is until the operator has rotated the key,
+// because replicas of the older release, which could not decrypt the row, may still be running.
 func (tx *Tx) encryptSealed(t sealedTable, key, sealed []byte) (sealedRow, error) {
-	row := sealedRow{key: key, data: sealed}
-	if waiting, err := tx.sealedTablesAwaitRotation(); err != nil || waiting {
-		return row, err
+	awaitsRotation, err := tx.sealedTablesAwaitRotation()
+	if err != nil {
+		return sealedRow{}, err
 	}
-	var err error
-	row.data, err = tx.encrypt(sealed, t.associatedData(key))
-	row.keyID = tx.keys.current()
-	return row, err
+	if awaitsRotation {
+		return sealedRow{key: key, data: sealed}, nil
+	}
+	data, err := tx.encrypt(sealed, t.associatedData(key))
+	if err != nil {
+		return sealedRow{}, err
+	}
+	return sealedRow{key: key, data: data, keyID: tx.keys.current()}, nil
 }
 
+// decryptSealed removes the encryption by the key at rest from an enrolment or a page state. The
+// result is still encrypted under the user's token.
 func (c conn) decryptSealed(t sealedTable, r sealedRow) ([]byte, error) {
 	if r.data == nil {
 		return nil, nil
 	}
 	sealed, err := c.keys.decrypt(nil, r.data, r.keyID, t.associatedData(r.key))
-	return sealed, c.blame(err)
+	return sealed, c.classifyKeyError(err)
 }
 
 func (c conn) sealedTablesAwaitRotation() (bool, error) {
@@ -59,19 +69,19 @@ func (c conn) sealedTablesAwaitRotation() (bool, error) {
 	return oldest < sealedTablesVersion, err
 }
 
-// AwaitsRotation reports whether there is a key at rest that does not cover enrolments and
-// pages' state yet. That is so after an upgrade, until [DB.Rotate] has run.
+// AwaitsRotation reports whether a key at rest is configured, but does not encrypt enrolments and
+// page state yet. This is the case after an upgrade from schema 6, until [DB.Rotate] has run.
 func (db *DB) AwaitsRotation(ctx context.Context) (bool, error) {
 	return read(ctx, db, conn.sealedTablesAwaitRotation)
 }
 
-// rotateSealedTables encrypts every enrolment and every page's state under the first key.
-// From then on, replicas of schema 6 may not use the database.
+// rotateSealedTables encrypts every enrolment and page state under the current key at rest. Releases
+// with schema 6 cannot read such rows, so it first marks the database as needing a newer release.
 func (db *DB) rotateSealedTables(ctx context.Context) error {
 	if err := db.Write(ctx, func(tx *Tx) error { return tx.raiseOldestSchema(sealedTablesVersion) }); err != nil {
 		return err
 	}
-	for _, table := range []sealedTable{flowsTable, enrollmentsTable} {
+	for _, table := range []sealedTable{pageStatesTable, enrollmentsTable} {
 		for rotated := rotateBatch; rotated > 0; {
 			err := db.WriteNoSync(ctx, func(tx *Tx) (err error) {
 				rotated, err = tx.rotateSealedRows(table)
@@ -85,10 +95,12 @@ func (db *DB) rotateSealedTables(ctx context.Context) error {
 	return nil
 }
 
-// rotateSealedRows rotates one batch, and returns its size.
+// rotateSealedRows re-encrypts up to rotateBatch rows of t that are not under the current key. It
+// returns how many such rows it found.
 func (tx *Tx) rotateSealedRows(t sealedTable) (int, error) {
-	stale, err := list(tx.conn, scanSealedRow, `SELECT `+t.keyColumn+`, sealed, key_id FROM `+t.name+`
-		WHERE sealed IS NOT NULL AND key_id IS DISTINCT FROM $1 LIMIT $2`+tx.engine.locking(" FOR UPDATE"), tx.keys.current(), rotateBatch)
+	stale, err := queryAll(tx.conn, scanSealedRow, `SELECT `+t.keyColumn+`, sealed, key_id FROM `+t.name+`
+		WHERE sealed IS NOT NULL AND key_id IS DISTINCT
+		FROM $1 LIMIT $2`+tx.engine.ifRowLocks(" FOR UPDATE"), tx.keys.current(), rotateBatch)
 	if err != nil {
 		return 0, err
 	}
@@ -100,7 +112,8 @@ func (tx *Tx) rotateSealedRows(t sealedTable) (int, error) {
 	return len(stale), nil
 }
 
-// rotateSealedRow drops a row that was altered, since nobody can use it.
+// rotateSealedRow re-encrypts one row under the current key. If the row cannot be decrypted, it is
+// of no use to anyone, and rotateSealedRow deletes it.
 func (tx *Tx) rotateSealedRow(t sealedTable, row sealedRow) error {
 	sealed, err := tx.decryptSealed(t, row)
 	if errors.Is(err, ErrAltered) {
@@ -113,5 +126,6 @@ func (tx *Tx) rotateSealedRow(t sealedTable, row sealedRow) error {
 	if err != nil {
 		return err
 	}
-	return tx.exec(`UPDATE `+t.name+` SET sealed = $1, key_id = $2 WHERE `+t.keyColumn+` = $3`, row.data, row.keyID, row.key)
+	return tx.exec(`UPDATE `+t.name+` SET sealed = $1, key_id = $2 WHERE `+t.keyColumn+` = $3`,
+		row.data, row.keyID, row.key)
 }

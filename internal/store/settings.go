@@ -7,51 +7,65 @@ import (
 	"slices"
 )
 
-// A Setting names something small that all replicas share.
+// A Setting is the name of a small value that the service stores in the database, so that all
+// replicas share the value. These values are not the operator's configuration.
 type Setting string
 
-// The settings.
 const (
+	// RelayAnswer holds the relay's last answer about what it can deliver.
 	RelayAnswer Setting = "relay"
-	DecoyMix    Setting = "decoy mix"
+	// DecoyMix holds the proportions in which usernames without an account pretend to have each
+	// second-factor method.
+	DecoyMix Setting = "decoy mix"
 
+	// probe holds random bytes that [DB.Probe] writes to test the database.
 	probe Setting = "probe"
-	// oldestSchema is the oldest schema version that may still use the database, in decimal.
+	// oldestSchema holds, in decimal, the lowest schema version that a process must support to
+	// use the database.
 	oldestSchema Setting = "oldest schema"
-	// seed is the one that is encrypted.
+	// seed holds the secret that [DB.Seed] returns. It is the only setting that the key at rest encrypts.
 	seed Setting = "seed"
-	// compacted says that SQLite's file holds no trace of what was once in the clear.
+	// compacted is set once a key rotation has rewritten the SQLite file, so that the file holds
+	// no leftover unencrypted copies of rows.
 	compacted Setting = "compacted"
 )
 
-// Setting returns what [DB.SetSetting] stored, or nil.
+// Setting returns the stored value of a setting, or nil if the setting has never been stored.
 func (db *DB) Setting(ctx context.Context, name Setting) ([]byte, error) {
 	return read(ctx, db, func(c conn) ([]byte, error) { return c.setting(name) })
 }
 
 func (c conn) setting(name Setting) ([]byte, error) {
-	values, err := list(c, func(rows *sql.Rows, value *[]byte) (err error) {
+	scan := func(rows *sql.Rows, value *[]byte) (err error) {
 		var stored []byte
 		var keyID sql.NullString
-		if err = rows.Scan(&stored, &keyID); err == nil {
-			*value, err = c.keys.decrypt(nil, stored, keyID, "the "+string(name))
+		if err := rows.Scan(&stored, &keyID); err != nil {
+			return err
 		}
+		*value, err = c.keys.decrypt(nil, stored, keyID, settingAssociatedData(name))
 		return err
-	}, `SELECT value, key_id FROM settings WHERE name = $1`, string(name))
+	}
+	values, err := queryAll(c, scan, `SELECT value, key_id FROM settings WHERE name = $1`, string(name))
 	return slices.Concat(values...), err
 }
 
-// SetSetting replaces a setting.
+// settingAssociatedData returns the AEAD associated data for an encrypted setting. Stored
+// ciphertexts depend on this text, so it must never change.
+func settingAssociatedData(name Setting) string { return "the " + string(name) }
+
+// SetSetting stores a setting's value unencrypted, and replaces any earlier value.
 func (db *DB) SetSetting(ctx context.Context, name Setting, value []byte) error {
-	return db.Write(ctx, func(tx *Tx) error { return tx.set(name, value) })
+	return db.Write(ctx, func(tx *Tx) error { return tx.setSetting(name, value) })
 }
 
-func (tx *Tx) set(name Setting, value []byte) error {
-	return tx.exec(`INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = excluded.value`, string(name), value)
+func (tx *Tx) setSetting(name Setting, value []byte) error {
+	return tx.exec(`INSERT INTO settings (name, value) VALUES ($1, $2)
+		ON CONFLICT (name) DO UPDATE SET value = excluded.value`, string(name), value)
 }
 
-// Probe writes a few bytes, since a database on a full disk still reads. It also fails
-// if the database has come to need a key that this process lacks, or a newer release.
+// Probe checks that this process can use the database. It writes a few bytes, because a database on
+// a full disk can still be read. Probe also fails if the database has begun to need a key at rest
+// that this process lacks, or a newer release.
 func (db *DB) Probe(ctx context.Context) error {
 	return db.WriteNoSync(ctx, func(tx *Tx) error {
 		if err := tx.checkKeys(); err != nil {
@@ -60,11 +74,12 @@ func (db *DB) Probe(ctx context.Context) error {
 		if err := tx.checkOldestSchema(); err != nil {
 			return err
 		}
-		return tx.set(probe, []byte(rand.Text()))
+		return tx.setSetting(probe, []byte(rand.Text()))
 	})
 }
 
-// Seed returns a random value that is made once and is the same for every replica.
+// Seed returns a 32-byte random secret that is the same for every replica. The first call on a new
+// database generates and stores the secret.
 func (db *DB) Seed(ctx context.Context) ([]byte, error) {
 	if value, err := db.Setting(ctx, seed); value != nil || err != nil {
 		return value, err
@@ -77,10 +92,13 @@ func (db *DB) Seed(ctx context.Context) ([]byte, error) {
 	return db.Setting(ctx, seed)
 }
 
+// putSeed encrypts and stores the seed. onConflict is the SQL that follows ON CONFLICT DO, and so
+// decides whether an existing seed is kept or overwritten.
 func (tx *Tx) putSeed(value []byte, onConflict string) error {
-	stored, err := tx.encrypt(value, "the "+string(seed))
+	stored, err := tx.encrypt(value, settingAssociatedData(seed))
 	if err != nil {
 		return err
 	}
-	return tx.exec(`INSERT INTO settings (name, value, key_id) VALUES ($1, $2, $3) ON CONFLICT (name) DO `+onConflict, string(seed), stored, tx.keys.current())
+	return tx.exec(`INSERT INTO settings (name, value, key_id) VALUES ($1, $2, $3)
+		ON CONFLICT (name) DO `+onConflict, string(seed), stored, tx.keys.current())
 }

@@ -9,15 +9,17 @@ import (
 // A SigningKey is the public half of a key that signs ID tokens.
 type SigningKey struct {
 	ID string
-	// PublicKey is in PKIX form.
+	// PublicKey is DER-encoded, in PKIX (SubjectPublicKeyInfo) form.
 	PublicKey []byte
 }
 
-// PublishKey lists a key until the given time. Beyond the given number, the oldest are dropped.
-func (db *DB) PublishKey(ctx context.Context, k SigningKey, until time.Time, most int) error {
+// PublishKey adds a public signing key to the list that all replicas share, and keeps it there until
+// the given time. The list holds at most limit keys, so the keys that expire first are deleted to make room.
+func (db *DB) PublishKey(ctx context.Context, k SigningKey, until time.Time, limit int) error {
 	return db.Write(ctx, func(tx *Tx) error {
 		err := tx.exec(`DELETE FROM signing_keys WHERE id IN (SELECT id FROM signing_keys WHERE id <> $1 AND id NOT IN
-			(SELECT id FROM signing_keys WHERE id <> $1 ORDER BY expires_at DESC LIMIT $2)`+tx.engine.locking(" FOR UPDATE SKIP LOCKED")+`)`, k.ID, most-1)
+			(SELECT id FROM signing_keys WHERE id <> $1
+			ORDER BY expires_at DESC LIMIT $2)`+tx.engine.ifRowLocks(" FOR UPDATE SKIP LOCKED")+`)`, k.ID, limit-1)
 		if err != nil {
 			return err
 		}
@@ -26,10 +28,11 @@ func (db *DB) PublishKey(ctx context.Context, k SigningKey, until time.Time, mos
 	})
 }
 
-// SigningKeys lists those of all replicas, newest first.
+// SigningKeys returns the unexpired public signing keys of all replicas, newest first.
 func (db *DB) SigningKeys(ctx context.Context, now time.Time) ([]SigningKey, error) {
 	return read(ctx, db, func(c conn) ([]SigningKey, error) {
-		return list(c, func(rows *sql.Rows, k *SigningKey) error { return rows.Scan(&k.ID, &k.PublicKey) },
-			`SELECT id, public_key FROM signing_keys WHERE expires_at > $1 ORDER BY expires_at DESC, id`, now.UnixMilli())
+		return queryAll(c, func(rows *sql.Rows, k *SigningKey) error { return rows.Scan(&k.ID, &k.PublicKey) },
+			`SELECT id, public_key FROM signing_keys WHERE expires_at > $1 ORDER BY expires_at DESC, id`,
+			now.UnixMilli())
 	})
 }

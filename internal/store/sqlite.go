@@ -12,27 +12,31 @@ import (
 	"sync"
 
 	"github.com/pressly/goose/v3"
-	_ "modernc.org/sqlite" // the driver
+	_ "modernc.org/sqlite" // This import registers the "sqlite" driver with database/sql.
 )
 
 const (
 	sqliteReaders = 4
-	// busyTimeout is how long to wait for another process, such as an import.
+	// busyTimeout makes SQLite wait up to 5 seconds for a lock that another process, such as an
+	// import, holds.
 	busyTimeout = "busy_timeout(5000)"
-	// layout gives a new file pages of half the usual size: a login changes a little
-	// of a dozen pages, and the log takes each of them whole. The size must be set
-	// before the log, and the driver would sort two separate pragmas.
+	// layout gives a new database file 2048-byte pages, half the default, and a write-ahead log.
+	// A login changes a few bytes in each of a dozen pages, and the log stores every changed page
+	// whole, so smaller pages mean less writing. The page size must be set before the journal mode.
+	// Both pragmas are in one string, because the driver would reorder separate pragmas.
 	layout = "page_size(2048); PRAGMA journal_mode(WAL)"
 
 	sqliteHasVersions = `SELECT COUNT(*) FROM sqlite_schema WHERE name = 'goose_db_version'`
 )
 
-// sqlite has one connection that writes, and a few that read beside it.
+// sqlite is the engine for SQLite. It has one connection for writing, and a pool of connections
+// that can read while a write is in progress.
 type sqlite struct {
 	path            string
 	readers, writer *prepared
-	// turn is a mutex for writer that a context can give up on.
-	turn chan struct{}
+	// writerLock guards writer. It is a channel and not a sync.Mutex, so that a goroutine can
+	// stop waiting when its context is cancelled.
+	writerLock chan struct{}
 }
 
 func openSQLite(ctx context.Context, path string, k keys) (engine, error) {
@@ -45,8 +49,8 @@ func openSQLite(ctx context.Context, path string, k keys) (engine, error) {
 	if err := Check(ctx, path, k...); err != nil {
 		return nil, fileError(path, err)
 	}
-	// A file that was copied into place may be open to others. SQLite gives new
-	// side files the database's own mode.
+	// A database that was restored by copying may be readable by other users, so restrict it to
+	// its owner. SQLite gives any -wal and -shm files that it creates later the same permissions.
 	for _, suffix := range []string{"", "-wal", "-shm"} {
 		if info, err := os.Stat(path + suffix); err == nil && info.Mode().Perm()&0o077 != 0 {
 			if err := os.Chmod(path+suffix, 0o600); err != nil {
@@ -55,15 +59,24 @@ func openSQLite(ctx context.Context, path string, k keys) (engine, error) {
 		}
 	}
 
-	// secure_delete overwrites erased offsets, which would otherwise linger in free pages.
-	writer := connect(path, 1, layout, "synchronous(FULL)", "secure_delete(ON)", "foreign_keys(ON)", "temp_store(MEMORY)")
+	// secure_delete overwrites deleted data, which would otherwise stay in the file's free pages.
+	// Old versions of a record must not survive, because they hold the offsets (the values that
+	// turn a one-time code into the factor's secret) for codes that have already been used.
+	writer := connectSQLite(path, 1,
+		layout, "synchronous(FULL)", "secure_delete(ON)", "foreign_keys(ON)", "temp_store(MEMORY)")
 	if err := migrate(ctx, writer, goose.DialectSQLite3, "sqlite"); err != nil {
 		return nil, errors.Join(fileError(path, err), writer.Close())
 	}
-	readers := connect(path, sqliteReaders, "query_only(ON)", "temp_store(MEMORY)")
-	return &sqlite{path, &prepared{db: readers}, &prepared{db: writer}, make(chan struct{}, 1)}, nil
+	readers := connectSQLite(path, sqliteReaders, "query_only(ON)", "temp_store(MEMORY)")
+	return &sqlite{
+		path:       path,
+		readers:    &prepared{db: readers},
+		writer:     &prepared{db: writer},
+		writerLock: make(chan struct{}, 1),
+	}, nil
 }
 
+// createPrivate creates an empty file that only its owner can read. It fails if the file exists.
 func createPrivate(path string) error {
 	f, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600)
 	if err != nil {
@@ -72,37 +85,40 @@ func createPrivate(path string) error {
 	return f.Close()
 }
 
-func connect(path string, connections int, pragmas ...string) *sql.DB {
+func connectSQLite(path string, connections int, pragmas ...string) *sql.DB {
 	name := (&url.URL{Path: filepath.ToSlash(path)}).EscapedPath()
 	options := url.Values{"_pragma": append([]string{busyTimeout}, pragmas...), "_txlock": {"immediate"}}
-	db, _ := sql.Open("sqlite", "file:"+name+"?"+options.Encode()) // it fails only for an unknown driver
+	db, _ := sql.Open("sqlite", "file:"+name+"?"+options.Encode()) // sql.Open fails only for an unknown driver.
 	db.SetMaxOpenConns(connections)
 	db.SetMaxIdleConns(connections)
 	return db
 }
 
-func (s *sqlite) reader() runner      { return s.readers }
-func (*sqlite) locking(string) string { return "" } // a transaction has the whole file
+func (s *sqlite) reader() runner { return s.readers }
 
-func (*sqlite) bytewise() string { return "" }
-func (s *sqlite) close() error   { return errors.Join(s.readers.db.Close(), s.writer.db.Close()) }
+// ifRowLocks returns "", because a SQLite transaction locks the whole database and needs no row locks.
+func (*sqlite) ifRowLocks(string) string { return "" }
 
-// exclusively gives work the writing connection.
-func (s *sqlite) exclusively(ctx context.Context, work func(conn) error) error {
+func (*sqlite) byteOrderCollation() string { return "" }
+func (s *sqlite) close() error             { return errors.Join(s.readers.db.Close(), s.writer.db.Close()) }
+
+// withWriter waits until no other goroutine is using the connection for writing, and then calls work
+// with that connection.
+func (s *sqlite) withWriter(ctx context.Context, work func(conn) error) error {
 	select {
-	case s.turn <- struct{}{}:
+	case s.writerLock <- struct{}{}:
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	defer func() { <-s.turn }()
+	defer func() { <-s.writerLock }()
 	return work(conn{ctx: ctx, runner: s.writer})
 }
 
-// transact uses plain statements rather than sql.Tx, which would prepare each
-// statement again. The pool has one connection, and nothing here makes
-// database/sql replace it, so all of them run on that one.
+// transact runs work in a transaction. It sends BEGIN and COMMIT itself, because a [sql.Tx] would
+// prepare every statement again. This is safe because the writer's pool has a single connection, and
+// nothing here makes database/sql replace that connection, so all the statements run on it.
 func (s *sqlite) transact(ctx context.Context, durable bool, work func(runner) error) error {
-	return s.exclusively(ctx, func(c conn) (err error) {
+	return s.withWriter(ctx, func(c conn) error {
 		begin := `PRAGMA synchronous = NORMAL; BEGIN IMMEDIATE`
 		if durable {
 			begin = `PRAGMA synchronous = FULL; BEGIN IMMEDIATE`
@@ -113,51 +129,63 @@ func (s *sqlite) transact(ctx context.Context, durable bool, work func(runner) e
 		committed := false
 		defer func() {
 			if !committed {
-				_ = c.exec(`ROLLBACK`) // SQLite may have rolled back already
+				_ = c.exec(`ROLLBACK`) // ROLLBACK fails harmlessly if SQLite has already rolled back.
 			}
 		}()
-		if err = work(s.writer); err == nil {
-			_, err = s.writer.ExecContext(ctx, `COMMIT`)
+		if err := work(s.writer); err != nil {
+			return err
 		}
-		committed = err == nil
-		return err
+		if _, err := s.writer.ExecContext(ctx, `COMMIT`); err != nil {
+			return err
+		}
+		committed = true
+		return nil
 	})
 }
 
-// scrub empties the write-ahead log, which holds every version of each page
-// written since. It gives way to a long reader, such as a backup.
+// scrub empties the write-ahead log, which holds every version of each page that was written since
+// the log was last emptied. If a long-running reader, such as a backup, is using the log, scrub
+// returns [ErrLogHeld] and does not wait for the reader to finish.
 func (s *sqlite) scrub(ctx context.Context) error {
 	if info, err := os.Stat(s.path + "-wal"); err == nil && info.Size() == 0 {
 		return nil
 	}
-	return s.exclusively(ctx, func(conn) error {
-		_, err := s.writer.db.Exec(`PRAGMA synchronous = FULL; PRAGMA busy_timeout(50)`)
-		var held, pages, copied int
-		if err == nil {
-			err = s.writer.db.QueryRow(`PRAGMA wal_checkpoint(TRUNCATE)`).Scan(&held, &pages, &copied)
-		}
-		if held != 0 {
-			err = ErrLogHeld
-		}
+	return s.withWriter(ctx, func(conn) error {
+		err := s.truncateLog()
 		_, restoreErr := s.writer.db.Exec(`PRAGMA ` + busyTimeout)
 		return errors.Join(err, restoreErr)
 	})
 }
 
+// truncateLog copies the write-ahead log into the database file, and empties the log. It lowers the
+// connection's busy timeout to 50 ms and leaves it there, so restore the timeout afterwards.
+func (s *sqlite) truncateLog() error {
+	if _, err := s.writer.db.Exec(`PRAGMA synchronous = FULL; PRAGMA busy_timeout(50)`); err != nil {
+		return err
+	}
+	var blocked, pages, copied int
+	err := s.writer.db.QueryRow(`PRAGMA wal_checkpoint(TRUNCATE)`).Scan(&blocked, &pages, &copied)
+	if blocked != 0 {
+		return ErrLogHeld
+	}
+	return err
+}
+
 func (s *sqlite) compact(ctx context.Context) error {
-	return s.exclusively(ctx, func(conn) error {
+	return s.withWriter(ctx, func(conn) error {
 		_, err := s.writer.db.Exec(`PRAGMA temp_store(FILE); VACUUM`)
 		_, restoreErr := s.writer.db.Exec(`PRAGMA temp_store(MEMORY)`)
 		return errors.Join(err, restoreErr)
 	})
 }
 
-// prepared compiles each statement once. It does not pass on cancellation, which
-// would cost a goroutine for each statement and then the connection: these
-// statements are local and short.
+// prepared is a runner that prepares each distinct statement once, and caches it. It ignores
+// contexts, because SQLite statements are local and short. Supporting cancellation would cost a
+// goroutine for each statement, and a cancelled statement would lose its connection.
 type prepared struct {
-	db         *sql.DB
-	statements sync.Map // query → *sql.Stmt
+	db *sql.DB
+	// statements maps the text of a query to its *sql.Stmt.
+	statements sync.Map
 }
 
 func (p *prepared) statement(query string) (*sql.Stmt, error) {
@@ -165,14 +193,15 @@ func (p *prepared) statement(query string) (*sql.Stmt, error) {
 		return known.(*sql.Stmt), nil
 	}
 	statement, err := p.db.Prepare(query)
-	if err == nil {
-		p.statements.Store(query, statement)
+	if err != nil {
+		return nil, err
 	}
-	return statement, err
+	p.statements.Store(query, statement)
+	return statement, nil
 }
 
 func (p *prepared) ExecContext(_ context.Context, query string, args ...any) (sql.Result, error) {
-	statement, err := p.statement(query) //nolint:sqlclosecheck // kept until the database closes
+	statement, err := p.statement(query) //nolint:sqlclosecheck // The statement is cached until the database closes.
 	if err != nil {
 		return nil, err
 	}
@@ -180,7 +209,7 @@ func (p *prepared) ExecContext(_ context.Context, query string, args ...any) (sq
 }
 
 func (p *prepared) QueryContext(_ context.Context, query string, args ...any) (*sql.Rows, error) {
-	statement, err := p.statement(query) //nolint:sqlclosecheck // kept until the database closes
+	statement, err := p.statement(query) //nolint:sqlclosecheck // The statement is cached until the database closes.
 	if err != nil {
 		return nil, err
 	}

@@ -5,20 +5,34 @@ import (
 	"time"
 )
 
-// sweepBatch keeps each of a sweep's transactions short.
+// sweepBatch is the most rows that one clean-up transaction deletes, so that the transaction does
+// not block other writers for long.
 const sweepBatch = 500
 
-// Sweep deletes the expired rows of every table, and the profiles that deleted accounts no longer need.
+// Sweep deletes the expired rows of every table. It also erases the profiles of deleted accounts
+// that no reset link can restore any more.
 func (db *DB) Sweep(ctx context.Context, now time.Time) error {
-	for table, key := range map[string]string{
-		"sessions": "token_hash", "devices": "token_hash", "enrollments": "id_hash", "invites": "username", "counters": "key", "outbox": "id",
-		"failures": "key", "places": "key", "flows": "key", "grants": "code_hash", "app_tokens": "token_hash", "signing_keys": "id",
-	} {
+	primaryKeys := map[string]string{
+		"sessions":     "token_hash",
+		"devices":      "token_hash",
+		"enrollments":  "id_hash",
+		"invites":      "username",
+		"counters":     "key",
+		"outbox":       "id",
+		"failures":     "key",
+		"places":       "key",
+		"flows":        "key",
+		"grants":       "code_hash",
+		"app_tokens":   "token_hash",
+		"signing_keys": "id",
+	}
+	for table, key := range primaryKeys {
 		query := `DELETE FROM ` + table + ` WHERE ` + key + ` IN
-			(SELECT ` + key + ` FROM ` + table + ` WHERE expires_at <= $1 LIMIT $2` + db.engine.locking(" FOR UPDATE SKIP LOCKED") + `)`
+			(SELECT ` + key + ` FROM ` + table + `
+			WHERE expires_at <= $1 LIMIT $2` + db.engine.ifRowLocks(" FOR UPDATE SKIP LOCKED") + `)`
 		for deleted := int64(sweepBatch); deleted == sweepBatch; {
 			err := db.WriteNoSync(ctx, func(tx *Tx) (err error) {
-				deleted, err = tx.count(query, now.UnixMilli(), sweepBatch)
+				deleted, err = tx.execCount(query, now.UnixMilli(), sweepBatch)
 				return err
 			})
 			if err != nil {
@@ -29,9 +43,9 @@ func (db *DB) Sweep(ctx context.Context, now time.Time) error {
 	return db.eraseDeletedProfiles(ctx)
 }
 
-// TrimUnknownNames deletes the oldest rows for names that have no account, until no more than
-// ceiling are left. Each table has an equal share of the ceiling: otherwise failures, which
-// last a month, would crowd out the rows that last minutes.
+// TrimUnknownNames deletes the oldest rows for usernames that have no account, until at most ceiling
+// such rows are left. Each of the three tables gets an equal share of the ceiling. Otherwise failure
+// counts, which last a month, would crowd out the rows that last only minutes.
 func (db *DB) TrimUnknownNames(ctx context.Context, ceiling int) error {
 	tables := []string{"failures", "counters", "flows"}
 	for _, table := range tables {
@@ -42,13 +56,17 @@ func (db *DB) TrimUnknownNames(ctx context.Context, ceiling int) error {
 	return nil
 }
 
+// trimUnknownNames deletes one table's rows for usernames that have no account, starting with the
+// rows that expire first, until at most share are left.
 func (db *DB) trimUnknownNames(ctx context.Context, table string, share int) error {
 	unknown := ` FROM ` + table + ` WHERE unknown_name = TRUE`
 	deleteOldest := `DELETE FROM ` + table + ` WHERE key IN
-		(SELECT key` + unknown + ` ORDER BY expires_at LIMIT $1` + db.engine.locking(" FOR UPDATE SKIP LOCKED") + `)`
-	// The rows are counted again after each batch, because other replicas trim too.
+		(SELECT key` + unknown + ` ORDER BY expires_at LIMIT $1` + db.engine.ifRowLocks(" FOR UPDATE SKIP LOCKED") + `)`
+	// Count the rows again after each batch, because other replicas may be deleting them too.
 	for {
-		rows, err := read(ctx, db, func(c conn) (int, error) { return one(c, column[int], `SELECT COUNT(*)`+unknown) })
+		rows, err := read(ctx, db, func(c conn) (int, error) {
+			return queryOne(c, scanColumn[int], `SELECT COUNT(*)`+unknown)
+		})
 		if err != nil {
 			return err
 		}
