@@ -6,19 +6,20 @@ import (
 	"net/netip"
 	"time"
 
-	"example.com/mfchf-gateway/internal/refusal"
 	"example.com/mfchf-gateway/internal/secret"
 	"example.com/mfchf-gateway/internal/store"
 )
 
-// An Origin is where a request came from.
+// An Origin is the IP address and the browser that a request came from.
 type Origin struct {
 	Address netip.Addr
-	// Browser is the cookie that holds a browser's tokens, or empty.
+	// Browser is the value of the cookie by which accounts recognise a browser that has logged
+	// in before. It is empty if the request has no such cookie.
 	Browser secret.Text
 }
 
-// network is what one client controls: an IPv4 address, or a whole IPv6 /64.
+// network returns the address that limits are applied to: the IPv4 address itself, or the /64
+// prefix of an IPv6 address, because one caller usually controls a whole /64.
 func (o Origin) network() string {
 	address := o.Address.Unmap().WithZone("")
 	if address.Is6() {
@@ -27,60 +28,73 @@ func (o Origin) network() string {
 	return address.String()
 }
 
-// Work is what a request is about to cause.
+// Work says what a request will do once it is admitted, which decides the limits that apply.
 type Work int
 
 const (
-	// Cheap work hashes nothing.
+	// Cheap is work that computes no password hash, and so needs no slot in the hashing queue.
 	Cheap Work = iota
-	// Hash work limits its own tries, as an enrolment does.
+	// Hash is work that computes a password hash, but is not counted as a guess because it has
+	// its own limit on tries. Confirming an enrolment is an example.
 	Hash
-	// Guess work hashes, and is counted as a failure until it proves right.
+	// Guess is work that hashes to check a password or a code. A guess is counted as a failure
+	// in advance, and the failure is taken back unless the guess turns out to be wrong.
 	Guess
 )
 
-// A Request asks to be let in.
+// A Request describes an incoming request to [Throttle.Admit].
 type Request struct {
 	Origin
 	Work Work
-	// Owner is the id of the account that is named, or for an unknown name an id that
-	// stands in. It is empty if no account is named. Work that is no Guess may name an
-	// operator's link instead, which then has the budget.
+	// Owner is the id of the account that the request is for. For a username without an account,
+	// Owner is a stand-in id. Owner is empty if the request names no user. Unless Work is Guess,
+	// Owner may instead identify an invitation or reset link, which then gets the per-account budget.
 	Owner string
-	// UnknownName says that Owner stands in for a name that has no account.
+	// UnknownName is true if Owner is a stand-in id for a username that has no account.
 	UnknownName bool
-	// Token names a token of that account's which the caller found genuine: a
-	// session, a trusted device, a recovery code or a passkey. It is a place of its own.
+	// Token identifies a credential of the account that came with the request and has already
+	// been verified: a session, a trusted device, a recovery code or a passkey. If Token is set,
+	// failures are counted against the credential, and not against the address or the browser.
 	Token string
-	// KeepCount says that a right guess must not clear the token's earlier failures. Set
-	// it for a session: a thief may hold a copy, and be guessing codes with it.
+	// KeepCount is true if a right guess must not clear the earlier failures of Token. Set it for
+	// a session: a thief may be guessing codes with a copy of the session, and the owner's right
+	// guess would give the thief a fresh count.
 	KeepCount bool
-	// Paid says that the same HTTP request has been charged already.
+	// Paid is true if this HTTP request has already been charged to its address's rate limit,
+	// so that Admit must not charge it a second time.
 	Paid bool
 }
 
-// A Ticket is a request that was let in. Close it, unless its work is Cheap.
+// A Ticket represents a request that was admitted. Call [Ticket.Close] when the request is done.
+// A ticket for Cheap work holds nothing, and need not be closed.
 type Ticket struct {
-	g *Throttle
-	r Request
-	place
-	countedAt      time.Time // zero unless the request stands as a failure
-	seated, inTurn bool
+	throttle *Throttle
+	request  Request
+	source   source
+	// countedAt is when the request's guess was counted as a failure. It is zero if the request
+	// is not a guess, and once the guess has been recorded as right.
+	countedAt time.Time
+	hasSlot   bool
+	hasWorker bool
 }
 
-// Known reports whether the request came from a place that its account knows.
-func (t *Ticket) Known() bool { return t.kind != strange }
+// Known reports whether the request came with a verified token, or from an address or a browser
+// that has logged in to the account before.
+func (t *Ticket) Known() bool { return t.source.kind != unknownAddress }
 
-// Admit is the one way in. It returns a refusal with the code "throttled" or [ErrBusy] to refuse.
-func (g *Throttle) Admit(ctx context.Context, r Request) (_ *Ticket, err error) {
-	t := &Ticket{g: g, r: r}
-	if t.place, err = g.placeOf(ctx, r); err != nil {
+// Admit decides whether a request may go ahead, and returns a ticket if so. It returns a refusal
+// with the code "throttled" if the request is over a limit, and [ErrBusy] if the hashing queue is full.
+func (th *Throttle) Admit(ctx context.Context, r Request) (*Ticket, error) {
+	src, err := th.sourceOf(ctx, r)
+	if err != nil {
 		return nil, err
 	}
-	if err := t.turnAway(ctx); err != nil {
+	t := &Ticket{throttle: th, request: r, source: src}
+	if err := t.precheckAddress(ctx); err != nil {
 		return nil, err
 	}
-	if r.Work == Guess || g.o.PerAddressPerMinute > 0 && !r.Paid {
+	needsCharge := th.opts.PerAddressPerMinute > 0 && !r.Paid
+	if needsCharge || r.Work == Guess {
 		if err := t.chargeAndCount(ctx); err != nil {
 			return nil, err
 		}
@@ -88,25 +102,23 @@ func (g *Throttle) Admit(ctx context.Context, r Request) (_ *Ticket, err error) 
 	if r.Work == Cheap {
 		return t, nil
 	}
-	if t.seated = g.queue.join(t.Known()); !t.seated {
+	t.hasSlot = th.queue.join(t.Known())
+	if !t.hasSlot {
 		t.Close(ctx, false)
 		return nil, ErrBusy
 	}
 	return t, nil
 }
 
-// chargeAndCount commits the charge even if the guess is then refused.
+// chargeAndCount charges the request to its rate limit and, if the request is a guess, counts the
+// guess as a failure. Both happen in one transaction. The transaction is committed even if the
+// guess is refused, so that refused guesses also use up the rate limit.
 func (t *Ticket) chargeAndCount(ctx context.Context) error {
 	var refused error
 	var now time.Time
-	err := t.g.o.DB.WriteNoSync(ctx, func(tx *store.Tx) (err error) {
-		now = t.g.o.Now().Truncate(time.Millisecond)
-		if refused = t.charge(tx, now); refused == nil && t.r.Work == Guess {
-			// Under a flood this spares counting a guess only to take it back.
-			if refused = ErrBusy; t.g.queue.hasRoom(t.Known()) {
-				refused = t.count(tx, now)
-			}
-		}
+	err := t.throttle.opts.DB.WriteNoSync(ctx, func(tx *store.Tx) error {
+		now = t.throttle.opts.Now().Truncate(time.Millisecond)
+		refused = t.chargeAndCountIn(tx, now)
 		if errors.Is(refused, store.ErrUnavailable) {
 			return refused
 		}
@@ -115,100 +127,79 @@ func (t *Ticket) chargeAndCount(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if refused == nil && t.r.Work == Guess {
+	if refused != nil {
+		return refused
+	}
+	if t.request.Work == Guess {
 		t.countedAt = now
 	}
-	return refused
+	return nil
 }
 
-const tooManyRequests = "too many requests from this address"
-
-func (g *Throttle) requests(kind, subject string) budget {
-	return budget{key: g.key(kind, subject), burst: g.o.PerAddressPerMinute, period: time.Minute}
-}
-
-// charge lets a token or a known browser pass an address that others have filled,
-// at the account's own expense.
-func (t *Ticket) charge(tx *store.Tx, now time.Time) error {
-	if t.r.Paid {
+// chargeAndCountIn charges the request to its rate limit within tx. If the request is a guess, it
+// then counts the guess as a failure.
+func (t *Ticket) chargeAndCountIn(tx *store.Tx, now time.Time) error {
+	if err := t.charge(tx, now); err != nil {
+		return err
+	}
+	if t.request.Work != Guess {
 		return nil
 	}
-	wait, err := t.g.requests("address", t.r.network()).take(tx, now)
-	if wait > 0 && t.kind == personal {
-		wait, err = t.g.requests("account requests", t.r.Owner).take(tx, now)
+	// A guess that finds the queue full would be counted and then taken back at once. Checking
+	// the queue first saves both writes during a flood.
+	if !t.throttle.queue.hasRoom(t.Known()) {
+		return ErrBusy
 	}
-	if err == nil && wait > 0 {
-		return throttled(refusal.TooManyRequests, tooManyRequests, wait)
-	}
-	return err
+	return t.countFailure(tx, now)
 }
 
-// turnAway refuses a full address by a read alone, so that its flood does not
-// queue for locks with everyone else's writes.
-func (t *Ticket) turnAway(ctx context.Context) error {
-	b, now := t.g.requests("address", t.r.network()), t.g.o.Now()
-	if b.burst == 0 || t.r.Paid || t.kind == personal {
-		return nil
-	}
-	c, err := t.g.o.DB.Counter(ctx, b.key, now)
-	if _, wait := b.after(time.UnixMicro(c.Count), now); err == nil && wait > 0 {
-		return throttled(refusal.TooManyRequests, tooManyRequests, wait)
-	}
-	return err
-}
-
-// Succeed records that the request's guess was right. Call it in the transaction that
-// commits the request's result. It clears the count of the request's own source, and no other.
+// Succeed records that the request's guess was right. Call it in the transaction that commits the
+// request's result. Succeed clears the failures of the request's own source (its address, browser
+// or token), and of no other source. If a thief may share the source, as with a session, the
+// earlier failures stay, and only this guess is taken back.
 func (t *Ticket) Succeed(tx *store.Tx) error {
 	if t.countedAt.IsZero() {
 		return nil
 	}
 	tx.AfterCommit(func() { t.countedAt = time.Time{} })
-	if t.keepCount {
-		return t.uncount(tx)
+	if t.source.keepCount {
+		return t.uncountFailure(tx)
 	}
-	if err := tx.ClearFailures(t.key); err != nil {
+	if err := tx.ClearFailures(t.source.key); err != nil {
 		return err
 	}
 	return t.takeFromBucket(tx)
 }
 
-// Close gives up the request's seat. A guess that was not found wrong is taken back.
+// Close releases the request's worker and queue slot. Pass true for wrong if the request's guess
+// was checked and found wrong: the failure that was counted in advance then stays. Otherwise Close
+// takes the failure back, unless [Ticket.Succeed] has already done so.
 func (t *Ticket) Close(ctx context.Context, wrong bool) {
-	if t.inTurn {
-		<-t.g.queue.turns
+	if t.hasWorker {
+		<-t.throttle.queue.workers
 	}
-	if t.seated {
-		t.g.queue.leave(t.Known())
+	if t.hasSlot {
+		t.throttle.queue.leave(t.Known())
 	}
 	if wrong || t.countedAt.IsZero() {
 		return
 	}
-	if err := t.g.o.DB.WriteNoSync(context.WithoutCancel(ctx), t.uncount); err != nil {
-		t.g.o.Log.WarnContext(ctx, "an attempt that was not checked stays counted", "error", err)
+	if err := t.throttle.opts.DB.WriteNoSync(context.WithoutCancel(ctx), t.uncountFailure); err != nil {
+		t.throttle.opts.Log.WarnContext(ctx, "an attempt that was not checked stays counted", "error", err)
 	}
 }
 
-// Unlock clears every count of an account, which the caller has locked. It takes the
-// rows in the order that a guess does, or the two could deadlock: the budgets, then
-// the places' counts, then the strangers'.
-func (g *Throttle) Unlock(tx *store.Tx, owner string) error {
-	if err := tx.ClearCounters(g.requests("account requests", owner).key, g.accountEnrollments(owner).key); err != nil {
+// Unlock clears all of an account's failure counts, and refills its budgets for requests and for
+// enrolments. tx must already hold the lock on the account's row.
+//
+// Unlock locks rows in the same order as a guess does, or the two could deadlock: first the
+// budgets, then the count of each source, and last the count that all unknown addresses share.
+func (th *Throttle) Unlock(tx *store.Tx, owner string) error {
+	if err := tx.ClearCounters(th.accountRequests(owner).key, th.accountEnrollments(owner).key); err != nil {
 		return err
 	}
-	if err := tx.ClearOtherFailures(owner, g.bucketKey(owner)); err != nil {
+	if err := tx.ClearOtherFailures(owner, th.bucketKey(owner)); err != nil {
 		return err
 	}
-	return g.EmptyBucket(tx, owner)
-}
-
-// ChargeRefresh counts one use of a grant's refresh token, and returns a refusal with the code "throttled" if there
-// have been too many. An app refreshes for all its users from one address, so each grant has
-// a budget of its own, as large as an address's.
-func (g *Throttle) ChargeRefresh(tx *store.Tx, grantID []byte) error {
-	wait, err := g.requests("refreshes", string(grantID)).take(tx, g.o.Now())
-	if err == nil && wait > 0 {
-		return throttled(refusal.TooManyRefreshes, "this login's tokens have been refreshed too often", wait)
-	}
-	return err
+	return th.EmptyBucket(tx, owner)
 }

@@ -8,21 +8,24 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// A browser's cookie is a list of tokens with dots between them, newest first: one token for
-// each account that the browser has logged in to. A token is a label, a hyphen and a random
-// value, and its label says which account it is for.
+// A cookie lets an account recognise a browser that has logged in before. The cookie is a list of
+// tokens separated by dots, newest first, with one token for each account that the browser has
+// logged in to. A token is a label, a hyphen and a random value. The label identifies the account.
 //
-// An earlier release gave a browser one random value for all accounts. Such a value has no
-// label. Each account that knows it goes on knowing it until the browser's next login there.
+// An earlier release gave a browser a single random value, without a label, for all accounts. An
+// account that recognises such a value keeps doing so until the browser next logs in to that account.
 const (
 	tokenSeparator = "."
 	labelEnd       = "-"
-	// maxBrowserTokens and maxTokenLength bound the cookie, however many people share a browser.
+	// noLabel is the label of a token that an earlier release issued for all accounts.
+	noLabel = ""
+	// maxBrowserTokens and maxTokenLength limit the cookie's size, however many people share a browser.
 	maxBrowserTokens = 10
 	maxTokenLength   = 64
 )
 
-// browserTokens splits a cookie. It drops whatever could not be one of our tokens.
+// browserTokens splits a cookie into its tokens. It skips parts that are empty or too long to be
+// a token, and returns at most maxBrowserTokens.
 func browserTokens(cookie secret.Text) []string {
 	var tokens []string
 	for token := range strings.SplitSeq(string(cookie), tokenSeparator) {
@@ -33,16 +36,17 @@ func browserTokens(cookie secret.Text) []string {
 	return tokens
 }
 
-// labelOf returns "" for a value from an earlier release.
+// labelOf returns the part of a browser token that identifies its account. It returns noLabel for
+// a token from an earlier release, which has no such part.
 func labelOf(token string) string {
 	label, _, labelled := strings.Cut(token, labelEnd)
 	if !labelled {
-		return ""
+		return noLabel
 	}
 	return label
 }
 
-// findToken returns the cookie's token that has the given label, or "".
+// findToken returns the first token in cookie that has the given label, or "" if there is none.
 func findToken(cookie secret.Text, label string) string {
 	for _, token := range browserTokens(cookie) {
 		if labelOf(token) == label {
@@ -52,16 +56,20 @@ func findToken(cookie secret.Text, label string) string {
 	return ""
 }
 
-func (g *Throttle) browserLabel(owner string) string {
-	return hex.EncodeToString(g.Derive("browser label", owner)[:4])
+// browserLabel returns the label that marks an account's token in a browser's cookie. The label is
+// an HMAC, so the cookie does not reveal the account's id.
+func (th *Throttle) browserLabel(owner string) string {
+	return hex.EncodeToString(th.Derive("browser label", owner)[:4])
 }
 
-// NewBrowserToken returns the token by which an account will know a browser after a login.
-func (g *Throttle) NewBrowserToken(owner string) secret.Text {
-	return secret.Text(g.browserLabel(owner) + labelEnd + rand.Text())
+// NewBrowserToken returns a new random token for a browser's cookie. Once the token has been passed
+// to [Throttle.RememberLogin], the account recognises the browser by it.
+func (th *Throttle) NewBrowserToken(owner string) secret.Text {
+	return secret.Text(th.browserLabel(owner) + labelEnd + rand.Text())
 }
 
-// WithBrowserToken returns a browser's cookie with a new token in place of that account's old one.
+// WithBrowserToken returns cookie with token added at the front, and with any older token for the
+// same account removed. If the cookie is full, its oldest token is dropped.
 func WithBrowserToken(cookie, token secret.Text) secret.Text {
 	tokens := []string{string(token)}
 	for _, other := range browserTokens(cookie) {

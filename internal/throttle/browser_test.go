@@ -7,13 +7,17 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-func TestNewBrowserTokenReplacesOnlyItsOwnAccounts(t *testing.T) {
+func TestNewBrowserTokenReplacesOnlyTheSameAccountsToken(t *testing.T) {
 	for _, c := range []struct{ name, cookie, want string }{
-		{"no cookie", "", "ada-new"},
-		{"its own", "ben-1.ada-old.cyd-1", "ada-new.ben-1.cyd-1"},
-		{"a value from an earlier release", "SHARED", "ada-new.SHARED"},
-		{"junk", ".." + strings.Repeat("x", 65), "ada-new"},
-		{"a full cookie", "a-1.b-1.c-1.d-1.e-1.f-1.g-1.h-1.i-1.j-1", "ada-new.a-1.b-1.c-1.d-1.e-1.f-1.g-1.h-1.i-1"},
+		{name: "no cookie", cookie: "", want: "ada-new"},
+		{name: "an older token for the account", cookie: "ben-1.ada-old.cyd-1", want: "ada-new.ben-1.cyd-1"},
+		{name: "a value from an earlier release", cookie: "SHARED", want: "ada-new.SHARED"},
+		{name: "junk", cookie: ".." + strings.Repeat("x", 65), want: "ada-new"},
+		{
+			name:   "a full cookie",
+			cookie: "a-1.b-1.c-1.d-1.e-1.f-1.g-1.h-1.i-1.j-1",
+			want:   "ada-new.a-1.b-1.c-1.d-1.e-1.f-1.g-1.h-1.i-1",
+		},
 	} {
 		if got := string(WithBrowserToken(secret.Text(c.cookie), "ada-new")); got != c.want {
 			t.Errorf("%s: got %q, want %q", c.name, got, c.want)

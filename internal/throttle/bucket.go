@@ -8,76 +8,102 @@ import (
 	"example.com/mfchf-gateway/internal/store"
 )
 
-// All unknown addresses share one bucket of guesses for each name. No login empties it, so the
-// owner's logins give a guesser nothing.
+// Each username has one leaky bucket, which limits the guesses from all unknown addresses together.
+// (An address is unknown if it has not recently logged in to the account.) Each guess adds one to
+// the bucket, and guesses from unknown addresses are refused while the bucket is full. A login
+// does not empty the bucket, so the owner's logins do not give an attacker more guesses.
 //
-// The bucket is a row of failures. Its Next is when the bucket will be empty. Its Count, the
-// guesses since the owner's last login, is only for the operator to see.
+// The bucket is stored as a [store.Failures]. The field Next is the time at which the bucket will
+// have drained completely. The field Count is the number of guesses since the owner's last login;
+// it is shown to the operator, and limits nothing.
 const (
+	// bucketSize is how many guesses at one username all unknown addresses may make in a burst.
 	bucketSize = 100
+	// drainEvery is how long unknown addresses must wait to regain one guess.
 	drainEvery = 4 * time.Hour
 )
 
-func (g *Throttle) bucketKey(owner string) []byte { return g.key("unknown addresses", owner) }
+// bucketKey returns the key of the row that counts an account's guesses from all unknown addresses.
+func (th *Throttle) bucketKey(owner string) []byte { return th.key("unknown addresses", owner) }
 
-// schema6BucketKey is where a replica of schema 6 keeps its own bucket, which drains faster.
-// The two must not share a row: that replica would lower our level whenever it read the row.
-func (g *Throttle) schema6BucketKey(owner string) []byte { return g.key("strangers", owner) }
+// schema6BucketKey returns the key of the row in which an older release, with database schema 6,
+// counts guesses from unknown addresses. That release may run beside this one during an upgrade.
+// Its bucket drains faster, so if the two shared a row, it would lower our count on every read.
+func (th *Throttle) schema6BucketKey(owner string) []byte { return th.key("strangers", owner) }
 
-// checkBucket returns when the bucket would be empty after one more guess, or how long it is
-// until there is room for one.
-func checkBucket(f *store.Failures, now time.Time) (empty time.Time, wait time.Duration) {
+// checkBucket reports whether the leaky bucket that is stored in f has room for one more guess. If
+// so, wait is zero, and emptyAt is when the bucket will have drained once that guess is added.
+// If not, wait is the time until there is room.
+func checkBucket(f *store.Failures, now time.Time) (emptyAt time.Time, wait time.Duration) {
 	bucket := budget{burst: bucketSize, period: bucketSize * drainEvery}
-	if full := now.Add(bucket.period); f.Next.After(full) { // not even a jump of the clock empties it
-		f.Next = full
+	// After the clock has jumped back, f.Next can be impossibly far ahead. Treat the bucket as
+	// full and not as empty, so that a clock jump does not give an attacker new guesses.
+	if latest := now.Add(bucket.period); f.Next.After(latest) {
+		f.Next = latest
 	}
-	return bucket.after(f.Next, now)
+	return bucket.afterOneUse(f.Next, now)
 }
 
-// addToBucket counts a guess from an unknown address, or refuses it if the bucket is full.
+// addToBucket counts a guess against the limit that all unknown addresses share for the account.
+// It returns a refusal, and counts nothing, if that limit is used up.
 func (t *Ticket) addToBucket(tx *store.Tx, now time.Time) error {
+	owner := t.request.Owner
 	var wait time.Duration
-	err := tx.UpdateFailures(t.g.bucketKey(t.r.Owner), t.r.Owner, now, func(f *store.Failures) {
-		var empty time.Time
-		empty, wait = checkBucket(f, now)
+	err := tx.UpdateFailures(t.throttle.bucketKey(owner), owner, now, func(f *store.Failures) {
+		var emptyAt time.Time
+		emptyAt, wait = checkBucket(f, now)
 		if wait > 0 {
 			return
 		}
-		*f = store.Failures{Count: f.Count + 1, Next: empty, Expires: now.Add(memory), UnknownName: t.r.UnknownName}
+		*f = store.Failures{
+			Count:       f.Count + 1,
+			Next:        emptyAt,
+			Expires:     now.Add(failureRetention),
+			UnknownName: t.request.UnknownName,
+		}
 	})
-	if err == nil && wait > 0 {
-		return throttled(refusal.UnknownAddressesLocked, "too many failed attempts from unfamiliar places; "+otherWays, wait)
+	if err != nil {
+		return err
 	}
-	return err
+	if wait > 0 {
+		const cause = "too many failed attempts from unfamiliar places; " + lockoutAdvice
+		return throttled(refusal.UnknownAddressesLocked, cause, wait)
+	}
+	return nil
 }
 
-// takeFromBucket takes back a guess that was not found wrong.
+// takeFromBucket gives one guess back to the limit that all unknown addresses share, because the
+// request's guess was right or was never checked. It does nothing for a request from a known source.
 func (t *Ticket) takeFromBucket(tx *store.Tx) error {
-	if t.kind != strange {
+	if t.source.kind != unknownAddress {
 		return nil
 	}
-	return tx.UpdateFailures(t.g.bucketKey(t.r.Owner), t.r.Owner, t.g.o.Now(), func(f *store.Failures) {
+	owner := t.request.Owner
+	return tx.UpdateFailures(t.throttle.bucketKey(owner), owner, t.throttle.opts.Now(), func(f *store.Failures) {
 		f.Count = max(f.Count-1, 0)
 		f.Next = f.Next.Add(-drainEvery)
 	})
 }
 
-// EmptyBucket opens an account to unknown addresses. No other count may be changed after it in
-// the transaction.
-func (g *Throttle) EmptyBucket(tx *store.Tx, owner string) error {
-	return tx.ClearFailures(g.schema6BucketKey(owner), g.bucketKey(owner))
+// EmptyBucket gives back all the guesses that unknown addresses share for an account, so that they
+// can log in to it again. Do not change any other failure count later in the same transaction:
+// a guess locks the shared row last, and a different order could deadlock.
+func (th *Throttle) EmptyBucket(tx *store.Tx, owner string) error {
+	return tx.ClearFailures(th.schema6BucketKey(owner), th.bucketKey(owner))
 }
 
-// Locked reports whether an account's bucket is full, or one of its sources is locked.
-func (g *Throttle) Locked(ctx context.Context, owner string) (bool, error) {
-	now := g.o.Now()
-	bucket, err := g.o.DB.Failures(ctx, g.bucketKey(owner), now)
+// Locked reports whether somebody is locked out of an account: either unknown addresses have used
+// up their shared guesses, or a single address, browser or token has reached lockAfter failures.
+func (th *Throttle) Locked(ctx context.Context, owner string) (bool, error) {
+	now := th.opts.Now()
+	bucket, err := th.opts.DB.Failures(ctx, th.bucketKey(owner), now)
 	if err != nil {
 		return false, err
 	}
 	if _, wait := checkBucket(&bucket, now); wait > 0 {
 		return true, nil
 	}
-	most, err := g.o.DB.MostFailures(ctx, owner, [2][]byte{g.bucketKey(owner), g.schema6BucketKey(owner)}, now)
-	return most >= lockAfter, err
+	bucketKeys := [2][]byte{th.bucketKey(owner), th.schema6BucketKey(owner)}
+	highestCount, err := th.opts.DB.MostFailures(ctx, owner, bucketKeys, now)
+	return highestCount >= lockAfter, err
 }

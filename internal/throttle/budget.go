@@ -6,47 +6,63 @@ import (
 	"example.com/mfchf-gateway/internal/store"
 )
 
-// A budget allows a burst, and refills steadily over its period. Its whole state
-// is the time at which it will be full again.
+// A budget is a token-bucket rate limit. It holds up to burst units, and refills at a steady rate
+// of burst units per period. The only state that is stored for a budget is the time at which it
+// will be full again.
 type budget struct {
-	key    []byte
-	burst  int // zero for no limit
+	// key identifies the row of the counters table that holds the budget's state.
+	key []byte
+	// burst is how many units the budget holds when it is full. Zero means that there is no limit.
+	burst  int
 	period time.Duration
-	// kept is how many units this caller must leave for others.
-	kept int
+	// reserved is how many units the current request may not use, because they are kept for
+	// more trusted requests that share the budget.
+	reserved int
 }
 
-// after returns the state once a unit is used, or how long it is until there is one.
-func (b budget) after(full, now time.Time) (next time.Time, wait time.Duration) {
-	if full = believe(full, now, b.period); full.Before(now) {
-		full = now
+// afterOneUse computes the effect of using one unit of a budget that will be full at fullAt. If a
+// unit is available, wait is zero and newFullAt is the state to store. Otherwise wait is the time
+// until a unit is available, and newFullAt is the old state, corrected for any clock jump.
+func (b budget) afterOneUse(fullAt, now time.Time) (newFullAt time.Time, wait time.Duration) {
+	fullAt = clamp(fullAt, now, b.period)
+	if fullAt.Before(now) {
+		fullAt = now
 	}
-	unit := b.period / time.Duration(b.burst)
-	if wait = full.Sub(now) + unit*time.Duration(1+b.kept) - b.period; wait > 0 {
-		return full, wait
+	timePerUnit := b.period / time.Duration(b.burst)
+	wait = fullAt.Sub(now) + timePerUnit*time.Duration(1+b.reserved) - b.period
+	if wait > 0 {
+		return fullAt, wait
 	}
-	return full.Add(unit), 0
+	return fullAt.Add(timePerUnit), 0
 }
 
-// take uses one unit, or returns how long it is until there is one.
+// take uses one unit of the budget and returns zero. If no unit is available, take uses nothing,
+// and returns the time until a unit will be.
 func (b budget) take(tx *store.Tx, now time.Time) (time.Duration, error) {
-	return b.draw(tx, now, true)
+	return b.update(tx, now, true)
 }
 
-// wait is take without using anything. The budget stays locked.
-func (b budget) wait(tx *store.Tx, now time.Time) (time.Duration, error) {
-	return b.draw(tx, now, false)
+// peek returns the time until a unit of the budget is available, or zero if a unit is available
+// now. It uses no unit. The budget's row stays locked until tx ends, so the answer stays true.
+func (b budget) peek(tx *store.Tx, now time.Time) (time.Duration, error) {
+	return b.update(tx, now, false)
 }
 
-func (b budget) draw(tx *store.Tx, now time.Time, use bool) (wait time.Duration, err error) {
+// update locks the budget's row, and returns the time until a unit is available. If a unit is
+// available now and use is true, update uses the unit.
+func (b budget) update(tx *store.Tx, now time.Time, use bool) (time.Duration, error) {
 	if b.burst == 0 {
 		return 0, nil
 	}
-	err = tx.UpdateCounter(b.key, now, func(c *store.Counter) error {
-		// Count is the state in microseconds, finer than the table's other times.
-		var full time.Time
-		if full, wait = b.after(time.UnixMicro(c.Count), now); use || wait > 0 {
-			c.Count, c.Expires = full.UnixMicro(), time.UnixMilli(full.UnixMilli()+1).UTC()
+	var wait time.Duration
+	err := tx.UpdateCounter(b.key, now, func(c *store.Counter) error {
+		// The time at which the budget is full is stored in Count, as Unix microseconds,
+		// because the table's time columns only have milliseconds.
+		var fullAt time.Time
+		fullAt, wait = b.afterOneUse(time.UnixMicro(c.Count), now)
+		if use || wait > 0 {
+			c.Count = fullAt.UnixMicro()
+			c.Expires = time.UnixMilli(fullAt.UnixMilli() + 1).UTC()
 		}
 		return nil
 	})

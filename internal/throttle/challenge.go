@@ -8,38 +8,50 @@ import (
 	"example.com/mfchf-gateway/internal/store"
 )
 
-// challengeLifetime is as long as a page that shows a challenge lasts.
+// challengeLifetime is how long a passkey challenge can be answered. It equals the lifetime of the
+// login page that shows the challenge.
 const challengeLifetime = 15 * time.Minute
 
-func (g *Throttle) challengeKey(owner string, challenge []byte) []byte {
-	return g.key("challenge", owner+" "+string(challenge))
+// challengeKey returns the key of the row that exists while a passkey challenge is unanswered.
+func (th *Throttle) challengeKey(owner string, challenge []byte) []byte {
+	return th.key("challenge", owner+" "+string(challenge))
 }
 
-// NewChallenge returns a new challenge, which one of the named account's passkeys may answer once.
-// Each request gets its own, so a stranger cannot displace the owner's.
+// NewChallenge creates and stores a random challenge, which a passkey of the ticket's account may
+// answer once. Each request gets a separate challenge, so an attacker who starts a login for the
+// same username cannot invalidate the owner's challenge.
 func (t *Ticket) NewChallenge(ctx context.Context) ([]byte, error) {
-	g, owner := t.g, t.r.Owner
-	challenge, now := make([]byte, 32), g.o.Now()
+	challenge := make([]byte, 32)
 	rand.Read(challenge)
-	return challenge, g.o.DB.WriteNoSync(ctx, func(tx *store.Tx) error {
-		return tx.UpdateCounter(g.challengeKey(owner, challenge), now, func(c *store.Counter) error {
-			*c = store.Counter{Count: 1, Expires: now.Add(challengeLifetime), UnknownName: t.r.UnknownName}
+	key := t.throttle.challengeKey(t.request.Owner, challenge)
+	now := t.throttle.opts.Now()
+	err := t.throttle.opts.DB.WriteNoSync(ctx, func(tx *store.Tx) error {
+		return tx.UpdateCounter(key, now, func(c *store.Counter) error {
+			*c = store.Counter{Count: 1, Expires: now.Add(challengeLifetime), UnknownName: t.request.UnknownName}
 			return nil
 		})
 	})
+	return challenge, err
 }
 
-// CheckChallenge returns store.ErrNotFound unless a challenge is open.
-func (g *Throttle) CheckChallenge(ctx context.Context, owner string, challenge []byte) error {
-	now := g.o.Now()
-	c, err := g.o.DB.Counter(ctx, g.challengeKey(owner, challenge), now)
-	if err == nil && believe(c.Expires, now, challengeLifetime).IsZero() {
+// CheckChallenge returns nil if a passkey challenge was issued for the account, has not expired
+// and has not been used. Otherwise it returns [store.ErrNotFound].
+func (th *Throttle) CheckChallenge(ctx context.Context, owner string, challenge []byte) error {
+	now := th.opts.Now()
+	counter, err := th.opts.DB.Counter(ctx, th.challengeKey(owner, challenge), now)
+	if err != nil {
+		return err
+	}
+	if clamp(counter.Expires, now, challengeLifetime).IsZero() {
 		return store.ErrNotFound
 	}
-	return err
+	return nil
 }
 
-// SpendChallenge closes a challenge, or returns store.ErrNotFound if another request has.
-func (g *Throttle) SpendChallenge(ctx context.Context, owner string, challenge []byte) error {
-	return g.o.DB.WriteNoSync(ctx, func(tx *store.Tx) error { return tx.TakeCounter(g.challengeKey(owner, challenge)) })
+// SpendChallenge deletes a passkey challenge, so that it cannot be answered twice. It returns
+// [store.ErrNotFound] if another request has already used the challenge.
+func (th *Throttle) SpendChallenge(ctx context.Context, owner string, challenge []byte) error {
+	return th.opts.DB.WriteNoSync(ctx, func(tx *store.Tx) error {
+		return tx.TakeCounter(th.challengeKey(owner, challenge))
+	})
 }

@@ -8,49 +8,63 @@ import (
 	"example.com/mfchf-gateway/internal/store"
 )
 
-// The rules for each place.
+// These limits on failed guesses apply separately to each source: each address, browser or token
+// that guesses at an account.
 const (
+	// freeFailures is how many failures cause no delay.
 	freeFailures = 5
-	firstDelay   = 15 * time.Second
-	maxDelay     = time.Hour
-	// lockAfter is the ceiling of NIST SP 800-63B on failures in a row.
+	// firstDelay is the wait after the first failure that is not free. Each further failure
+	// doubles the wait, up to maxDelay.
+	firstDelay = 15 * time.Second
+	maxDelay   = time.Hour
+	// lockAfter is how many failures in a row lock a source out. NIST SP 800-63B allows at most 100.
 	lockAfter = 100
-	// memory is how long a failure counts at most, and so how long a lock lasts.
-	memory = 30 * day
+	// failureRetention is the longest time for which a failure is counted. It is also how long
+	// a lockout lasts.
+	failureRetention = 30 * day
 )
 
-// perStranger is how many guesses one unknown address gets at a name within memory. It is well
-// below the size of the bucket, so that one address cannot shut out the others.
-const perStranger = 20
+// guessesPerUnknownAddress is how many wrong guesses at one username a single unknown address may
+// make within failureRetention. The number is well below bucketSize, the guesses that all unknown
+// addresses share, so that one address cannot lock all the others out.
+const guessesPerUnknownAddress = 20
 
+const lockoutAdvice = "use a browser or network where you have logged in before, or ask the operator"
+
+// delayAfter returns how long a source with the given number of failures must wait before it may
+// guess again.
 func delayAfter(failures int64) time.Duration {
 	if failures >= lockAfter {
-		return memory
+		return failureRetention
 	}
 	if failures <= freeFailures {
 		return 0
 	}
-	return min(firstDelay<<min(failures-freeFailures-1, 10), maxDelay)
+	doublings := min(failures-freeFailures-1, 10) // The cap keeps the shift from overflowing.
+	return min(firstDelay<<doublings, maxDelay)
 }
 
-// count counts a guess as failed before it is checked, so that parallel guesses gain
-// nothing. A guess that it refuses is counted nowhere.
-func (t *Ticket) count(tx *store.Tx, now time.Time) error {
+// countFailure counts the request's guess as a failure before the guess is checked, so that an
+// attacker gains nothing by sending many guesses in parallel. If the guess is not allowed yet,
+// countFailure returns a refusal and counts nothing.
+func (t *Ticket) countFailure(tx *store.Tx, now time.Time) error {
 	var refused error
-	err := tx.UpdateFailures(t.key, t.r.Owner, now, func(f *store.Failures) {
-		if refused = t.checkPlace(f, now); refused == nil && t.kind == strange {
-			refused = t.addToBucket(tx, now)
-		}
+	err := tx.UpdateFailures(t.source.key, t.request.Owner, now, func(f *store.Failures) {
+		refused = t.checkSource(f, now)
 		if refused != nil {
 			return
 		}
-		f.Count++
-		f.UnknownName = t.r.UnknownName
-		f.Next = now.Add(delayAfter(f.Count))
-		if t.kind == strange {
+		if t.source.kind == unknownAddress {
+			refused = t.addToBucket(tx, now)
+			if refused != nil {
+				return
+			}
 			f.Times = append(f.Times, now)
 		}
-		f.Expires = now.Add(t.lifetime(f))
+		f.Count++
+		f.UnknownName = t.request.UnknownName
+		f.Next = now.Add(delayAfter(f.Count))
+		f.Expires = now.Add(t.countLifetime(f))
 	})
 	if err != nil {
 		return err
@@ -58,56 +72,72 @@ func (t *Ticket) count(tx *store.Tx, now time.Time) error {
 	return refused
 }
 
-// lifetime returns how long a count is kept: a day for each failure, so that waiting for the
-// count to lapse is slower than guessing on. An unknown address's is kept for as long as its
-// failures count towards perStranger.
-func (t *Ticket) lifetime(f *store.Failures) time.Duration {
-	if t.kind == strange && f.Count > 0 {
-		return memory
+// countLifetime returns how long the failure count f is kept. A count is kept one day for each
+// failure, up to failureRetention, so that an attacker who waits for the count to expire gets fewer
+// guesses than one who keeps guessing. An unknown address's count is always kept for the whole of
+// failureRetention, because the limit of guessesPerUnknownAddress covers that long.
+func (t *Ticket) countLifetime(f *store.Failures) time.Duration {
+	if t.source.kind == unknownAddress && f.Count > 0 {
+		return failureRetention
 	}
-	return time.Duration(min(f.Count, int64(memory/day))) * day
+	return time.Duration(min(f.Count, int64(failureRetention/day))) * day
 }
 
-const otherWays = "use a browser or network where you have logged in before, or ask the operator"
-
-func (t *Ticket) checkPlace(f *store.Failures, now time.Time) error {
-	if f.Count < lockAfter { // a lock ends when its row expires
-		f.Next = believe(f.Next, now, delayAfter(f.Count))
+// checkSource returns a refusal if the failures in f forbid the request's source to guess now. It
+// also updates f, by dropping failure times that are too old and correcting times after a clock jump.
+func (t *Ticket) checkSource(f *store.Failures, now time.Time) error {
+	// Only a delay is corrected after a clock jump. A lockout stays until its row expires.
+	if f.Count < lockAfter {
+		f.Next = clamp(f.Next, now, delayAfter(f.Count))
 	}
-	f.Times = recent(f.Times, now)
+	f.Times = recentFailures(f.Times, now)
+
+	if t.source.kind == unknownAddress && len(f.Times) >= guessesPerUnknownAddress {
+		const cause = "too many failed attempts from this address; " + lockoutAdvice
+		oldestExpires := f.Times[0].Add(failureRetention)
+		return throttled(refusal.UnknownAddressLocked, cause, oldestExpires.Sub(now))
+	}
+	wait := f.Next.Sub(now)
 	switch {
-	case t.kind == strange && len(f.Times) >= perStranger:
-		return throttled(refusal.UnknownAddressLocked, "too many failed attempts from this address; "+otherWays, f.Times[0].Add(memory).Sub(now))
-	case f.Count >= lockAfter && now.Before(f.Next) && t.r.KeepCount:
-		return throttled(refusal.SessionLocked, "too many failed attempts in this session; log in again with your second factor", f.Next.Sub(now))
-	case f.Count >= lockAfter && now.Before(f.Next):
-		return throttled(refusal.SourceLocked, "too many failed attempts; use another browser or network, a trusted device or the recovery code, or ask the operator", f.Next.Sub(now))
-	case now.Before(f.Next):
-		return throttled(refusal.TooSoonAfterFailure, "too many failed attempts", f.Next.Sub(now))
+	case wait <= 0:
+		return nil
+	case f.Count < lockAfter:
+		return throttled(refusal.TooSoonAfterFailure, "too many failed attempts", wait)
+	case t.request.KeepCount:
+		const cause = "too many failed attempts in this session; log in again with your second factor"
+		return throttled(refusal.SessionLocked, cause, wait)
+	default:
+		const cause = "too many failed attempts; " +
+			"use another browser or network, a trusted device or the recovery code, or ask the operator"
+		return throttled(refusal.SourceLocked, cause, wait)
 	}
-	return nil
 }
 
-// recent returns the times within memory, in order and none of them in the future.
-func recent(times []time.Time, now time.Time) (kept []time.Time) {
+// recentFailures returns the times that are less than failureRetention ago, oldest first. A time
+// in the future, which a clock jump can cause, is replaced by now.
+func recentFailures(times []time.Time, now time.Time) []time.Time {
+	var recent []time.Time
 	for _, t := range times {
 		if t.After(now) {
 			t = now
 		}
-		if now.Sub(t) < memory {
-			kept = append(kept, t)
+		if now.Sub(t) < failureRetention {
+			recent = append(recent, t)
 		}
 	}
-	slices.SortFunc(kept, time.Time.Compare)
-	return kept
+	slices.SortFunc(recent, time.Time.Compare)
+	return recent
 }
 
-// uncount takes back a guess that was not found wrong.
-func (t *Ticket) uncount(tx *store.Tx) error {
-	now := t.g.o.Now()
-	err := tx.UpdateFailures(t.key, t.r.Owner, now, func(f *store.Failures) {
-		f.Count, f.Next, f.Times = max(f.Count-1, 0), now, except(f.Times, t.countedAt)
-		f.Expires = now.Add(t.lifetime(f))
+// uncountFailure takes back the failure that was counted in advance for this request, because its
+// guess was right or was never checked. The source's earlier failures stay counted.
+func (t *Ticket) uncountFailure(tx *store.Tx) error {
+	now := t.throttle.opts.Now()
+	err := tx.UpdateFailures(t.source.key, t.request.Owner, now, func(f *store.Failures) {
+		f.Count = max(f.Count-1, 0)
+		f.Next = now
+		f.Times = withoutOne(f.Times, t.countedAt)
+		f.Expires = now.Add(t.countLifetime(f))
 	})
 	if err != nil {
 		return err
@@ -115,8 +145,8 @@ func (t *Ticket) uncount(tx *store.Tx) error {
 	return t.takeFromBucket(tx)
 }
 
-// except drops one time that equals t.
-func except(times []time.Time, t time.Time) []time.Time {
+// withoutOne returns times without the first element that equals t.
+func withoutOne(times []time.Time, t time.Time) []time.Time {
 	if i := slices.IndexFunc(times, t.Equal); i >= 0 {
 		return slices.Concat(times[:i], times[i+1:])
 	}

@@ -7,73 +7,98 @@ import (
 	"example.com/mfchf-gateway/internal/store"
 )
 
-// A Period is the life of one code. The answer to a start comes from it alone, so it
-// is the same for an unknown name, and for a send that a limit suppressed.
+// A Period holds the two timers of one code that is sent by e-mail or SMS. The answer to a request
+// for a code is built from the Period alone. The answer is therefore the same when no code is sent,
+// whether because the username has no account or because a sending limit was reached.
 type Period struct {
-	// Expires is zero if no code is live. Next is when it can be sent again.
-	Expires, Next time.Time
+	// Expires is when the code stops being valid. It is zero if there is no valid code.
+	Expires time.Time
+	// Next is the earliest time at which the code may be sent again.
+	Next time.Time
 }
 
-// Each code is named by its channel: an account's way to be sent codes, or an enrolment.
-func (g *Throttle) periodKey(channel string) []byte { return g.key("code period", channel) }
+// A period is stored as a [store.Counter]. The counter's Count holds one of these values, which
+// says what happened the last time that the code was due to be sent.
+const (
+	// sendAllowed means that the send was not recorded as refused.
+	sendAllowed = iota + 1
+	// resendRefused means that an unknown address asked for the code to be sent again, and a
+	// sending limit refused.
+	resendRefused
+	// firstSendRefused means that an unknown address asked for a new code, and a sending limit
+	// refused. The timers are running, but the user has no valid code.
+	firstSendRefused
+)
 
-func (g *Throttle) period(c store.Counter, now time.Time) Period {
-	expires := believe(c.Expires, now, g.o.CodeLifetime)
+// periodKey returns the key of the row that holds the timers of a channel's current code.
+// A channel is one account's e-mail or SMS factor, or one enrolment.
+func (th *Throttle) periodKey(channel string) []byte { return th.key("code period", channel) }
+
+// periodOf returns the timers that are stored in c, corrected for any clock jump. It returns the
+// zero Period if there is no valid code.
+func (th *Throttle) periodOf(c store.Counter, now time.Time) Period {
+	expires := clamp(c.Expires, now, th.opts.CodeLifetime)
 	if expires.IsZero() {
 		return Period{}
 	}
-	return Period{expires, believe(c.Next, now, g.o.ResendAfter)}
+	return Period{Expires: expires, Next: clamp(c.Next, now, th.opts.ResendAfter)}
 }
 
-// Period returns a channel's current period.
-func (g *Throttle) Period(ctx context.Context, channel string) (Period, error) {
-	now := g.o.Now()
-	c, err := g.o.DB.Counter(ctx, g.periodKey(channel), now)
-	return g.period(c, now), err
+// Period returns the timers of a channel's current code, or the zero Period if there is no valid
+// code. See [Send.Channel] for what a channel is.
+func (th *Throttle) Period(ctx context.Context, channel string) (Period, error) {
+	now := th.opts.Now()
+	counter, err := th.opts.DB.Counter(ctx, th.periodKey(channel), now)
+	return th.periodOf(counter, now), err
 }
 
-// A period's Count says what became of the last send that was due.
-const (
-	granted       = iota + 1
-	resendRefused // to a stranger
-	firstRefused  // to a stranger, so that no code is live
-)
-
-// Pace notes a request for a code, and begins a period if there is none. A send is
-// due once in ResendAfter. To a known place, a send that a stranger was refused never
-// happened; to strangers it did, or the answer would tell a real name from a decoy.
-func (g *Throttle) Pace(tx *store.Tx, s Send, now time.Time) (p Period, due bool, err error) {
-	err = tx.UpdateCounter(g.periodKey(s.Channel), now, func(c *store.Counter) error {
-		switch p = g.period(*c, now); {
-		case p.Expires.IsZero(), s.Known && c.Count == firstRefused:
-			p = Period{Expires: now.Add(g.o.CodeLifetime)}
+// Pace records a request for a code. It returns the code's timers, and whether the code is due to
+// be sent now, which is true at most once in every Limits.ResendAfter. If there is no valid code,
+// Pace starts the timers for a new code.
+//
+// When a sending limit has refused an unknown address, Pace ignores that refused send for a request
+// from a known source, so that an attacker cannot delay the owner's code. For unknown addresses the
+// timers run as if the code had been sent. Otherwise the timers would reveal that the account exists.
+func (th *Throttle) Pace(tx *store.Tx, s Send, now time.Time) (p Period, due bool, err error) {
+	err = tx.UpdateCounter(th.periodKey(s.Channel), now, func(c *store.Counter) error {
+		p = th.periodOf(*c, now)
+		switch {
+		case p.Expires.IsZero(), s.Known && c.Count == firstSendRefused:
+			p = Period{Expires: now.Add(th.opts.CodeLifetime)}
 		case s.Known && c.Count == resendRefused:
 			p.Next = now
 		}
-		if due = !now.Before(p.Next); due {
-			c.Count, p.Next = granted, now.Add(g.o.ResendAfter)
+		due = !now.Before(p.Next)
+		if due {
+			c.Count = sendAllowed
+			p.Next = now.Add(th.opts.ResendAfter)
 		}
-		c.Next, c.Expires, c.UnknownName = p.Next, p.Expires, s.UnknownName
+		c.Next = p.Next
+		c.Expires = p.Expires
+		c.UnknownName = s.UnknownName
 		return nil
 	})
 	return p, due, err
 }
 
-// noteRefusal leaves a send that was due to a stranger for a known place to take.
-func (g *Throttle) noteRefusal(tx *store.Tx, s Send, now time.Time) error {
-	return tx.UpdateCounter(g.periodKey(s.Channel), now, func(c *store.Counter) error {
-		if c.Count = resendRefused; s.First {
-			c.Count = firstRefused
+// recordRefusedSend records that a sending limit refused a code that an unknown address asked for.
+// A request from a known source can then have the code sent without waiting for the resend timer.
+func (th *Throttle) recordRefusedSend(tx *store.Tx, s Send, now time.Time) error {
+	return tx.UpdateCounter(th.periodKey(s.Channel), now, func(c *store.Counter) error {
+		if s.First {
+			c.Count = firstSendRefused
+		} else {
+			c.Count = resendRefused
 		}
 		return nil
 	})
 }
 
-// EndPeriods lets each channel's next code go at once.
-func (g *Throttle) EndPeriods(tx *store.Tx, channels ...string) error {
+// EndPeriods deletes the timers of each channel's current code, so that a new code can be sent at once.
+func (th *Throttle) EndPeriods(tx *store.Tx, channels ...string) error {
 	var keys [][]byte
 	for _, channel := range channels {
-		keys = append(keys, g.periodKey(channel))
+		keys = append(keys, th.periodKey(channel))
 	}
 	return tx.ClearCounters(keys...)
 }

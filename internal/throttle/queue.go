@@ -6,95 +6,128 @@ import (
 	"time"
 )
 
-// A queue bounds the requests that may hash. A seat is never waited for, so that
-// excess load is refused at once. A turn is taken before a record is read, so that
-// those who wait hold no records in memory.
+// A queue limits how many requests are hashing or waiting to hash.
+//
+// A request first needs a slot in the queue. If no slot is free, the request is refused at once,
+// so that excess load does not pile up. A request with a slot then waits for a worker. It loads the
+// account's record only when it has a worker, so that waiting requests hold no records in memory.
 type queue struct {
-	seats int
-	// reserved seats, a quarter of those that wait, are for known places alone.
-	reserved int
-	turns    chan struct{}
-	door     chan struct{}
+	slots int
+	// reservedSlots is how many of the slots unknown addresses may not use, so that a flood
+	// cannot shut out users at an address or a browser that has logged in before.
+	reservedSlots int
+	// workers is a semaphore that a request holds while it loads a record, hashes and commits.
+	workers chan struct{}
+	// admissions is the semaphore of [Throttle.LimitAdmissions].
+	admissions chan struct{}
 
-	mu               sync.Mutex
-	taken, strangers int
+	mu sync.Mutex
+	// taken is how many slots are in use.
+	taken int
+	// takenByUnknown is how many slots are in use by requests from unknown addresses.
+	takenByUnknown int
 }
 
+// newQueue returns a queue for the given numbers of hashing and of waiting requests. A quarter of
+// the waiting slots are reserved for requests from known sources.
 func newQueue(workers, waiting int) *queue {
-	// Twice the workers have turns, so that none idles while a request reads or commits.
-	return &queue{seats: workers + waiting, reserved: (waiting + 3) / 4, turns: make(chan struct{}, 2*workers), door: make(chan struct{}, doorWidth)}
+	return &queue{
+		slots:         workers + waiting,
+		reservedSlots: (waiting + 3) / 4,
+		// The semaphore lets in twice as many requests as can hash at once, so that hashing
+		// does not pause while a request reads its record or commits.
+		workers:    make(chan struct{}, 2*workers),
+		admissions: make(chan struct{}, maxAdmissions),
+	}
 }
 
-func (q *queue) fits(known bool) bool {
-	return q.taken < q.seats && (known || q.strangers < q.seats-q.reserved)
+// hasRoomLocked reports whether a slot is free for a request. Only a request from a known source
+// may use the reserved slots. q.mu must be held.
+func (q *queue) hasRoomLocked(known bool) bool {
+	if q.taken >= q.slots {
+		return false
+	}
+	return known || q.takenByUnknown < q.slots-q.reservedSlots
 }
 
+// hasRoom reports whether a slot is free for a request, without taking the slot.
 func (q *queue) hasRoom(known bool) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return q.fits(known)
+	return q.hasRoomLocked(known)
 }
 
+// join takes a slot for a request. It returns false, without waiting, if no slot is free.
 func (q *queue) join(known bool) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	fits := q.fits(known)
-	if fits {
-		q.add(known, 1)
+	if !q.hasRoomLocked(known) {
+		return false
 	}
-	return fits
+	q.taken++
+	if !known {
+		q.takenByUnknown++
+	}
+	return true
 }
 
+// leave frees a request's slot. known must have the value that was passed to join.
 func (q *queue) leave(known bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.add(known, -1)
-}
-
-func (q *queue) add(known bool, n int) {
-	if q.taken += n; !known {
-		q.strangers += n
+	q.taken--
+	if !known {
+		q.takenByUnknown--
 	}
 }
 
-// The door is wide enough to keep the database busy, and doorTime leaves a request time to hash.
 const (
-	doorWidth = 32
-	doorTime  = 20 * time.Second
+	// maxAdmissions is how many requests may go through admission at once. The number is large
+	// enough to keep the database busy.
+	maxAdmissions = 32
+	// maxAdmissionWait is how long a request may wait to begin admission. The wait is short
+	// enough that the request still has time to hash afterwards.
+	maxAdmissionWait = 20 * time.Second
 )
 
-// LimitAdmissions runs a request's screening and admission, for a few requests at a time. A flood
-// then waits here, where it takes little memory, and not in line with sessions for the database.
-func (g *Throttle) LimitAdmissions(ctx context.Context, admit func(context.Context) error) error {
+// LimitAdmissions calls admit, which should pre-check a request and call [Throttle.Admit]. At most
+// maxAdmissions such calls run at once. A flood of logins therefore waits here, where it uses little
+// memory, and does not delay the database queries of users who are already logged in.
+// LimitAdmissions returns [ErrBusy] if the wait is too long or ctx is cancelled.
+func (th *Throttle) LimitAdmissions(ctx context.Context, admit func(context.Context) error) error {
 	select {
-	case g.queue.door <- struct{}{}:
-		defer func() { <-g.queue.door }()
+	case th.queue.admissions <- struct{}{}:
+		defer func() { <-th.queue.admissions }()
 		return admit(ctx)
-	case <-time.After(doorTime):
+	case <-time.After(maxAdmissionWait):
+		return ErrBusy
 	case <-ctx.Done():
+		return ErrBusy
 	}
-	return ErrBusy
 }
 
-// WaitForWorker waits until the request may load a record and hash. Work under the context
-// that it returns goes on even if the client leaves. Otherwise a guesser could hang
-// up once the first hash had visibly failed, and have the guess taken back.
+// WaitForWorker blocks until the request may load the account's record and hash. It returns
+// [ErrBusy] if ctx is cancelled first.
+//
+// Do the work under the returned context, which is not cancelled when the caller disconnects.
+// Otherwise an attacker could disconnect as soon as the timing showed that the first hash had not
+// matched, and the unfinished guess would not be counted as a failure.
 func (t *Ticket) WaitForWorker(ctx context.Context) (context.Context, error) {
 	select {
-	case t.g.queue.turns <- struct{}{}:
-		t.inTurn = true
+	case t.throttle.queue.workers <- struct{}{}:
+		t.hasWorker = true
 		return context.WithoutCancel(ctx), nil
 	case <-ctx.Done():
 		return nil, ErrBusy
 	}
 }
 
-// Depth returns how many requests are hashing or waiting to.
-func (g *Throttle) Depth() int {
-	g.queue.mu.Lock()
-	defer g.queue.mu.Unlock()
-	return g.queue.taken
+// Depth returns how many requests are hashing or waiting to hash.
+func (th *Throttle) Depth() int {
+	th.queue.mu.Lock()
+	defer th.queue.mu.Unlock()
+	return th.queue.taken
 }
 
-// Capacity returns the depth at which every request is refused.
-func (g *Throttle) Capacity() int { return g.queue.seats }
+// Capacity returns the most requests that can be hashing or waiting to hash at one time.
+func (th *Throttle) Capacity() int { return th.queue.slots }

@@ -8,33 +8,43 @@ import (
 	"time"
 )
 
-func TestPartOfTheQueueIsKeptForKnownPlaces(t *testing.T) {
-	q, joined := newQueue(2, 64), map[bool]int{}
+func TestPartOfTheQueueIsReservedForKnownSources(t *testing.T) {
+	q := newQueue(2, 64)
+	joined := map[bool]int{}
 	for _, known := range []bool{false, true} {
 		for q.join(known) {
 			joined[known]++
 		}
 	}
-	if q.leave(false); joined[false] != 50 || joined[true] != 16 || !q.join(false) {
-		t.Errorf("%d strangers joined, and then %d from known places", joined[false], joined[true])
+	if joined[false] != 50 || joined[true] != 16 {
+		t.Errorf("%d requests joined from unknown addresses, and then %d from known sources",
+			joined[false], joined[true])
+	}
+	q.leave(false)
+	if !q.join(false) {
+		t.Error("a slot that was freed cannot be taken again")
 	}
 }
 
-func TestDoorLetsAFewInAtOnceAndKeepsNobodyWaitingLong(t *testing.T) {
+func TestAdmissionsRunAFewAtOnceAndTheWaitIsLimited(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		g, release := &Throttle{queue: newQueue(1, 1)}, make(chan struct{})
-		stay := func(ctx context.Context) error { <-release; return ctx.Err() }
-		for range doorWidth {
-			go func() { _ = g.LimitAdmissions(t.Context(), stay) }()
+		th := &Throttle{queue: newQueue(1, 1)}
+		release := make(chan struct{})
+		block := func(ctx context.Context) error {
+			<-release
+			return ctx.Err()
+		}
+		for range maxAdmissions {
+			go func() { _ = th.LimitAdmissions(t.Context(), block) }()
 		}
 		synctest.Wait()
 		pass := func(context.Context) error { return nil }
-		if err := g.LimitAdmissions(t.Context(), pass); !errors.Is(err, ErrBusy) {
-			t.Errorf("at a full door: %v", err)
+		if err := th.LimitAdmissions(t.Context(), pass); !errors.Is(err, ErrBusy) {
+			t.Errorf("while the semaphore stays full: %v", err)
 		}
 		time.AfterFunc(time.Second, func() { close(release) })
-		if err := g.LimitAdmissions(t.Context(), pass); err != nil {
-			t.Errorf("after a wait: %v", err)
+		if err := th.LimitAdmissions(t.Context(), pass); err != nil {
+			t.Errorf("when the semaphore is released after a second: %v", err)
 		}
 	})
 }

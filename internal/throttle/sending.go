@@ -6,169 +6,230 @@ import (
 	"example.com/mfchf-gateway/internal/store"
 )
 
-// A Send is a wish to send one code.
+// A Send describes a request to send one code by e-mail or SMS.
 type Send struct {
+	// Channel identifies what the code is for: one account's e-mail or SMS factor, or one
+	// enrolment. A channel has at most one valid code at a time.
 	Channel string
-	// Owner is the account, or the operator's link, that asks. It is empty for open registration.
+	// Owner identifies the account, or the invitation or reset link, that an enrolment code is
+	// charged to. It is empty for open registration.
 	Owner string
-	// Invited says that Owner is a link.
+	// Invited is true if Owner identifies an invitation or reset link, and not an account.
 	Invited bool
-	// Inbox is the mailbox or the phone.
+	// Inbox identifies the mailbox or the phone that the code goes to.
 	Inbox string
-	SMS   bool
-	// First is set for a code that has never gone, and Until is when it expires.
+	// SMS is true if the code goes by SMS, and false if it goes by e-mail.
+	SMS bool
+	// First is true if this code has not been sent before.
 	First bool
+	// Until is when the code expires.
 	Until time.Time
-	// Known says that a known place asked.
+	// Known is true if the request came with a verified token, or from an address or a browser
+	// that has logged in to the account before.
 	Known bool
-	// UnknownName says that the code is for a name that has no account, so that none will be sent.
+	// UnknownName is true if the username has no account, in which case no code is really sent.
 	UnknownName bool
 }
 
-// A limit is a budget and the setting behind it.
-type limit struct {
-	setting string
+// A sendLimit is one of the budgets that sending a code is charged to.
+type sendLimit struct {
 	budget
-	// soft limits are charged, and stop nothing.
-	soft bool
+	// setting names the operator's setting that sizes the budget. The name is logged when the
+	// budget refuses a send.
+	setting string
+	// chargeOnly is true if the send uses a unit when there is one, but is allowed even when
+	// the budget is empty.
+	chargeOnly bool
 }
 
-// loginSends is one for each account, so that a flood at one does not starve another
-// that shares its mailbox. It gains two in a code's lifetime.
-func (g *Throttle) loginSends(channel string) budget {
-	return budget{key: g.key("login sends", channel), burst: g.o.SendsPerDestination, period: time.Duration(g.o.SendsPerDestination) * g.o.CodeLifetime / 2}
-}
-
-// One account may have these parts of the service's hourly texts: with the default settings,
-// 20 of 300 login codes and 10 of 60 enrolment codes. No login or enrolment refills its part.
+// One account may use only a fraction of the service's hourly limits on SMS, and these constants
+// are the fractions' denominators. With the default settings, an account gets 20 of the 300 login
+// codes and 10 of the 60 enrolment codes. Completing a login or an enrolment refills neither share.
 const (
-	loginTextsDivisor      = 15
-	enrollmentTextsDivisor = 6
+	loginSMSDivisor      = 15
+	enrollmentSMSDivisor = 6
 )
 
-// accountTexts is one account's part of an hourly limit on texts. It is at least one text.
-func (g *Throttle) accountTexts(kind, account string, perHour, divisor int) limit {
-	part := (perHour + divisor - 1) / divisor
-	return limit{budget: budget{key: g.key(kind, account), burst: part, period: time.Hour}}
+// reservedSMSDivisor sets how much of each service-wide SMS limit is kept from anonymous callers: a fifth.
+const reservedSMSDivisor = 5
+
+// accountSMSShare returns one account's share of a service-wide limit of perHour SMS messages.
+// The share is perHour/divisor, rounded up so that a small limit still allows one message.
+func (th *Throttle) accountSMSShare(kind, account string, perHour, divisor int) budget {
+	share := (perHour + divisor - 1) / divisor
+	return budget{key: th.key(kind, account), burst: share, period: time.Hour}
 }
 
-// loginTexts returns the account's own limit that a login code by SMS is charged to.
-//
-// One new code in each code lifetime is outside the account's hourly part. Callers who cannot
-// log in never cause more new codes than that, so they cannot leave the owner without a live one.
-// Their requests to send a code again stop while half of the hourly part is left.
-func (g *Throttle) loginTexts(tx *store.Tx, s Send, now time.Time) (limit, error) {
-	l := g.accountTexts("account login SMS", s.Channel, g.o.SMSPerHour, loginTextsDivisor)
-	l.setting = "this account's part of limits.sms_per_hour"
-	switch {
-	case l.burst == 0:
-	case s.First:
-		assured := budget{key: g.key("assured SMS", s.Channel), burst: 1, period: g.o.CodeLifetime}
-		wait, err := assured.wait(tx, now)
-		if err != nil {
-			return l, err
-		}
-		if wait == 0 {
-			l.budget = assured
-		}
-	case !s.Known:
-		l.kept = (l.burst + 1) / 2
+// loginSends returns the budget for login codes sent to one account's mailbox or phone. The budget
+// belongs to the account and not to the mailbox, so that a flood at one account does not block
+// another account with the same mailbox. The budget regains two sends in each Limits.CodeLifetime.
+func (th *Throttle) loginSends(channel string) budget {
+	return budget{
+		key:    th.key("login sends", channel),
+		burst:  th.opts.SendsPerDestination,
+		period: time.Duration(th.opts.SendsPerDestination) * th.opts.CodeLifetime / 2,
 	}
-	return l, nil
 }
 
-// AllowLogin returns the setting that forbids a login code, or "". Only the limits on
-// texts can stop a first send, or a stranger could leave the owner without a code. A fifth
-// of the limit for all texts is kept for known places.
-func (g *Throttle) AllowLogin(tx *store.Tx, s Send, now time.Time) (forbiddenBy string, err error) {
-	limits := []limit{{"limits.sends_per_destination", g.loginSends(s.Channel), s.First}}
+// accountLoginSMS chooses which of the account's two budgets pays for a login code sent by SMS.
+//
+// The first budget allows one new code in each Limits.CodeLifetime. A caller who cannot log in
+// cannot cause new codes any faster, and so cannot leave the owner without a valid code.
+//
+// The second budget is the account's share of the service's hourly limit. It pays for resends and
+// for any further new codes. Unknown addresses may use only half of the share for resends.
+func (th *Throttle) accountLoginSMS(tx *store.Tx, s Send, now time.Time) (budget, error) {
+	share := th.accountSMSShare("account login SMS", s.Channel, th.opts.SMSPerHour, loginSMSDivisor)
+	if share.burst == 0 {
+		return share, nil
+	}
+	if !s.First {
+		if !s.Known {
+			share.reserved = (share.burst + 1) / 2
+		}
+		return share, nil
+	}
+	guaranteed := budget{key: th.key("assured SMS", s.Channel), burst: 1, period: th.opts.CodeLifetime}
+	wait, err := guaranteed.peek(tx, now)
+	if err != nil {
+		return budget{}, err
+	}
+	if wait == 0 {
+		return guaranteed, nil
+	}
+	return share, nil
+}
+
+// AllowLogin decides whether a login code may be sent. If so, it charges the send to every limit
+// and returns "". If not, it charges nothing and returns the name of the setting that forbids the send.
+//
+// Only the limits on SMS can stop the first send of a code. If other limits could, an attacker could
+// use them up and leave the owner without a code. A fifth of the service-wide SMS limit is reserved
+// for requests from known sources.
+func (th *Throttle) AllowLogin(tx *store.Tx, s Send, now time.Time) (forbiddenBy string, err error) {
+	limits := []sendLimit{
+		{setting: "limits.sends_per_destination", budget: th.loginSends(s.Channel), chargeOnly: s.First},
+	}
 	if s.SMS {
-		own, err := g.loginTexts(tx, s, now)
+		account, err := th.accountLoginSMS(tx, s, now)
 		if err != nil {
 			return "", err
 		}
-		all := budget{key: g.key("login SMS", ""), burst: g.o.SMSPerHour, period: time.Hour}
+		service := budget{key: th.key("login SMS", ""), burst: th.opts.SMSPerHour, period: time.Hour}
 		if !s.Known {
-			all.kept = all.burst / 5
+			service.reserved = service.burst / reservedSMSDivisor
 		}
-		limits = append(limits, own, limit{setting: "limits.sms_per_hour", budget: all})
+		limits = append(limits,
+			sendLimit{setting: "this account's part of limits.sms_per_hour", budget: account},
+			sendLimit{setting: "limits.sms_per_hour", budget: service})
 	}
-	if forbiddenBy, err = g.allow(tx, s, limits, now); err == nil && forbiddenBy != "" && !s.Known {
-		err = g.noteRefusal(tx, s, now)
+	forbiddenBy, err = th.chargeSend(tx, s, limits, now)
+	if err != nil {
+		return forbiddenBy, err
 	}
-	return forbiddenBy, err
+	if forbiddenBy != "" && !s.Known {
+		return forbiddenBy, th.recordRefusedSend(tx, s, now)
+	}
+	return forbiddenBy, nil
 }
 
-// LoginCodeUsed ends a period. It also refills the channel's budget, since its owner
-// has shown that the codes were wanted.
-func (g *Throttle) LoginCodeUsed(tx *store.Tx, channel string) error {
-	return tx.ClearCounters(g.periodKey(channel), g.loginSends(channel).key)
+// LoginCodeUsed records that a login code was entered correctly. It deletes the code's timers, so
+// that the next code can be sent at once. It also refills the budget for sends to that mailbox or
+// phone, because the login shows that the owner wanted the codes.
+func (th *Throttle) LoginCodeUsed(tx *store.Tx, channel string) error {
+	return tx.ClearCounters(th.periodKey(channel), th.loginSends(channel).key)
 }
 
-// Enrolments have budgets of their own, so that /register cannot use up those of logins.
-func (g *Throttle) inboxEnrollments(inbox string) budget {
-	return budget{key: g.key("enrollment sends", inbox), burst: g.o.EnrollmentsPerDestination, period: time.Hour}
+// inboxEnrollments returns the hourly budget for enrolment codes sent to one mailbox or phone. It
+// is separate from the budget for login codes, so that calls to /register cannot block logins.
+func (th *Throttle) inboxEnrollments(inbox string) budget {
+	return budget{key: th.key("enrollment sends", inbox), burst: th.opts.EnrollmentsPerDestination, period: time.Hour}
 }
 
-func (g *Throttle) accountEnrollments(owner string) budget {
-	return budget{key: g.key("account enrollments", owner), burst: g.o.EnrollmentsPerAccount, period: time.Hour}
+// accountEnrollments returns the hourly budget for the enrolment codes that one account, or one
+// invitation or reset link, may have sent.
+func (th *Throttle) accountEnrollments(owner string) budget {
+	return budget{key: th.key("account enrollments", owner), burst: th.opts.EnrollmentsPerAccount, period: time.Hour}
 }
 
-// AllowEnrollment is AllowLogin for a code that proves a new destination.
-func (g *Throttle) AllowEnrollment(tx *store.Tx, s Send, now time.Time) (forbiddenBy string, err error) {
-	var limits []limit
+// AllowEnrollment decides whether a code may be sent to confirm a new mailbox or phone. If so, it
+// charges the send to every limit and returns "". If not, it charges nothing and returns the name
+// of the setting that forbids the send.
+func (th *Throttle) AllowEnrollment(tx *store.Tx, s Send, now time.Time) (forbiddenBy string, err error) {
+	var limits []sendLimit
 	if s.Owner != "" {
-		limits = append(limits, limit{setting: "limits.enrollments_per_account", budget: g.accountEnrollments(s.Owner)})
+		account := th.accountEnrollments(s.Owner)
+		limits = append(limits, sendLimit{setting: "limits.enrollments_per_account", budget: account})
 	}
-	inbox := g.inboxEnrollments(s.Inbox)
-	if s.Invited { // anyone who knows the address can spend the shared one
-		inbox.key = g.key("invited sends", s.Owner+" "+s.Inbox)
+	inbox := th.inboxEnrollments(s.Inbox)
+	if s.Invited {
+		// Anyone who knows an e-mail address or a phone number can use up its normal budget,
+		// so an invitation or reset link gets a separate budget for that inbox.
+		inbox.key = th.key("invited sends", s.Owner+" "+s.Inbox)
 	}
-	limits = append(limits, limit{setting: "limits.enrollments_per_destination", budget: inbox})
-	if s.SMS && s.Owner != "" {
-		own := g.accountTexts("account enrollment SMS", s.Owner, g.o.EnrollmentSMSPerHour, enrollmentTextsDivisor)
-		own.setting = "this account's part of limits.enrollment_sms_per_hour"
-		limits = append(limits, own)
-	}
+	limits = append(limits, sendLimit{setting: "limits.enrollments_per_destination", budget: inbox})
 	if s.SMS {
-		all := budget{key: g.key("enrollment SMS", ""), burst: g.o.EnrollmentSMSPerHour, period: time.Hour}
+		perHour := th.opts.EnrollmentSMSPerHour
+		service := budget{key: th.key("enrollment SMS", ""), burst: perHour, period: time.Hour}
 		if s.Owner == "" {
-			all.kept = all.burst / 5
+			service.reserved = service.burst / reservedSMSDivisor
+		} else {
+			limits = append(limits, sendLimit{
+				setting: "this account's part of limits.enrollment_sms_per_hour",
+				budget:  th.accountSMSShare("account enrollment SMS", s.Owner, perHour, enrollmentSMSDivisor),
+			})
 		}
-		limits = append(limits, limit{setting: "limits.enrollment_sms_per_hour", budget: all})
+		limits = append(limits, sendLimit{setting: "limits.enrollment_sms_per_hour", budget: service})
 	}
-	return g.allow(tx, s, limits, now)
+	return th.chargeSend(tx, s, limits, now)
 }
 
-// InboxProven refills an inbox's budget for enrolments.
-func (g *Throttle) InboxProven(tx *store.Tx, inbox string) error {
-	return tx.ClearCounters(g.inboxEnrollments(inbox).key)
+// InboxProven refills the budget for enrolment codes sent to a mailbox or a phone. Call it when a
+// user has entered a code that was sent there.
+func (th *Throttle) InboxProven(tx *store.Tx, inbox string) error {
+	return tx.ClearCounters(th.inboxEnrollments(inbox).key)
 }
 
-func (g *Throttle) sendsKey(channel string) []byte { return g.key("code sends", channel) }
-
-// allow charges every limit, or none: a send that is suppressed uses nothing up.
-func (g *Throttle) allow(tx *store.Tx, s Send, limits []limit, now time.Time) (forbiddenBy string, err error) {
-	for _, l := range limits {
-		if wait, err := l.wait(tx, now); err != nil || wait > 0 && !l.soft {
-			return l.setting, err
+// chargeSend charges one send to all of the given limits and to Limits.SendsPerCode, and returns "".
+// If any limit forbids the send, chargeSend charges none of them, and returns that limit's setting.
+func (th *Throttle) chargeSend(tx *store.Tx, s Send, limits []sendLimit, now time.Time) (string, error) {
+	for _, limit := range limits {
+		wait, err := limit.peek(tx, now)
+		if err != nil {
+			return "", err
+		}
+		if wait > 0 && !limit.chargeOnly {
+			return limit.setting, nil
 		}
 	}
-	err = tx.UpdateCounter(g.sendsKey(s.Channel), now, func(c *store.Counter) error {
+	allowed, err := th.countSendOfCode(tx, s, now)
+	if err != nil {
+		return "", err
+	}
+	if !allowed {
+		return "limits.sends_per_code", nil
+	}
+	for _, limit := range limits {
+		if _, err := limit.take(tx, now); err != nil {
+			return "", err
+		}
+	}
+	return "", nil
+}
+
+// countSendOfCode counts one more send of the channel's current code. It counts nothing, and
+// returns false, if the code has already been sent Limits.SendsPerCode times.
+func (th *Throttle) countSendOfCode(tx *store.Tx, s Send, now time.Time) (allowed bool, err error) {
+	err = tx.UpdateCounter(th.key("code sends", s.Channel), now, func(c *store.Counter) error {
 		if s.First {
 			c.Count = 0
 		}
-		if g.o.SendsPerCode > 0 && c.Count >= int64(g.o.SendsPerCode) {
-			forbiddenBy = "limits.sends_per_code"
-		} else {
-			c.Count, c.Expires = c.Count+1, s.Until
+		allowed = th.opts.SendsPerCode <= 0 || c.Count < int64(th.opts.SendsPerCode)
+		if allowed {
+			c.Count++
+			c.Expires = s.Until
 		}
 		return nil
 	})
-	for _, l := range limits {
-		if err == nil && forbiddenBy == "" {
-			_, err = l.take(tx, now)
-		}
-	}
-	return forbiddenBy, err
+	return allowed, err
 }

@@ -10,94 +10,123 @@ import (
 )
 
 const (
-	// placeLifetime is how long a login makes its address and its browser known.
-	placeLifetime = 90 * day
-	// placesKept is how many addresses an account keeps, and how many browsers.
-	placesKept = 10
+	// knownSourceLifetime is how long an address or a browser stays known to an account after a login.
+	knownSourceLifetime = 90 * day
+	// maxKnownSources is how many known addresses an account keeps. The account keeps the same
+	// number of known browsers.
+	maxKnownSources = 10
 )
 
-// A place is what a failure is counted against. Being known skips no factor.
-type place struct {
+// A source is the address, browser or token that an account's failed guesses are counted against.
+// Each source has a separate count, so guessing from one source does not lock out another. A source
+// that has logged in before is "known". Being known affects only the limits: it skips no factor.
+type source struct {
+	// key identifies the row that holds the source's failure count.
 	key  []byte
-	kind placeKind
-	// keepCount says that a right guess must not clear the count, because a thief may share it.
+	kind sourceKind
+	// keepCount is true if a right guess must not clear the source's failures, because a thief
+	// may be guessing from the same source.
 	keepCount bool
 }
 
-type placeKind int
+type sourceKind int
 
 const (
-	strange  placeKind = iota // any other address
-	familiar                  // an address that has logged in
-	personal                  // a genuine token, or a browser that has logged in
+	// unknownAddress is an IP address that has not recently logged in to the account.
+	unknownAddress sourceKind = iota
+	// knownAddress is an IP address that has recently logged in to the account.
+	knownAddress
+	// knownBrowserOrToken is a browser that has recently logged in to the account, or a verified
+	// token of the account, such as a session.
+	knownBrowserOrToken
 )
 
-func (g *Throttle) tokenKey(owner, token string) []byte   { return g.key("token", owner+" "+token) }
-func (g *Throttle) browserKey(owner, token string) []byte { return g.key("browser", owner+" "+token) }
-func (g *Throttle) addressKey(owner string, o Origin) []byte {
-	return g.key("address", owner+" "+o.network())
+func (th *Throttle) tokenKey(owner, token string) []byte { return th.key("token", owner+" "+token) }
+
+func (th *Throttle) browserKey(owner, token string) []byte { return th.key("browser", owner+" "+token) }
+
+func (th *Throttle) addressKey(owner string, o Origin) []byte {
+	return th.key("address", owner+" "+o.network())
 }
 
-// placeOf picks the narrowest place that fits a request, as the fewest others can share it.
-func (g *Throttle) placeOf(ctx context.Context, r Request) (place, error) {
+// sourceOf chooses the source that a request's failures are counted against. It prefers the source
+// that the fewest other people can share: a verified token, then a known browser, then the IP address.
+func (th *Throttle) sourceOf(ctx context.Context, r Request) (source, error) {
 	if r.Owner == "" {
-		return place{}, nil
+		return source{}, nil
 	}
 	if r.Token != "" {
-		return place{key: g.tokenKey(r.Owner, r.Token), kind: personal, keepCount: r.KeepCount}, nil
+		return source{key: th.tokenKey(r.Owner, r.Token), kind: knownBrowserOrToken, keepCount: r.KeepCount}, nil
 	}
-	var candidates []place
-	if token := cmp.Or(findToken(r.Browser, g.browserLabel(r.Owner)), findToken(r.Browser, "")); token != "" {
-		candidates = append(candidates, place{key: g.browserKey(r.Owner, token), kind: personal})
+	var candidates []source
+	browserToken := cmp.Or(findToken(r.Browser, th.browserLabel(r.Owner)), findToken(r.Browser, noLabel))
+	if browserToken != "" {
+		candidates = append(candidates, source{key: th.browserKey(r.Owner, browserToken), kind: knownBrowserOrToken})
 	}
-	address := g.addressKey(r.Owner, r.Origin)
-	found := place{key: address, kind: strange}
-	for _, p := range append(candidates, place{key: address, kind: familiar}) {
-		byFactor, err := g.o.DB.KnownSource(ctx, p.key, g.o.Now())
-		switch {
-		case errors.Is(err, store.ErrNotFound):
-		case err != nil, byFactor:
-			return p, err
-		case found.kind == strange:
-			// Under schema 6, a thief with a trusted device could make 20 sources known. So all
-			// sources from that time share one count, until a login with a factor renews them.
-			found = place{key: g.key("schema 6 sources", r.Owner), kind: p.kind, keepCount: true}
+	addressKey := th.addressKey(r.Owner, r.Origin)
+	candidates = append(candidates, source{key: addressKey, kind: knownAddress})
+
+	fallback := source{key: addressKey, kind: unknownAddress}
+	for _, candidate := range candidates {
+		byFactor, err := th.opts.DB.KnownSource(ctx, candidate.key, th.opts.Now())
+		if errors.Is(err, store.ErrNotFound) {
+			continue
+		}
+		if err != nil {
+			return source{}, err
+		}
+		if byFactor {
+			return candidate, nil
+		}
+		// An older release, with database schema 6, recorded this source. That release let a thief
+		// with a trusted device make 20 sources known without proving a factor. So all the sources
+		// that it recorded share one failure count, until each logs in again with a factor.
+		if fallback.kind == unknownAddress {
+			fallback = source{key: th.key("schema 6 sources", r.Owner), kind: candidate.kind, keepCount: true}
 		}
 	}
-	return found, nil
+	return fallback, nil
 }
 
-// RememberLogin makes a login's address known to an account, and clears that address's count.
-// For a browser, give a token from [Throttle.NewBrowserToken]: the account will know the browser
-// by it, and forgets the browser's former token, of which a thief may hold a copy.
+// RememberLogin marks the IP address of a login as known to the account, and clears the address's
+// failures. It also resets the number of guesses from unknown addresses that the operator is shown,
+// but does not give those guesses back.
 //
-// Call RememberLogin only for a login that proved a factor. A known source has guesses of its
-// own, and nothing else may earn those.
-func (g *Throttle) RememberLogin(tx *store.Tx, owner string, o Origin, browserToken secret.Text) error {
-	now := g.o.Now()
-	address := store.Source{Key: g.addressKey(owner, o)}
-	if err := tx.RememberSource(owner, address, now.Add(placeLifetime), placesKept); err != nil {
+// If the login came from a browser, pass a token from [Throttle.NewBrowserToken]. The account will
+// recognise the browser by the new token. The browser's former token stops being recognised,
+// because a thief may have a copy.
+//
+// Call RememberLogin only for a login that proved a second factor. Each known source gets its own
+// allowance of guesses, and only proving a factor may earn more guesses.
+func (th *Throttle) RememberLogin(tx *store.Tx, owner string, o Origin, browserToken secret.Text) error {
+	now := th.opts.Now()
+	address := store.Source{Key: th.addressKey(owner, o)}
+	if err := tx.RememberSource(owner, address, now.Add(knownSourceLifetime), maxKnownSources); err != nil {
 		return err
 	}
 	if err := tx.ClearFailures(address.Key); err != nil {
 		return err
 	}
 	if browserToken != "" {
-		if err := g.renewBrowser(tx, owner, o.Browser, browserToken); err != nil {
+		if err := th.renewBrowser(tx, owner, o.Browser, browserToken); err != nil {
 			return err
 		}
 	}
-	return tx.UpdateFailures(g.bucketKey(owner), owner, now, func(f *store.Failures) { f.Count = 0 })
+	return tx.UpdateFailures(th.bucketKey(owner), owner, now, func(f *store.Failures) { f.Count = 0 })
 }
 
-func (g *Throttle) renewBrowser(tx *store.Tx, owner string, cookie, newToken secret.Text) error {
-	for _, label := range []string{g.browserLabel(owner), ""} {
-		if former := findToken(cookie, label); former != "" {
-			if err := tx.ForgetSource(g.browserKey(owner, former)); err != nil {
-				return err
-			}
+// renewBrowser makes the account recognise a browser by newToken, and no longer by any token in
+// the browser's current cookie.
+func (th *Throttle) renewBrowser(tx *store.Tx, owner string, cookie, newToken secret.Text) error {
+	for _, label := range []string{th.browserLabel(owner), noLabel} {
+		former := findToken(cookie, label)
+		if former == "" {
+			continue
+		}
+		if err := tx.ForgetSource(th.browserKey(owner, former)); err != nil {
+			return err
 		}
 	}
-	browser := store.Source{Key: g.browserKey(owner, string(newToken)), Browser: true}
-	return tx.RememberSource(owner, browser, g.o.Now().Add(placeLifetime), placesKept)
+	browser := store.Source{Key: th.browserKey(owner, string(newToken)), Browser: true}
+	return tx.RememberSource(owner, browser, th.opts.Now().Add(knownSourceLifetime), maxKnownSources)
 }

@@ -5,21 +5,28 @@ import (
 	"time"
 )
 
-// inWords gives a wait in one unit. It rounds up, so that whoever waits that long is
-// let in, and picks a unit with which that adds less than a half.
+// inWords formats a wait in a single unit, such as "3 minutes". It rounds up, so that a user who
+// waits as long as the text says is not refused again. It chooses a unit small enough that rounding
+// lengthens the wait by less than half.
 func inWords(wait time.Duration) string {
-	unit, name := time.Second, "second"
-	for _, larger := range []struct {
-		unit time.Duration
-		name string
-	}{{time.Minute, "minute"}, {time.Hour, "hour"}, {day, "day"}} {
-		if wait == larger.unit || wait >= 2*larger.unit {
-			unit, name = larger.unit, larger.name
+	type timeUnit struct {
+		length time.Duration
+		name   string
+	}
+	largerUnits := []timeUnit{
+		{length: time.Minute, name: "minute"},
+		{length: time.Hour, name: "hour"},
+		{length: day, name: "day"},
+	}
+	unit := timeUnit{length: time.Second, name: "second"}
+	for _, larger := range largerUnits {
+		if wait == larger.length || wait >= 2*larger.length {
+			unit = larger
 		}
 	}
-	n := int64((wait + unit - 1) / unit)
-	if n != 1 {
-		name += "s"
+	n := int64((wait + unit.length - 1) / unit.length)
+	if n == 1 {
+		return "1 " + unit.name
 	}
-	return fmt.Sprintf("%d %s", n, name)
+	return fmt.Sprintf("%d %ss", n, unit.name)
 }
