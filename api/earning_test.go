@@ -112,7 +112,7 @@ func TestEachDeviceHasItsOwnCountOfWrongCodes(t *testing.T) {
 	}
 }
 
-func TestSourcesFromSchema6ShareOneCountUntilAFactorRenewsThem(t *testing.T) {
+func TestSourceFromSchema6HasFiveGuessesUntilAFactorRenewsIt(t *testing.T) {
 	s := start(t, behindProxy())
 	p := s.User(t, "ada", sandbox.HOTP)
 	for address := range 3 {
@@ -124,8 +124,16 @@ func TestSourcesFromSchema6ShareOneCountUntilAFactorRenewsThem(t *testing.T) {
 	for range 5 {
 		wrong(t)(guess(t, fromAddress(s.Client, 0), "ada"))
 	}
-	ok(t)(p.LogIn(t.Context()))
-	wrong(t)(guess(t, fromAddress(s.Client, 1), "ada"))
 	throttled(t)(guess(t, fromAddress(s.Client, 0), "ada"))
+
+	// The owner's other address is not affected, and a login there gives it a full count again.
 	ok(t)(p.LogIn(t.Context()))
+	for range 6 {
+		wrong(t)(guess(t, p.Client, "ada"))
+	}
+
+	// Waiting does not give the first address its own guesses back.
+	s.Clock.Sleep(20 * day)
+	useUpSharedGuesses(t, s)
+	throttled(t)(guess(t, fromAddress(s.Client, 0), "ada"))
 }

@@ -126,3 +126,12 @@ func TestForgettingADeviceEndsItsOtherSessions(t *testing.T) {
 		ok(t)(s.Client.Bearing(spared).Get(t.Context(), "/session"))
 	}
 }
+
+func TestOperatorsLogoutEndsAnEnrolmentThatHasNoSession(t *testing.T) {
+	s := start(t, nil)
+	p := s.User(t, "ada", sandbox.HOTP)
+	recovery := request{Username: "ada", Password: p.Password, RecoveryCode: p.RecoveryCode, Factor: p.Factor}
+	enrollment := ok(t)(s.Client.Post(t.Context(), "/recover/factor", recovery))
+	testenv.Check(t, s.Admin.CommandLine().LogOut(t.Context(), "ada"))
+	wrong(t)(p.Confirm(t.Context(), enrollment))
+}

@@ -79,3 +79,28 @@ func TestLoginOverAnotherUsersSessionLocksOneAccountAtATime(t *testing.T) {
 	login.Wait()
 	wantEnded(t, s.Client, ben.SessionToken)
 }
+
+func TestInvitationsAddressIsLockedBeforeItsRow(t *testing.T) {
+	t.Parallel()
+	const profile = `{"email": "ada@example.org"}`
+	database := testenv.StartPostgres(t).NewDatabase(t)
+	s := harness.Start(t, harness.Env{"MFCHF_DATABASE": database})
+	o := operatorOf(t, s)
+	link := o.invite("ada/invite", profile)
+	for i, changeRow := range []func(){
+		func() { link = o.invite("ada/invite", profile) },
+		func() { ok(t)(s.Person(s.Client, "ada", sandbox.HOTP).Register(t.Context(), link)) },
+	} {
+		tx := testenv.Must(testenv.SQL(t, database).Begin())
+		testenv.Must(tx.Exec(`SELECT 1 FROM invites FOR UPDATE`))
+		var request sync.WaitGroup
+		request.Go(changeRow)
+		testenv.Eventually(t, "the request waits", func() bool { return s.Rows(t, "pg_locks WHERE NOT granted") > 0 })
+		// The request should hold two advisory locks: one on the username, and one on the address.
+		if held := s.Rows(t, "pg_locks WHERE locktype = 'advisory'"); held != 2 {
+			t.Errorf("request %d waits for the row with %d advisory locks", i, held)
+		}
+		testenv.Check(t, tx.Rollback())
+		request.Wait()
+	}
+}

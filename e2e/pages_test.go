@@ -268,7 +268,7 @@ func TestDemoVisitorNeedsNothingInstalled(t *testing.T) {
 		if name == "ada" {
 			b.follow(token + " button")
 		}
-		b.checkPage("desk", "decrypted with the private key")
+		b.checkPage("inbox", "decrypted with the private key")
 		ok(t)(c.Post(t.Context(), "/login/finish", request{
 			Username: name,
 			Password: "correct horse battery",

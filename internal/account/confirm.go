@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"example.com/mfchf-gateway/internal/audit"
+	"example.com/mfchf-gateway/internal/profile"
 	"example.com/mfchf-gateway/internal/store"
 	"example.com/mfchf-gateway/internal/throttle"
 	"example.com/mfchf-gateway/internal/token"
@@ -171,7 +172,7 @@ func (s *Service) addFactorToRecord(
 	if err != nil {
 		return nil, err
 	}
-	err = unlocked.AddFactor(ctx, password, f, replacing, s.Now())
+	err = unlocked.EnrollFactor(ctx, password, f, replacing, s.Now())
 	if err != nil {
 		return nil, err
 	}
@@ -219,6 +220,9 @@ func (s *Service) consumeEnrollment(e openEnrollment, usedInvite *store.Invite) 
 			return err
 		}
 		if e.beganWithLink() {
+			if err := s.profileEditor(profile.Enrollment).LockEmail(tx, e.Profile.Email); err != nil {
+				return err
+			}
 			*usedInvite, err = tx.TakeInvite(e.Username, e.InviteHash)
 			if err != nil {
 				return err

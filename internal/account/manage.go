@@ -70,18 +70,18 @@ func (s *Service) DeleteFactor(
 		return Login{}, err
 	}
 	request := session.reauthRequest(given, audit.FactorDeleted)
-	return authenticate(ctx, s, c, request, func(ctx context.Context, g *verifiedAttempt) (Login, error) {
-		if err := checkFactorRemovable(g.Record(), readID(id)); err != nil {
+	return authenticate(ctx, s, c, request, func(ctx context.Context, v *verifiedAttempt) (Login, error) {
+		if err := checkFactorRemovable(v.Record(), readID(id)); err != nil {
 			return Login{}, err
 		}
-		if err := g.RemoveFactor(ctx, given.Password, readID(id), s.Now()); err != nil {
+		if err := v.DeleteFactor(ctx, given.Password, readID(id), s.Now()); err != nil {
 			return Login{}, err
 		}
-		login := g.newLogin()
-		change := factorChange{keepsEmailFactor: findFactor(g.Record(), Email) != nil}
-		err := g.commit(ctx, Result{Login: login},
-			s.revokeAccess(g.user.Account),
-			s.updateEmailAddress(g.user.Username, change),
+		login := v.newLogin()
+		change := factorChange{keepsEmailFactor: findFactor(v.Record(), Email) != nil}
+		err := v.commit(ctx, Result{Login: login},
+			s.revokeAccess(v.user.Account),
+			s.updateEmailAddress(v.user.Username, change),
 			s.startSession(ctx, c, login),
 		)
 		return login, err

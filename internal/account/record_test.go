@@ -48,7 +48,7 @@ func newTestRecord(t *testing.T, methods []Method) *mfchf.Record {
 	}))
 	unlocked := testenv.Must(hasher.Setup(t.Context(), "account id", password, newTestFactor(methods[0]), now))
 	for _, method := range methods[1:] {
-		testenv.Check(t, unlocked.AddFactor(t.Context(), password, newTestFactor(method), "", now))
+		testenv.Check(t, unlocked.EnrollFactor(t.Context(), password, newTestFactor(method), "", now))
 	}
 	return unlocked.Record()
 }

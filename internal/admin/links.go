@@ -44,6 +44,9 @@ func (op Operator) storeInvitation(tx *store.Tx, link invite.Link, p profile.Pro
 		return refusal.New(refusal.UsernameInUse, "%q already has an account; to replace its password and factor, use reset",
 			link.Username).In(refusal.UsernameField)
 	}
+	if err := op.editor().LockEmail(tx, p.Email); err != nil {
+		return err
+	}
 	if err := op.storeLink(tx, link, link.Row(op.editor(), p)); err != nil {
 		return err
 	}

@@ -177,6 +177,7 @@ var connectionStrings = []string{
 }
 
 func TestNoOutputHoldsASecret(t *testing.T) {
+	testenv.Slow(t, "it loads thousands of settings files")
 	e := newIsolatedEnv(t)
 	random := rand.New(rand.NewPCG(1, 2))
 	pick := func(from []string) string { return from[random.IntN(len(from))] }

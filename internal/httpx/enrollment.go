@@ -11,8 +11,6 @@ import (
 	"image/color"
 	"image/draw"
 	"image/png"
-	"net/url"
-	"strings"
 
 	"github.com/boombuler/barcode/qr"
 
@@ -48,7 +46,11 @@ func (s *Site) DescribeEnrollment(e account.Enrollment) (Enrollment, error) {
 		described.Challenge = hex.EncodeToString(e.Challenge)
 	case mfchf.TypeHOTP, mfchf.TypeTOTP:
 		described.Secret = base32.StdEncoding.WithPadding(base32.NoPadding).EncodeToString(e.Key)
-		described.OTPAuthURI = otpauthURI(e.Factor, s.Issuer, e.Username, described.Secret)
+		uri, err := s.otpauthURI(e)
+		if err != nil {
+			return Enrollment{}, fmt.Errorf("making the otpauth URI: %w", err)
+		}
+		described.OTPAuthURI = string(uri)
 		qrCode, err := qrDataURI(described.OTPAuthURI)
 		if err != nil {
 			return Enrollment{}, fmt.Errorf("drawing the QR code: %w", err)
@@ -64,28 +66,11 @@ func (s *Site) DescribeEnrollment(e account.Enrollment) (Enrollment, error) {
 
 // otpauthURI returns the otpauth: URI that sets up an authenticator app. The URI always asks for
 // SHA-1, 6 digits and 30 seconds, because those are the only parameters that every app supports.
-func otpauthURI(factor mfchf.Type, issuer, username, secret string) string {
-	// A space is written as %20, because authenticator apps display a + literally.
-	escape := func(s string) string { return strings.ReplaceAll(url.QueryEscape(s), "+", "%20") }
-	// Shorten a long username so that the URI fits in a QR code. The user only needs to recognise the label.
-	if name := []rune(username); len(name) > 64 {
-		username = string(name[:63]) + "…"
+func (s *Site) otpauthURI(e account.Enrollment) (mfchf.Secret, error) {
+	if e.Factor == mfchf.TypeHOTP {
+		return mfchf.HOTP{Key: e.Key}.URI(s.Issuer, e.Username)
 	}
-	// Apps split the label at its first colon, even an escaped colon, and some refuse a label whose
-	// prefix differs from the issuer parameter. So an issuer that contains a colon is left out of
-	// the label, and appears only in the parameter.
-	label := escape(issuer) + ":" + escape(username)
-	if strings.Contains(issuer, ":") {
-		label = escape(strings.ReplaceAll(username, ":", " "))
-	}
-	kind := "totp"
-	timing := "period=30"
-	if factor == mfchf.TypeHOTP {
-		kind = "hotp"
-		timing = "counter=0"
-	}
-	return fmt.Sprintf("otpauth://%s/%s?secret=%s&issuer=%s&algorithm=SHA1&digits=6&%s",
-		kind, label, secret, escape(issuer), timing)
+	return mfchf.TOTP{Key: e.Key}.URI(s.Issuer, e.Username)
 }
 
 // qrDataURI returns a QR code of text, as a PNG image in a data: URL.

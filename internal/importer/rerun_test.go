@@ -220,21 +220,45 @@ func TestWeakTokenKeysAreImportedWithAWarning(t *testing.T) {
 
 func TestRedoneRowDoesNotUndoAnOperatorsChangeOfAddress(t *testing.T) {
 	eachFixture(t, func(s *fixture) {
-		s.ReplaceUnused = true
-		run := func() {
-			file := "username,password_hash,totp_secret,email,email_verified\nada," + hash + "," + secret + ",old@example.org,true"
-			testenv.Must(Run(s.Context(), strings.NewReader(file), s.Options))
-		}
-		run()
+		s.importAddresses("ada,old@example.org,true")
 		seed := testenv.Must(throttle.New(s.Context(), throttle.Options{DB: s.DB}))
 		operator := profile.Editor{Role: profile.Operator, Seed: seed, Now: s.Now}
-		ada := s.account("ada")
-		testenv.Check(s, s.write(func(tx *store.Tx) error {
-			return operator.Edit(tx, ada, profile.Edit{Email: new("new@example.org")})
-		}))
-		run()
-		if p := testenv.Must(s.DB.Profile(s.account("ada"))); p.Email != "new@example.org" {
-			s.Errorf("the address is %q", p.Email)
+		for _, operatorsAddress := range []string{"new@example.org", ""} {
+			ada := s.account("ada")
+			edit := profile.Edit{Email: &operatorsAddress}
+			testenv.Check(s, s.write(func(tx *store.Tx) error { return operator.Edit(tx, ada, edit) }))
+			for _, row := range []string{"ada,old@example.org,true", "ada,other@example.org,true", "ada,,false"} {
+				s.importAddresses(row)
+				s.wantAddress("ada", operatorsAddress)
+			}
 		}
 	})
+}
+
+func TestRedoneRowsCorrectTheAddressesThatAnImportGave(t *testing.T) {
+	eachFixture(t, func(s *fixture) {
+		s.importAddresses("ada,ben@example.org,true", "ben,ada@example.org,true")
+		for range 2 { // The first run frees both addresses, but may reach a row before its address is free.
+			s.importAddresses("ada,ada@example.org,true", "ben,ben@example.org,true")
+		}
+		s.wantAddress("ada", "ada@example.org")
+		s.wantAddress("ben", "ben@example.org")
+	})
+}
+
+// importAddresses imports rows with --replace-unused. Each row is a username, an address and email_verified.
+func (s *fixture) importAddresses(rows ...string) {
+	s.ReplaceUnused = true
+	file := "password_hash,totp_secret,username,email,email_verified"
+	for _, row := range rows {
+		file += "\n" + hash + "," + secret + "," + row
+	}
+	testenv.Must(Run(s.Context(), strings.NewReader(file), s.Options))
+}
+
+func (s *fixture) wantAddress(username, address string) {
+	s.Helper()
+	if got := testenv.Must(s.DB.Profile(s.account(username))).Email; got != address {
+		s.Errorf("%s has the address %q, want %q", username, got, address)
+	}
 }

@@ -119,7 +119,7 @@ func (j *job) withFreeEmail(e entry, save func(profile.Edit) error) error {
 	}
 	j.report(fmt.Sprintf("warning: the address of line %d belongs to another account or is reserved, "+
 		"so this one does not get it; to give it all the same, use: mfchf user set", e.line))
-	e.profile.Email = nil
+	e.profile.Email = new("")
 	return save(e.profile)
 }
 

@@ -60,6 +60,16 @@ func (e Editor) EmailKey(address string) []byte {
 	return e.Seed.Derive("email", strings.ToLower(address))
 }
 
+// LockEmail keeps other transactions from giving away an address until this one ends. Call it
+// before changing the row of an invitation that has the address, or two transactions could deadlock.
+func (e Editor) LockEmail(tx *store.Tx, address string) error {
+	if address == "" {
+		return nil
+	}
+	_, err := tx.LockEmail(e.EmailKey(address), e.Now())
+	return err
+}
+
 // TakeEmail readies an address for an account or an invitation. It returns store.ErrEmailTaken if
 // the editor may not give the address, and the transaction can go on after that error. An
 // operator's latest word counts, so an operator also takes the address from any other invitation.
@@ -110,6 +120,8 @@ func (e Editor) reserveFormerEmail(tx *store.Tx, a store.Account) error {
 	switch {
 	case a.EmailKey == nil:
 		return nil
+	case e.Role == Import: // An import corrects only accounts that never logged in, so no app has seen the address.
+		return nil
 	case e.Role == Operator: // No enrolment may bring back an address that an operator took away.
 		return tx.ReserveEmail(a.EmailKey, "")
 	}
@@ -124,9 +136,15 @@ func (e Editor) Edit(tx *store.Tx, a store.Account, edit Edit) error {
 	if err != nil && !replacesAll {
 		return err
 	}
+	if e.Role == Import && current.ByOperator {
+		edit.Email = nil
+	}
 	edited, err := edit.Apply(current)
 	if err != nil {
 		return err
+	}
+	if edit.Email != nil {
+		edited.ByOperator = e.Role == Operator
 	}
 	return e.Save(tx, a, edited)
 }

@@ -111,7 +111,7 @@ func (db *DB) Scrub(ctx context.Context) error {
 }
 
 // A Tx is a write transaction. To avoid deadlocks, lock an account's row before any other row that
-// belongs to the account.
+// belongs to the account, and call [Tx.LockEmail] before changing the row of an invite that has the address.
 type Tx struct {
 	conn
 	engine      engine

@@ -12,7 +12,9 @@ type Profile struct {
 	Email string `json:"email,omitempty"`
 	// FromFactor is true if Email was copied from the account's e-mail factor. Email then changes
 	// whenever the factor's address does.
-	FromFactor bool     `json:"from_factor,omitempty"`
+	FromFactor bool `json:"from_factor,omitempty"`
+	// ByOperator is true if an operator set or cleared Email. An import then leaves Email alone.
+	ByOperator bool     `json:"by_operator,omitempty"`
 	Name       string   `json:"name,omitempty"`
 	Groups     []string `json:"groups,omitempty"`
 }

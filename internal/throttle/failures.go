@@ -24,11 +24,6 @@ const (
 	failureRetention = 30 * day
 )
 
-// guessesPerUnknownAddress is how many wrong guesses at one username a single unknown address may
-// make within failureRetention. The number is well below bucketSize, the guesses that all unknown
-// addresses share, so that one address cannot lock all the others out.
-const guessesPerUnknownAddress = 20
-
 const lockoutAdvice = "use a browser or network where you have logged in before, or ask the operator"
 
 // delayAfter returns how long a source with the given number of failures must wait before it may
@@ -59,6 +54,8 @@ func (t *Ticket) countFailure(tx *store.Tx, now time.Time) error {
 			if refused != nil {
 				return
 			}
+		}
+		if t.source.guessCap() > 0 {
 			f.Times = append(f.Times, now)
 		}
 		f.Count++
@@ -74,10 +71,10 @@ func (t *Ticket) countFailure(tx *store.Tx, now time.Time) error {
 
 // countLifetime returns how long the failure count f is kept. A count is kept one day for each
 // failure, up to failureRetention, so that an attacker who waits for the count to expire gets fewer
-// guesses than one who keeps guessing. An unknown address's count is always kept for the whole of
-// failureRetention, because the limit of guessesPerUnknownAddress covers that long.
+// guesses than one who keeps guessing. The count of a source that has a cap on its guesses is
+// always kept for the whole of failureRetention, because the cap covers that long.
 func (t *Ticket) countLifetime(f *store.Failures) time.Duration {
-	if t.source.kind == unknownAddress && f.Count > 0 {
+	if t.source.guessCap() > 0 && f.Count > 0 {
 		return failureRetention
 	}
 	return time.Duration(min(f.Count, int64(failureRetention/day))) * day
@@ -92,7 +89,7 @@ func (t *Ticket) checkSource(f *store.Failures, now time.Time) error {
 	}
 	f.Times = recentFailures(f.Times, now)
 
-	if t.source.kind == unknownAddress && len(f.Times) >= guessesPerUnknownAddress {
+	if most := t.source.guessCap(); most > 0 && len(f.Times) >= most {
 		const cause = "too many failed attempts from this address; " + lockoutAdvice
 		oldestExpires := f.Times[0].Add(failureRetention)
 		return throttled(refusal.UnknownAddressLocked, cause, oldestExpires.Sub(now))

@@ -27,6 +27,31 @@ type source struct {
 	// keepCount is true if a right guess must not clear the source's failures, because a thief
 	// may be guessing from the same source.
 	keepCount bool
+	// unproven is true for a known source that an older release, with database schema 6, recorded.
+	// That release also let a thief with a trusted device make sources known, without proving a factor.
+	unproven bool
+}
+
+// These are how many wrong guesses at one username a single source may make within failureRetention.
+const (
+	// guessesPerUnknownAddress is well below bucketSize, the guesses that all unknown addresses
+	// share, so that one address cannot lock all the others out.
+	guessesPerUnknownAddress = 20
+	// guessesPerUnprovenSource is small because a thief may have 20 such sources. After that many
+	// failures, the source counts as unknown.
+	guessesPerUnprovenSource = 5
+)
+
+// guessCap returns the most wrong guesses that the source may make within failureRetention. It
+// returns 0 for a source that only the delays and the lockout limit.
+func (s source) guessCap() int {
+	switch {
+	case s.kind == unknownAddress:
+		return guessesPerUnknownAddress
+	case s.unproven:
+		return guessesPerUnprovenSource
+	}
+	return 0
 }
 
 type sourceKind int
@@ -66,9 +91,9 @@ func (th *Throttle) sourceOf(ctx context.Context, r Request) (source, error) {
 	addressKey := th.addressKey(r.Owner, r.Origin)
 	candidates = append(candidates, source{key: addressKey, kind: knownAddress})
 
-	fallback := source{key: addressKey, kind: unknownAddress}
+	now := th.opts.Now()
 	for _, candidate := range candidates {
-		byFactor, err := th.opts.DB.KnownSource(ctx, candidate.key, th.opts.Now())
+		byFactor, err := th.opts.DB.KnownSource(ctx, candidate.key, now)
 		if errors.Is(err, store.ErrNotFound) {
 			continue
 		}
@@ -78,14 +103,16 @@ func (th *Throttle) sourceOf(ctx context.Context, r Request) (source, error) {
 		if byFactor {
 			return candidate, nil
 		}
-		// An older release, with database schema 6, recorded this source. That release let a thief
-		// with a trusted device make 20 sources known without proving a factor. So all the sources
-		// that it recorded share one failure count, until each logs in again with a factor.
-		if fallback.kind == unknownAddress {
-			fallback = source{key: th.key("schema 6 sources", r.Owner), kind: candidate.kind, keepCount: true}
+		failures, err := th.opts.DB.Failures(ctx, candidate.key, now)
+		if err != nil {
+			return source{}, err
+		}
+		if len(recentFailures(failures.Times, now)) < guessesPerUnprovenSource {
+			candidate.unproven = true
+			return candidate, nil
 		}
 	}
-	return fallback, nil
+	return source{key: addressKey, kind: unknownAddress}, nil
 }
 
 // RememberLogin marks the IP address of a login as known to the account, and clears the address's
