@@ -150,7 +150,8 @@ func (s *server) editUser(c echo.Context, e profileEdit) error {
 	return s.showUser(c)
 }
 
-// inviteUser creates an invitation link. The request's body, which sets the new user's profile, is optional.
+// inviteUser creates a link with which a new user can register the username in the URL's path. The request's body,
+// which sets the new user's e-mail address, name and groups, is optional.
 func (s *server) inviteUser(c echo.Context) error {
 	handle := func(c echo.Context, e profileEdit) error {
 		link, err := operator(c).Invite(c.Request().Context(), usernameInPath(c), e.Edit)
@@ -167,8 +168,8 @@ func (s *server) resetUser(c echo.Context) error {
 	return s.respondWithLink(c, link, err)
 }
 
-// respondWithLink sends an invitation link or a reset link, and its token, as JSON. If err is not nil, it
-// returns err instead.
+// respondWithLink sends a link for registering or resetting an account, and the link's token, as JSON. If err is not
+// nil, respondWithLink returns err instead.
 func (s *server) respondWithLink(c echo.Context, link invite.Link, err error) error {
 	if err != nil {
 		return err

@@ -12,8 +12,8 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// These tests cover how the throttle treats known and unknown sources (IP addresses and browsers). Some of
-// the tests simulate a whole month on the fake clock.
+// These tests cover how failed logins are throttled, both for IP addresses and browsers that have logged in to the
+// account before and for those that have not. Some of the tests simulate a whole month on the fake clock.
 
 const day = 24 * time.Hour
 
@@ -25,7 +25,8 @@ func fromAddress(c client.Client, n int) client.Client {
 	return c.With("X-Forwarded-For", fmt.Sprintf("198.18.%d.%d", n/256, n%256))
 }
 
-// unknownAddresses is an attacker who rotates through a thousand IP addresses, none of them known to the account.
+// unknownAddresses is an attacker who rotates through a thousand IP addresses, none of which has logged in to the
+// account before.
 type unknownAddresses struct {
 	client client.Client
 	next   int
@@ -46,7 +47,8 @@ func (s *unknownAddresses) guessUntilThrottled(t *testing.T, name string) (guess
 	return guesses
 }
 
-// useUpSharedGuesses uses up the 100 guesses at the account "ada" that all unknown addresses share.
+// useUpSharedGuesses sends 100 wrong logins for the account "ada". This uses up the allowance of guesses that is
+// shared by all IP addresses that have never logged in to that account.
 func useUpSharedGuesses(t *testing.T, s *harness.Service) {
 	t.Helper()
 	if n := (&unknownAddresses{client: s.Client}).guessUntilThrottled(t, "ada"); n != 100 {
@@ -134,7 +136,7 @@ func TestUnknownAddressesShare100GuessesAndRegainOneEveryFourHours(t *testing.T)
 			guesses int
 		}{{0, 100}, {4*time.Hour - time.Second, 0}, {time.Second, 1}, {day, 6}} {
 			s.Clock.Sleep(step.wait)
-			// The owner's login must not give the unknown addresses any guesses back.
+			// The owner's successful login must not restore any of the guesses that the attackers have used up.
 			ok(t)(p.LogIn(t.Context()))
 			if got := attackers.guessUntilThrottled(t, name); got != step.guesses {
 				t.Errorf("%s: %d guesses after %v more, want %d", name, got, step.wait, step.guesses)
@@ -142,7 +144,8 @@ func TestUnknownAddressesShare100GuessesAndRegainOneEveryFourHours(t *testing.T)
 		}
 	}
 	testenv.Check(t, s.Admin.CommandLine().Unlock(t.Context(), "ada"))
-	// The owner's successful logins from new addresses must not use up the shared guesses.
+	// IP addresses that are new to the account share an allowance of 100 guesses. The owner's successful logins from
+	// such addresses must not use up that allowance.
 	for n := range 101 {
 		p.Client = fromAddress(s.Client, n)
 		ok(t)(p.LogIn(t.Context()))

@@ -14,7 +14,8 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// decoyFor returns a username that has no account, and for which the service pretends to have the given factor.
+// decoyFor returns a username that has no account, and for which the service shows a made-up second factor of the
+// given type.
 func decoyFor(t *testing.T, s *harness.Service, factor string) string {
 	t.Helper()
 	for i := range 2000 {
@@ -103,7 +104,8 @@ func TestNarrowingTheMethodsChangesNoDecoyAndNoAccount(t *testing.T) {
 		}
 		return methods
 	}
-	// One account is too few for the decoys to imitate the mix of real factors. Ten accounts are enough.
+	// For a username with no account, the service shows a made-up second factor. These made-up factors imitate the
+	// mix of factor types in real accounts when there are ten accounts, but not when there is only one.
 	for _, accounts := range []int{1, 10} {
 		s := harness.Start(t, nil)
 		var p *client.Person
@@ -136,7 +138,8 @@ func TestEveryStartAndEveryFailureIsPaddedToItsFloor(t *testing.T) {
 		} {
 			began := time.Now()
 			_, _ = s.Client.Post(t.Context(), c.path, c.body)
-			// In tests the service records the padding and does not sleep, so add the padding to the measured time.
+			// The service delays its response, so that the timing does not reveal whether a username exists. In
+			// tests that delay is recorded in s.Padding and skipped, so add it to the measured time.
 			padding := s.Padding.Swap(nil)
 			if padding == nil || time.Since(began)+*padding < c.floor {
 				t.Errorf("%s for %s was not padded to %v", c.path, name, c.floor)

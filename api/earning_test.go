@@ -126,13 +126,14 @@ func TestSourceFromSchema6HasFiveGuessesUntilAFactorRenewsIt(t *testing.T) {
 	}
 	throttled(t)(guess(t, fromAddress(s.Client, 0), "ada"))
 
-	// The owner's other address is not affected, and a login there gives it a full count again.
+	// The failures at address 0 do not affect the owner's current IP address. A login from the current address earns
+	// that address a full allowance of guesses again.
 	ok(t)(p.LogIn(t.Context()))
 	for range 6 {
 		wrong(t)(guess(t, p.Client, "ada"))
 	}
 
-	// Waiting does not give the first address its own guesses back.
+	// Waiting does not give address 0 its own allowance of guesses back.
 	s.Clock.Sleep(20 * day)
 	useUpSharedGuesses(t, s)
 	throttled(t)(guess(t, fromAddress(s.Client, 0), "ada"))

@@ -15,7 +15,8 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// These tests check the rule that when a session or a trusted device ends, everything derived from it ends too.
+// These tests check the rule that when a session ends or a trusted device is revoked, every session, token and page
+// obtained through it stops working too.
 
 func TestEnrolmentAndPageStateEndWithTheirSession(t *testing.T) {
 	t.Parallel()

@@ -10,8 +10,9 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// This package's tests send HTTP requests to the real use cases, store, outbox and relay. Every response to
-// the harness's client is validated against the OpenAPI document.
+// This package's tests send HTTP requests to the real account logic, database, mail queue and relay (the server that
+// decrypts and forwards codes). Every response to the client from package harness is validated against the OpenAPI
+// document.
 
 type request = client.Request
 

@@ -16,7 +16,8 @@ func TestUnlockTakesRowsInTheOrderOfAGuess(t *testing.T) {
 	postgres := testenv.StartPostgres(t)
 	for _, guessing := range []struct{ holds, wants string }{
 		{"counters", "failures"},
-		// The row with count 2 is one address's. The row with count 3 is shared by all unknown addresses.
+		// The row with count 2 counts the failed logins of one IP address. The row with count 3 counts those of all
+		// IP addresses that have never logged in to the account.
 		{"failures WHERE count = 2", "failures WHERE count = 3"},
 	} {
 		database := postgres.NewDatabase(t)
@@ -26,7 +27,8 @@ func TestUnlockTakesRowsInTheOrderOfAGuess(t *testing.T) {
 		}))
 		p := s.User(t, "ada", sandbox.HOTP)
 		device := trustDevice(t, p)
-		// These logins exceed the address's request limit, so they are charged to the account's own limit.
+		// These logins exceed the IP address's rate limit, so they count against a separate rate limit for the
+		// account.
 		for range 5 {
 			ok(t)(fromDevice(t, p, device))
 		}

@@ -170,7 +170,8 @@ func TestExpiredCertificateLocksNobodyOut(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.SMIME)
 	s.Clock.Sleep(2 * 365 * 24 * time.Hour)
-	// Twenty logins need more codes than were encrypted in advance, while the certificate was valid.
+	// The service encrypted 16 login codes in advance, while the certificate was valid. Twenty logins force the
+	// service to encrypt more codes to the expired certificate.
 	for range 20 {
 		ok(t)(p.LogIn(t.Context()))
 	}

@@ -40,15 +40,15 @@ func (th *thief) guess(c client.Client, path string, most int) (checked int) {
 	return checked
 }
 
-// attack makes every guess that the stolen cookies allow at the moment. Three failure counts are open to
-// the thief: the known browser's, the session's and the trusted device's. attack makes no more than most
-// guesses against each, and returns the highest of the three numbers.
+// attack makes every guess that the stolen cookies allow at the moment. The service counts failures separately for
+// the stolen browser cookie, the stolen session and the stolen trusted-device token. attack guesses with each of the
+// three, up to the limit most, and returns the highest of the three numbers of guesses checked.
 func (th *thief) attack(most int) int {
 	byCookie := th.guess(th.browser().Client, "/login/finish", most)
 	bySession := th.guess(th.browser().Client, "/account/recovery-code", most)
 
-	// The trusted device's token gives the thief a new session to guess in. The thief then also guesses at
-	// the login from that browser and address, in case logging in has made them known.
+	// The trusted device's token gives the thief a new session to guess in. The thief then also guesses at the login
+	// from that browser and address, in case the login has earned them their own allowance of guesses.
 	b := th.browser()
 	// Logging in with the stolen session's cookie would end the stolen session.
 	delete(b.Cookies, "mfchf_session")
@@ -62,12 +62,13 @@ func (th *thief) attack(most int) int {
 	return max(byCookie, bySession, byDevice)
 }
 
-// guessesInAMonth simulates a month of the best known strategy for the thief. The result is the number of
-// guesses that the thief gets beyond those that any unknown address could make.
+// guessesInAMonth simulates a month of code guessing by a thief who has the password and the cookies of one login.
+// The result is the number of guesses that the thief gets beyond those that any stranger could make.
 //
-// A failure count is forgotten after one day for each failure, and 100 failures lock its source for 30
-// days. So the thief first makes as many guesses as will be forgotten within the month, then waits, and in
-// the last 87 hours runs each count up to its lock.
+// The service counts failures separately for each stolen cookie or token. A count is forgotten after one day for
+// each failure, and a count of 100 blocks that cookie or token for 30 days. So the thief's best known strategy is to
+// make as many guesses as will be forgotten within the month, wait, and raise each count to 100 in the last 87
+// hours.
 func guessesInAMonth(t *testing.T, ownerLogsIn bool) int {
 	// A session lifetime of a year keeps the stolen session valid for the whole month.
 	s := harness.Start(t, behindProxy().With(harness.Env{"MFCHF_SESSION_LIFETIME": "1y"}))
@@ -83,8 +84,8 @@ func guessesInAMonth(t *testing.T, ownerLogsIn bool) int {
 	early := guessesThatLapseInTime
 	end := s.Clock.Now().Add(30 * day)
 	for hour := 0; s.Clock.Now().Before(end); hour++ {
-		// Other attackers use up the guesses that unknown addresses share, so every guess that the thief
-		// gets is extra.
+		// Other attackers use up the guesses shared by all IP addresses that are new to the account. So every guess
+		// that the thief gets is due to the stolen cookies.
 		if hour%4 == 0 {
 			attackers.guessUntilThrottled(t, "ada")
 		}

@@ -30,8 +30,8 @@ func passkeyLogin(t *testing.T, p *client.Person) request {
 
 var credentialID = regexp.MustCompile(`"id": "[\w-]+", "rawId": "[\w-]+"`)
 
-// forgedPasskeyLogin replaces p's passkey with one that has a different signing key. The returned login
-// request has the old passkey's credential id and PRF secret, but is signed with the new key.
+// forgedPasskeyLogin replaces p's passkey with one that has a different signing key. The returned login request has
+// the old passkey's credential id and the secret behind its WebAuthn PRF extension, but is signed with the new key.
 func forgedPasskeyLogin(t *testing.T, p *client.Person) request {
 	id := credentialID.Find(passkeyLogin(t, p).Assertion)
 	seed := p.Passkey.Seed

@@ -244,7 +244,8 @@ func TestThiefCannotSpendTheBudgetsOfAResetLink(t *testing.T) {
 	thief := s.Register(t, fromAddress(s.Client, 1), "ada", sandbox.HOTP)
 	owner := s.Person(s.Client, "ada", sandbox.Email)
 	meddle := request{Username: "ada", Password: thief.Password, RecoveryCode: thief.RecoveryCode, Factor: owner.Factor}
-	// Eight requests use up what is left of the thief's address limit, and then the whole of the account's limit.
+	// Eight requests use up the rest of the rate limit for the thief's IP address, and then the whole of the
+	// separate rate limit for the account.
 	for range 8 {
 		ok(t)(thief.Post(t.Context(), "/recover/factor", meddle))
 		s.Delivered(t)

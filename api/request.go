@@ -98,8 +98,9 @@ func (c *code) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// webAuthnJSON is a WebAuthn credential or assertion, which a caller may send as a JSON object or as a string
-// that contains JSON. The text has a secret type because it may hold the passkey's PRF output.
+// webAuthnJSON is a WebAuthn credential or assertion, which a caller may send as a JSON object or as a string that
+// contains JSON. Text has the type Secret because it may hold the secret that a passkey returns through WebAuthn's
+// PRF extension.
 type webAuthnJSON struct{ Text account.Secret }
 
 func (d *webAuthnJSON) UnmarshalJSON(data []byte) error {

@@ -19,8 +19,8 @@ import (
 
 func mailed() []sandbox.Kind { return []sandbox.Kind{sandbox.SMIME, sandbox.Email, sandbox.SMS} }
 
-// askForCode starts a login for p and waits for the outbox to empty. askForCode returns the response, and
-// the codes that were delivered.
+// askForCode starts a login for p and waits for the service to send all queued messages. askForCode returns the
+// response, and the codes that were delivered.
 func askForCode(t *testing.T, s *harness.Service, p *client.Person) (a client.Answer, codes []string) {
 	t.Helper()
 	a = ok(t)(s.Client.Post(t.Context(), "/login/start", request{Username: p.Username}))
@@ -59,7 +59,7 @@ func TestAttackersCannotStopAnAccountsCodes(t *testing.T) {
 	s := start(t, nil)
 	p := s.User(t, "ada", sandbox.SMS)
 	var last string
-	// Twenty code lifetimes are more than the number of codes that the record holds encrypted in advance.
+	// The service encrypts 16 login codes in advance. Let 20 codes expire, so that this supply runs out.
 	for period := range 20 {
 		sent := 0
 		for minute := range 10 {
@@ -113,8 +113,8 @@ func TestOwnersAlwaysHaveALiveCodeThatWasSent(t *testing.T) {
 				if len(codes) > 0 {
 					latest[p] = codes[0]
 				}
-				// A real login would refill the sending budgets, so the code is usually verified only
-				// against a copy of the record.
+				// A real login would reset the limits on sending codes. To avoid that, the test usually verifies the
+				// code directly, against a copy of the account's stored credentials.
 				stored := testenv.Must(mfchf.ParseBinary(record(t, s, p)))
 				_, err := s.Hasher.Verify(t.Context(), stored, p.UserID, mfchf.Secret(p.Password),
 					mfchf.Witness{Code: mfchf.Secret(latest[p])}, s.Clock.Now())
@@ -336,7 +336,8 @@ func TestSendRefusedToAnUnknownAddressCostsTheOwnerNothing(t *testing.T) {
 		t.Fatalf("the owner was sent %d codes, and told %s", len(codes), a.Body)
 	}
 
-	// The SMS budget regains one text, which is reserved for requests from known sources.
+	// After three minutes the SMS rate limit allows one more text. That text is reserved for an IP address or
+	// browser that has logged in to the account before.
 	s.Clock.Sleep(3 * time.Minute)
 	begin("ada")
 	if a, again := askForCode(t, s, p); len(again) != 1 || a.ExpiresIn != 420 {

@@ -37,7 +37,7 @@ type Options struct {
 	Support        string
 	Logo           httpx.Picture
 	DenseDays      int
-	// BaseURL is the prefix of the invitation links and reset links that the operator routes return.
+	// BaseURL is the URL prefix of the links that operators create for users to register or to reset their accounts.
 	BaseURL string
 	OpenID  oidc.Provider
 	// Admin does the work of the operator routes under /admin.

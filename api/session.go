@@ -33,8 +33,8 @@ func (s *server) session(c echo.Context) error {
 	if err := requireGroup(c.Request().URL.RawQuery, current.Profile); err != nil {
 		return err
 	}
-	// The profile headers are sent even when empty, so that the proxy always overwrites any
-	// headers of the same names that the caller forged.
+	// The headers with the user's e-mail address, name and groups are sent even when empty, so that the proxy always
+	// overwrites any headers of the same names that the caller forged.
 	profileHeaders := map[string]string{
 		"Remote-Email":  current.Profile.Email,
 		"Remote-Name":   current.Profile.Name,
@@ -56,7 +56,8 @@ var groupParameter = regexp.MustCompile(`(?i)(^|[&;?]|%3F|%20)groups?(\[\d*\]|%5
 // requireGroup returns a refusal if the query has "group" parameters and the user is in none of
 // those groups. It fails closed: if the parameters are mistyped, or all blank, every user is refused.
 func requireGroup(rawQuery string, p profile.Profile) error {
-	// ParseQuery skips a malformed parameter. groupParameter catches a skipped group parameter below.
+	// ParseQuery silently skips a malformed parameter. If that was a group parameter, the check with the regular
+	// expression groupParameter below still finds it.
 	query, _ := url.ParseQuery(rawQuery)
 	groups, _ := profile.CleanGroups(strings.Split(strings.Join(query["group"], ","), ","))
 	switch {

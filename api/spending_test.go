@@ -55,7 +55,8 @@ func TestUnknownAddressesCannotUseUpAnAccountsTexts(t *testing.T) {
 		}
 	}
 	ok(t)(finish(t, p, p.Password, live))
-	// The account's share is four texts an hour, and half of the share is reserved for the owner.
+	// The account may be sent four texts an hour. Two of the four are reserved for requests from an IP address or
+	// browser that has logged in to the account before.
 	for range 2 {
 		_, codes := askForCode(t, s, p)
 		if len(codes) != 1 {

@@ -35,7 +35,8 @@ func TestNoSecretIsStoredOrLogged(t *testing.T) {
 		// A secret that is typed into the username field must not be stored or logged either.
 		wrong(t)(guess(t, s.Client, p.SessionToken))
 
-		// Leave three secrets pending for the search: an enrolment, a reset link, and a valid code in the outbox.
+		// Leave three unused secrets in the database, so that the search for leaked secrets covers them: an
+		// unconfirmed second factor, an account reset link, and a valid code in the queue of outgoing mail.
 		next := s.Person(s.Client, p.Username, kind)
 		s.Secrets.Add("code", confirmation(t, next, ok(t)(p.Prove(t.Context(), "/account/factor", request{Factor: next.Factor}))).Code)
 		s.Secrets.Add("invite", string(testenv.Must(s.Admin.CommandLine().Reset(t.Context(), p.Username)).Token))
@@ -85,7 +86,8 @@ func TestSearchFindsAPlantedSecretInEachForm(t *testing.T) {
 	}
 }
 
-// record returns the bytes of p's MFCHF record, read directly from the database.
+// record returns the bytes of p's stored credentials (the hashes of the password and second factors), read directly
+// from the database.
 func record(t *testing.T, s *harness.Service, p *client.Person) (data []byte) {
 	rows := testenv.Must(testenv.SQL(t, s.SQLite()).Query(`SELECT data FROM record_pages WHERE account_id = $1 ORDER BY page`, p.UserID))
 	defer func() { _ = rows.Close() }()

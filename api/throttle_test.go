@@ -204,7 +204,8 @@ func TestJunkCountsAgainstTheAddressButLocksNoGenuineToken(t *testing.T) {
 	for range 5 {
 		ok(t)(fromDevice(t, p, device))
 	}
-	// The account's own request limit is now used up too.
+	// The five successful logins have used up the account's rate limit, which applied once the IP address's limit
+	// was spent.
 	throttled(t)(fromDevice(t, p, device))
 }
 

@@ -13,8 +13,9 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// BenchmarkUnknownUser compares the response times for real usernames and for made-up names whose decoy has
-// the same factor. Every /login/start for a mailed factor sends a code, and every password is wrong.
+// BenchmarkUnknownUser compares the response times for real usernames and for names with no account, for which the
+// service pretends to have the same type of second factor. Every /login/start for an e-mail or SMS factor sends a
+// code, and every password is wrong.
 func BenchmarkUnknownUser(b *testing.B) {
 	s := newSite(b, harness.Env{
 		"MFCHF_OOBA_RESEND_AFTER":            "0s",
@@ -28,8 +29,9 @@ func BenchmarkUnknownUser(b *testing.B) {
 			people[kind] = append(people[kind], s.Register(b, first.Client, fmt.Sprint(kind, "-", i), kind))
 		}
 	}
-	// Restart the service. Decoys imitate the mix of factors among real accounts, which the service
-	// measures at start-up. Until the mix has been measured, a name's decoy may change.
+	// Restart the service, so that it counts the factor types of the real accounts. For a username with no account,
+	// the service shows a made-up factor that is chosen to match those counts. Before the count, that choice may
+	// change.
 	testenv.Check(b, first.Stop(os.Interrupt))
 	c := s.serve(b).Client
 	decoys := map[string][]string{}
@@ -61,9 +63,9 @@ func BenchmarkUnknownUser(b *testing.B) {
 	}
 }
 
-// BenchmarkBursts times 50 simultaneous cheap requests, for a real username and for a made-up name whose
-// decoy has the same factor. Padding each response to a minimum time would not hide a difference in how the
-// requests queue.
+// BenchmarkBursts times 50 simultaneous cheap requests, for a real username and for a name with no account, for
+// which the service pretends to have the same type of second factor. Padding each response to a minimum time would
+// not hide a difference in how the requests queue.
 func BenchmarkBursts(b *testing.B) {
 	s := newSite(b, nil)
 	c := s.serve(b).Client
@@ -106,8 +108,8 @@ func BenchmarkBursts(b *testing.B) {
 	}
 }
 
-// BenchmarkMissingMethod compares the response times for an account that has a login method and an account
-// that lacks it.
+// BenchmarkMissingMethod compares the response times for an account that has the requested type of second factor and
+// an account that lacks it.
 func BenchmarkMissingMethod(b *testing.B) {
 	s := newService(b, harness.Env{"MFCHF_ARGON2_WORKERS": "1"})
 	for _, kind := range []sandbox.Kind{sandbox.TOTP, sandbox.YubiKey, sandbox.Email} {
@@ -119,7 +121,8 @@ func BenchmarkMissingMethod(b *testing.B) {
 			for n := range 2 * 31 {
 				s.Clock.Sleep(time.Hour)
 				r := client.Request{Username: names[n%2], Method: string(kind), Password: "a wrong guess", Code: "123456"}
-				// The padding of /login/start ends on a timer tick, so extra samples are needed for a precise median.
+				// The service delays /login/start to a minimum time, and that delay ends on a coarse timer tick. So
+				// extra samples are needed for a precise median.
 				for range 5 {
 					starts[n%2].time(func() { ok(b)(s.Client.Post(b.Context(), "/login/start", r)) })
 				}
@@ -133,9 +136,9 @@ func BenchmarkMissingMethod(b *testing.B) {
 	}
 }
 
-// BenchmarkStartThatSends compares the time of /login/start for a made-up name and for the slowest kind of
-// real account. The real account has an e-mail factor and a TOTP record (the largest kind), encrypted with
-// the key at rest. The clock advances between requests, so that each request sends a code.
+// BenchmarkStartThatSends compares the time of /login/start for a made-up name and for the slowest kind of real
+// account. The real account has an e-mail factor and a TOTP factor (which stores the most data), and database
+// encryption is on. The clock advances between requests, so that each request sends a code.
 func BenchmarkStartThatSends(b *testing.B) {
 	s := newService(b, harness.Env{"MFCHF_SECRET_KEY_FILES": harness.SecretKey(b)})
 	s.extend(b, s.User(b, "real", sandbox.TOTP), sandbox.Email)

@@ -15,8 +15,8 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// BenchmarkDelivery measures the latency and throughput of mailed codes. The service and the relay run as
-// separate processes, and both sign mail with an RSA DKIM key.
+// BenchmarkDelivery measures the latency and throughput of mailed codes. The service and the relay, which decrypts
+// and forwards codes, run as separate processes, and both sign mail with an RSA DKIM key.
 func BenchmarkDelivery(b *testing.B) {
 	for _, kind := range []sandbox.Kind{sandbox.SMIME, sandbox.Email} {
 		b.Run(string(kind), func(b *testing.B) {
@@ -71,7 +71,8 @@ func (s site) latencies(b *testing.B, people []*client.Person) samples {
 	return times
 }
 
-// drain makes every message in the outbox due, starts the service, and returns the messages delivered per second.
+// drain makes every queued message due for sending, starts the service, and returns the messages delivered per
+// second.
 func (s site) drain(b *testing.B, backlog int) float64 {
 	testenv.Must(testenv.SQL(b, s.SQLite()).Exec(`UPDATE outbox SET due_at = 0`))
 	began := time.Now()

@@ -16,8 +16,8 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// BenchmarkFlood sends 2,000 valid logins at once, each on its own connection. The accounts are imported at
-// a minimal hash cost, so each login computes one full-cost hash, to upgrade its record.
+// BenchmarkFlood sends 2,000 valid logins at once, each on its own connection. The accounts are imported at a
+// minimal hash cost, so each login computes one full-cost hash, to replace the imported hash.
 func BenchmarkFlood(b *testing.B) {
 	const logins = 2000
 	s := newSite(b, nil)

@@ -23,8 +23,8 @@ func BenchmarkArgon2id(b *testing.B) {
 	testenv.Run(b, nil, "gcc", "-std=gnu2x", "-O2", "-o", peer, "testdata/peer.c", "-largon2", "-lsodium")
 	others := map[string]samples{}
 	var ours, xcryptoTimes samples
-	// One block of memory can be slower than another. The C programs get a new block on each run, so each
-	// round here takes a new pool too.
+	// One block of memory can be slower than another. The C programs get a new block on each run, so each round here
+	// gets one too, by creating a new pool of hash workers.
 	for range 7 {
 		worker := argon2.NewPool(1)
 		for range 3 {

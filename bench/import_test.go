@@ -52,7 +52,8 @@ func BenchmarkImportRate(b *testing.B) {
 			var bare, imports samples
 			file := exportFile(b, rows, c.factor)
 			for range 7 {
-				// Each import process allocates new memory, so each comparison run gets a new pool too.
+				// Each import process allocates new memory, so each comparison run gets new memory too, from a new
+				// pool of hash workers.
 				workers := argon2.NewPool(cores)
 				imports.time(func() { testenv.Output(b, nil, s.importCommand(b, file)) })
 				bare.time(func() {

@@ -16,8 +16,8 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// A recordingSealer remembers the code in each envelope that it encrypts, so the benchmark need not decrypt
-// envelopes.
+// A recordingSealer encrypts login codes and remembers the plain code for each ciphertext, so that the benchmark
+// need not decrypt anything.
 type recordingSealer struct {
 	*gateway.Sealer
 	codes map[string]mfchf.Secret
@@ -36,9 +36,9 @@ func cheapHasher(sealer mfchf.Sealer) *mfchf.Hasher {
 	}))
 }
 
-// BenchmarkOverhead repeats the MFCHF paper's evaluation: the time that each type of factor adds to the
-// Argon2 hash. The setup time includes encoding the record. The login happens a day later, and its time
-// includes parsing the record and encoding it again.
+// BenchmarkOverhead measures the time that each type of second factor adds to the Argon2 hash, as the paper on
+// multi-factor credential hashing (MFCHF) does. The setup time includes encoding the stored credentials. The login
+// happens a day later, and its time includes parsing the stored credentials and encoding them again.
 func BenchmarkOverhead(b *testing.B) {
 	relayKey := testenv.Must(gateway.ParseRelayKey(testenv.Must(gateway.NewRelayKey())))
 	sealer := recordingSealer{&gateway.Sealer{Issuer: "Example", Relay: relayKey.Public()}, map[string]mfchf.Secret{}}
@@ -100,8 +100,8 @@ func BenchmarkOverhead(b *testing.B) {
 	}
 }
 
-// BenchmarkDictionary simulates an offline dictionary attack on a stolen hotp6 record, using only the
-// format in docs/format.md. The record's password is the fifth most common password.
+// BenchmarkDictionary simulates an offline dictionary attack on the stolen credentials of an account with an HOTP
+// token, using only the format in docs/format.md. The account's password is the fifth most common password.
 func BenchmarkDictionary(b *testing.B) {
 	dictionary := frequency.FrequencyLists["passwords"][:10]
 	key := mfchf.NewKey()

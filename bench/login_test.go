@@ -39,7 +39,7 @@ func (s service) people(b *testing.B, n int, kind sandbox.Kind) []*client.Person
 	return register(b, s.World, s.Client, n, kind)
 }
 
-// hash computes one Argon2 hash on the service's workers, with no HTTP or database work.
+// hash computes one Argon2 hash in the service's own pool of hash workers, with no HTTP or database work.
 func (s service) hash(b *testing.B) {
 	_ = s.Hasher.Reject(b.Context(), mfchf.TypeHSHA1, "a password", mfchf.Witness{})
 }
@@ -50,20 +50,22 @@ type loginTimes struct{ logins, hashes, unwiped samples }
 
 // logIn advances the clock by a day, and then times /login/finish and a plain hash for each person.
 func (s service) logIn(b *testing.B, people []*client.Person, times *loginTimes) {
-	// The pause lets the outbox and the background wipe of the last hash's memory finish.
+	// The pause lets the service finish its background work: sending queued mail, and wiping the last hash's memory.
 	const pause = 5 * time.Millisecond
 	s.Clock.Sleep(24 * time.Hour)
 	for _, p := range people {
 		r := testenv.Must(p.Credentials(b.Context(), client.Request{}))
 		if p.Factor.Type == "totp6" {
-			// Use the current time step's code, because a code from a neighbouring step costs a second hash.
+			// Use the TOTP code for the current 30 seconds, because the previous or next code costs the service a
+			// second hash.
 			r.Code = p.Token.At(s.Clock.Now())
 		}
 		time.Sleep(pause)
 		times.logins.time(func() { ok(b)(p.Client.Post(b.Context(), "/login/finish", r)) })
 		time.Sleep(pause)
 		times.unwiped.time(func() { s.hash(b) })
-		// With one worker, this hash has to wait for the previous hash's wipe, so its time includes one wipe.
+		// The service has one hash worker, which wipes its memory after each hash. This hash has to wait for the
+		// previous hash's wipe, so its time includes one wipe.
 		times.hashes.time(func() { s.hash(b) })
 	}
 }
@@ -90,7 +92,8 @@ func BenchmarkLogin(b *testing.B) {
 	}
 }
 
-// BenchmarkSignedMail times logins by S/MIME e-mail when mail signing is on. Each login then signs 16 new codes.
+// BenchmarkSignedMail times logins by S/MIME e-mail when mail signing is on. Each login then prepares and signs 16
+// messages with codes for later logins.
 func BenchmarkSignedMail(b *testing.B) {
 	for name, key := range map[string]crypto.Signer{
 		"RSA-2048": nil,
@@ -108,8 +111,8 @@ func BenchmarkSignedMail(b *testing.B) {
 	}
 }
 
-// BenchmarkSeveralFactors times HOTP logins to accounts with several factors, with the key at rest turned
-// on. Each login also renews the stored data of the account's other factors.
+// BenchmarkSeveralFactors times HOTP logins to accounts with several factors, with database encryption turned on.
+// Each login also renews the stored data of the account's other factors.
 func BenchmarkSeveralFactors(b *testing.B) {
 	for name, kinds := range map[string][]sandbox.Kind{
 		"three":     {sandbox.YubiKey, sandbox.Email},
@@ -167,7 +170,7 @@ func BenchmarkMillionAccounts(b *testing.B) {
 	people := s.people(b, 101, sandbox.HOTP)
 	db := testenv.SQL(b, s.SQLite())
 	loginAmong := func(accounts int) float64 {
-		// The filler accounts have random names and ids, and all have a copy of the same record.
+		// The filler accounts have random names and ids, and all have a copy of the same stored credentials.
 		for have := s.Rows(b, "accounts"); have < accounts; have += 50_000 {
 			testenv.Must(db.Exec(fmt.Sprintf(`PRAGMA cache_size = -500000;
 				WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < %d)

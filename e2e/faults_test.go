@@ -33,8 +33,8 @@ func killable(t *testing.T, w harness.World, env harness.Env) (client.Client, fa
 	}
 }
 
-// crowdedWorld returns a world for a load test, settings that make every /login/start send a code, and a
-// fault that cuts the service off from the mail server.
+// crowdedWorld prepares a load test. It returns a temporary folder and mail server (the World), settings that make
+// every /login/start send a code, and a fault that cuts the service off from the mail server.
 func crowdedWorld(t *testing.T) (harness.World, harness.Env, fault) {
 	w, env := newWorld(t)
 	mail := testenv.NewProxy(t, w.Mail.Port())
@@ -44,8 +44,9 @@ func crowdedWorld(t *testing.T) (harness.World, harness.Env, fault) {
 	}), cut(mail, testenv.Down)
 }
 
-// runThroughFaults injects and repairs each fault in turn while the crowd runs. Afterwards, every
-// acknowledged account must still be able to log in, and no accepted code may work again.
+// runThroughFaults injects and repairs each fault in turn while c's simulated users keep registering and logging in.
+// Afterwards, every user whose registration succeeded must still be able to log in, and no accepted code may work
+// again.
 func runThroughFaults(t *testing.T, c *crowd, faults ...fault) {
 	for _, begin := range faults {
 		c.awaitSuccesses()

@@ -41,7 +41,8 @@ os.chdir(sys.argv[1])
 password, key, secret, salt = sys.argv[2].encode(), sys.argv[3], sys.argv[4], os.urandom(16)
 b64 = lambda b: base64.b64encode(b).decode()
 `+script, m.Folder, oldPassword, oldKey, oldSecret)
-	// /usr/bin comes early in PATH, so that the recipes use the Python that has Debian's modules.
+	// /usr/bin comes early in PATH, so that the commands from docs/import.md use the Python that has Debian's
+	// modules.
 	m.env["PATH"] = strings.Join([]string{
 		m.Folder, filepath.Dir(string(binary)), "/usr/bin", os.Getenv("PATH"),
 	}, string(os.PathListSeparator))
@@ -53,7 +54,7 @@ func (m migration) save(name, content string) {
 	testenv.Check(m.t, os.WriteFile(filepath.Join(m.Folder, name), []byte(content), 0o700))
 }
 
-// follow runs the recipe in one section of docs/import.md, and returns the output. If the section has a
+// follow runs the shell commands in one section of docs/import.md, and returns the output. If the section has a
 // Python script, follow first saves the script under the file name in its first line.
 func (m migration) follow(section string) string {
 	_, text, _ := strings.Cut(string(testenv.Must(os.ReadFile("../docs/import.md"))), "\n## "+section+"\n")
@@ -68,7 +69,8 @@ func (m migration) follow(section string) string {
 	return string(testenv.Output(m.t, nil, shell))
 }
 
-// attempt advances the clock, and returns a login request with the old password and a code that oathtool generates.
+// attempt advances the clock, and returns a login request with the password from the imported system and a code that
+// oathtool generates.
 func (m migration) attempt(username string, options ...string) request {
 	m.Clock.Sleep(3 * time.Minute)
 	code := testenv.Run(m.t, nil,

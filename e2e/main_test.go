@@ -40,8 +40,9 @@ type request = client.Request
 
 var ok, wrong, refused = harness.OK, harness.Wrong, harness.Refused
 
-// newWorld returns a world on the real clock, and cheap settings with a fixed port, so that a restarted
-// service keeps its address.
+// newWorld returns a temporary folder and mail servers for a service that runs on the real clock, and settings for
+// that service. The settings have a minimal hash cost, and a fixed port so that a restarted service keeps its
+// address.
 func newWorld(t *testing.T) (harness.World, harness.Env) {
 	return harness.NewWorld(t, client.WallClock{}), harness.Cheap().With(harness.Env{"MFCHF_LISTEN": freeAddress()})
 }

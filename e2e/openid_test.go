@@ -40,7 +40,7 @@ func apache(t *testing.T, address, issuer string) *exec.Cmd {
 	}
 	settings += fmt.Sprintf("ProxyPass /private/callback !\nProxyPass / %s/\n", app.URL) + strings.NewReplacer(
 		"https://login.example.com", issuer, "https://app.example.com", "http://"+address, "SECRET", apacheSecret,
-		// With this margin, Apache refreshes the access token on every request.
+		// Tell Apache to refresh the access token 7200 seconds before it expires, which means on every request.
 		"BeforeExpiry 60 ", "BeforeExpiry 7200 ",
 	).Replace(documented(t, "docs/oidc.md", "apache"))
 	return exec.Command(testenv.Program(t, "apache2"), "-DFOREGROUND",

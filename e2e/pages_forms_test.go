@@ -19,10 +19,11 @@ type form struct {
 	// mistake is true.
 	leadsTo string
 	mistake bool
-	// unspent is true if the credentials in this form's post stay valid until the next form is submitted.
+	// unspent is true if the password and code that this form submits can be used again until the next form is
+	// submitted.
 	unspent bool
-	// direct is true if the post is answered with a page and not a redirect. A second click can then happen
-	// only while the post itself is pending.
+	// direct is true if the form's POST is answered with a page and not a redirect. The second click of a double
+	// click can then happen only while the POST itself is pending.
 	direct bool
 }
 

@@ -66,7 +66,8 @@ func newProxiedService(t *testing.T, env harness.Env) *proxiedService {
 			r.SetURL(service)
 		},
 		ModifyResponse: ps.passAnswer,
-		// A second click cancels the first click's request, so proxy errors are expected and are not logged.
+		// In a double click, the second click cancels the first click's request, so proxy errors are expected and
+		// are not logged.
 		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, _ error) { w.WriteHeader(http.StatusBadGateway) },
 	}
 	front.Start()

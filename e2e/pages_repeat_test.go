@@ -33,7 +33,8 @@ func (ps *proxiedService) clickTwice(b browser, button, waitingFor string, gap t
 	click := b.clickAction(button)
 	wantPosts := 2
 	if b.holds(find("form[data-request]")) && !b.holds(find(button)+".formNoValidate") {
-		// On a passkey form, the page's script ignores the second click, so the passkey is asked for only once.
+		// On a passkey form, the page's script ignores the second click, so the browser prompts for the passkey only
+		// once.
 		wantPosts = 1
 	}
 	_, before := ps.lastPost()
@@ -84,8 +85,9 @@ func (ps *proxiedService) submitClumsily(v visitor, forms []form) {
 		if f.fill != nil {
 			f.fill()
 		}
-		// The second click alternates between the POST and the following GET. The runs with and without
-		// JavaScript alternate in opposite order, so each form is tested both ways.
+		// From one form to the next, the second click comes alternately during the POST and during the GET that
+		// follows. The runs with and without JavaScript alternate in opposite order, so each form is tested both
+		// ways.
 		waitingFor := http.MethodPost
 		if (i%2 == 0) == v.noScript && !f.direct {
 			waitingFor = http.MethodGet
@@ -162,7 +164,7 @@ func TestEveryFormSurvivesADoubleClickAReloadAndBack(t *testing.T) {
 	})
 }
 
-// This test covers the buttons that the sequence in everyForm does not use.
+// This test covers the buttons that are missing from the main sequence of forms, which the function everyForm lists.
 func TestSideButtonsSurviveADoubleClickAReloadAndBack(t *testing.T) {
 	withAndWithoutScript(t, func(_ *testing.T, ps *proxiedService, v visitor) {
 		v.register()
@@ -225,8 +227,8 @@ func TestLoggingOutLeavesNothingInTheHistory(t *testing.T) {
 		}
 		v.open("/ui/account")
 		v.checkPage("logged-out", "Create an account")
-		// Replaying the enrolment's post, even with the cookies that it had, must not show the recovery
-		// code or log in.
+		// Replaying the POST that confirmed the second factor, even with its original cookies, must not show the
+		// recovery code or log in.
 		newHTTPBrowser(t, ps.Service).send(http.MethodPost, finish).lacks(code).wantLoggedOut()
 	})
 }

@@ -95,7 +95,7 @@ func (v visitor) logIn() {
 
 func TestAccountsWholeLifeInABrowser(t *testing.T) {
 	t.Parallel()
-	// The tests that use everyForm cover the other kinds of factor.
+	// The other kinds of factor are covered by the tests that submit every form (see the function everyForm).
 	for _, kind := range []sandbox.Kind{sandbox.SMIME, sandbox.SMS} {
 		t.Run(string(kind), func(t *testing.T) {
 			t.Parallel()
@@ -262,7 +262,7 @@ func TestDemoVisitorNeedsNothingInstalled(t *testing.T) {
 	b.follow("#logout")
 	b.awaitText("does not know you yet")
 
-	// A visitor can also log in to the accounts that the demo created for its tour.
+	// A visitor can also log in to the accounts that the demo created during its scripted walkthrough.
 	for name, token := range map[string]string{"ada": "#tokens li:last-child", "cyd": "#tokens li:nth-last-child(3)"} {
 		b.open("/ui/demo")
 		if name == "ada" {

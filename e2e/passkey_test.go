@@ -116,8 +116,8 @@ func TestPasskeyWithoutScriptSaysWhatItNeeds(t *testing.T) {
 	v.checkPage("passkey-not-used", "Your browser did not use a passkey")
 }
 
-// Two tabs of one enrolment must use different WebAuthn user handles. With the same handle, the second
-// tab's passkey would overwrite the registered passkey on the authenticator.
+// Two browser tabs that show the same passkey set-up page must use different WebAuthn user handles. With the same
+// handle, the second tab's passkey would overwrite the registered passkey on the authenticator.
 func TestCopyOfAnEnrolmentTabLeavesTheFirstPasskeyAlone(t *testing.T) {
 	t.Parallel()
 	v := newProxiedService(t, nil).visitor(t, sandbox.Passkey)

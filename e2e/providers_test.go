@@ -21,8 +21,9 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// These tests imitate mail and SMS providers, following each provider's published behaviour. They cover
-// both the messages that the service sends itself and the messages that the relay sends.
+// These tests imitate mail and SMS providers, following each provider's published behaviour. They cover both the
+// messages that the service sends itself and the messages sent by the relay, our separate process that decrypts and
+// forwards codes.
 
 func eachSender(t *testing.T, test func(*testing.T, *pair, sandbox.Kind)) {
 	t.Parallel()
@@ -34,7 +35,8 @@ func eachSender(t *testing.T, test func(*testing.T, *pair, sandbox.Kind)) {
 	}
 }
 
-// burst makes the service send n enrolment codes, and waits until the outbox is empty.
+// burst makes the service send n codes for confirming a new second factor, and waits until all of them have been
+// sent.
 func (p *pair) burst(n int, kind sandbox.Kind) {
 	p.t.Helper()
 	for range n {

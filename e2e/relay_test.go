@@ -14,7 +14,8 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// A pair is the service and its relay, each a process of its own.
+// A pair is two running processes: the login service, and the relay that decrypts the service's codes and forwards
+// them by e-mail or SMS.
 type pair struct {
 	harness.World
 	t              *testing.T
@@ -40,7 +41,8 @@ func (p *pair) both(env harness.Env) *pair {
 	return p
 }
 
-// start starts the relay and the service, restarting either one that is already running.
+// start starts the login service and the relay (the process that decrypts and forwards codes). If either is already
+// running, start restarts it.
 func (p *pair) start() {
 	p.startRelay()
 	p.startService()
@@ -88,8 +90,9 @@ func TestLoginsMoveToTheRelaysNewKeyOnlyOnceItHoldsIt(t *testing.T) {
 	p.env["MFCHF_RELAY_PUBLIC_KEY"] = mfchf(t, p.World, nil, "relay", "keygen", "new.key")
 	p.check(false, "FAIL  relay", "matches none of the relay's key_files")
 	p.startService()
-	// Twenty logins need more codes than the record holds, so new codes are encrypted. They must still use
-	// the old key.
+	// An account stores 16 codes that are encrypted in advance, so twenty logins make the service encrypt more. The
+	// service must still encrypt them to the old public key, because the relay process cannot yet decrypt with the
+	// new key.
 	for range 20 {
 		ok(t)(moved.LogIn(t.Context()))
 	}
@@ -210,8 +213,9 @@ func TestEnrolmentTheListTheFormAndCheckFollowTheRelay(t *testing.T) {
 	p.check(true, "ok    carriers")
 }
 
-// A relay from an older release does not report its capabilities: it answers the service's query as any
-// mail server would. A plain mail server stands in for that relay here.
+// The relay is our separate process that decrypts and forwards codes. The service asks the relay over SMTP which
+// features it supports, but a relay from an older release answers as any mail server would. This test uses a plain
+// mail server in place of such an old relay.
 func TestRelayThatMakesNoReportIsTakenToDoEverything(t *testing.T) {
 	t.Parallel()
 	p := newPair(t)

@@ -12,25 +12,27 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// releaseExtras holds the passkey assertions, tokens, cookies and links that were valid when a release's
-// database was saved.
+// releaseExtras holds the passkey assertions, tokens, cookies and links that were valid when an earlier release
+// saved its database for the upgrade tests.
 type releaseExtras struct {
 	// PasskeyLogins are signed login requests, for challenges that were still unused when the database was saved.
 	PasskeyLogins []request
 	OperatorToken string
-	// Ada is a user with a profile, tokens for an OpenID app, and a browser page that shows her recovery code.
+	// Ada is a user who has an e-mail address and groups, tokens for an OpenID app, and an open browser page that
+	// shows her recovery code.
 	Ada struct {
 		Password, RecoveryCode, OpenPage string
 		Token                            testutil.Token
 		Cookies                          harness.Cookies
 		AppTokens                        harness.Tokens
 	}
-	// InviteWithProfile is the token of an invitation link for "cyd". ResetLink is the token of a reset
-	// link for "dee".
+	// InviteWithProfile is the token of a link for registering the user "cyd". ResetLink is the token of a link for
+	// replacing the password and second factors of the user "dee".
 	InviteWithProfile, ResetLink string
 }
 
-// releaseSettings returns the settings that are used both to create a release's database and to open it later.
+// releaseSettings returns the settings with which an earlier release creates a test database, and with which the
+// current build later opens that database.
 func releaseSettings() harness.Env {
 	return harness.Env{
 		"MFCHF_PUBLIC_URL":      "http://localhost",
@@ -101,7 +103,8 @@ func (x releaseExtras) checkAda(t *testing.T, c client.Client) {
 	}
 	ok(t)(c.Bearing(x.Ada.AppTokens.AccessToken).Get(t.Context(), "/oidc/userinfo"))
 
-	// Ada's browser must still be known to her account, so it can log in while unknown addresses are throttled.
+	// After the upgrade, the service must still recognise Ada's browser from her earlier login. That browser can
+	// then log in even while IP addresses that are new to her account are throttled.
 	guess := request{Username: "ada", Password: "a wrong guess", Code: "123456"}
 	for n := range 100 {
 		wrong(t)(from(n).Post(t.Context(), "/login/finish", guess))
@@ -112,7 +115,7 @@ func (x releaseExtras) checkAda(t *testing.T, c client.Client) {
 		t.Fatalf("the known browser did not log in: %s", page.Text("error"))
 	}
 
-	// The app's tokens must have moved to the browser's new session, and must end when that session logs out.
+	// The OpenID app's tokens must have moved to the browser's new session, and must end when that session logs out.
 	app := releaseApp(c)
 	refreshed := app.Refresh(t, x.Ada.AppTokens.RefreshToken).Want(t, "")
 	browser.Open(t, "/oidc/logout?"+url.Values{"id_token_hint": {x.Ada.AppTokens.IDToken}}.Encode())

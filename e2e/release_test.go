@@ -20,19 +20,19 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// A release holds the credentials and keys that go with a database which a released version saved. All the
-// keys were generated for the test, and protect nothing.
+// A release holds the credentials and keys for a test database that an earlier released version of the service
+// wrote. All the keys were generated for the test, and protect nothing.
 type release struct {
 	Time       time.Time
 	RelayKey   string
 	MailboxKey string
 	SecretKey  string `json:",omitempty"`
 	Users      []releaseUser
-	// Pending confirms an unfinished HOTP enrolment. Invite is the token of an invitation link for the name
-	// "invited".
+	// Pending is the request that confirms an unfinished HOTP enrolment. Invite is the token of a link for
+	// registering the username "invited".
 	Pending request
 	Invite  string
-	// Extras is nil for a database from a release that had no passkeys, profiles or OpenID apps.
+	// Extras is nil for a database from a release that had no passkeys, user profiles or OpenID apps.
 	Extras *releaseExtras `json:",omitempty"`
 }
 
@@ -42,8 +42,8 @@ type releaseUser struct {
 	Factor                                  client.Factor
 	Token                                   testutil.Token
 	Mailbox                                 string
-	// An account with several factors has one releaseUser for each. Method is set for all but the account's
-	// first factor.
+	// An account with several second factors has one releaseUser for each factor. Method selects the factor at
+	// login, and is empty for the account's default factor.
 	Method string `json:",omitempty"`
 }
 
@@ -58,8 +58,8 @@ func TestReleasedDatabasesOpenWhole(t *testing.T) {
 		for _, path := range stored {
 			var r release
 			testenv.Check(t, json.Unmarshal(testenv.Must(os.ReadFile(path)), &r))
-			// The first login upgrades the record's format, so test both a trusted device and a code as the
-			// first login.
+			// An account's first login converts its stored credentials to the current format. Make that login once
+			// with a trusted device's token and once with a code.
 			for _, deviceFirst := range []bool{false, true} {
 				database := newDatabase(t)
 				content := testenv.Must(os.ReadFile(strings.TrimSuffix(path, ".json") + ".data"))
@@ -90,7 +90,7 @@ func (r release) open(t *testing.T, database string, deviceFirst bool) {
 		"MFCHF_DATABASE":         database, "MFCHF_RELAY_PORT": strings.TrimPrefix(relay.Address, "127.0.0.1:"),
 		"MFCHF_RELAY_PUBLIC_KEY": testenv.Must(app.ReadRelayKey(key)).Public().String(),
 	}))
-	// Advance the clock, so that the codes in the saved outbox become due for delivery.
+	// Advance the clock, so that the messages that were queued in the saved database become due for delivery.
 	clock.Sleep(time.Minute)
 	if r.Extras != nil {
 		r.Extras.check(t, s)
@@ -101,15 +101,15 @@ func (r release) open(t *testing.T, database string, deviceFirst bool) {
 		p.Device = client.Device{Factor: u.Factor, Method: u.Method, Token: u.Token, Inbox: r.inbox(w, u)}
 		byDevice := request{Username: u.Username, Password: u.Password, DeviceToken: u.DeviceToken}
 		code := p.Code
-		// Use the mailed code that was valid, and still in the outbox, when the database was saved.
+		// Use the code that was valid, but still queued for sending, when the old release saved the database.
 		if u.Mailbox != "" {
 			live := testenv.Must(p.Inbox(t.Context()))
 			code = func(context.Context) (string, error) { return live, nil }
 		}
 		if deviceFirst && u.DeviceToken != "" {
 			var tabs sync.WaitGroup
-			// Two logins race. The slower one finds that the device's data is already upgraded, and must
-			// still succeed.
+			// Two logins by one trusted device race to convert the device's stored data to the current format. The
+			// slower login finds the data already converted, and must still succeed.
 			for range 2 {
 				tabs.Go(func() {
 					if _, err := s.Client.Post(t.Context(), "/login/finish", byDevice); err != nil {
@@ -126,8 +126,8 @@ func (r release) open(t *testing.T, database string, deviceFirst bool) {
 			Code:     testenv.Must(code(t.Context())),
 		}))
 		ok(t)(p.LogIn(t.Context()))
-		// An entry has no user id if it is an imported account that never logged in, or an account's
-		// additional factor.
+		// u has no user id if it describes an imported account that never logged in, or an account's additional
+		// second factor.
 		if u.UserID == "" {
 			continue
 		}

@@ -40,7 +40,7 @@ func TestAddRelease(t *testing.T) {
 	})
 }
 
-// A releasedService is a released binary that serves a database.
+// A releasedService is a running binary of an earlier release, which fills a database for the upgrade tests.
 type releasedService struct {
 	harness.World
 	harness.Server
@@ -54,7 +54,7 @@ func (s releasedService) run(t *testing.T, args ...string) string {
 	return strings.TrimSpace(string(testenv.Output(t, nil, s.binary.Command(s.World, s.env, args...))))
 }
 
-// link runs a command that prints an invitation or reset link, and returns the link's token.
+// link runs a command that prints a link for registering or resetting an account, and returns the link's token.
 func (s releasedService) link(t *testing.T, args ...string) string {
 	t.Helper()
 	_, token, _ := strings.Cut(s.run(t, args...), "invite=")
@@ -85,7 +85,8 @@ func fillDatabase(t *testing.T, released harness.Binary, database string) releas
 		Code:         testenv.Must(pending.FirstCode(t.Context(), enrollment)),
 	}
 
-	// Stop the mail server before starting the logins, so that their codes stay in the outbox.
+	// Stop the mail server before starting the logins, so that their codes stay in the database's queue of unsent
+	// messages.
 	testenv.Eventually(t, "the outbox is empty", func() bool { return testenv.Rows(t, database, "outbox") == 0 })
 	s.Mail.Close()
 	for _, u := range r.Users {

@@ -20,9 +20,9 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// populate creates an account for every kind of factor, and leaves a code in the outbox for each mailed
-// factor. populate returns the users, and byte strings that must not be readable in a database encrypted
-// with the key at rest.
+// populate creates an account for every kind of second factor, and leaves an unsent code queued for each e-mail or
+// SMS factor. populate returns the users, and byte strings that must not be readable once database encryption is
+// turned on.
 func populate(t *testing.T, w harness.World, c client.Client, mail *testenv.Proxy, database string) (people []*client.Person, hidden [][]byte) {
 	for _, kind := range sandbox.Kinds() {
 		p := w.Register(t, c, string(kind), kind)
@@ -43,7 +43,8 @@ func populate(t *testing.T, w harness.World, c client.Client, mail *testenv.Prox
 	hidden = append(hidden, testenv.Must(db.Seed(t.Context())))
 	for _, p := range people {
 		record := testenv.Must(db.WithRecord(t.Context(), testenv.Must(db.Account(t.Context(), p.Username)))).Record
-		// Start after the record's recovery key, because the account's row also stores that key.
+		// Skip the start of the stored credentials. That part holds the account's recovery key, of which the
+		// accounts table has another copy.
 		for i := 300; i+16 <= len(record); i += 97 {
 			if piece := record[i : i+16]; bytes.Count(piece, []byte{0}) < 3 && p.Factor.Type != "hsha1" {
 				hidden = append(hidden, piece)
@@ -104,7 +105,8 @@ func TestKeyAtRestHidesOffsetsAddressesAndPhones(t *testing.T) {
 			binary.Serve(t, w, env.With(harness.Env{"MFCHF_SECRET_KEY_FILES": "second.key"}))
 			for _, p := range people {
 				code := p.Code
-				// For a mailed factor, use the code that was waiting in the outbox during the key rotation.
+				// For an e-mail or SMS factor, use the code that was queued for sending while the database's
+				// encryption key was changed.
 				if p.Inbox != nil {
 					code = p.Inbox
 				}

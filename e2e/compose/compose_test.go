@@ -127,7 +127,8 @@ func (p project) connect(port string) client.Client {
 	return c
 }
 
-// take waits until Mailpit has a message for the recipient to, deletes the message, and returns its raw content.
+// take waits until Mailpit, the test mail server, has a message for the recipient to, deletes the message, and
+// returns its raw content.
 func (p project) take(ctx context.Context, to string) []byte {
 	mailpit := p.connect("MAILHOG_PORT")
 	search := "/api/v1/search?query=" + url.QueryEscape("to:"+to)
@@ -177,8 +178,8 @@ func (p project) people(service client.Client) []*client.Person {
 	return people
 }
 
-// addCarrier uncomments the example carrier in carriers.yaml, restarts the named compose services, and
-// checks that a user of that carrier can register and log in.
+// addCarrier uncomments the example mobile carrier (an e-mail-to-SMS gateway) in carriers.yaml, restarts the named
+// compose services, and checks that a user of that carrier can register and log in.
 func (p project) addCarrier(restart ...string) {
 	ctx := p.t.Context()
 	person := &client.Person{Client: p.connect("SERVICE_PORT"), Username: "cy", Password: "correct horse battery", Device: client.Device{

@@ -1,7 +1,7 @@
-// Package demo implements "mfchf demo". It runs the real service in a local sandbox, prints a tour that
-// registers and logs in with each kind of second factor, and then lets a visitor do the same in a browser.
-// The pages that only the demo has belong here: the inbox and the sample OpenID Connect app. If a step of the
-// tour fails, the demo stops with an error.
+// Package demo implements "mfchf demo". It runs the real service against a local mail server, prints a scripted tour
+// that registers and logs in with each kind of second factor, and then lets a visitor do the same in a browser. The
+// pages that only the demo has belong here: the inbox and the sample OpenID Connect app. If a step of the tour
+// fails, the demo stops with an error.
 package demo
 
 import (

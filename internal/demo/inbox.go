@@ -17,13 +17,13 @@ import (
 //go:embed inbox.html
 var inboxHTML string
 
-// maxShown is how many of the newest tokens the inbox page keeps, and how many of the newest messages it
-// shows.
+// maxShown is how many simulated OTP tokens the demo's inbox page keeps, and how many messages it shows. In both
+// cases the page takes the newest.
 const maxShown = 20
 
-// An inbox serves the page /ui/demo, which takes the place of the visitor's mailbox, phone and tokens. The
-// page shows the mail that the sandbox has received, and the current code of each token. To compute those
-// codes, the inbox keeps each token's key unencrypted, as the visitor's own device would.
+// An inbox serves the page /ui/demo, which takes the place of the visitor's mailbox, phone and tokens. The page
+// shows the mail that the demo's local mail server has received, and the current code of each token. To compute
+// those codes, the inbox keeps each token's key unencrypted, as the visitor's own device would.
 type inbox struct {
 	sampleApp sampleApp
 	sandbox   *sandbox.Sandbox
@@ -34,7 +34,8 @@ type inbox struct {
 	tokens []*token // The newest token is first.
 }
 
-// A token simulates the visitor's HOTP token, authenticator app or YubiKey. The key comes from the enrolment.
+// A token simulates the visitor's HOTP token, authenticator app or YubiKey. The token's secret key is in the
+// embedded Enrollment.
 type token struct {
 	account.Enrollment
 	counter uint64
@@ -49,8 +50,8 @@ func newInbox(box *sandbox.Sandbox, accounts *account.Service, app sampleApp) *i
 	}
 }
 
-// Enrolled adds a simulated token to the page for a new enrolment that has a token key. It implements
-// api.Demo.
+// Enrolled adds a simulated token to the demo's inbox page when a user sets up an HOTP token, an authenticator app
+// or a YubiKey. Enrolled implements api.Demo.
 func (in *inbox) Enrolled(e account.Enrollment) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
@@ -59,8 +60,8 @@ func (in *inbox) Enrolled(e account.Enrollment) {
 	}
 }
 
-// setCounter sets the HOTP counter of a user's simulated token. The tour logs in with a separate copy of the
-// token, and then calls setCounter so that the page shows the next unused code.
+// setCounter sets the HOTP counter of a user's simulated token. The demo's scripted walkthrough logs in with a
+// separate copy of the token, and then calls setCounter so that the inbox page shows the next unused code.
 func (in *inbox) setCounter(username string, counter uint64) {
 	in.forEachToken(func(t *token) {
 		if t.Username == username {
@@ -131,7 +132,8 @@ func (in *inbox) viewToken(r *http.Request, t *token) tokenView {
 	default:
 		challenge := t.Challenge
 		if _, err := in.accounts.Enrollment(r.Context(), t.ID); err != nil {
-			// The enrolment no longer exists because it was confirmed, so answer the account's login challenge.
+			// The YubiKey's set-up has been confirmed, so its set-up challenge is gone. Use the account's login
+			// challenge instead.
 			prompt, _ := in.accounts.Prompt(r.Context(), account.Caller{}, t.Username, account.YubiKey)
 			challenge = prompt.Challenge
 		}
@@ -141,8 +143,8 @@ func (in *inbox) viewToken(r *http.Request, t *token) tokenView {
 	return v
 }
 
-// messages returns the most recent unread messages on the sandbox's mail server, newest first. S/MIME
-// messages to the sandbox's own certificate are decrypted.
+// messages returns the most recent unread messages on the demo's local mail server, newest first. S/MIME messages
+// that are encrypted to the demo's own certificate are decrypted.
 func (in *inbox) messages() (views []mailView) {
 	all := in.sandbox.Mail.Unread()
 	for _, m := range slices.Backward(all[max(len(all)-maxShown, 0):]) {

@@ -31,7 +31,8 @@ type tour struct {
 type example struct {
 	kind            sandbox.Kind
 	username, title string
-	// recordHolds tells the reader what the account's stored record contains besides the hash.
+	// recordHolds is text that the demo prints, to say what the database stores for the account besides the password
+	// hash.
 	recordHolds string
 }
 
@@ -115,7 +116,7 @@ func (t tour) printStep(step, format string, args ...any) {
 func (t tour) registerAndLogIn(ctx context.Context, s example) error {
 	p := t.sandbox.Person(client.Client{URL: t.settings.LocalURL()}, s.username, s.kind)
 	p.Password = password
-	t.sandbox.Opened = nil // The tour prints the mail for the login, but not the mail for the enrolment.
+	t.sandbox.Opened = nil // The demo prints the login's mail, but not the registration's.
 	if _, err := p.Register(ctx, ""); err != nil {
 		return err
 	}
@@ -168,7 +169,8 @@ func describeEncryption(m testutil.Mail) string {
 	return "in plain text"
 }
 
-// showRecord prints the start of the password record that the database holds for the example's user.
+// showRecord prints the start of the stored credentials (the hash and its related data) that the database holds for
+// the example's user.
 func (t tour) showRecord(ctx context.Context, db *store.DB, s example) error {
 	a, err := db.Account(ctx, s.username)
 	if err != nil {

@@ -45,8 +45,8 @@ type Device struct {
 	// Method, if it is not empty, is sent as the "method" of each login, to choose among the account's second
 	// factors.
 	Method string
-	// Token generates HOTP codes, TOTP codes and YubiKey responses. For TOTP, Token.Counter holds the first
-	// time step whose code has not been used yet.
+	// Token generates HOTP codes, TOTP codes and YubiKey responses. For TOTP, Token.Counter holds the number of the
+	// first 30-second interval whose code has not been used yet.
 	Token   testutil.Token
 	Passkey *testutil.Passkey
 	// Inbox waits for the next e-mail or SMS to this device, and returns the code in that message.
@@ -83,8 +83,8 @@ func (p *Person) Confirm(ctx context.Context, enrollment Answer) (Answer, error)
 	return p.Post(ctx, "/enroll/confirm", r)
 }
 
-// Add enrols d as an additional second factor of the person's account. It returns a copy of the person that
-// logs in with d, and that names method in its requests.
+// Add enrols d as an additional second factor of the person's account. It returns a copy of the person that logs in
+// with d, and that sends method (the factor's type, such as "sms") in its requests to select d.
 func (p *Person) Add(ctx context.Context, d Device, method string) (*Person, error) {
 	enrollment, err := p.Prove(ctx, "/account/factors", Request{Factor: d.Factor})
 	if err != nil {
@@ -140,9 +140,9 @@ func (p *Person) Read(ctx context.Context, challenge string) (string, error) {
 	return p.Inbox(ctx)
 }
 
-// nextTOTP returns the code of the earliest unused time step that the service will accept for at least 10
-// more seconds. The service accepts the previous, current and next step, so two or three logins in a row need
-// no waiting. If the step is too far ahead, nextTOTP sleeps until the service accepts it.
+// nextTOTP returns the earliest unused TOTP code that the service will accept for at least 10 more seconds. The
+// service accepts the codes of the previous, current and next 30-second step, so two or three logins in a row need
+// no waiting. If the first unused code lies further ahead, nextTOTP sleeps until the service accepts it.
 func (p *Person) nextTOTP() string {
 	const period, margin = 30, 10
 	step := max(int64(p.Token.Counter), (p.Clock.Now().Unix()+margin)/period-1)

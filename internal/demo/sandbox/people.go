@@ -10,11 +10,11 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// A Kind selects the second factor of a simulated user. The factor type ooba6, whose codes are sent to the
-// user, has one Kind for each way of sending them: S/MIME, plain e-mail and SMS.
+// A Kind selects the second factor of a simulated user. Codes that the service sends to the user have one Kind for
+// each way of sending them: S/MIME, plain e-mail and SMS.
 type Kind string
 
-// These are the kinds of second factor that the sandbox can simulate.
+// These are the kinds of second factor that a simulated user can have.
 const (
 	HOTP    Kind = "hotp6"
 	TOTP    Kind = "totp6"
@@ -22,12 +22,12 @@ const (
 	SMIME   Kind = "smime"
 	Email   Kind = "email"
 	SMS     Kind = "sms"
-	// Passkey works only if the service's public_url equals the sandbox's Origin.
+	// Passkey works only if the service's public_url setting equals [Sandbox.Origin].
 	Passkey Kind = "passkey"
 )
 
-// Factors returns one Kind for each of the four factor types that use codes: HOTP, TOTP, YubiKey, and sent
-// codes, which S/MIME represents.
+// Factors returns one Kind for each of the four factor types that use codes: HOTP, TOTP, YubiKey, and codes that are
+// sent to the user. SMIME stands for all the ways of sending a code.
 func Factors() []Kind { return []Kind{HOTP, TOTP, YubiKey, SMIME} }
 
 // Kinds returns every Kind except Passkey, which is the only Kind that does not use codes.

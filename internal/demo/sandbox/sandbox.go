@@ -1,7 +1,7 @@
-// Package sandbox provides everything outside the service that a login needs, on the loopback interface: a
-// mail server, the real relay, a certificate authority and simulated users. The demo, the tests and the
-// benchmarks run the service against it, so that no message leaves the machine. If a part cannot be started,
-// [New] stops the other parts and returns the error.
+// Package sandbox provides everything outside the service that a login needs, on the loopback interface: a mail
+// server, the real relay (our server that decrypts and forwards codes), a certificate authority and simulated users.
+// The demo, the tests and the benchmarks run the service against it, so that no message leaves the machine. If a
+// part cannot be started, [New] stops the other parts and returns the error.
 package sandbox
 
 import (
@@ -23,24 +23,25 @@ import (
 	"example.com/mfchf-gateway/testutil"
 )
 
-// carrier is the YAML for a fictional mobile carrier, whose e-mail-to-SMS gateway is the sandbox's mail
-// server.
+// carrier is the YAML for a fictional mobile carrier, whose e-mail-to-SMS gateway is the local test mail server.
 const carrier = `{id: sandbox, name: Sandbox Mobile, address: "{national}@sms.example"}`
 
-// A Sandbox is a running mail server and relay, with a certificate authority for S/MIME. The caller must call
-// [Sandbox.Close] to stop the servers.
+// A Sandbox is a local environment for the login service: a mail server, a relay (our server that decrypts and
+// forwards codes), and a certificate authority for S/MIME. The caller must call [Sandbox.Close] to stop the servers.
 type Sandbox struct {
-	// Config is the path of a settings file that makes the service use the sandbox's mail server and relay.
+	// Config is the path of a settings file that makes the service use the sandbox's local servers to send all
+	// e-mail and SMS.
 	Config string
-	// Mail is the SMTP server that receives all mail from the service and from the relay.
+	// Mail is the SMTP server that receives all mail from the service and from the relay, our server that decrypts
+	// and forwards codes.
 	Mail *testutil.Sink
 	// Identity is the S/MIME certificate and private key of you@example.org. The certificates of all
 	// simulated users share this private key.
 	Identity testutil.Identity
 	// Origin is the web origin that simulated passkeys put in their responses, as a browser would.
 	Origin string
-	// Opened, if it is not nil, is called with each message that a simulated user reads, and the identity
-	// that decrypts it.
+	// Opened, if it is not nil, is called with each message that a simulated user reads, and the certificate and key
+	// that decrypt it.
 	Opened func(testutil.Mail, testutil.Identity)
 
 	ca          *testutil.CA
@@ -49,8 +50,9 @@ type Sandbox struct {
 	stopRelay   func() error
 }
 
-// New starts a sandbox that keeps its files, and the service's database, in folder. key is the RSA private
-// key for every S/MIME certificate. If key is nil, a new key is generated.
+// New starts the local servers that receive the service's e-mail and SMS. Their files, and the service's database,
+// are kept in folder. key is the RSA private key for every S/MIME certificate. If key is nil, a new key is
+// generated.
 func New(folder string, key crypto.Signer, log *slog.Logger, clock client.Clock) (_ *Sandbox, err error) {
 	s := &Sandbox{
 		Config: filepath.Join(folder, "mfchf.yaml"),
@@ -77,8 +79,8 @@ func New(folder string, key crypto.Signer, log *slog.Logger, clock client.Clock)
 	return s, nil
 }
 
-// startRelay starts a relay on a free port, and returns the YAML that connects the service to that relay.
-// delivery is the YAML for the settings that the relay shares with the service.
+// startRelay starts the relay, our server that decrypts and forwards codes, on a free port. It returns the YAML
+// settings that connect the service to the relay. delivery is the YAML for the settings that both of them use.
 func (s *Sandbox) startRelay(folder, delivery string, log *slog.Logger) (string, error) {
 	key, err := gateway.NewRelayKey()
 	if err != nil {
@@ -117,7 +119,7 @@ func (s *Sandbox) startRelay(folder, delivery string, log *slog.Logger) (string,
 		listener.Addr().(*net.TCPAddr).Port, settings.Username, string(settings.Password), relay.Keys[0].Public()), nil
 }
 
-// Close stops the relay and the mail server.
+// Close stops the sandbox's two servers: the mail server, and the relay that decrypts and forwards codes.
 func (s *Sandbox) Close() error {
 	defer s.Mail.Close()
 	return s.stopRelay()

@@ -12,10 +12,10 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// An App is an OpenID Connect client whose requests a test sends one at a time.
+// An App is a simulated OpenID Connect client, whose requests a test sends one at a time.
 type App struct {
 	ID, Secret, RedirectURI string
-	// Provider is the HTTP client for the service replica that the app calls.
+	// Provider is the HTTP client with which the app calls the login service, its OpenID provider.
 	Provider client.Client
 }
 

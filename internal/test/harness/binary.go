@@ -14,7 +14,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// A Binary is the path of an mfchf executable that was built as a release is, without cgo.
+// A Binary is the path of an mfchf executable that was built without cgo, like the released executables.
 type Binary string
 
 // Build builds the binary in a new temporary folder.
@@ -77,7 +77,8 @@ func (b Binary) Serve(t testing.TB, w World, env Env) Server {
 
 var listening = regexp.MustCompile(`"msg":"listening","address":"(.+?)"`)
 
-// Listen starts cmd, which runs the service or the relay, and waits until the process logs its listening address.
+// Listen starts cmd, which runs the login service or the relay (the server that decrypts and forwards codes), and
+// waits until the process logs its listening address.
 func Listen(t testing.TB, cmd *exec.Cmd) Server {
 	t.Helper()
 	p := testenv.Start(t, cmd, os.Kill, func(p *testenv.Process) bool { return listening.MatchString(p.Output.String()) })

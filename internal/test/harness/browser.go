@@ -90,8 +90,8 @@ func (b Browser) follow(t testing.TB, address string, answer client.Answer, err 
 	return Page{Answer: answer, Address: address}
 }
 
-// Form returns the fields of a form that starts a new sequence of pages: a random page state id ("flow"), a
-// random nonce, and the given name-value pairs.
+// Form returns the fields of a form that starts a new sequence of pages. The fields are the given name-value pairs,
+// a random nonce, and "flow", a random id under which the service stores the browser's progress through the pages.
 func Form(pairs ...string) url.Values {
 	return amend(url.Values{"flow": {rand.Text()}, "nonce": {rand.Text()}}, pairs)
 }

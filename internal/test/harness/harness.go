@@ -40,8 +40,8 @@ func (e Env) With(more Env) Env {
 	return merged
 }
 
-// Cheap returns settings that make tests fast: a minimal Argon2 cost, and TOTP records that are precomputed
-// for only a few days ahead.
+// Cheap returns settings that make tests fast: a minimal Argon2 cost, and data for checking TOTP codes that is
+// precomputed for only a few days ahead.
 func Cheap() Env {
 	return Env{
 		"MFCHF_ARGON2_MEMORY_KIB": "32",
@@ -51,15 +51,16 @@ func Cheap() Env {
 	}
 }
 
-// SecretKey writes a new key at rest (the optional key that encrypts database rows) to a file, and returns the path.
+// SecretKey writes a new key for encrypting database rows to a file, and returns the file's path.
 func SecretKey(t testing.TB) string { return testenv.File(t, "secret.key", []byte(store.NewKey())) }
 
-// A World is everything around the service for one test: a temporary folder with a configuration file, a
-// local mail server and a relay.
+// A World is everything around the service for one test: a temporary folder with a configuration file, a local mail
+// server and a relay (our server that decrypts login codes and forwards them by e-mail or SMS).
 type World struct {
 	*sandbox.Sandbox
 	Folder string
-	// Log collects the log output of the relay, and of any service that runs in the test's process.
+	// Log collects the log output of the relay (the server that decrypts and forwards codes), and of any service
+	// that runs in the test's process.
 	Log *testenv.Buffer
 }
 
@@ -67,7 +68,8 @@ type World struct {
 // takes longer than most tests do.
 var mailboxKey = sync.OnceValue(func() *rsa.PrivateKey { return testenv.Must(rsa.GenerateKey(rand.Reader, 2048)) })
 
-// NewWorld creates a temporary folder and starts a local mail server and a relay, which stop when the test ends.
+// NewWorld creates a temporary folder, and starts a local mail server and a relay (our server that decrypts and
+// forwards codes). Both servers stop when the test ends.
 func NewWorld(t testing.TB, clock client.Clock) World {
 	t.Helper()
 	w := World{Folder: t.TempDir(), Log: new(testenv.Buffer)}
@@ -127,14 +129,15 @@ type Service struct {
 // AtLocalhost is a placeholder value for MFCHF_PUBLIC_URL. [World.Start] replaces the 0 with the service's real port.
 const AtLocalhost = "http://localhost:0"
 
-// Start creates a new [World] and starts a service in it, on a fake clock.
+// Start starts a service on a fake clock, with its own temporary folder and mail servers (a new [World]).
 func Start(t testing.TB, env Env) *Service {
 	t.Helper()
 	clock := NewClock(time.Now())
 	return NewWorld(t, clock).Start(t, clock, env)
 }
 
-// Start starts a service in w. A second service in the same World shares the database, and so acts as a replica.
+// Start starts a service that uses w's folder and mail servers. A second service started from the same w shares the
+// database, and so acts as a replica.
 func (w World) Start(t testing.TB, clock *Clock, env Env) *Service {
 	t.Helper()
 	s := &Service{World: w, Clock: clock, Secrets: new(Secrets)}
@@ -176,7 +179,7 @@ func (s *Service) Rows(t testing.TB, table string) int {
 	return testenv.Rows(t, string(s.Settings.Database), table)
 }
 
-// Record reads a user's MFCHF record (the stored hash of the password and second factors) from the database.
+// Record reads from the database a user's stored credentials: the hashes of the password and the second factors.
 func (s *Service) Record(t testing.TB, username string) *mfchf.Record {
 	t.Helper()
 	db := testenv.Must(app.OpenStore(t.Context(), s.Settings))
@@ -186,7 +189,7 @@ func (s *Service) Record(t testing.TB, username string) *mfchf.Record {
 	return testenv.Must(mfchf.ParseBinary(stored))
 }
 
-// Delivered waits until the outbox is empty.
+// Delivered waits until the service has sent every message in its outbox, the queue of outgoing mail.
 func (s *Service) Delivered(t testing.TB) {
 	t.Helper()
 	testenv.Eventually(t, "the outbox is empty", func() bool { return s.Rows(t, "outbox") == 0 })

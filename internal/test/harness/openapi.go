@@ -48,7 +48,7 @@ func loadRouter(t testing.TB, source []byte) routers.Router {
 	document, err := openapi3.NewLoader().LoadFromData(source)
 	testenv.Check(t, err)
 	testenv.Check(t, document.Validate(t.Context()))
-	// The document allows extra fields in responses, so that later versions can add some. The tests forbid
+	// The OpenAPI document allows extra fields in responses, so that later versions can add some. The tests forbid
 	// extra fields, so that a field which is missing from the document fails a test.
 	for _, response := range document.Components.Responses {
 		for _, media := range response.Value.Content {

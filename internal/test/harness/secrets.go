@@ -106,8 +106,8 @@ func forms(raw []byte) []string {
 	}
 }
 
-// holds reports whether data contains form. For a form of up to six characters, such as a one-time code,
-// holds ignores user ids and timestamps, whose digits could match by chance.
+// holds reports whether data contains form, one encoding of a secret. If form has at most six characters, as a
+// one-time code does, holds ignores user ids and timestamps in data, whose digits could match by chance.
 func holds(data []byte, form string) bool {
 	if found := bytes.Contains(data, []byte(form)); !found || len(form) > 6 {
 		return found

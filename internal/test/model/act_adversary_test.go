@@ -27,8 +27,8 @@ func (w *world) stealLogin() bool {
 	return true
 }
 
-// wrongCode returns a request with the right password and a wrong code. The request has the fields that any
-// route needs, so it can be sent to every route that takes a code.
+// wrongCode returns a request with the right password and a wrong code. The request has enough fields to be sent to
+// every endpoint that takes a code.
 func (w *world) wrongCode(acct *account) client.Request {
 	return client.Request{
 		Username: acct.name, Password: acct.password, Method: "hotp6", Code: neverRight,
@@ -81,9 +81,9 @@ func (w *world) guessInSession() bool {
 	return true
 }
 
-// guessAround has a thief copy the owner's cookies and tokens, and guess codes before and after each event.
-// The model requires that no event clears the thief's failure counts or makes the thief's address known to
-// the account.
+// guessAround has a thief copy the owner's cookies and tokens, and guess codes before and after each of the events.
+// No event may clear the thief's failure counts, or make the service treat the thief's IP address as one that has
+// logged in to the account with a second factor.
 func (w *world) guessAround(owner *agent, events ...func(thief *agent)) {
 	thief := w.copyOf(owner)
 	acct := owner.session.account
@@ -102,7 +102,8 @@ func (w *world) guessAround(owner *agent, events ...func(thief *agent)) {
 	}
 }
 
-// ownerToRob picks an owner's browser or program that is logged in to an account with room for more sessions.
+// ownerToRob picks an owner's browser or program that is logged in to an account which is well below its limit on
+// sessions.
 func (w *world) ownerToRob() (*agent, bool) {
 	a, found := w.ownerInSession()
 	return a, found && len(w.liveSessions(a.session.account)) < fewSessions
@@ -144,8 +145,8 @@ func (w *world) guessByDevice() bool {
 	return found
 }
 
-// guessFromManyAddresses guesses from new IP addresses until the guesses that all unknown addresses share
-// are used up.
+// guessFromManyAddresses sends wrong codes for one account, each from a new IP address. It stops when it has used up
+// the allowance of guesses shared by all addresses that have never logged in to the account.
 func (w *world) guessFromManyAddresses() bool {
 	p, found := pick(w, where(w.people, (*person).exists))
 	if !found {
@@ -161,9 +162,8 @@ func (w *world) guessFromManyAddresses() bool {
 	return true
 }
 
-// guessAtUnknownNames guesses at more made-up usernames than the service keeps failure counts for, and
-// checks that the excess counts are dropped. Later turns check that real accounts did not lose their
-// counts.
+// guessAtUnknownNames guesses at more made-up usernames than the service keeps failure counts for, and checks that
+// the excess counts are dropped. Later actions in the test check that real accounts did not lose their counts.
 func (w *world) guessAtUnknownNames() bool {
 	a := w.newBrowser(w.newAddress())
 	for range unknownNameRows / 2 {

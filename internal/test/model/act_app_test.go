@@ -31,8 +31,8 @@ func (w *world) refreshTokens() bool {
 	return found
 }
 
-// presentSpentToken presents a refresh token that has already been exchanged. Either the app revokes the
-// old token or a thief tries to reuse it. In both cases the service must end the whole grant.
+// presentSpentToken presents a refresh token that has already been exchanged. Either the app revokes the old token
+// or a thief tries to reuse it. In both cases the service must revoke every token from the same OpenID login.
 func (w *world) presentSpentToken() bool {
 	g, found := pick(w, where(w.grants, w.refreshable))
 	if !found {
@@ -50,7 +50,8 @@ func (w *world) presentSpentToken() bool {
 	return true
 }
 
-// logOutFromApp opens the OpenID logout endpoint in a random browser, with the first ID token of a random grant.
+// logOutFromApp opens the OpenID logout endpoint in a random browser, with the ID token from a random earlier login
+// to the OpenID app.
 func (w *world) logOutFromApp() bool {
 	g, found := pick(w, where(w.grants, w.refreshable))
 	if !found {
@@ -60,7 +61,8 @@ func (w *world) logOutFromApp() bool {
 	w.note("%s", a.name)
 	a.browser.Open(w.t, "/oidc/logout?"+url.Values{"id_token_hint": {g.first.IDToken}}.Encode())
 	if w.live(a.session) && a.session.first != g.session.first {
-		// The ID token is not from this browser's logins, so the service only asks for confirmation and ends nothing.
+		// The ID token came from a login that is unrelated to this browser's session. So the service only asks the
+		// user to confirm the logout, and ends no session.
 		return true
 	}
 	if w.live(a.session) {

@@ -20,18 +20,20 @@ type enrollment struct {
 	expires    time.Time
 	cancelled  bool
 
-	// account is nil if the enrolment registers a new account. link is the invitation or reset link that
-	// began the enrolment, and session is the session that began it. Either may be nil.
+	// account is nil if the enrolment registers a new account. link is the operator's link (for registering or
+	// resetting an account) that began the enrolment, and session is the session that began it. Either may be nil.
 	account *account
 	link    *link
 	session *session
-	// adds is true if the account keeps its other factors. page is the path of the form that began the enrolment.
+	// adds is true if the new factor joins the account's other factors, and false if it replaces them. page is the
+	// path of the form that began the enrolment.
 	adds bool
 	page string
 }
 
-// began records in the model the enrolment that the reply got has started. Half of all enrolments are
-// confirmed at once. The other half wait for a later turn.
+// began adds e, a second factor's enrolment that has just started, to the test's model. got is the service's reply
+// to the request that started e. Half of all enrolments are confirmed at once, and the others are left for a later
+// action.
 func (w *world) began(e *enrollment, got reply) {
 	e.answer = got.Answer
 	e.expires = w.now().Add(15 * time.Minute)
@@ -48,8 +50,8 @@ func (w *world) began(e *enrollment, got reply) {
 	}
 }
 
-// beginRegistration tries to register a random username, which may be taken. The request carries a valid
-// link, a link that no longer works, the admin token, or none of these.
+// beginRegistration tries to register a random username, which may be taken. The request carries a valid invitation
+// link from an operator, a link that no longer works, the admin token, or none of these.
 func (w *world) beginRegistration() bool {
 	p, _ := pick(w, w.people)
 	if p.exists() && p.link == nil && !w.oneIn(4) {
@@ -95,8 +97,9 @@ func (w *world) beginFactorChange() bool {
 	return true
 }
 
-// changeFactors begins to enrol f in the agent's session, either beside the account's other factors (adds)
-// or in place of them. changeFactors returns nil if the owner had no usable code or was throttled.
+// changeFactors begins to enrol the second factor f, in the session of the browser or program a. If adds is true, f
+// joins the account's other factors, and otherwise f replaces them. changeFactors returns nil if the account's owner
+// had no usable code or was throttled.
 func (w *world) changeFactors(a *agent, f *factor, adds bool) *enrollment {
 	acct := a.session.account
 	e := &enrollment{person: w.personOf(acct), agent: a, factor: f, account: acct, session: a.session, adds: adds}
@@ -187,7 +190,8 @@ func (w *world) firstProof(e *enrollment) client.Request {
 	return r
 }
 
-// applyEnrollment updates the model for a confirmed enrolment, and returns the account, which may be new.
+// applyEnrollment updates the test's model of the service after a new second factor is confirmed, and returns the
+// account, which may be new.
 func (w *world) applyEnrollment(e *enrollment) *account {
 	p, acct := e.person, e.account
 	if acct == nil {

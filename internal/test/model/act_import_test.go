@@ -17,9 +17,9 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// importRow imports one row for a random username, which may be taken. The row is either a full account,
-// with an HOTP token and an e-mail address, or only a username, for which the import makes an invitation
-// link.
+// importRow imports one row for a random username, which may be taken. The row is either a full account, with an
+// HOTP token and an e-mail address, or only a username, for which the import makes a link with which the user can
+// register.
 func (w *world) importRow() bool {
 	p, _ := pick(w, w.people)
 	free := p.account == nil && !p.reserved

@@ -7,9 +7,11 @@ import (
 	"example.com/mfchf-gateway/internal/demo/sandbox"
 )
 
-// In this file's actions, a user who can read a mailbox tries to get its e-mail address into their own profile.
+// In this file's actions, a user who can read a mailbox tries to make its address the e-mail address of their own
+// account.
 
-// enrolMailbox adds an e-mail factor in the agent's session, and reports whether the owner was able to add it.
+// enrolMailbox adds mailbox as a second factor of the account that the browser or program a is logged in to. The
+// result reports whether the factor was added.
 func (w *world) enrolMailbox(a *agent, mailbox string) bool {
 	f := &factor{Device: w.service.Device(sandbox.Email)}
 	f.Method, f.Factor.Email = "email", mailbox
@@ -37,8 +39,9 @@ func (w *world) enrolClearedAddress() bool {
 	return true
 }
 
-// enrolInvitedAddress enrols an e-mail address while another person's invitation reserves the address. The
-// operator then replaces the invitation, which frees the address, and the owner logs in by e-mail.
+// enrolInvitedAddress has an account's owner enrol an e-mail address as a second factor, while another person's
+// invitation to register reserves that address. The operator then replaces the invitation, which frees the address,
+// and the owner logs in by e-mail.
 func (w *world) enrolInvitedAddress() bool {
 	a, found := w.ownerToRob()
 	invitee, free := pick(w, where(w.people, func(p *person) bool { return !p.exists() }))

@@ -8,8 +8,8 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// administer calls an admin API route for p and checks the outcome. If the route makes an invitation or
-// reset link, administer returns the link's token.
+// administer calls an admin API endpoint for the user p, and checks that the outcome is want. If the endpoint makes
+// a link for registering or resetting the account, administer returns the link's token.
 func (w *world) administer(want outcome, method string, p *person, path, body string) (linkToken string) {
 	w.t.Helper()
 	answer, err := w.operator.Send(w.t.Context(), method, "/admin/users/"+p.name+path, []byte(body))
@@ -22,8 +22,8 @@ func (w *world) administer(want outcome, method string, p *person, path, body st
 	return link.Invite
 }
 
-// newProfile returns a random profile, both as the model stores it and as JSON for the admin API. The
-// profile's e-mail address may be empty.
+// newProfile returns a random e-mail address and group for a user, both as a profile value and as JSON for the admin
+// API. The e-mail address may be empty.
 func (w *world) newProfile() (profile, string) {
 	email, _ := pick(w, append([]string{""}, w.mailboxes...))
 	group := fmt.Sprint("group", w.next())
@@ -99,8 +99,8 @@ func (w *world) unlock() bool {
 	})
 }
 
-// disableOrDelete has the operator disable or delete a random username. If the name has a link but no
-// account, either operation only cancels the link and reserves the name.
+// disableOrDelete has the operator disable or delete a random username. If the name has an invitation to register
+// but no account, either operation only cancels the invitation and blocks the name from open registration.
 func (w *world) disableOrDelete() bool {
 	p, _ := pick(w, w.people)
 	deletes := w.oneIn(2)

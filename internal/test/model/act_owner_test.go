@@ -15,7 +15,7 @@ func (w *world) personOf(acct *account) *person {
 	return w.people[slices.IndexFunc(w.people, func(p *person) bool { return p.account == acct })]
 }
 
-// personWhoCanLogIn picks a person whose account is active and has room for more sessions.
+// personWhoCanLogIn picks a person whose account is active and is well below its limit on sessions.
 func (w *world) personWhoCanLogIn() (*person, bool) {
 	return pick(w, where(w.people, func(p *person) bool {
 		return p.active() &&
@@ -41,8 +41,8 @@ func (w *world) logInWithFactor() bool {
 	return found
 }
 
-// logInByTextRepeatedly logs in to one account by SMS again and again, to try to use up the SMS budget that
-// all accounts share.
+// logInByTextRepeatedly logs in to one account by SMS again and again, to try to use up the hourly limit on text
+// messages that all accounts share.
 func (w *world) logInByTextRepeatedly() bool {
 	p, found := w.personWhoCanLogIn()
 	if !found || p.account.factor("sms") == nil {
@@ -71,8 +71,8 @@ func (w *world) logIn(a *agent, acct *account, f *factor, trustDevice bool) {
 	}
 }
 
-// proveInSession sends the owner's password and a fresh code in the agent's session, and reports whether
-// the service accepted them. amend can add fields to the request before it is sent.
+// proveInSession sends the owner's password and a fresh code in the session of the browser or program a, and reports
+// whether the service accepted them. amend can add fields to the request before it is sent.
 func (w *world) proveInSession(a *agent, to route, amend func(*client.Request), fields ...string) (reply, bool) {
 	p, usable := w.prove(a, a.session.account)
 	if !usable {

@@ -12,8 +12,8 @@ func (w *world) agentInSession() (*agent, bool) {
 	return pick(w, where(w.agents(), func(a *agent) bool { return w.live(a.session) }))
 }
 
-// agentWithDevice picks an agent, and an account for which the agent holds a trusted-device token. The
-// token may have expired or been revoked.
+// agentWithDevice picks a simulated browser or program, and an account for which it holds a trusted-device token.
+// The token may have expired or been revoked.
 func (w *world) agentWithDevice() (a *agent, acct *account, found bool) {
 	a, _ = pick(w, w.agents())
 	p, found := pick(w, where(w.people, func(p *person) bool { return p.account != nil && a.devices[p.account] != nil }))
@@ -32,8 +32,8 @@ func (w *world) logInByDevice() bool {
 	return found
 }
 
-// useDevice tries to log in with a password and the agent's trusted-device token for acct. useDevice
-// returns true only if the service checked the password and found it wrong.
+// useDevice tries to log in with a password and the trusted-device token that the browser or program a holds for
+// acct. useDevice returns true only if the service checked the password and found it wrong.
 func (w *world) useDevice(a *agent, acct *account, password string) (wasWrong bool) {
 	d := a.devices[acct]
 	r := client.Request{Username: acct.name, Password: password, DeviceToken: d.token}
@@ -96,8 +96,9 @@ func (w *world) forgetDevice() bool {
 	return found
 }
 
-// markRecoveryCodeSaved marks the recovery code as saved. The model is not updated, because this action
-// must not affect sessions, failure counts or anything else that the model tracks.
+// markRecoveryCodeSaved tells the service that a logged-in user has saved the recovery code. The test's model of the
+// service is not updated, because this action must not affect sessions, failure counts or anything else in the
+// model.
 func (w *world) markRecoveryCodeSaved() bool {
 	a, found := w.agentInSession()
 	if found {

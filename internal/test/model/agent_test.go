@@ -11,18 +11,19 @@ import (
 	"example.com/mfchf-gateway/internal/test/harness"
 )
 
-// An agent is a browser, which uses the pages, or a program, which uses the API.
+// An agent is a simulated client of the service: a browser, which uses the web pages, or a program, which uses the
+// API.
 type agent struct {
 	name, address string
 	client        client.Client
-	// browser is nil for a program.
+	// browser is nil if the agent is a program that calls the API.
 	browser *harness.Browser
 
 	// session is the agent's latest session, which may have ended. The field is nil if the agent has no session.
 	session *session
 	devices map[*account]*device
-	// tokens models the known-browser cookie: for each account, the token by which the account recognises
-	// this browser.
+	// tokens models the cookie by which the service recognises a browser that has logged in before. The cookie holds
+	// one token for each account.
 	tokens map[*account]*knownSource
 }
 
@@ -43,7 +44,8 @@ func (w *world) newBrowser(address string) *agent {
 	return a
 }
 
-// copyOf returns a thief: a new agent at a new IP address, with copies of all the victim's cookies and tokens.
+// copyOf returns a thief: a new browser or program at a new IP address, with copies of all the victim's cookies and
+// tokens.
 func (w *world) copyOf(victim *agent) *agent {
 	thief := w.newProgram(w.newAddress())
 	if victim.browser != nil {
@@ -87,7 +89,8 @@ func outcomeOf(err error) outcome {
 	return outcome(cmp.Or(client.Code(err), err.Error()))
 }
 
-// want ends the test, naming the broken rule, unless the service's outcome is the one that the model predicted.
+// want ends the test unless got, the service's actual outcome, equals want, the predicted outcome. The failure
+// message names rule as the security rule that was broken.
 func (w *world) want(rule string, want, got outcome) {
 	w.t.Helper()
 	if got != want {
@@ -106,8 +109,8 @@ type reply struct {
 	page string
 }
 
-// send sends r from the agent: as a form post if the agent is a browser, and otherwise as an API call.
-// fields holds extra name-value pairs for the form.
+// send sends r from the simulated client a: as a form post if a is a browser, and otherwise as an API call. fields
+// holds extra name-value pairs for the form.
 func (w *world) send(a *agent, to route, r client.Request, fields ...string) reply {
 	if a.browser != nil {
 		return w.submit(a, to.page, r, fields)
@@ -120,7 +123,7 @@ func (w *world) send(a *agent, to route, r client.Request, fields ...string) rep
 	return reply{Answer: answer, outcome: outcomeOf(err)}
 }
 
-// submit posts r as a form from the agent's browser. From the resulting page and cookies, submit builds the
+// submit posts r as a form from the simulated browser a. From the resulting page and cookies, submit builds the
 // reply that the API would have given.
 func (w *world) submit(a *agent, path string, r client.Request, fields []string) reply {
 	tick := map[bool]string{true: "on"}
@@ -179,8 +182,8 @@ func outcomeOnPage(page harness.Page) outcome {
 	return accepted
 }
 
-// press sends a request that needs a session but no password or code, such as a logout, and requires the
-// request to succeed. The agent's session must be live.
+// press sends a request that needs a session but no password or code, such as a logout, and requires the request to
+// succeed. The browser or program a must have a valid session.
 func (w *world) press(a *agent, method string, to route) {
 	if a.browser != nil {
 		w.want(to.page, accepted, outcomeOnPage(a.browser.Submit(w.t, to.page, nil)))

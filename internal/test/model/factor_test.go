@@ -22,8 +22,8 @@ type factor struct {
 
 func (f *factor) mailed() bool { return f.Method == "email" || f.Method == "sms" }
 
-// newFactor returns a random factor that the agent can enrol. Only a program gets a YubiKey or a passkey:
-// the test's browsers run no JavaScript, so they cannot create a passkey.
+// newFactor returns a random second factor that the simulated client a can enrol. Only an API client gets a YubiKey
+// or a passkey: the test's browsers run no JavaScript, so they cannot create a passkey.
 func (w *world) newFactor(a *agent) *factor {
 	kinds := []sandbox.Kind{sandbox.HOTP, sandbox.TOTP, sandbox.Email, sandbox.Email, sandbox.Email, sandbox.SMS}
 	if a.browser == nil {
@@ -39,7 +39,8 @@ func (w *world) newFactor(a *agent) *factor {
 	return f
 }
 
-// factor returns the account's first factor that uses the given method, or nil if there is none.
+// factor returns the earliest of the account's second factors that has the given method, such as "sms", or nil if
+// there is none.
 func (acct *account) factor(method string) *factor {
 	if i := slices.IndexFunc(acct.factors, func(f *factor) bool { return f.Method == method }); i >= 0 {
 		return acct.factors[i]
@@ -53,7 +54,7 @@ type proof struct {
 	factor *factor
 }
 
-// spend records that the service accepted the proof: the HOTP counter advances, and any mailed code is used up.
+// spend records that the service accepted the code in p: the HOTP counter advances, and any mailed code is used up.
 func (p proof) spend() {
 	p.factor.Token.Counter++
 	p.factor.liveCode = ""
@@ -72,13 +73,14 @@ func (w *world) proveWith(a *agent, acct *account, f *factor) (proof, bool) {
 	start := func() client.Answer { return harness.OK(w.t)(a.client.Post(w.t.Context(), "/login/start", p.Request)) }
 	switch f.Method {
 	case "hotp6":
-		// Press a copy of the token. The real counter advances only when a code is accepted, so the token
-		// never drifts.
+		// Generate the code from a copy of the HOTP token. The original token's counter advances only when a code is
+		// accepted, so it never gets ahead of the service's counter.
 		unpressed := f.Token
 		p.Code = unpressed.Press()
 	case "totp6":
 		p.Code = f.Token.At(w.now())
-		// After a long time without a login, the service accepts TOTP codes only from certain time steps.
+		// After a long time without a login, the service accepts TOTP codes only from certain times, such as 10:00
+		// and 10:05. So count on this code only within a day of the last login.
 		return p, w.before(acct.lastLogin.Add(day))
 	case "hsha1":
 		p.Code = f.Token.Respond(testenv.Must(hex.DecodeString(start().Challenge)))

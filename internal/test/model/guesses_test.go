@@ -6,10 +6,10 @@ import (
 	"example.com/mfchf-gateway/internal/demo/client"
 )
 
-// Rule 1: only proving a second factor earns a caller more guesses.
+// This file checks the rule that only proving a second factor earns a caller more guesses.
 //
-// The model keeps every failure count that docs/security.md describes. For each attempt, the model predicts
-// whether the service must check the credentials or throttle the request.
+// The model keeps every failure count that docs/security.md describes. For each attempt, the model predicts whether
+// the service must check the credentials or throttle the request.
 
 const (
 	rule1 = "rule 1, only proving a factor earns more guesses"
@@ -24,11 +24,13 @@ type count struct {
 	failures int
 	// notBefore is the earliest time for the next attempt. lapses is when the service forgets the count.
 	notBefore, lapses time.Time
-	// whileUnknown holds the times of the failures that an IP address made while it was unknown to the account.
+	// whileUnknown holds the times of an IP address's failures from when that address had no recent login to the
+	// account.
 	whileUnknown []time.Time
 }
 
-// A knownSource is an IP address or a browser token. The account treats the source as known until knownUntil.
+// A knownSource is an IP address or a browser cookie that has logged in to an account with a second factor. Until
+// knownUntil, it is exempt from the limit on guesses that all other IP addresses share.
 type knownSource struct {
 	*count
 	knownUntil time.Time
@@ -39,8 +41,9 @@ type guesses struct {
 	counts    []*count
 	sources   []*knownSource
 	addresses map[string]*knownSource
-	// bucketEmpty is when the account's leaky bucket will be empty. Every failure from an unknown address
-	// adds to the bucket, and unknown addresses are throttled while the bucket is full.
+	// bucketEmpty is when the account's leaky-bucket rate limiter will be empty. The limiter is shared by all IP
+	// addresses with no recent login to the account. Each of their failures adds to the bucket, and they are
+	// throttled while it is full.
 	bucketEmpty time.Time
 }
 
@@ -81,13 +84,13 @@ func (g *guesses) clearAll() {
 type source struct {
 	*count
 	account *account
-	// unknown is true for an IP address that is unknown to the account. inSession is true if the count is a
-	// session's.
+	// unknown is true for an IP address with no recent login to the account. inSession is true if the failure count
+	// belongs to a session.
 	unknown, inSession bool
 }
 
-// sourceOfLogin returns the source that a login with a code is charged to: the agent's browser token if the
-// token is known to the account, and otherwise the agent's IP address.
+// sourceOfLogin returns the failure count that a's login with a code is charged to. This is the count for a's
+// browser cookie if that browser has recently logged in to acct, and otherwise the count for a's IP address.
 func (w *world) sourceOfLogin(a *agent, acct *account) source {
 	if token := a.tokens[acct]; token != nil && w.before(token.knownUntil) {
 		return source{count: token.count, account: acct}
@@ -100,11 +103,11 @@ func sourceOfSession(s *session) source {
 	return source{count: s.wrongCodes, account: s.account, inSession: true}
 }
 
-// sourceOfFactor returns the source for an attempt with a passkey or a recovery code. No attacker in the
-// model has either, so the source's failure count is always zero.
+// sourceOfFactor returns the failure count that an attempt with a passkey or a recovery code is charged to. No
+// simulated attacker has either, so the count is always zero.
 func sourceOfFactor(acct *account) source { return source{count: new(count), account: acct} }
 
-// attempt sends a request with credentials, checks the outcome against the model, and reports whether the
+// attempt sends a request with credentials, checks that the outcome is the predicted one, and reports whether the
 // request was accepted. right says whether the credentials are correct.
 func (w *world) attempt(a *agent, from source, right bool, to route, r client.Request, fields ...string) (reply, bool) {
 	w.t.Helper()
@@ -115,7 +118,9 @@ func (w *world) attempt(a *agent, from source, right bool, to route, r client.Re
 	return got, want == accepted
 }
 
-// judge returns the outcome that an attempt from the given source must have, and updates the model's failure counts.
+// judge predicts whether the service will accept, refuse or throttle an attempt, and updates the predicted failure
+// counts. from is the failure count that the attempt is charged to, and right says whether the credentials are
+// correct.
 func (w *world) judge(from source, right bool) outcome {
 	now := w.now()
 	if !w.before(from.lapses) {
@@ -163,9 +168,9 @@ func delayAfter(failures int) time.Duration {
 	return delay
 }
 
-// provedFactor records that the agent proved a second factor, which is the only way for a source to become
-// known. The agent's IP address becomes known. A browser also gets a new known token, and its old token
-// becomes unknown.
+// provedFactor records that the browser or program a has proved a second factor of acct. Only such a proof makes the
+// service recognise a caller later and give it its own allowance of guesses. a's IP address is now recognised. If a
+// is a browser, it also gets a new identifying cookie, and its old cookie is no longer recognised.
 func (w *world) provedFactor(a *agent, acct *account) {
 	address := acct.address(a.address)
 	*address.count = count{}

@@ -10,7 +10,7 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// Rule 3: only an operator can move a username or an e-mail address to another account.
+// This file checks the rule that only an operator can move a username or an e-mail address to another account.
 
 const (
 	rule3 = "rule 3, nobody but an operator moves an identity"
@@ -19,14 +19,16 @@ const (
 	takenByOperator = "an operator"
 )
 
-// A person is a username, with its account and its invitation or reset link, if it has any.
+// A person is a username, with its account and any link that an operator has issued for registering or resetting it.
 type person struct {
 	name string
 	// account is nil until the name is registered. The field stays set after the account is deleted.
 	account *account
-	// reserved is true if the name's account or invitation was deleted. Registering the name then needs a new link.
+	// reserved is true if the name's account or invitation was deleted. Registering the name then needs a new
+	// invitation link from an operator.
 	reserved bool
-	// link is the name's valid invitation or reset link. formerLink is an earlier link that has stopped working.
+	// link is the valid link that an operator issued for registering or resetting this username. formerLink is an
+	// earlier link that has stopped working.
 	link, formerLink *link
 }
 
@@ -52,7 +54,8 @@ type account struct {
 
 type profile struct {
 	email string
-	// fromFactor is true if the e-mail address came from an e-mail factor. Removing that factor removes the address.
+	// fromFactor is true if the account's e-mail address was copied from a second factor that receives codes by
+	// e-mail. Removing that factor removes the address.
 	fromFactor bool
 	groups     []string
 }
@@ -62,8 +65,8 @@ type link struct {
 	reset, imported bool
 	expires         time.Time
 	profile         profile
-	// holdsEmail is true while the link reserves its profile's e-mail address. The reservation ends when an
-	// operator gives the address to somebody else.
+	// holdsEmail is true while no other account may take the e-mail address that this invitation link will give its
+	// user. The reservation ends when an operator gives the address to somebody else.
 	holdsEmail bool
 }
 
@@ -77,7 +80,7 @@ func (w *world) holderOf(email string) *account {
 	return nil
 }
 
-// freeFor reports whether acct may take an e-mail address into its profile without an operator assigning the address.
+// freeFor reports whether acct may take email as its own e-mail address without an operator assigning the address.
 func (w *world) freeFor(acct *account, email string) bool {
 	if holder := w.holderOf(email); holder != nil {
 		return holder == acct
@@ -100,8 +103,8 @@ func (w *world) releaseInvitedEmail(email string) {
 	}
 }
 
-// setEmail changes an account's e-mail address, and reserves the old address. keptFor is the id of the
-// account that may take the old address again, or takenByOperator if no account may.
+// setEmail changes an account's e-mail address, and blocks other accounts from taking the old address. keptFor is
+// the id of the account that may take the old address again, or takenByOperator if no account may.
 func (w *world) setEmail(acct *account, email string, fromFactor bool, keptFor string) {
 	if acct.email != "" && acct.email != email {
 		w.formerEmails[acct.email] = keptFor
@@ -121,8 +124,8 @@ func (w *world) followFactors(acct *account, enrolled *factor) {
 	}
 }
 
-// closeAccount deletes p's account in the model. The profile is kept while a reset link could still restore
-// the account.
+// closeAccount deletes p's account in the test's model of the service. The account's e-mail address and groups are
+// kept while an operator's reset link could still restore the account.
 func (w *world) closeAccount(p *person) {
 	w.endEverything(p.account)
 	p.account.forgetSources()
@@ -137,7 +140,7 @@ func (w *world) eraseDeletedProfile(p *person) {
 	}
 }
 
-// giveLink gives p a new invitation or reset link, and cancels any earlier link.
+// giveLink gives p a new link for registering or resetting the account, and cancels any earlier link.
 func (w *world) giveLink(p *person, l *link) {
 	w.cancelLink(p)
 	l.expires = w.now().Add(linkLifetime)
@@ -151,7 +154,8 @@ func (w *world) cancelLink(p *person) {
 	w.eraseDeletedProfile(p)
 }
 
-// checkIdentities compares each username's id, status, e-mail address and groups in the admin API with the model.
+// checkIdentities checks that the admin API reports the predicted id, status, e-mail address and groups for each
+// username.
 func (w *world) checkIdentities() {
 	w.t.Helper()
 	type identity struct {
@@ -168,7 +172,7 @@ func (w *world) checkIdentities() {
 		if i := slices.IndexFunc(list.Users, func(u identity) bool { return u.Username == p.name }); i >= 0 {
 			got = list.Users[i]
 		}
-		// Lockouts are checked under rule 1, so a locked account counts as active here.
+		// The status "locked" comes from failed logins, which guesses_test.go checks. Here it counts as "active".
 		if got.Status == "locked" {
 			got.Status = "active"
 		}

@@ -24,7 +24,8 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// An action is something that can happen in a turn. run returns false if the action is not possible at the moment.
+// An action is one thing that a simulated user, operator or attacker can do. The test picks one action at random at
+// a time. run returns false if the action is not possible at the moment.
 type action struct {
 	name   string
 	weight int
@@ -83,7 +84,7 @@ func actions() []action {
 	}
 }
 
-// A tally counts how often each action was taken, across seeds.
+// A tally counts how often each action was taken, across all the random runs of the test.
 type tally struct {
 	mu    sync.Mutex
 	taken map[string]int
@@ -126,7 +127,8 @@ func TestRulesHoldAcrossFeatures(t *testing.T) {
 	}
 }
 
-// databaseFor returns a new database for a seed: PostgreSQL for every fourth seed, and SQLite for the others.
+// databaseFor returns a new database for the test run with the given random seed: PostgreSQL for every fourth seed,
+// and SQLite for the others.
 func databaseFor(t *testing.T, seed uint64) string {
 	if seed%4 == 0 {
 		return testenv.StartPostgres(t).NewDatabase(t)
@@ -134,7 +136,8 @@ func databaseFor(t *testing.T, seed uint64) string {
 	return filepath.Join(t.TempDir(), "mfchf.db")
 }
 
-// play runs all the turns of one seed, and compares the service with the model after each turn.
+// play takes a series of random actions. After each action, play compares the service's state with the predicted
+// state.
 func (w *world) play(count *tally) {
 	var lottery []action
 	for _, a := range actions() {
@@ -146,8 +149,8 @@ func (w *world) play(count *tally) {
 	for turn := 1; turn <= *turns; turn++ {
 		candidates := slices.Clone(lottery)
 		w.random.Shuffle(len(candidates), func(i, j int) { candidates[i], candidates[j] = candidates[j], candidates[i] })
-		// Every fourth turn prefers the least-taken actions. Otherwise an action that is seldom possible
-		// would hardly ever run.
+		// On every fourth pass of this loop, prefer the actions that have been taken least often. Otherwise an
+		// action that is seldom possible would hardly ever run.
 		if turn%4 == 0 {
 			slices.SortStableFunc(candidates, func(a, b action) int { return taken[a.name] - taken[b.name] })
 		}

@@ -8,7 +8,8 @@ import (
 	"example.com/mfchf-gateway/internal/test/harness"
 )
 
-// Rule 2: when a session, device or credential ends, everything derived from it ends too.
+// This file checks the rule that when a session, trusted device or credential ends, every session, token and page
+// obtained through it stops working too.
 
 const (
 	rule2 = "rule 2, what ends takes its descendants with it"
@@ -28,7 +29,8 @@ type session struct {
 	// device is the trusted device whose login began the session, or nil if a second factor was used.
 	device     *device
 	wrongCodes *count
-	// first is the earliest session in an unbroken series of logins by this user in one browser.
+	// first is the session from this user's earliest login in this browser, if each later login has directly
+	// replaced the session before it.
 	first *session
 }
 
@@ -36,8 +38,8 @@ type device struct {
 	id, token string
 	expires   time.Time
 	revoked   bool
-	// wrongPasswords counts failed logins with the device's token. wrongCodes counts wrong codes in all the
-	// sessions that the device began.
+	// wrongPasswords counts failed logins with the device's token. wrongCodes counts wrong codes in all the sessions
+	// that were created by logging in with that token.
 	wrongPasswords, wrongCodes *count
 }
 
@@ -53,8 +55,8 @@ type grant struct {
 	ended         bool
 }
 
-// An openPage is a page that shows a recovery code or a new factor's key. Anyone with the page's address
-// and these cookies can load the page until the session ends.
+// An openPage is a page that shows a recovery code or a new factor's key. Anyone with the page's address and the
+// stored cookies can load the page until the session ends.
 type openPage struct {
 	address string
 	cookies harness.Cookies
@@ -69,8 +71,8 @@ func (w *world) liveSessions(acct *account) []*session {
 	return where(w.sessions, func(s *session) bool { return s.account == acct && w.live(s) })
 }
 
-// startSession records in the model the new session in the reply got. by is the trusted device that logged
-// in, or nil if the login used a second factor.
+// startSession adds a new session to the test's model of the service. got is the login's reply, which holds the
+// session token. by is the trusted device that logged in, or nil if the login used a second factor.
 func (w *world) startSession(a *agent, acct *account, got reply, by *device) {
 	now := w.now().Truncate(time.Second)
 	s := &session{token: got.SessionToken, account: acct, created: now, expires: now.Add(sessionLifetime), device: by}
@@ -125,16 +127,16 @@ func (w *world) replace(former, next *session) {
 	w.endSessions(func(s *session) bool { return s == former })
 }
 
-// leaveOpen records that the agent's browser is showing a page with a secret. A later check makes sure that
-// the page stops showing the secret when the session ends.
+// leaveOpen records that a, if it is a browser, is showing a page with a secret. A later check makes sure that the
+// page stops showing the secret when the session ends.
 func (w *world) leaveOpen(a *agent, got reply) {
 	if a.browser != nil {
 		w.pages = append(w.pages, &openPage{address: got.page, cookies: maps.Clone(a.browser.Cookies), session: a.session})
 	}
 }
 
-// endSessions ends the sessions that which selects, together with their OAuth grants. A grant outlives a
-// session that merely expires, but not a session that is ended.
+// endSessions ends each session for which the function which returns true, together with the session's OAuth grants.
+// A grant survives if its session merely expires, but not if its session is logged out or revoked.
 func (w *world) endSessions(which func(*session) bool) {
 	for _, s := range w.sessions {
 		s.ended = s.ended || which(s)
@@ -144,7 +146,8 @@ func (w *world) endSessions(which func(*session) bool) {
 	}
 }
 
-// cancelEnrollments cancels the account's pending enrolments, except any that began from an operator's reset link.
+// cancelEnrollments cancels the account's unconfirmed second factors, except any that were set up through an
+// operator's link for resetting the account.
 func (w *world) cancelEnrollments(acct *account) {
 	for _, e := range w.enrollments {
 		e.cancelled = e.cancelled || e.account == acct && e.link == nil
@@ -172,9 +175,9 @@ func (w *world) refreshable(g *grant) bool {
 	return !g.ended && w.before(g.refreshed.Add(30*day)) && w.before(g.loggedIn.Add(90*day))
 }
 
-// checkDescendants tries the recorded sessions, enrolments, OAuth tokens and pages, and fails the test if
-// one works when the model says it has ended, or the reverse. The ended ones are then dropped from the
-// model.
+// checkDescendants tries to use every session, unconfirmed second factor, OAuth token and open page that the test
+// has recorded. The test fails if one works although it should have ended, or fails to work although it should be
+// valid. The ended ones are then dropped from the test's lists.
 func (w *world) checkDescendants() {
 	w.t.Helper()
 	ctx := w.t.Context()

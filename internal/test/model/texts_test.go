@@ -8,19 +8,20 @@ import (
 	"example.com/mfchf-gateway/internal/test/testenv"
 )
 
-// Rule 4: no caller can use up a shared resource that other users need. This file checks the SMS budget.
-// guessAtUnknownNames checks the limit on database rows for made-up usernames.
+// This file checks the rule that no caller can use up a shared resource that other users need. The resource here is
+// the hourly limit on text messages. guessAtUnknownNames checks the limit on database rows for made-up usernames.
 
 const (
 	rule4 = "rule 4, nobody spends what others need"
 
 	codeLifetime = 10 * time.Minute
 	textsPerHour = 30
-	// One account may use a fifteenth of the hourly SMS budget, plus one text in each codeLifetime.
+	// One account may use a fifteenth of the texts that the service may send in an hour, plus one text in each
+	// codeLifetime.
 	accountShare = textsPerHour / 15
 )
 
-// readMail waits until the outbox is empty, and returns the codes in all unread messages.
+// readMail waits until the service has sent all queued mail, and returns the codes in all unread messages.
 func (w *world) readMail() (codes []string) {
 	w.service.Delivered(w.t)
 	for _, unread := range w.service.Mail.Unread() {
@@ -47,7 +48,7 @@ func (w *world) askForCode(a *agent, acct *account, f *factor) bool {
 	if f.liveCode != "" && w.before(f.liveUntil) {
 		return true
 	}
-	// The owner has no valid code. That is allowed only if the account used up its own SMS share: it was
+	// The owner has no valid code. This is allowed only if the account has reached its own limit on texts: it was
 	// sent a text within the last codeLifetime, and has since used or cancelled that code.
 	hadText := len(acct.texts) > 0 && w.before(acct.texts[len(acct.texts)-1].Add(codeLifetime))
 	if f.Method != "sms" || !hadText {
@@ -56,7 +57,8 @@ func (w *world) askForCode(a *agent, acct *account, f *factor) bool {
 	return false
 }
 
-// checkTexts fails the test if any account was sent more than its share of SMS, in any period that ends now.
+// checkTexts fails the test if any account was sent more texts than the per-account limit allows. The limit is
+// checked for every time span that ends now.
 func (w *world) checkTexts() {
 	w.t.Helper()
 	for _, p := range where(w.people, (*person).exists) {

@@ -15,8 +15,8 @@ import (
 
 const (
 	day = 24 * time.Hour
-	// turnTime is how far the clock advances in each turn: enough for a new TOTP code, and for resending a
-	// mailed code.
+	// turnTime is how far the clock advances for each random action of the test: enough for a new TOTP code, and for
+	// resending a mailed code.
 	turnTime = 31 * time.Second
 
 	adminToken      = "the token that stands in for an invite"
@@ -30,17 +30,19 @@ type world struct {
 	t       *testing.T
 	random  *rand.Rand
 	service *harness.Service
-	// plain is an HTTP client with no forwarded address, cookie or token. operator is a client for the admin API.
+	// plain is an HTTP client that sends no X-Forwarded-For header, cookie or token. operator is a client for the
+	// admin API.
 	plain, operator client.Client
 	app             harness.App
-	// story has a line of description for each turn. The lines are printed if the test fails.
+	// story has a line of description for each random action that the test has taken. The lines are printed if the
+	// test fails.
 	story []string
 
 	// people are the usernames in use, and mailboxes are the e-mail addresses in use. Any user may act as
 	// an attacker: everyone can enrol any of the mailboxes, and can try to register any of the names.
 	people    []*person
 	mailboxes []string
-	// owners are the browsers and programs that account owners use. thieves hold stolen copies of their
+	// owners are the browsers and programs that account owners use. thieves hold stolen copies of the owners'
 	// cookies and tokens.
 	owners, thieves []*agent
 
@@ -92,7 +94,8 @@ func newWorld(t *testing.T, seed uint64, database string) *world {
 	return w
 }
 
-// note appends a detail to the current turn's description, which is printed if the test fails.
+// note appends a detail to the log line of the random action that is now running. The log is printed if the test
+// fails.
 func (w *world) note(format string, args ...any) {
 	w.story[len(w.story)-1] += "; " + fmt.Sprintf(format, args...)
 }
@@ -130,8 +133,8 @@ func where[T any](items []T, keep func(T) bool) []T {
 	return slices.DeleteFunc(slices.Clone(items), func(item T) bool { return !keep(item) })
 }
 
-// sleep advances the fake clock. sleep then removes expired links, as the service's periodic cleanup would,
-// and expired session cookies, as a browser would.
+// sleep advances the fake clock. sleep then removes expired invitation and reset links, as the service's periodic
+// cleanup would, and expired session cookies, as a browser would.
 func (w *world) sleep(d time.Duration) {
 	w.service.Clock.Sleep(d)
 	for _, p := range w.people {
@@ -159,7 +162,8 @@ func (w *world) passTime() bool {
 	return true
 }
 
-// bringInNewName replaces a deleted username with a new one, and one of the mailboxes with a new mailbox.
+// bringInNewName replaces a deleted username in w.people with a new name, and one address in w.mailboxes with a new
+// address.
 func (w *world) bringInNewName() bool {
 	i := slices.IndexFunc(w.people, func(p *person) bool { return p.reserved && p.link == nil })
 	if i < 0 {

@@ -17,7 +17,7 @@ func NSSDatabase(t testing.TB, certificatePEM, keyPEM []byte) string {
 	return db
 }
 
-// DecryptWithNSS decrypts a DER-encoded S/MIME envelope with NSS's cmsutil.
+// DecryptWithNSS decrypts a DER-encoded S/MIME message with NSS's cmsutil.
 func DecryptWithNSS(t testing.TB, envelope, certificatePEM, keyPEM []byte) []byte {
 	t.Helper()
 	return Run(t, envelope, "cmsutil", "-D", "-d", NSSDatabase(t, certificatePEM, keyPEM))

@@ -45,7 +45,7 @@ func Start(t testing.TB, cmd *exec.Cmd, stop os.Signal, ready func(*Process) boo
 // Stop sends a signal to the process, waits for the process to exit, and returns its exit error.
 func (p *Process) Stop(signal os.Signal) error {
 	if err := p.process.Signal(signal); err != nil && !errors.Is(err, os.ErrProcessDone) {
-		// On Windows, killing is the only signal that can be sent.
+		// Windows cannot deliver other signals, so kill the process instead.
 		_ = p.process.Kill()
 	}
 	<-p.done
