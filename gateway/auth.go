@@ -55,7 +55,8 @@ func (m *Mailer) logIn(client *smtp.Client, token Secret) error {
 		hint = fmt.Sprintf("check %[1]s.oauth.scope, and that the client may send as %[1]s.username", o.Section)
 	}
 	// Some servers repeat all or part of a rejected AUTH line in their reply. Redact every form of the
-	// credentials from the error, and any long word that could be a fragment of them.
+	// credentials from the error. Also redact any long word, which could be a fragment of the
+	// credentials.
 	_, sent, _ := mechanism.Start()
 	encode := base64.StdEncoding.EncodeToString
 	secrets := []string{encode(sent), encode([]byte(o.Password)), string(token)}

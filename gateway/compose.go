@@ -28,8 +28,8 @@ func sentence(code Secret) string { return "Your code is " + string(code) }
 
 func codeSubject(issuer string) string { return "Your " + issuer + " code" }
 
-// characterStyle returns the label and the colour with which an e-mail shows one character of a code,
-// so that the reader can tell 0 from O and 1 from I. Both labels have the same length, as do both
+// characterStyle returns the label and the colour with which an e-mail shows one character of a login
+// code, so that the reader can tell 0 from O and 1 from I. Both labels have the same length, as do both
 // colours, so that the length of the encrypted message reveals nothing about the code.
 func characterStyle(c rune) (kind, colour string) {
 	if c >= '0' && c <= '9' {
@@ -38,7 +38,7 @@ func characterStyle(c rune) (kind, colour string) {
 	return "letter", "#16211f"
 }
 
-// spellOut labels each character of a code, as in "letter K, number 7".
+// spellOut labels each character of a login code, as in "letter K, number 7".
 func spellOut(code Secret) string {
 	var words []string
 	for _, c := range code {
@@ -48,9 +48,9 @@ func spellOut(code Secret) string {
 	return strings.Join(words, ", ")
 }
 
-// codeEntity returns the MIME body, in plain text and HTML, of the e-mail that carries a code. The
-// text does not say when the code expires, because the body may be encrypted and stored months before
-// it is sent.
+// codeEntity returns the MIME body, in plain text and HTML, of the e-mail that carries a login code.
+// The text does not say when the code expires, because the body may be encrypted and stored months
+// before it is sent.
 func codeEntity(issuer string, code Secret) []byte {
 	const (
 		use     = "Enter it at %s. It works once, and expires soon."
@@ -102,7 +102,7 @@ func textEntity(mediaType, text string) []byte {
 	return out.Bytes()
 }
 
-// smimeEntity returns the MIME body of an S/MIME message, given the DER of the encrypted content.
+// smimeEntity returns the MIME body of an S/MIME message, given envelope, the encrypted content in DER.
 func smimeEntity(envelope []byte) []byte {
 	return binaryEntity("Content-Type: application/pkcs7-mime; smime-type=enveloped-data;\r\n name=smime.p7m\r\n"+
 		"Content-Disposition: attachment; filename=smime.p7m\r\n", envelope)
@@ -143,8 +143,8 @@ func compose(from, to *mail.Address, l email, now time.Time) ([]byte, error) {
 	return out.Bytes(), nil
 }
 
-// messageID hashes origin into a string that is valid before the @ of a Message-ID. The same origin
-// always gives the same result, and an empty origin gives "".
+// messageID hashes origin, any text that identifies a message, into a string that is valid before the @
+// of a Message-ID header. The same origin always gives the same result, and an empty origin gives "".
 func messageID(origin string) string {
 	if origin == "" {
 		return ""

@@ -11,15 +11,16 @@ import (
 // A Parcel is an encrypted login code together with what is needed to send it.
 type Parcel struct {
 	Route Route
-	// To is the recipient's e-mail address when Route is RouteSMIME. On the relay's routes To is
-	// empty, because the destination is encrypted inside Envelope.
+	// To is the recipient's e-mail address when Route is RouteSMIME. On the other routes To is empty:
+	// the code goes to the relay, our separate process that decrypts and forwards login codes, and the
+	// user's address or phone number is encrypted with the code in Envelope.
 	To       string
 	Envelope []byte
 	Expires  time.Time
 }
 
-// Parcel returns the Parcel that sends envelope to d. The envelope must be a code that [Sealer.Seal]
-// encrypted for d.
+// Parcel returns a Parcel (an encrypted login code, ready to send) addressed to d. The envelope
+// argument must be a code that [Sealer.Seal] encrypted for d.
 func (d Destination) Parcel(envelope []byte, expires time.Time) Parcel {
 	p := Parcel{Route: d.Route(), Envelope: envelope, Expires: expires}
 	if p.Route == RouteSMIME {
@@ -28,16 +29,19 @@ func (d Destination) Parcel(envelope []byte, expires time.Time) Parcel {
 	return p
 }
 
-// A Courier sends encrypted codes by SMTP, either straight to the user or to the relay. Either mailer
-// may be nil, which makes the routes that use that mailer unavailable.
+// A Courier sends encrypted login codes by SMTP, either straight to the user or to the relay, our
+// separate process that decrypts and forwards login codes. Either mailer may be nil, and codes that
+// need the missing mailer then cannot be sent.
 type Courier struct {
 	Issuer string
-	// Direct sends S/MIME mail to users. Relay sends encrypted codes to the relay.
+	// Direct sends S/MIME mail to users. Relay sends encrypted codes to the relay, our separate process
+	// that decrypts and forwards login codes.
 	Direct, Relay *Mailer
 }
 
-// Serves returns nil if the Courier has the mailer that route needs. Otherwise Serves returns an error
-// that wraps [ErrUnavailable] and names the missing settings.
+// Serves returns nil if the Courier has the SMTP client that is needed to send codes by the given route
+// (delivery method). Otherwise Serves returns an error that wraps [ErrUnavailable] and names the
+// missing settings.
 func (c *Courier) Serves(route Route) error {
 	switch {
 	case route == RouteSMIME && c.Direct == nil:
@@ -52,14 +56,15 @@ func (c *Courier) Serves(route Route) error {
 	return nil
 }
 
-// Deliver tries once to send p. Retrying is left to the caller.
+// Deliver tries once to send the encrypted login code in p. Retrying is left to the caller.
 func (c *Courier) Deliver(ctx context.Context, p Parcel) error {
 	_, err := c.deliver(ctx, p, "")
 	return err
 }
 
-// deliver tries once to send p, and returns the text of the SMTP server's final reply. The id becomes
-// the part of the Message-ID before the @. If id is empty, a random id is used.
+// deliver tries once to send the encrypted login code in p, and returns the text of the SMTP server's
+// final reply. The id becomes the part of the Message-ID before the @. If id is empty, a random id is
+// used.
 func (c *Courier) deliver(ctx context.Context, p Parcel, id string) (answer string, err error) {
 	if err := c.Serves(p.Route); err != nil {
 		return "", permanent(err)
@@ -69,16 +74,17 @@ func (c *Courier) deliver(ctx context.Context, p Parcel, id string) (answer stri
 		return c.Direct.send(ctx, mail)
 	}
 	answer, err = c.Relay.send(ctx, email{to: relayMailbox, entity: relayEntity(p.Envelope, p.Expires), id: id})
-	// The relay replies with this status when it forwarded the code and the next server never
-	// answered.
+	// The relay (our separate process that decrypts and forwards codes) replies with badConnection when
+	// it passed the code to a mail server or SMS provider and got no answer.
 	if reply, ok := errors.AsType[*smtp.SMTPError](err); ok && reply.EnhancedCode == badConnection {
 		err = unanswered(err)
 	}
 	return answer, err
 }
 
-// workers returns how many messages may be sent at once on a route. The e-mail and SMS routes through
-// the relay each get half of the connections to the relay, so that neither route can starve the other.
+// workers returns how many messages may be sent at once by a route (delivery method). Plain e-mail and
+// SMS both go through the relay, our separate process that decrypts and forwards login codes. Each gets
+// half of the connections to the relay, so that neither can starve the other.
 func (c *Courier) workers(route Route) int {
 	if route == RouteSMIME {
 		return c.Direct.options.Connections

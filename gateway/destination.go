@@ -6,28 +6,30 @@ import (
 	"strings"
 )
 
-// A Route is one of the ways in which a code can travel to a user. The [Outbox] runs separate workers
-// for each route, so that a slow route does not delay the others.
+// A Route is one of the ways in which a login code can travel to a user. The [Outbox] runs separate
+// workers for each route, so that a slow route does not delay the others.
 type Route string
 
-// A code travels as S/MIME mail straight to the user, or through the relay as plain e-mail or SMS.
+// A login code travels either as S/MIME mail straight to the user, or through the relay, our separate
+// process that decrypts the code and forwards it as plain e-mail or SMS.
 const (
 	RouteSMIME      Route = "smime"
 	RouteRelayEmail Route = "relay_email"
 	RouteRelaySMS   Route = "relay_sms"
 )
 
-// A Destination is the validated e-mail address or phone number to which a user's codes are sent.
+// A Destination is the validated e-mail address or phone number to which a user's login codes are sent.
 // Create a Destination with [Sealer.Resolve].
 type Destination struct {
-	// Email is the address that mail is sent to. For a phone with a certificate, Email is the phone's
-	// address at the carrier's e-mail-to-SMS gateway.
+	// Email is the address that mail is sent to. For a phone that has an S/MIME certificate, Email is
+	// the phone's address at the carrier's e-mail-to-SMS gateway.
 	Email string `json:"email,omitempty"`
 	// Phone is in E.164 form.
 	Phone   string `json:"phone,omitempty"`
 	Carrier string `json:"carrier,omitempty"`
 	// Certificate is the user's S/MIME certificate in DER. If Certificate is nil, codes are encrypted
-	// to the relay's key instead.
+	// instead to the public key of the relay, our separate process that decrypts and forwards login
+	// codes.
 	Certificate []byte `json:"certificate,omitempty"`
 }
 
@@ -40,13 +42,14 @@ func ParseDestination(data []byte) (Destination, error) {
 	return d, nil
 }
 
-// Bytes encodes the destination as JSON, for storage in the user's record.
+// Bytes encodes the destination as JSON, for storage with the user's credentials.
 func (d Destination) Bytes() []byte {
 	data, _ := json.Marshal(d) // json.Marshal cannot fail for a struct of strings and bytes.
 	return data
 }
 
-// Route returns the route by which codes are sent to d.
+// Route returns how login codes are sent to d: as S/MIME mail if d has a certificate, and otherwise as
+// SMS or plain e-mail through the relay, our separate process that decrypts and forwards login codes.
 func (d Destination) Route() Route {
 	switch {
 	case d.Certificate != nil:

@@ -172,8 +172,8 @@ func (m *Mailer) handshake(ctx context.Context, conn net.Conn) (net.Conn, error)
 // TLS on a second connection, and fails if the server speaks TLS there. Otherwise awaitGreeting
 // returns a connection from which the whole greeting can still be read.
 func (m *Mailer) awaitGreeting(ctx context.Context, conn net.Conn) (net.Conn, error) {
-	// Skip the test if the server has greeted us before. Skip it on port 25 too, where servers delay
-	// their greeting on purpose and ban clients that send data first.
+	// Skip the test for implicit TLS if the server has greeted us before. Skip the test on port 25 too,
+	// where servers delay their greeting on purpose and ban clients that send data first.
 	if m.options.Port == 25 || m.greeted.Load() {
 		return conn, nil
 	}

@@ -39,8 +39,8 @@ func NewDKIM(domain, selector string, keyPEM []byte) (*DKIM, error) {
 		Domain: domain, Selector: selector, Signer: key,
 		HeaderCanonicalization: dkim.CanonicalizationRelaxed,
 		BodyCanonicalization:   dkim.CanonicalizationRelaxed,
-		// Some headers are listed more often than they occur. The signature then breaks if anyone adds
-		// such a header to the message (RFC 6376, section 8.15).
+		// Some headers are listed here more often than they occur in a message. The signature then
+		// breaks if anyone adds such a header to the message (RFC 6376, section 8.15).
 		HeaderKeys: []string{
 			"From", "From", "To", "To", "Subject", "Subject", "Reply-To", "Date", "Message-ID",
 			"MIME-Version", "Content-Type", "Content-Transfer-Encoding",

@@ -1,12 +1,12 @@
 // Package gateway delivers login codes by e-mail and SMS in such a way that the login service cannot
-// read a code after generating it. Encrypting codes, the SMTP client, retries and the relay belong
-// here. Certificates are handled in package smime, and phone numbers in package sms.
+// read a code after generating it. Encrypting codes, the SMTP client, retries and the relay (described
+// below) belong here. Certificates are handled in package smime, and phone numbers in package sms.
 //
-// A [Sealer] encrypts ("seals") a code as soon as the code is generated, and the result is called an
-// envelope. If the user has an S/MIME certificate, the code is encrypted to that certificate.
+// A [Sealer] encrypts ("seals") a code as soon as the code is generated, and the encrypted code is
+// called an envelope. If the user has an S/MIME certificate, the code is encrypted to that certificate.
 // Otherwise the code is encrypted to the public key of the [Relay], a separate process that decrypts
-// the envelope and forwards the code as plain e-mail or SMS. A [Courier] sends an envelope by SMTP,
-// and an [Outbox] passes envelopes from a durable queue to the Courier.
+// the envelope and forwards the code as plain e-mail or SMS. A [Courier] sends an envelope by SMTP, and
+// an [Outbox] passes envelopes from a durable queue to the Courier.
 //
 // # Failure
 //

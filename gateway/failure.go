@@ -36,12 +36,13 @@ func isPermanent(err error) bool {
 func isUnanswered(err error) bool { return errors.As(err, new(unansweredError)) }
 
 // badConnection is the enhanced status code for a transaction that was interrupted (RFC 3463). The
-// relay replies with this status when it forwarded a code and the next server never answered.
+// relay (our separate process that decrypts and forwards login codes) replies with this status when it
+// passed a code to a mail server or SMS provider and got no answer.
 var badConnection = smtp.EnhancedCode{4, 4, 2}
 
 // redact returns a copy of err in which each of the secrets, in any letter case, is replaced by mark.
-// The copy is still permanent or unanswered if err was. The copy does not wrap err, so the secrets
-// cannot be recovered from it.
+// The copy gives the same results as err from isPermanent and isUnanswered. The copy does not wrap err,
+// so the secrets cannot be recovered from it.
 func redact(err error, mark string, secrets ...string) error {
 	text := err.Error()
 	for _, secret := range secrets {
@@ -60,8 +61,8 @@ func redact(err error, mark string, secrets ...string) error {
 	}
 }
 
-// advice returns a hint for the operator if err is an SMTP reply with a well-known cause, and
-// otherwise "". The hint names the setting to change, within the given section of the settings.
+// advice returns a hint for the operator if err is an SMTP reply with a well-known cause, and otherwise
+// "". The hint names the setting to change, prefixed with section, as in "smtp.oauth".
 func advice(section string, err error) string {
 	reply, ok := errors.AsType[*smtp.SMTPError](err)
 	if !ok {

@@ -55,7 +55,8 @@ func mailerTo(t *testing.T, port int, o MailerOptions) *Mailer {
 	return m
 }
 
-// parcelFor encrypts the test code for a contact, with ten minutes until expiry.
+// parcelFor encrypts the tests' fixed login code for the e-mail address or phone in c. The result is
+// ready to send, and expires in ten minutes.
 func parcelFor(t *testing.T, s *Sealer, c Contact) Parcel {
 	t.Helper()
 	d, err := s.Resolve(c, time.Now())
@@ -67,7 +68,7 @@ func adasParcel(t *testing.T) Parcel {
 	return parcelFor(t, &Sealer{Issuer: issuer}, Contact{Email: adaAddress, Certificate: ada.CertificatePEM()})
 }
 
-// deliver sends the test code through m, as S/MIME mail to the test user Ada.
+// deliver sends the tests' fixed login code through m, as S/MIME mail to the test user Ada.
 func deliver(t *testing.T, m *Mailer) error {
 	return (&Courier{Issuer: issuer, Direct: m}).Deliver(t.Context(), adasParcel(t))
 }
@@ -85,7 +86,7 @@ func header(m testutil.Mail) mail.Header {
 	return testenv.Must(mail.ReadMessage(bytes.NewReader(m.Data))).Header
 }
 
-// wantFailure fails the test unless err contains text, and is permanent or temporary as specified.
+// wantFailure fails the test unless err contains text, and isPermanent(err) equals permanent.
 func wantFailure(t *testing.T, err error, permanent bool, text string) {
 	t.Helper()
 	if err == nil || isPermanent(err) != permanent || !strings.Contains(err.Error(), text) {

@@ -104,8 +104,8 @@ func NewMailer(o MailerOptions) (*Mailer, error) {
 	return m, nil
 }
 
-// Check tests the settings by opening a new connection, setting up TLS and logging in. Check sends no
-// mail.
+// Check tests the Mailer's settings by opening a new connection, setting up TLS and logging in. Check
+// sends no mail.
 func (m *Mailer) Check(ctx context.Context) error {
 	release, err := m.pool.acquire(ctx)
 	if err != nil {

@@ -43,9 +43,9 @@ func TestMailOpensInEachClient(t *testing.T) {
 	}
 }
 
-// sentEnvelope returns the decoded body of a received message. The test gives NSS and gpgsm a copy of
-// the body that openssl has re-encoded, and compares that copy with this result to be sure that they
-// decrypt the bytes that we sent.
+// sentEnvelope returns the decoded body of a received message. The S/MIME tools NSS and gpgsm are
+// tested on a copy of the body that openssl has re-encoded. Comparing that copy with sentEnvelope's
+// result shows that the tools decrypt the same bytes that we sent.
 func sentEnvelope(m testutil.Mail) []byte {
 	return testenv.Must(readRelayMessage(m.Data)).envelope
 }

@@ -26,7 +26,7 @@ type OAuth struct {
 }
 
 // renewEarly is how long before its expiry an access token is replaced, so that the token does not
-// expire during a login.
+// expire while we log in to the SMTP server.
 const renewEarly = time.Minute
 
 // A tokenCache fetches an OAuth access token and shares it among all the connections of a Mailer.
@@ -68,8 +68,8 @@ func newTokenCache(o MailerOptions) *tokenCache {
 }
 
 // get returns the cached access token, or fetches a new token and sets fresh to true. A new token is
-// fetched if the cached one is about to expire or equals refused. The caller passes as refused a token
-// that the SMTP server has rejected, or "".
+// fetched if the cached one is about to expire or equals refused. The refused argument is a token that
+// the SMTP server has rejected, or "" if there is none.
 func (t *tokenCache) get(ctx context.Context, refused Secret) (token Secret, fresh bool, err error) {
 	select {
 	case t.lock <- struct{}{}:
@@ -100,10 +100,10 @@ func (t *tokenCache) usable(refused Secret) bool {
 	return t.current.Expiry.IsZero() || time.Until(t.current.Expiry) > renewEarly
 }
 
-// fetch requests a new access token. The client secret is first sent in the request body, as Google
-// and Microsoft document, and then by HTTP Basic if the server rejects the client. The oauth2
-// package's own detection is not used, because it tries both forms after any failure and reports only
-// the second error.
+// fetch requests a new access token. The client secret is first sent in the request body, as Google and
+// Microsoft document, and then by HTTP Basic if the server rejects the client. The oauth2 package's
+// automatic choice between these two forms is not used, because it tries both after any failure and
+// reports only the second error.
 func (t *tokenCache) fetch(ctx context.Context) (*oauth2.Token, error) {
 	t.grant.AuthStyle = oauth2.AuthStyleInParams
 	token, err := t.grant.Token(ctx)

@@ -8,12 +8,13 @@ import (
 	"time"
 )
 
-// A Job is a queued message that one worker has leased, and is trying to deliver.
+// A Job is a queued message that one worker has leased (reserved for a limited time), and is trying to
+// deliver.
 type Job struct {
 	Parcel
 	ID string
-	// Username is used only in log lines. Username is empty if the code is for an account that does
-	// not exist yet.
+	// Username is used only in log lines. Username is empty if the message's login code is for an
+	// account that does not exist yet.
 	Username string
 	// Attempt is the number of times that the job has been leased, including this time.
 	Attempt int
@@ -26,12 +27,12 @@ type Job struct {
 	Delivered bool
 }
 
-// A Queue is the durable storage from which an [Outbox] takes the messages to send. Several replicas
+// A Queue is the durable storage from which an [Outbox] takes the messages to send. Several processes
 // of the service may share one Queue.
 type Queue interface {
-	// Claim leases one message on the route that is due and has not expired. Other workers cannot
-	// lease the message until leaseEnd, so if its worker crashes, the message becomes due again by
-	// itself.
+	// Claim leases (reserves) one message that uses the given route (delivery method), is due to be
+	// sent, and has not expired. Other workers cannot lease the message until leaseEnd, so if its
+	// worker crashes, the message becomes due again by itself.
 	Claim(ctx context.Context, route Route, now, leaseEnd time.Time) (job Job, found bool, err error)
 	// Retry makes a leased message due again at the given time. The Outbox calls Retry both to
 	// schedule another attempt and to extend a lease.
@@ -41,13 +42,13 @@ type Queue interface {
 }
 
 const (
-	// lease is how long a message stays hidden from other workers, and so how long a crash can delay
-	// the message. During an attempt the lease is renewed at intervals of renewalEvery, which is often
-	// enough that one or two failed renewals do no harm.
+	// lease is how long a queued message stays hidden from other workers after one worker takes it, and
+	// so how long a crash can delay the message. During an attempt the lease is renewed at intervals of
+	// renewalEvery, which is often enough that one or two failed renewals do no harm.
 	lease        = 30 * time.Second
 	renewalEvery = 5 * time.Second
-	// pollInterval is how often the queue is checked for retries that have become due, and for
-	// messages that other replicas queued but did not send.
+	// pollInterval is how often the queue is checked for retries that have become due, and for messages
+	// that other processes of the service queued but did not send.
 	pollInterval = 500 * time.Millisecond
 	firstBackoff = time.Second
 	maxBackoff   = 15 * time.Second
@@ -85,7 +86,8 @@ func NewOutbox(o OutboxOptions) *Outbox {
 	return &Outbox{options: o, wake: wake, renewal: renewalEvery}
 }
 
-// Wake makes a worker check the route's queue at once, instead of at the next poll. Wake never blocks.
+// Wake makes a worker check at once for queued messages on the given route (delivery method), instead
+// of at the next poll. Wake never blocks.
 func (o *Outbox) Wake(route Route) {
 	select {
 	case o.wake[route] <- struct{}{}:
@@ -117,9 +119,9 @@ func (o *Outbox) Run(ctx context.Context) {
 	time.AfterFunc(shutdownGrace, abort)
 }
 
-// work is the loop of one worker: each time it is woken, it sends the route's due messages one by one.
-// When ctx ends, work leases no more messages. The separate context, sending, ends later and aborts a
-// delivery that is still in progress.
+// work is the loop of one worker: each time it is woken, it sends the due messages of one route
+// (delivery method), one by one. When ctx ends, work takes no more messages from the queue. The
+// separate context, sending, ends later and aborts a delivery that is still in progress.
 func (o *Outbox) work(ctx, sending context.Context, route Route) {
 	for {
 		select {
@@ -184,8 +186,9 @@ func (o *Outbox) attempt(ctx context.Context, job Job) {
 	}
 }
 
-// deliver sends a job's message, and keeps renewing the job's lease until the attempt is over. The
-// attempt is cancelled when the code expires, but is always allowed at least minForwardTime.
+// deliver sends a job's message, and until the attempt is over keeps renewing the lease that hides the
+// job from other workers. The attempt is cancelled when the message's login code expires, but is always
+// allowed at least minForwardTime.
 func (o *Outbox) deliver(ctx context.Context, job Job) error {
 	var renewing sync.WaitGroup
 	defer renewing.Wait()

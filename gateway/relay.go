@@ -18,10 +18,10 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-// A Relay is an SMTP server that receives encrypted codes from the login service, decrypts them, and
-// forwards them as plain e-mail or SMS. A Relay stores nothing. Run the Relay on a different host from
-// the service's database, so that one break-in does not yield both the stored codes and the key that
-// decrypts them.
+// A Relay is an SMTP server that receives encrypted one-time codes from the login service, decrypts
+// them, and forwards them as plain e-mail or SMS. A Relay stores nothing. Run the Relay on a different
+// host from the service's database, so that one break-in does not yield both the encrypted codes in the
+// database and the key that decrypts them.
 type Relay struct {
 	Issuer string
 	// Keys are the private keys that decrypt codes. Every key is accepted, so an old key and a new key
@@ -48,29 +48,32 @@ type Relay struct {
 }
 
 const (
-	// relayMailbox is the recipient of every message to the relay. SMTP requires a recipient, but the
-	// relay ignores it and uses the destination that is encrypted with the code.
+	// relayMailbox is the recipient of every message to the relay, our separate process that decrypts
+	// and forwards login codes. SMTP requires a recipient, but the relay ignores it and uses the
+	// address or phone number that is encrypted with the code.
 	relayMailbox   = "relay@mfchf.invalid"
 	relayMediaType = "application/vnd.mfchf.relay-envelope"
-	// minForwardTime is the shortest timeout for sending a code. Even a code that seems about to
+	// minForwardTime is the shortest timeout for sending a login code. Even a code that seems about to
 	// expire gets this long, because the clocks of two hosts may differ.
 	minForwardTime = 30 * time.Second
-	// defaultValidity is the lifetime that the relay assumes for a code, and passes to the SMS
-	// provider, when the service's message has no Expires header.
+	// defaultValidity is the lifetime assumed for a login code when the login service's message that
+	// carries the code has no Expires header. The lifetime is passed on to the SMS provider.
 	defaultValidity = 10 * time.Minute
 )
 
 var validCode = regexp.MustCompile(`^[0-9A-Z]{6}$`)
 
 // quotation finds the place where a mail server's error reply starts to quote our message, and matches
-// from there to the end. Searching for the code itself is not enough, because a reply may quote only
-// part of the code, or the part of the message that spells the code out one character at a time.
+// from there to the end. The match is removed from errors, to keep the message's login code out of
+// logs. Searching for the code itself is not enough, because a reply may quote only part of the code,
+// or the part of the message that spells the code out one character at a time.
 var quotation = regexp.MustCompile(
 	`(?s)((?i:code is)|<tt>|\w</tt>|\b(letter|number) [0-9A-Z]\b|\b[0-9A-Z]\W+(letter|number)\b).*`,
 )
 
-// relayEntity returns the MIME body of a message to the relay: the encrypted code in base64, with an
-// Expires header unless expires is zero.
+// relayEntity returns the MIME body of a message to the relay, our separate process that decrypts and
+// forwards login codes. The body is envelope, the encrypted code, in base64, with an Expires header
+// unless expires is zero.
 func relayEntity(envelope []byte, expires time.Time) []byte {
 	header := "Content-Type: " + relayMediaType + "\r\n"
 	if !expires.IsZero() {
@@ -79,17 +82,17 @@ func relayEntity(envelope []byte, expires time.Time) []byte {
 	return binaryEntity(header, envelope)
 }
 
-// A relayMessage is a parsed message from the service to the relay. Only envelope, the encrypted code,
-// is protected against tampering. The expires and id fields come from plain mail headers, and are only
-// hints.
+// A relayMessage is a parsed message from the login service to the relay, our separate process that
+// decrypts and forwards login codes. Only envelope, the encrypted code, is protected against tampering.
+// The expires and id fields come from plain mail headers, and are only hints.
 type relayMessage struct {
 	envelope []byte
 	expires  time.Time
 	id       string
 }
 
-// readRelayMessage parses an e-mail from the service, and extracts the encrypted code, its expiry time
-// and an id derived from the Message-ID.
+// readRelayMessage parses an e-mail from the login service, and extracts the encrypted one-time code,
+// its expiry time and an id derived from the Message-ID.
 func readRelayMessage(raw []byte) (c relayMessage, err error) {
 	entity, err := message.Read(bytes.NewReader(raw))
 	if err != nil {
@@ -104,9 +107,10 @@ func readRelayMessage(raw []byte) (c relayMessage, err error) {
 	return c, nil
 }
 
-// handle decrypts one message from the service and forwards the code in it. A message with no code and
-// no destination is a request for the relay's capabilities, which handle returns as report. The error
-// never contains the code, so the error is safe to log and to send to the service.
+// handle decrypts one message from the login service, and forwards the one-time code in it to the user.
+// A message with no code, address or phone number instead asks which keys and means of sending this
+// Relay has, and handle returns the answer as report. The error never contains the code, so the error
+// is safe to log and to send to the service.
 func (r *Relay) handle(ctx context.Context, raw []byte) (report string, err error) {
 	c, err := readRelayMessage(raw)
 	if err != nil {
@@ -119,8 +123,9 @@ func (r *Relay) handle(ctx context.Context, raw []byte) (report string, err erro
 	case o.Code == "" && o.Email == "" && o.Phone == "":
 		return r.report(), nil
 	case !validCode.MatchString(o.Code):
-		// Anyone who has the public key can encrypt a message to the relay. Accepting only well-formed codes
-		// stops an attacker from using the relay to send text of their own choice.
+		// Anyone who has this server's public key can encrypt a message to it. Accepting only
+		// well-formed login codes stops an attacker from using this server to send text of their own
+		// choice.
 		return "", permanent(errors.New("the envelope holds something other than a code"))
 	}
 	validity := defaultValidity
@@ -132,8 +137,8 @@ func (r *Relay) handle(ctx context.Context, raw []byte) (report string, err erro
 	defer cancel()
 	receipt, err := r.forward(ctx, o, c.id, validity)
 	if err != nil {
-		// The next server's error may quote our message. Remove the code from the error, which both the relay
-		// and the service will log.
+		// An error from the mail server or SMS provider may quote our message. Remove the login code
+		// from the error, which both this process and the login service will log.
 		err = redact(err, "[our message]", quotation.FindString(err.Error()))
 		return "", redact(err, "[code]", o.Code)
 	}
@@ -145,9 +150,9 @@ func (r *Relay) handle(ctx context.Context, raw []byte) (report string, err erro
 	return "", nil
 }
 
-// forward sends a decrypted code to its destination. A phone is reached through its carrier's
-// e-mail-to-SMS gateway if possible, and otherwise through the SMS provider. The receipt is the SMS
-// provider's id for the message, or "" if there is no such id.
+// forward sends the decrypted login code in o to the e-mail address or phone in o. A phone is reached
+// through its carrier's e-mail-to-SMS gateway if possible, and otherwise through the SMS provider. The
+// receipt is the SMS provider's id for the message, or "" if there is no such id.
 func (r *Relay) forward(
 	ctx context.Context,
 	o relayPayload,
@@ -197,10 +202,10 @@ func (r *Relay) forward(
 	return submit(ctx, r.Provider, sms.Message{To: number, Text: Secret(smsText(r.Issuer, code)), Validity: validity})
 }
 
-// submit sends an SMS through provider, and marks a failure as permanent or unanswered where that
-// applies. For sms.Twilio, submit also returns Twilio's id for the message. The check is for that
-// exact type rather than for a Submit method, so that a provider which embeds sms.Twilio and overrides
-// Send still has its own Send called.
+// submit sends an SMS through provider, and marks a failure as permanent (a retry would not help) or
+// unanswered (the SMS may have been sent) where that applies. For sms.Twilio, submit also returns
+// Twilio's id for the message. The check is for that exact type rather than for a Submit method, so
+// that a provider which embeds sms.Twilio and overrides Send still has its own Send called.
 func submit(ctx context.Context, provider sms.Provider, m sms.Message) (receipt string, err error) {
 	if twilio, ok := provider.(sms.Twilio); ok {
 		receipt, err = twilio.Submit(ctx, m)

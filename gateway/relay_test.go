@@ -33,8 +33,9 @@ func (p channelProvider) Send(_ context.Context, m sms.Message) error {
 	return nil
 }
 
-// A relayHarness is a running relay, with the service's Sealer and Courier to send codes to it. The
-// relay's outgoing mail arrives in sink, and its outgoing SMS in texts.
+// A relayHarness is a running Relay (the server that decrypts and forwards login codes), with a Sealer
+// to encrypt codes for it and a Courier to send them. The relay's outgoing mail arrives in sink, and
+// its outgoing SMS in texts.
 type relayHarness struct {
 	*testing.T
 	Sealer
@@ -45,8 +46,8 @@ type relayHarness struct {
 	log     testenv.Buffer
 }
 
-// startRelay starts a relay on loopback. If change is not nil, it may alter the relay's settings
-// first.
+// startRelay starts a Relay (the server that decrypts and forwards login codes) on loopback. If change
+// is not nil, it may alter the relay's settings first.
 func startRelay(t *testing.T, change func(*Relay)) *relayHarness {
 	key := newRelayKey()
 	r := &relayHarness{T: t, sink: startSink(t, testutil.SinkOptions{}), texts: make(channelProvider, 9)}
@@ -290,7 +291,7 @@ func TestIdleUnauthenticatedConnectionsDoNotLockTheServiceOut(t *testing.T) {
 	for range maxRelayConnections + 20 {
 		conn := testenv.Must(net.Dial("tcp", r.courier.Relay.address()))
 		defer func() { _ = conn.Close() }()
-		// Reading a byte of the greeting shows that the relay has accepted the connection.
+		// Reading a byte of the greeting shows that the server has accepted the connection.
 		testenv.Must(conn.Read(make([]byte, 1)))
 	}
 	testenv.Check(t, known.client.Noop())
@@ -325,7 +326,8 @@ func TestRelayReportsWhatItCanDo(t *testing.T) {
 }
 
 func TestOnlyAnSMTPReplyCanSayThatTheKeyIsUnknown(t *testing.T) {
-	// The text is written out here because released relays send exactly these words.
+	// The reply is written out here, not built from a constant, because released versions of the Relay
+	// server send exactly these words.
 	const released = "unknown key 0102030405060708: relay.public_key matches none of the relay's key_files"
 	for name, c := range map[string]struct {
 		err  error

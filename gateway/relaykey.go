@@ -14,9 +14,10 @@ import (
 	"strings"
 )
 
-// A relay envelope is a code encrypted to the relay's key. The envelope consists of a version byte,
-// the key's id, and an HPKE ciphertext (RFC 9180). S/MIME is not used for the relay, because its CBC
-// encryption does not detect tampering, and a server that decrypts CBC on request is a padding oracle.
+// A relay envelope is a login code encrypted to the public key of the relay, our separate process that
+// decrypts and forwards login codes. The envelope consists of a version byte, the key's id, and an HPKE
+// ciphertext (RFC 9180). S/MIME is not used for the relay, because its CBC encryption does not detect
+// tampering, and a server that decrypts CBC on request is a padding oracle.
 const (
 	relayVersion     = 1
 	keyIDSize        = 8
@@ -24,15 +25,17 @@ const (
 	relayLabel       = "mfchf/v1/relay"
 	publicKeyPrefix  = "mfchf-relay-public-1:"
 	privateKeyPrefix = "mfchf-relay-private-1:"
-	// unknownKeyReply is part of the protocol between the service and the relay, and must never be
-	// reworded. Every released relay puts this text in its SMTP reply when an envelope is encrypted to
-	// a key that the relay does not have, and the service looks for the text in that reply.
+	// unknownKeyReply is part of the protocol between the login service and the relay, our separate
+	// process that decrypts and forwards login codes. Never reword the text. Every released relay puts
+	// this text in its SMTP reply when a message is encrypted to a key that the relay does not have,
+	// and the service looks for the text in that reply.
 	unknownKeyReply = "relay.public_key matches none of the relay's key_files"
 )
 
-// A relayPayload is the plaintext of a message that is encrypted to the relay. The destination is
-// encrypted together with the code, so that an attacker who steals the ciphertext cannot make the
-// relay deliver the code to the attacker's own address.
+// A relayPayload is the plaintext of a message that is encrypted to the relay, our separate process
+// that decrypts and forwards login codes. The user's address or phone number is encrypted together with
+// the code, so that an attacker who steals the ciphertext cannot make the relay deliver the code to the
+// attacker's own address.
 type relayPayload struct {
 	Destination
 	Code string `json:"code,omitempty"`
@@ -40,8 +43,8 @@ type relayPayload struct {
 
 func relayKEM() hpke.KEM { return hpke.DHKEM(ecdh.X25519()) }
 
-// A RelayPublicKey is the relay's public key. The service encrypts codes to this key for users who
-// have no S/MIME certificate.
+// A RelayPublicKey is the public key of the relay, our separate process that decrypts and forwards
+// login codes. The login service encrypts codes to this key for users who have no S/MIME certificate.
 type RelayPublicKey struct{ key hpke.PublicKey }
 
 // ParseRelayPublicKey parses a key in the text form that [RelayPublicKey.String] returns.
@@ -89,10 +92,12 @@ func (k *RelayPublicKey) seal(o relayPayload) ([]byte, error) {
 	return append(header, sealed...), nil
 }
 
-// A RelayKey is the relay's private key.
+// A RelayKey is the private key of the relay, our separate process that decrypts and forwards login
+// codes.
 type RelayKey struct{ key hpke.PrivateKey }
 
-// NewRelayKey generates a private key for the relay, and returns it as text to be saved in a key file.
+// NewRelayKey generates a private key for the relay, our separate process that decrypts and forwards
+// login codes. The key is returned as text to be saved in a key file.
 func NewRelayKey() (Secret, error) {
 	key, err := relayKEM().GenerateKey()
 	if err != nil {
@@ -111,7 +116,7 @@ func ParseRelayKey(text Secret) (*RelayKey, error) {
 	return &RelayKey{key: key}, nil
 }
 
-// Public returns the matching public key, which the operator puts in the service's settings.
+// Public returns the matching public key, which the operator puts in the login service's settings.
 func (k *RelayKey) Public() *RelayPublicKey { return &RelayPublicKey{key: k.key.PublicKey()} }
 
 // parseKey decodes a key that is written as prefix followed by base64url, and passes the bytes to
@@ -134,8 +139,8 @@ func parseKey[K any](text, prefix string, parse func([]byte) (K, error)) (K, err
 	return key, nil
 }
 
-// openRelayEnvelope decrypts envelope with whichever of keys has the id that the envelope's header
-// names.
+// openRelayEnvelope decrypts envelope, an encrypted login code. The envelope's header holds a key id,
+// which selects the key to use from keys.
 func openRelayEnvelope(keys []*RelayKey, envelope []byte) (relayPayload, error) {
 	if len(envelope) < relayHeaderSize || envelope[0] != relayVersion {
 		return relayPayload{}, errors.New("the message is not a relay envelope of version 1")

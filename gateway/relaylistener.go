@@ -9,9 +9,10 @@ import (
 
 const maxRelayConnections = 512
 
-// A limitListener limits the number of open connections to the relay. When a new connection exceeds
-// the limit, a connection that has not logged in is closed. So an attacker cannot lock the service out
-// by holding idle connections open.
+// A limitListener limits the number of open connections to the relay, our separate process that
+// decrypts and forwards login codes. When a new connection exceeds the limit, a connection that has not
+// logged in is closed. So an attacker cannot lock the login service out by holding idle connections
+// open.
 type limitListener struct {
 	net.Listener
 	mu    sync.Mutex
@@ -45,9 +46,9 @@ func (l *limitListener) Accept() (net.Conn, error) {
 
 // admit adds c to the open connections. If that exceeds the limit, admit returns the connection that
 // the caller must close, which may be c itself. Only connections that have not logged in are
-// candidates, and admit picks the oldest from the network that has the most of them. A flood from one
-// network therefore evicts its own connections, and not a connection on which the service is still
-// logging in.
+// candidates, and admit picks the oldest from the network (IPv4 address or IPv6 /64) that has the most
+// candidates. A flood from one network therefore evicts its own connections, and not a connection on
+// which the real client, our login service, is still authenticating.
 func (l *limitListener) admit(c *trackedConn) (evicted *trackedConn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -70,8 +71,8 @@ func (l *limitListener) admit(c *trackedConn) (evicted *trackedConn) {
 	return evicted
 }
 
-// markLoggedIn records that the connection from the given address has authenticated, which protects
-// the connection from eviction.
+// markLoggedIn records that the connection from the given address has authenticated, which protects the
+// connection from being closed to make room for a new one.
 func (l *limitListener) markLoggedIn(caller net.Addr) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -18,17 +18,19 @@ import (
 )
 
 const (
-	// maxRelayMessage is the size limit for a message to the relay. The limit is several times the
-	// size of the largest encrypted code with its mail headers.
+	// maxRelayMessage is the size limit, in bytes, for a message to the relay, our separate process
+	// that decrypts and forwards login codes. The limit is several times the size of the largest
+	// encrypted code with its mail headers.
 	maxRelayMessage = 8 << 10
-	// relayGrace is how long, at shutdown, codes that are being forwarded are given to finish. The
-	// time is less than the ten seconds after which Docker kills a stopping container.
+	// relayGrace is how long, at shutdown, login codes that are being forwarded to users are given to
+	// finish. The time is less than the ten seconds after which Docker kills a stopping container.
 	relayGrace   = 8 * time.Second
 	maxReplyText = 400
 )
 
-// Serve runs the relay's SMTP server on listener until ctx ends. Codes that are being forwarded at
-// that moment get a few more seconds to finish.
+// Serve runs an SMTP server on listener until ctx ends. The server receives encrypted login codes,
+// decrypts them and forwards them to users. Codes that are being forwarded at that moment get a few
+// more seconds to finish.
 func (r *Relay) Serve(ctx context.Context, listener net.Listener) error {
 	if r.Username == "" || r.Password == "" || len(r.Keys) == 0 || r.Carriers == nil || r.Log == nil || r.Now == nil {
 		return errors.New("gateway: a Relay needs Username, Password, Keys, Carriers, Log and Now")
@@ -66,15 +68,16 @@ func (r *Relay) Serve(ctx context.Context, listener net.Listener) error {
 	for forwarding.Load() > 0 && time.Now().Before(deadline) {
 		time.Sleep(20 * time.Millisecond)
 	}
-	// Closing may interrupt a message. The relay has not acknowledged that message, so the service
-	// will send it again.
+	// Closing may interrupt a message. This server has not acknowledged that message, so the login
+	// service will send it again.
 	_ = server.Close()
 	// server.Close misses the listener if the goroutine above has not started serving yet.
 	_ = listener.Close()
 	return nil
 }
 
-// A relaySession is the relay's side of one SMTP connection. It implements go-smtp's AuthSession.
+// A relaySession is the server side of one SMTP connection to the relay, our separate process that
+// decrypts and forwards login codes. A relaySession implements go-smtp's AuthSession.
 type relaySession struct {
 	relay         *Relay
 	listener      *limitListener
@@ -130,8 +133,8 @@ func (s *relaySession) Mail(string, *smtp.MailOptions) error {
 
 func (*relaySession) Rcpt(string, *smtp.RcptOptions) error { return nil }
 
-// Data forwards the code in one message before replying. The reply is 554 for a permanent failure, and
-// 451 for a failure that the service may retry.
+// Data reads one message, and decrypts and forwards the login code in it before replying. The reply is
+// 554 for a permanent failure, and 451 for a failure that the sender may retry.
 func (s *relaySession) Data(r io.Reader) error {
 	raw, err := io.ReadAll(r)
 	if err != nil {
@@ -158,7 +161,8 @@ func (s *relaySession) Data(r io.Reader) error {
 	return reply
 }
 
-// Reset marks the session as no longer forwarding. go-smtp calls Reset after replying to a message.
+// Reset marks the session as no longer busy with a message, so that shutdown need not wait for the
+// session. go-smtp calls Reset after replying to a message.
 func (s *relaySession) Reset() {
 	if s.busy.Swap(false) {
 		s.forwarding.Add(-1)

@@ -16,30 +16,34 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-// ErrRelayKey is wrapped by the error from [Courier.AskRelay] when the relay replies that it does not
-// have the private key for the given public key.
+// ErrRelayKey is wrapped by the error from [Courier.AskRelay] when the relay (our separate process that
+// decrypts and forwards login codes) replies that it lacks the private key for the public key passed to
+// AskRelay.
 var ErrRelayKey = errors.New("the relay does not hold the key")
 
-// A Report lists a relay's keys and the kinds of destination that the relay can deliver to. The
-// service obtains a Report with [Courier.AskRelay].
+// A Report is a self-description from the relay, our separate process that decrypts and forwards login
+// codes. The Report lists the relay's keys, and says whether the relay can send e-mail and SMS, and to
+// which regions and carriers. The login service obtains a Report with [Courier.AskRelay].
 type Report struct {
-	// Keys are the ids of the relay's keys, in hex.
+	// Keys are the ids, in hex, of the keys with which the relay can decrypt codes.
 	Keys []string `json:"keys"`
 	// Mail is true if the relay has an SMTP server to send through, and Provider is true if the relay
 	// has an SMS provider. Regions and Carriers are the phone regions that the relay allows and the
-	// carriers in its table.
+	// mobile carriers whose e-mail-to-SMS gateways the relay knows.
 	Mail     bool          `json:"mail"`
 	Provider bool          `json:"provider"`
 	Regions  []string      `json:"regions"`
 	Carriers []sms.Carrier `json:"carriers"`
 }
 
-// reportFirstLine marks an SMTP reply as containing a [Report]. The relay sends a Report as the text
-// of its 250 reply to an encrypted message that contains no code.
+// reportFirstLine marks an SMTP reply as containing a [Report]. The relay (our separate process that
+// decrypts and forwards login codes) sends a Report, which lists its keys and means of sending, as the
+// text of its 250 reply to an encrypted message that contains no code.
 const reportFirstLine = "mfchf-report-1"
 
-// AskRelay checks that the relay has the private key for key, by sending an empty message encrypted to
-// key, and returns the relay's [Report]. Nothing is delivered to any user. The Report is nil if the
+// AskRelay checks that the relay (our separate process that decrypts and forwards login codes) has the
+// private half of key, by sending an empty message encrypted to key. AskRelay returns the relay's
+// [Report] of its keys and means of sending. Nothing is delivered to any user. The Report is nil if the
 // relay runs an older release that does not send reports.
 func (c *Courier) AskRelay(ctx context.Context, key *RelayPublicKey) (*Report, error) {
 	envelope, err := key.seal(relayPayload{})
@@ -58,23 +62,23 @@ func (c *Courier) AskRelay(ctx context.Context, key *RelayPublicKey) (*Report, e
 	return parseReport(answer)
 }
 
-// isUnknownKeyReply reports whether err wraps the SMTP reply with which a relay rejects a message that
-// is encrypted to a key that the relay does not have. The reply has no status code of its own, so its
-// text is part of the protocol and is matched here.
+// isUnknownKeyReply reports whether err wraps the SMTP reply with which the relay (our separate process
+// that decrypts and forwards login codes) rejects a message encrypted to a key that the relay lacks.
+// The reply has no status code of its own, so its text is part of the protocol and is matched here.
 func isUnknownKeyReply(err error) bool {
 	reply, ok := errors.AsType[*smtp.SMTPError](err)
 	return ok && strings.Contains(reply.Message, unknownKeyReply)
 }
 
-// CheckRelay returns nil if the relay can be reached and has the private key for key. Nothing is
-// delivered to any user.
+// CheckRelay returns nil if the relay (our separate process that decrypts and forwards login codes) can
+// be reached and has the private half of key. Nothing is delivered to any user.
 func (c *Courier) CheckRelay(ctx context.Context, key *RelayPublicKey) error {
 	_, err := c.AskRelay(ctx, key)
 	return err
 }
 
-// report returns the relay's [Report] as the text of an SMTP reply: a marker line, followed by JSON in
-// base64 that is split into short lines.
+// report lists r's keys and means of sending in a [Report], and returns the Report as the text of an
+// SMTP reply: a marker line, followed by JSON in base64 that is split into short lines.
 func (r *Relay) report() string {
 	report := Report{
 		Mail:     r.Mailer != nil,
@@ -93,8 +97,9 @@ func (r *Relay) report() string {
 	return strings.Join(lines, "\n")
 }
 
-// parseReport decodes the [Report] in the text of a relay's SMTP reply. If the reply contains no
-// report, as with a relay of an older release, parseReport returns nil and no error.
+// parseReport decodes the [Report] in the text of an SMTP reply from the relay, our separate process
+// that decrypts and forwards login codes. If the reply contains no report, as with a relay of an older
+// release, parseReport returns nil and no error.
 func parseReport(answer string) (*Report, error) {
 	encoded, ok := strings.CutPrefix(answer, reportFirstLine+"\n")
 	if !ok {
@@ -109,16 +114,17 @@ func parseReport(answer string) (*Report, error) {
 	if err := json.Unmarshal(data, &report); err != nil {
 		return nil, fmt.Errorf(unreadable, err)
 	}
-	// Building a table validates each carrier.
+	// NewTable is called only because it validates each carrier.
 	if _, err := sms.NewTable(report.Carriers...); err != nil {
 		return nil, fmt.Errorf(unreadable, err)
 	}
 	return &report, nil
 }
 
-// Following returns a copy of s that takes a relay's report into account. The copy rejects new
-// destinations that the relay cannot deliver to, and its table of carriers includes the relay's
-// carriers. If r is nil, the copy has the same carriers as s and applies no report.
+// Following returns a copy of s that takes account of r, a report from the relay, our separate process
+// that decrypts and forwards login codes. The copy rejects a new e-mail address or phone number if the
+// relay cannot send to it, and also knows the mobile carriers that the relay lists. If r is nil, the
+// copy has the same carriers as s and applies no report.
 func (s Sealer) Following(r *Report) (*Sealer, error) {
 	s.report = r
 	if r == nil {
@@ -128,10 +134,10 @@ func (s Sealer) Following(r *Report) (*Sealer, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Collect the entries that add to or replace the built-in carriers. An entry that equals a built-in
-	// one is left out, because the built-in entry has details that a report omits. If both the service and
-	// the relay define a carrier, the relay's entry wins, except for an S/MIME carrier, to which the
-	// service sends mail itself.
+	// Collect the mobile carriers that add to or replace the built-in ones. A carrier that equals a
+	// built-in one is left out, because the built-in definition has details that a Report omits. If
+	// both s and r define a carrier, r's definition wins, except for a carrier that accepts S/MIME, to
+	// which the login service sends mail directly.
 	var extra []sms.Carrier
 	for _, c := range slices.Concat(s.Carriers.All(), r.Carriers) {
 		earlier := slices.IndexFunc(extra, func(e sms.Carrier) bool { return e.ID == c.ID })
@@ -151,15 +157,17 @@ func sameCarrier(a, b sms.Carrier) bool {
 	return a.ID == b.ID && a.Address == b.Address && a.Retires == b.Retires && a.SMIME == b.SMIME
 }
 
-// Serves reports whether the relay accepts phones on the carrier with the given id. The carrier must
-// be in the relay's table, and the relay must have an SMTP server or an SMS provider.
+// Serves reports whether the relay (our separate process that decrypts and forwards login codes)
+// accepts phones on the mobile carrier with the given id. The carrier must be in r.Carriers, and the
+// relay must have an SMTP server or an SMS provider.
 func (r *Report) Serves(carrier string) bool {
 	return (r.Mail || r.Provider) &&
 		slices.ContainsFunc(r.Carriers, func(c sms.Carrier) bool { return strings.EqualFold(c.ID, carrier) })
 }
 
-// Reaches returns nil if the relay can deliver to d, a destination that is already enrolled. Otherwise
-// the error says why the relay cannot.
+// Reaches returns nil if the relay (our separate process that decrypts and forwards login codes) can
+// send to d, an e-mail address or phone that a user has already enrolled. Otherwise the error says why
+// the relay cannot.
 func (r *Report) Reaches(d Destination, now time.Time) error {
 	if d.Phone == "" {
 		if !r.Mail {
@@ -182,9 +190,10 @@ func (r *Report) Reaches(d Destination, now time.Time) error {
 	return nil
 }
 
-// checkNewDestination returns an error if d is being enrolled and the relay could not deliver to d, or
-// does not list d's carrier. Every destination passes if r is nil. An S/MIME destination always
-// passes, because S/MIME mail does not go through the relay.
+// checkNewDestination returns an error if a user may not enrol d, an e-mail address or phone, because
+// the relay (our separate process that decrypts and forwards login codes) cannot send to d or does not
+// list d's mobile carrier. Every destination passes if r, the relay's report, is nil. An S/MIME
+// destination always passes, because S/MIME mail does not go through the relay.
 func (r *Report) checkNewDestination(d Destination, now time.Time) error {
 	switch {
 	case r == nil || d.Route() == RouteSMIME:

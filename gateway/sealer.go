@@ -12,8 +12,9 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-// ErrUnavailable means that a code cannot be sent to a destination because the service or the relay
-// lacks the necessary settings. An error that wraps ErrUnavailable names those settings.
+// ErrUnavailable means that a login code cannot be sent to an e-mail address or phone because settings
+// are missing, either in the login service or in the relay, our separate process that decrypts and
+// forwards login codes. An error that wraps ErrUnavailable names those settings.
 var ErrUnavailable = errors.New("channel unavailable")
 
 // unavailable returns an error that wraps [ErrUnavailable]. The cause should name the missing setting.
@@ -31,15 +32,17 @@ type Sealer struct {
 	Roots *x509.CertPool
 	// Signer, if set, signs each S/MIME message before the message is encrypted.
 	Signer *smime.Signer
-	// Relay is the key to which codes are encrypted for destinations without a certificate. If Relay
-	// is nil, codes cannot be encrypted for those destinations.
+	// Relay is the public key of the relay, our separate process that decrypts and forwards login
+	// codes. Codes for users without an S/MIME certificate are encrypted to this key, and cannot be
+	// encrypted if Relay is nil.
 	Relay *RelayPublicKey
 	// Numbers and Carriers validate phone numbers and their carriers. Both are needed only if users
 	// may enrol phones.
 	Numbers  sms.Policy
 	Carriers *sms.Table
 
-	// report says what the relay can deliver to. The field is nil unless [Sealer.Following] set it.
+	// report says which e-mail addresses and phones can be reached by the relay, our separate process
+	// that decrypts and forwards login codes. The field is nil unless [Sealer.Following] set it.
 	report *Report
 }
 
@@ -52,9 +55,10 @@ type Contact struct {
 	Certificate []byte
 }
 
-// Resolve validates a contact and returns the [Destination] to store. A certificate that comes with a
-// phone number is ignored unless the phone's carrier forwards S/MIME messages. For such a carrier, the
-// certificate must be for the phone's address at the carrier's e-mail-to-SMS gateway.
+// Resolve validates the e-mail address or phone number that a user typed, and returns the [Destination]
+// to store. A certificate that comes with a phone number is ignored unless the phone's carrier forwards
+// S/MIME messages. For such a carrier, the certificate must be for the phone's address at the carrier's
+// e-mail-to-SMS gateway.
 func (s *Sealer) Resolve(c Contact, now time.Time) (Destination, error) {
 	d, err := s.resolveAddress(c, now)
 	if err != nil {
@@ -137,8 +141,10 @@ func gatewayFor(carriers *sms.Table, id string, number sms.Number, now time.Time
 	return carrier, a.Address, nil
 }
 
-// Seal encrypts a code to the destination's S/MIME certificate or, if there is no certificate, to the
-// relay's key. The destination is in the form that [Destination.Bytes] returns.
+// Seal encrypts a login code to the user's S/MIME certificate or, if there is no certificate, to the
+// public key of the relay, our separate process that decrypts and forwards login codes. destination
+// holds the user's address or phone number and any certificate, in the form that [Destination.Bytes]
+// returns.
 func (s *Sealer) Seal(destination []byte, code Secret) ([]byte, error) {
 	d, err := s.parseSealable(destination)
 	if err != nil {
@@ -163,10 +169,11 @@ func (s *Sealer) Seal(destination []byte, code Secret) ([]byte, error) {
 	return recipient.Seal(entity)
 }
 
-// KeyID returns a short fingerprint of the settings with which Seal would encrypt a code for the
-// destination. The fingerprint is stored with encrypted codes, to show later whether they were made
-// with outdated settings. For a destination served by the relay, the fingerprint covers the relay's
-// key. For S/MIME, it covers Issuer and the signing certificate.
+// KeyID returns a short fingerprint of the settings with which Seal would encrypt a login code for
+// destination, a user's stored e-mail address or phone number. The fingerprint is stored with encrypted
+// codes, to show later whether they were made with outdated settings. For S/MIME mail, the fingerprint
+// covers Issuer and the signing certificate. Otherwise it covers the public key of the relay, our
+// separate process that decrypts and forwards login codes.
 func (s *Sealer) KeyID(destination []byte) ([]byte, error) {
 	d, err := s.parseSealable(destination)
 	if err != nil {
@@ -183,8 +190,8 @@ func (s *Sealer) KeyID(destination []byte) ([]byte, error) {
 	return h.Sum(nil)[:keyIDSize], nil
 }
 
-// parseSealable decodes a stored destination. It fails if the destination needs the relay's key and
-// the Sealer does not have that key.
+// parseSealable decodes a user's stored e-mail address or phone number. It fails if there is no key to
+// encrypt codes to, because the destination has no S/MIME certificate and s.Relay is nil.
 func (s *Sealer) parseSealable(destination []byte) (Destination, error) {
 	d, err := ParseDestination(destination)
 	if err != nil {

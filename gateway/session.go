@@ -43,8 +43,9 @@ func (s *session) transaction(from, to string, message []byte) (answer string, e
 	if !s.idleSince.IsZero() {
 		s.client.CommandTimeout = min(reuseTimeout, s.timeout)
 	}
-	// A server that closes an idle connection may first send a reply with any code, which we would
-	// read as the reply to MAIL. So every failure of MAIL is treated as a stale connection.
+	// A server that closes an idle connection may first send a reply with any code, which we would read
+	// as the reply to MAIL. So every failure of MAIL is blamed on the connection, which lets the caller
+	// retry on a new one.
 	if err := s.client.Mail(from, nil); err != nil {
 		return "", staleError{error: fmt.Errorf("MAIL FROM: %w", err)}
 	}
@@ -75,9 +76,9 @@ func (s *session) transaction(from, to string, message []byte) (answer string, e
 	}
 }
 
-// stepFailed wraps the error from one step of an SMTP transaction. The result is a staleError if the
-// connection broke or the server is closing it, and an ordinary error if the server rejected the
-// message.
+// stepFailed wraps the error from one step of an SMTP transaction. The result is a staleError (safe to
+// retry on a new connection) if the connection broke or the server is closing it, and an ordinary error
+// if the server rejected the message.
 func stepFailed(step string, err error) error {
 	err = fmt.Errorf("%s: %w", step, err)
 	reply, ok := errors.AsType[*smtp.SMTPError](err)

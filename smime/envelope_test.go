@@ -86,7 +86,7 @@ func TestConcurrentEnvelopesHaveOneLengthWhateverTheCode(t *testing.T) {
 }
 
 // The length of an ECDSA signature varies. If signing were deterministic, the length of a stored,
-// encrypted message would help an attacker to test guesses of the code inside it.
+// encrypted message would help an attacker to test guesses of the login code inside it.
 func TestSignedLengthCannotConfirmACode(t *testing.T) {
 	id := issuer.Mailbox(address, curveKey(elliptic.P256()))
 	signer := testenv.Must(NewSigner(id.CertificatePEM(), id.KeyPEM()))

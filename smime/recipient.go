@@ -81,8 +81,8 @@ func Vet(upload []byte, address string, roots *x509.CertPool, now time.Time) (*R
 }
 
 // NewRecipient loads the DER of a certificate that [Vet] accepted earlier. The validity dates are not
-// checked again, so that a user whose certificate has since expired can still receive codes and log
-// in.
+// checked again, so that a user whose certificate has since expired can still receive login codes and
+// log in.
 func NewRecipient(der []byte) (*Recipient, error) {
 	c, err := x509.ParseCertificate(der)
 	if err != nil {

@@ -86,9 +86,9 @@ func (s *Signer) Check(from string, now time.Time) error {
 }
 
 // checkIssuers walks up the certificates that were given to NewSigner, and returns an error if an
-// issuer is outside its validity dates or may not be used for e-mail. Such a certificate is ignored if
-// the chain also holds a valid renewal of it, or if it only cross-signs a root that is itself in the
-// chain.
+// issuer is outside its validity dates or may not be used for e-mail. A faulty issuer certificate is
+// ignored if the chain also holds a valid renewal of that certificate, or if the certificate only
+// cross-signs a root that is itself in the chain.
 func (s *Signer) checkIssuers(now time.Time) error {
 	c := s.chain[0]
 	for range s.chain[1:] {

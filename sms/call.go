@@ -18,7 +18,7 @@ import (
 const (
 	// stepTimeout limits two steps of a request: connecting (including any proxy and TLS), and reading
 	// the response body. A short limit is safe for both, because a timeout there leaves no doubt about
-	// whether the provider accepted the message.
+	// the outcome: either nothing was sent, or the SMS provider's HTTP status has already arrived.
 	stepTimeout = 10 * time.Second
 	// answerTimeout limits the whole request, including the wait for the provider's response. The
 	// limit is long because, after a timeout, we cannot tell whether the SMS was sent.
@@ -41,8 +41,8 @@ type providerResponse struct {
 	body   []byte
 }
 
-// call sends an HTTP request to the provider. The error wraps [ErrRejected] if a retry would not help,
-// or [ErrUnanswered] if the provider may have accepted the message. If a response arrived, call
+// call sends an HTTP request to the SMS provider. The error wraps [ErrRejected] if a retry would not
+// help, or [ErrUnanswered] if the provider may have accepted the message. If a response arrived, call
 // returns the response even together with an error.
 func (e endpoint) call(request *http.Request) (providerResponse, error) {
 	ctx, release := context.WithTimeout(request.Context(), answerTimeout)

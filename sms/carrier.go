@@ -15,8 +15,9 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// These errors are wrapped when a carrier is rejected: ErrUnknownCarrier if the name identifies no
-// single carrier, and ErrCarrierRetired if the carrier has closed its e-mail-to-SMS gateway.
+// These errors are wrapped when a user's choice of mobile carrier is rejected: ErrUnknownCarrier if the
+// chosen name identifies no single carrier, and ErrCarrierRetired if the carrier has closed its
+// e-mail-to-SMS gateway.
 var (
 	ErrUnknownCarrier = errors.New("unknown carrier")
 	ErrCarrierRetired = errors.New("carrier retired")
@@ -48,14 +49,15 @@ type Carrier struct {
 	// "2025-06-17", "2024-12" or "2023". Retires is empty if no date is known.
 	Retires string
 
-	// status is set only for built-in carriers. It applies if Retires is empty, or if it is Retired.
+	// status is set only for built-in carriers. A status of Retired always applies. Any other status
+	// applies only if Retires is empty.
 	status Status
 	// countryCode is the only country code whose numbers the carrier serves. Zero allows any country.
 	countryCode int
 }
 
-// builtIn returns the carriers that are available without configuration. The data comes from secondary
-// sources, and none of these gateways has been tested.
+// builtIn returns the mobile carriers whose e-mail-to-SMS gateways are available without configuration.
+// The data comes from secondary sources, and none of these gateways has been tested.
 func builtIn() []Carrier {
 	var table []Carrier
 	add := func(id, name, domain string, status Status, retires string) {
@@ -88,8 +90,8 @@ func builtIn() []Carrier {
 	return table
 }
 
-// spellings maps a built-in carrier's id to other names that people use for the carrier, in lower
-// case, without punctuation, and separated by spaces. Because the key is the id, these names also find
+// spellings maps a built-in carrier's id to other names that people use for the carrier, in lower case,
+// without punctuation, and separated by spaces. Because the map's key is the id, these names also find
 // a carrier that the operator has configured with the same id.
 var spellings = map[string]string{
 	"att":        "atandt attwireless attmobility",
@@ -118,8 +120,8 @@ func (c Carrier) Status(now time.Time) Status {
 	return Retiring
 }
 
-// Mailbox returns the e-mail address at which the carrier's gateway accepts messages for n. Mailbox
-// fails if the carrier does not serve n's country.
+// Mailbox returns the e-mail address at which the carrier's e-mail-to-SMS gateway accepts messages for
+// the phone number n. Mailbox fails if the carrier does not serve n's country.
 func (c Carrier) Mailbox(n Number) (string, error) {
 	if c.countryCode != 0 && c.countryCode != n.countryCode {
 		return "", refuseNumber(fmt.Sprintf("%s serves only numbers that begin with +%d", c.Name, c.countryCode))
@@ -149,11 +151,11 @@ func (c Carrier) check() error {
 	return nil
 }
 
-// A Table is the list of carriers that users can choose from.
+// A Table is the list of mobile carriers that users can choose from.
 type Table struct{ carriers []Carrier }
 
-// NewTable returns a Table of the built-in carriers and the extra carriers. An extra carrier replaces
-// a built-in carrier that has the same id.
+// NewTable returns a Table of the built-in mobile carriers and the extra carriers. An extra carrier
+// replaces a built-in carrier that has the same id.
 func NewTable(extra ...Carrier) (*Table, error) {
 	carriers := builtIn()
 	for _, c := range extra {
@@ -175,9 +177,9 @@ func NewTable(extra ...Carrier) (*Table, error) {
 // All returns every carrier in the table, including retired carriers, sorted by name.
 func (t *Table) All() []Carrier { return slices.Clone(t.carriers) }
 
-// Find looks up a carrier by its id, its name or a common spelling of its name, ignoring case, accents
-// and punctuation. Find fails if no carrier or several carriers match, or if the carrier's gateway has
-// closed by the given time.
+// Find looks up a mobile carrier by its id, its name or a common spelling of its name, ignoring case,
+// accents and punctuation. Find fails if no carrier or several carriers match, or if the carrier's
+// e-mail-to-SMS gateway has closed by the given time.
 func (t *Table) Find(id string, now time.Time) (Carrier, error) {
 	found := t.matching(normalizeName(id))
 	switch {
@@ -207,10 +209,10 @@ func (t *Table) Find(id string, now time.Time) (Carrier, error) {
 	return c, nil
 }
 
-// matching returns the carriers whose id equals the normalised input or, failing that, whose name
-// does, or one of whose common spellings does. Ids come first because user records store ids.
-// Otherwise a new carrier that is named like an existing carrier's id would receive the codes of that
-// carrier's users.
+// matching returns the carriers that match normalized, a result of normalizeName. It compares ids
+// first, then names, then common spellings, and stops at the first kind that matches. Ids come first
+// because each user's carrier is stored by id. Otherwise a new carrier whose name equals an existing
+// carrier's id would receive the login codes of the existing carrier's users.
 func (t *Table) matching(normalized string) (found []Carrier) {
 	for _, matches := range []func(Carrier) bool{
 		func(c Carrier) bool { return normalizeName(c.ID) == normalized },

@@ -34,9 +34,9 @@ func (p Policy) parseValid(typed string) (*phonenumbers.PhoneNumber, string) {
 			}
 		}
 	}
-	// No interpretation is valid, so choose one to explain. A leading 011 counts as a prefix for
-	// dialling abroad only in regions with country code 1, because elsewhere a national number may
-	// begin with 011.
+	// No interpretation is valid, so choose the one whose fault to explain to the user. A leading 011
+	// counts as a prefix for dialling abroad only in regions with country code 1, because elsewhere a
+	// national number may begin with 011.
 	if !strings.HasPrefix(plain, "011") || phonenumbers.GetCountryCodeForRegion(region) == 1 {
 		plain = exitCode.ReplaceAllString(plain, "+")
 	}
@@ -58,7 +58,7 @@ func digitsAndPlus(typed string) string {
 			return -1
 		}
 		// Unicode stores each script's digits consecutively from 0 to 9, so a digit's value follows
-		// from its distance to the start of its run.
+		// from its distance to the first of the consecutive digit characters.
 		zero := r
 		for unicode.IsDigit(zero - 1) {
 			zero--

@@ -17,8 +17,8 @@ const (
 // Compose returns the text "issuer: sentence", with the issuer shortened if necessary so that the text
 // fits in a single SMS. The sentence must be short and in ASCII.
 func Compose(issuer, sentence string) string {
-	// Remove accents, so that most names in Latin script fit the GSM alphabet and get the longer
-	// limit.
+	// Remove accents, so that most names in Latin script fit the GSM alphabet and the SMS may hold 160
+	// characters instead of 70.
 	name := strings.Map(func(r rune) rune {
 		if r >= 0x300 && r <= 0x36f {
 			return -1

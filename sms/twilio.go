@@ -71,8 +71,9 @@ func (t Twilio) Submit(ctx context.Context, m Message) (id string, err error) {
 func (t Twilio) Check(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	// List messages rather than read the account, which a Standard API key may not do. Filter by a
-	// fictional phone number, so that the response contains no user's login code.
+	// List messages rather than read the account's details, because Twilio does not let a Standard API
+	// key read those. Filter by a fictional phone number, so that the response contains no user's login
+	// code.
 	_, err := t.messages(ctx, http.MethodGet, "?PageSize=1&To=%2B12025550100", "")
 	return err
 }

@@ -13,7 +13,7 @@ import (
 	"go.mozilla.org/pkcs7"
 )
 
-// Mail is a message as a [Sink] received it.
+// Mail is a message as a [Sink], the test SMTP server, received it.
 type Mail struct {
 	From     string
 	To       []string

@@ -19,8 +19,8 @@ import (
 type Passkey struct {
 	// Origin is the origin of the web page on which the passkey is used.
 	Origin string
-	// Seed is the secret key of the passkey's PRF extension. If Seed is nil, the passkey does not
-	// support that extension.
+	// Seed is the secret key of the passkey's PRF (pseudo-random function) extension. If Seed is nil,
+	// the passkey does not support that extension.
 	Seed []byte
 	// Unverified makes the passkey report that it did not verify the user by PIN or fingerprint.
 	Unverified bool
@@ -31,7 +31,8 @@ type Passkey struct {
 	key *ecdsa.PrivateKey
 }
 
-// NewPasskey returns a Passkey with a new credential and with support for the PRF extension.
+// NewPasskey returns a Passkey with a new credential and with support for WebAuthn's PRF (pseudo-random
+// function) extension.
 func NewPasskey(origin string) *Passkey {
 	return &Passkey{
 		Origin: origin,

@@ -38,7 +38,7 @@ type SinkOptions struct {
 	MaxSessions int
 }
 
-// A Stage is an SMTP command at which a [Fault] can be injected.
+// A Stage is an SMTP command at which the test SMTP server can be made to misbehave, with a [Fault].
 type Stage string
 
 // A fault can be injected at each of these SMTP commands.
@@ -49,7 +49,8 @@ const (
 	AtData  Stage = "DATA"
 )
 
-// A Fault makes a [Sink] misbehave once, the next time that any session reaches the stage At.
+// A Fault makes a [Sink], the test SMTP server, misbehave once, the next time that any client sends the
+// command named in At.
 type Fault struct {
 	At Stage
 	// Code and Text are the SMTP reply to send. If Code, Hang and Delay are all unset, the Sink drops
@@ -64,8 +65,8 @@ type Fault struct {
 	Keep bool
 }
 
-// sinkCapacity is the maximum number of unread messages in a Sink. Beyond this number, the oldest
-// message is dropped.
+// sinkCapacity is the maximum number of unread messages in a Sink, the test SMTP server. Beyond this
+// number, the oldest message is dropped.
 const sinkCapacity = 10_000
 
 // A Sink is an SMTP server for tests, which stores the messages that it receives instead of delivering
@@ -112,7 +113,7 @@ func NewSink(o SinkOptions) (*Sink, error) {
 	return s, nil
 }
 
-// Port returns the port that the sink listens on.
+// Port returns the port that the test SMTP server listens on.
 func (s *Sink) Port() int { return s.listener.Addr().(*net.TCPAddr).Port }
 
 // Close stops the server and drops its connections. Messages that were already received can still be
@@ -126,8 +127,8 @@ func (s *Sink) Close() {
 	})
 }
 
-// Script queues faults for the Sink to inject. Each fault is used once, and faults for the same stage
-// are used in order.
+// Script queues faults, such as error replies or delays, for this test SMTP server to simulate. Each
+// fault is used once, and faults for the same SMTP command are used in order.
 func (s *Sink) Script(faults ...Fault) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -155,7 +156,7 @@ func (s *Sink) EndSessions(farewell string) {
 	clear(s.sessions)
 }
 
-// Connections returns how many connections the sink has accepted.
+// Connections returns how many connections the test SMTP server has accepted.
 func (s *Sink) Connections() int { return int(s.connections.Load()) }
 
 // Unread returns the received messages that [Sink.Next] has not yet returned.
@@ -195,7 +196,8 @@ func (s *Sink) keep(m Mail) {
 	s.arrived = make(chan struct{})
 }
 
-// takeFault removes and returns the first queued fault for a stage, if there is one.
+// takeFault removes and returns the first queued fault (simulated failure) for the given SMTP command,
+// if there is one.
 func (s *Sink) takeFault(at Stage) (Fault, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -40,8 +40,8 @@ func (s *Sink) newSession(conn *smtp.Conn) (smtp.Session, error) {
 	return session, nil
 }
 
-// injectFault carries out the next queued fault for a stage, if there is one. It returns the SMTP
-// error to reply with, or nil if the command should succeed.
+// injectFault carries out the next queued fault (simulated failure) for the given SMTP command, if
+// there is one. It returns the SMTP error to reply with, or nil if the command should succeed.
 func (s *sinkSession) injectFault(at Stage) error {
 	f, ok := s.sink.takeFault(at)
 	if f.Keep {

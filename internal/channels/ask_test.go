@@ -12,8 +12,9 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-// databaseConfirming returns a database in which an earlier run of the service stored a relay's
-// confirmation of key. That relay had an SMTP server but no SMS provider.
+// databaseConfirming returns a database in which an earlier run of the service recorded that the relay
+// (our separate process that decrypts and forwards login codes) holds key. The recorded relay had an
+// SMTP server but no SMS provider.
 func databaseConfirming(t *testing.T, key *gateway.RelayKey) *store.DB {
 	db := newDatabase(t)
 	earlier := serviceSettings{key: key, relay: relaySettings{key: key, mail: true}.start, db: db}

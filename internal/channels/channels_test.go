@@ -139,8 +139,9 @@ func TestCarrierIsListedIfTheRelayServesItOrItTakesSMIME(t *testing.T) {
 	}
 }
 
-// The service has not queried the relay beforehand, so the cases that succeed through the relay also
-// show that Resolve queries the relay before it rejects a destination.
+// The service starts each case without having queried the relay, our separate process that decrypts and
+// forwards login codes. So the cases that succeed through the relay also show that Resolve queries the
+// relay before it rejects an address or phone.
 func TestResolveAcceptsOnlyDestinationsThatCodesCanReach(t *testing.T) {
 	certificate := testutil.NewCA().Mailbox(plainEmail.Email, nil).CertificatePEM()
 	smimeEmail := gateway.Contact{Email: plainEmail.Email, Certificate: certificate}

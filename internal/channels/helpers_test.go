@@ -49,22 +49,24 @@ func mailerTo(t *testing.T, port int) *gateway.Mailer {
 	return mailer
 }
 
-// startSink starts a test SMTP server that accepts the login of mailerTo.
+// startSink starts a test SMTP server that accepts the username and password that mailerTo's Mailer
+// sends.
 func startSink(t *testing.T) *testutil.Sink {
 	sink := testenv.Must(testutil.NewSink(testutil.SinkOptions{Username: "service", Password: "password"}))
 	t.Cleanup(sink.Close)
 	return sink
 }
 
-// A relayFunc starts a relay, or a server that stands in for one, and returns a Mailer that sends to
-// it.
+// A relayFunc starts a relay (the server that decrypts and forwards login codes), or a server that
+// stands in for one, and returns a Mailer that sends to it.
 type relayFunc func(*testing.T) *gateway.Mailer
 
-// oldRelay stands in for a relay of an older release, which accepts the service's query but sends no
-// report.
+// oldRelay stands in for an older release of the relay, our separate process that decrypts and forwards
+// login codes. Such a release accepts the service's status query, but does not report what it can send.
 func oldRelay(t *testing.T) *gateway.Mailer { return mailerTo(t, startSink(t).Port()) }
 
-// failingRelay stands in for a relay that is down. It fails the first query with a temporary error.
+// failingRelay stands in for a relay (the server that decrypts and forwards login codes) that is down.
+// It fails the first status query with a temporary error.
 func failingRelay(t *testing.T) *gateway.Mailer {
 	sink := startSink(t)
 	sink.Script(testutil.Fault{At: testutil.AtHello, Code: 421, Text: "shutting down"})
@@ -75,8 +77,9 @@ type discardProvider struct{}
 
 func (discardProvider) Send(context.Context, sms.Message) error { return nil }
 
-// relaySettings describes a real relay: its private key, whether it has an SMTP server and an SMS
-// provider, and the carriers that it has besides the built-in ones.
+// relaySettings describes a real relay (the server that decrypts and forwards login codes) for a test
+// to start: its private key, whether it has an SMTP server and an SMS provider, and the carriers that
+// it has besides the built-in ones.
 type relaySettings struct {
 	key            *gateway.RelayKey
 	mail, provider bool
@@ -107,19 +110,20 @@ func (s relaySettings) start(t *testing.T) *gateway.Mailer {
 	return mailerTo(t, listener.Addr().(*net.TCPAddr).Port)
 }
 
-// serviceSettings describes the service under test. The zero value has no SMTP server, relay or
-// database.
+// serviceSettings describes the service under test. The zero value has no SMTP server, no database and
+// no relay (the server that decrypts and forwards login codes).
 type serviceSettings struct {
 	smtp  bool
 	relay relayFunc
-	// key is the relay key whose public half is in the service's settings. The default is
-	// configuredKey.
+	// key is the key pair for encrypting login codes, whose public half is in the service's settings.
+	// The default is configuredKey.
 	key      *gateway.RelayKey
 	carriers []sms.Carrier
 	db       *store.DB
 }
 
-// start returns a Channels that has not yet queried its relay.
+// start returns a Channels that has not yet queried the relay, our separate process that decrypts and
+// forwards login codes.
 func (s serviceSettings) start(t *testing.T) *Channels {
 	if s.key == nil {
 		s.key = configuredKey
@@ -141,15 +145,15 @@ func (s serviceSettings) start(t *testing.T) *Channels {
 	}))
 }
 
-// startAndAsk returns a Channels that has queried its relay once, whether or not the query succeeded.
+// startAndAsk returns a Channels that has called Ask once, whether or not the query succeeded.
 func (s serviceSettings) startAndAsk(t *testing.T) *Channels {
 	ch := s.start(t)
 	_ = ch.Ask(t.Context())
 	return ch
 }
 
-// wantKey fails the test unless ch encrypts codes for the relay to want. A nil want means that ch must
-// refuse to encrypt such codes.
+// wantKey fails the test unless want is the key to which ch encrypts login codes for an address with no
+// S/MIME certificate. A nil want means that ch must refuse to encrypt such codes.
 func wantKey(t *testing.T, ch *Channels, want *gateway.RelayKey) {
 	t.Helper()
 	destination := gateway.Destination{Email: plainEmail.Email}.Bytes()

@@ -137,7 +137,8 @@ func TestRelayRefusesUnsafeSettings(t *testing.T) {
 func TestEverySettingIsInTheManual(t *testing.T) {
 	manual := string(testenv.Must(os.ReadFile("../../docs/settings.md")))
 	for _, s := range append(root(new(Service)).leaves(), root(new(Relay)).leaves()...) {
-		// Most relay.* settings mirror an smtp.* setting, so the manual may list them under either name.
+		// Most relay.* settings mirror an smtp.* setting, so the manual may list such a setting under
+		// either its relay.* or its smtp.* name.
 		smtpName := strings.Replace(s.name, "relay.", "smtp.", 1)
 		documented := strings.Contains(manual, "`"+smtpName+"`") || strings.Contains(manual, "`"+s.name+"`")
 		if !s.fromFile && !documented {

@@ -18,7 +18,7 @@ func locateDatabase(folder, text string) string {
 	case store.IsPostgres(text) && (strings.Contains(text, "://") || !exists(path)):
 		return text
 	case store.IsPostgres(path):
-		// The ./ prefix stops the store from reading this file name as a connection string.
+		// The ./ prefix stops package store from reading this file name as a connection string.
 		return "./" + path
 	}
 	return path

@@ -58,7 +58,7 @@ type Server struct {
 }
 
 // A Carrier describes a mobile carrier's e-mail-to-SMS gateway. Each Carrier is added to the built-in
-// table of carriers, and replaces any built-in entry with the same ID.
+// list of carriers, and replaces any built-in carrier with the same ID.
 type Carrier struct {
 	ID      string `key:"id"`
 	Name    string `key:"name"`
@@ -153,8 +153,8 @@ func (s *Server) checkHost(section string, w *Warnings) error {
 		return fmt.Errorf(advice, section)
 	}
 	// An invalid host is only a warning, because the service can run without sending mail. The host is
-	// replaced because every failed connection would log it, and it may hold a password, as in
-	// user:password@host:port.
+	// replaced by a placeholder, because every failed connection would log the host, and the invalid
+	// text may hold a password, as in user:password@host:port.
 	if !mayBeHost(strings.Trim(s.Host, "[]")) {
 		w.Add(advice+"; until then nothing can be sent", section)
 		s.Host = invalidHost

@@ -126,7 +126,8 @@ func (d *document) readSection(s setting, mapping *yaml.Node) error {
 		// repeating a key, unless one of the two is empty.
 		name := child.valueName()
 		first, repeated := seen[name]
-		// A key that is set to "" must override the same key in a mapping that is merged in with <<.
+		// A key that is set to "" must still override the same key in a mapping that is merged in with
+		// <<.
 		overridesMerged := p.value.Tag != nullTag && p.mapping != pairs[len(pairs)-1].mapping
 		switch {
 		case repeated && first.mapping != p.mapping:

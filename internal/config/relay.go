@@ -57,7 +57,8 @@ func (t Twilio) check() error {
 		require(!hasToken || !hasAPIKey, "twilio: set auth_token or an API key, not both"))
 }
 
-// RelayDefaults returns the default settings of the relay.
+// RelayDefaults returns the default settings of the relay, our separate process that decrypts and
+// forwards login codes.
 func RelayDefaults() Relay {
 	return Relay{
 		Listen:   "127.0.0.1:2525",
@@ -68,9 +69,10 @@ func RelayDefaults() Relay {
 	}
 }
 
-// LoadRelay loads the relay's settings from the YAML file at path and from the environment, and validates
-// them. If path is empty, no file is read. Show the returned Warnings even when there is an error, because
-// a warning may explain the error.
+// LoadRelay loads and validates the settings of the relay, our separate process that decrypts and
+// forwards login codes. The settings come from the YAML file at path and from the environment. If path
+// is empty, no file is read. Show the returned Warnings even when there is an error, because a warning
+// may explain the error.
 func LoadRelay(path string, env Env) (Relay, error) {
 	r := RelayDefaults()
 	if err := load(root(&r), path, env, &r.Warnings); err != nil {
@@ -85,8 +87,8 @@ func (r *Relay) check() error {
 	plaintext := r.AllowPlaintext || r.TLS.AllowPlaintext
 	hasTwilio := r.Twilio.AccountSID != ""
 	hasWebhook := r.Webhook.URL != ""
-	// The relay sends unencrypted one-time codes to the SMS provider's URL, so the connection
-	// itself must protect them.
+	// One-time codes are sent to the SMS provider's URL with no encryption of their own, so the
+	// connection itself must protect them.
 	requireSecureURL := func(setting, text string) error {
 		return require(isSecureURL(text, plaintext),
 			"%s: it must be an https:// URL; http:// needs loopback or allow_plaintext: true", setting)

@@ -2,9 +2,9 @@
 // separate server that delivers one-time codes). A YAML file overrides the defaults, and environment
 // variables override the file. A new setting belongs here, as a tagged field of [Service] or [Relay].
 //
-// A mistake in the settings is normally an error. If a working deployment could have that mistake, it is
-// reported in [Warnings] instead, so that the service still starts. Errors and warnings name the setting
-// but do not quote its text, because an operator may have pasted a secret into any setting.
+// A mistake in the settings is normally an error. A mistake that a working deployment could already
+// have is reported in [Warnings] instead, so that the service still starts. Errors and warnings name
+// the setting but do not quote its text, because an operator may have pasted a secret into any setting.
 package config
 
 import (
@@ -115,8 +115,8 @@ func Defaults() Service {
 	s.Limits.EnrollmentSMSPerHour = 60
 	s.Limits.UnknownNameRows = 60_000
 	s.Relay.Port = 2525
-	// The relay replies only after it has forwarded the message, which can take 20 seconds.
-	// This timeout must be longer than that.
+	// The relay (our separate process that decrypts and forwards login codes) replies only after it has
+	// forwarded the code, which can take 20 seconds. This timeout must be longer than that.
 	s.Relay.Timeout = 25 * time.Second
 	return s
 }

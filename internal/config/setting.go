@@ -7,9 +7,10 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// A setting refers, by reflection, to one field of the Service or Relay struct. If the field is itself a
-// struct, the setting is called a section. The YAML file and the environment variables both store their
-// values through this type, so both are parsed by the same rules.
+// A setting refers, by reflection, to one field of the Service or Relay struct, which hold the
+// settings. If the field is itself a struct, the setting is called a section. The YAML file and the
+// environment variables both store their values through this type, so both are parsed by the same
+// rules.
 type setting struct {
 	name  string // name is the full dotted name, such as smtp.host.
 	value reflect.Value

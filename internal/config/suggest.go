@@ -2,8 +2,8 @@ package config
 
 import "strings"
 
-// suggest returns the entry of names that the operator most likely meant by typed, or "" if no entry is
-// similar.
+// suggest returns the name in names that the operator most likely meant when writing typed, or "" if no
+// name is similar.
 func suggest(typed string, names []string) string {
 	meant := closest(typed, names)
 	if meant != "" {

@@ -36,9 +36,9 @@ var (
 	parserPrefix  = regexp.MustCompile(`^yaml: (line \d+: )?`)
 	tabIndent     = regexp.MustCompile(`^[ -]*\t`)
 	unspacedColon = regexp.MustCompile(`^[ -]*\w+[:=]\S`)
-	// specialValue matches a value that begins with a character that is special in YAML, and captures the
-	// character. If a line has several such values, the last is captured. In {a: {b}}, that is the inner
-	// brace, which is the one that needs quotes.
+	// specialValue matches a value that begins with a character that is special in YAML, and captures
+	// the character. If a line has several such values, the last is captured. In {a: {b}}, the inner
+	// brace is captured, because {b} is the value that needs quotes.
 	specialValue = regexp.MustCompile("^(?:.*:|\\s*-)\\s+([-{}[\\]*&!|>%@`#,?])")
 	quotedValue  = regexp.MustCompile(`:\s+["']`)
 	secondColon  = regexp.MustCompile(`:\s.*:(\s|$)`)
@@ -62,7 +62,8 @@ func explainSyntax(lines []string) error {
 	i := sort.Search(len(lines)-1, func(i int) bool { return failure(i+1) == whole })
 
 	problem := parserPrefix.ReplaceAllString(whole, "")
-	// "unknown anchor" is the only message of the YAML library that quotes the file, so it is replaced.
+	// "unknown anchor" is the only message of the YAML library that quotes the file, which may hold
+	// secrets, so that message is replaced with our own.
 	if strings.Contains(problem, "unknown anchor") {
 		return fmt.Errorf("line %d: a value that begins with * needs quotes, "+
 			"unless it refers to an anchor above it", i+1)

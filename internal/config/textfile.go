@@ -44,8 +44,8 @@ func Open(path string) (*os.File, error) { return open(path, fileName.MatchStrin
 // path is resolved against folder.
 //
 // Errors show the path only if typed looks like a file name or an absolute path, because typed may be a
-// pasted secret. The check uses typed and not the resolved path, since joining a secret to folder would
-// make the secret look like an absolute path.
+// pasted secret. This test is applied to typed and not to the resolved path, since joining a secret to
+// folder would make the secret look like an absolute path.
 func readConfiguredFile(folder, typed string) ([]byte, error) {
 	showPath := fileName.MatchString(typed) || absolutePath.MatchString(typed)
 	return readText(resolve(folder, typed), showPath)

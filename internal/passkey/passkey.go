@@ -74,7 +74,7 @@ func algorithms() (list []protocol.CredentialParameter) {
 //
 // The user handle must be new each time, because reusing a handle makes the device overwrite a passkey
 // that still works. A device may therefore hold both an old and a new passkey for one account, so the
-// display name includes day to let the user tell them apart.
+// display name includes the date given in day, to let the user tell them apart.
 func (p Party) CreationOptions(username string, day time.Time, handle, challenge []byte) json.RawMessage {
 	shown := username + day.UTC().Format(", 2 January 2006")
 	// json.Marshal cannot fail for these option types.
@@ -103,7 +103,7 @@ func (p Party) CreationOptions(username string, day time.Time, handle, challenge
 }
 
 // RequestOptions returns the JSON options for navigator.credentials.get, which ask the passkey to sign
-// challenge and to return its PRF output.
+// challenge and to return the secret output of its PRF (pseudo-random function) extension.
 func (p Party) RequestOptions(challenge []byte) json.RawMessage {
 	// json.Marshal cannot fail for these option types.
 	options, _ := json.Marshal(protocol.PublicKeyCredentialRequestOptions{
@@ -114,15 +114,15 @@ func (p Party) RequestOptions(challenge []byte) json.RawMessage {
 }
 
 // These errors reject a passkey's response. Their texts are fixed and never quote the response, which
-// may contain the secret PRF output.
+// may contain the secret output of the passkey's PRF (pseudo-random function) extension.
 var (
 	// ErrMalformed means that the response is not valid WebAuthn JSON.
 	ErrMalformed error = refusal.New(
 		refusal.PasskeyMalformed,
 		"credential and assertion must be what PublicKeyCredential.toJSON() gives",
 	)
-	// ErrUnsupported means that the passkey lacks the PRF extension, and so cannot supply a secret to
-	// hash with the password.
+	// ErrUnsupported means that the passkey lacks WebAuthn's PRF (pseudo-random function) extension,
+	// and so cannot supply a secret to hash with the password.
 	ErrUnsupported error = refusal.New(
 		refusal.PasskeyLacksPRF,
 		"this passkey cannot keep a secret for us (it lacks the PRF extension); "+

@@ -19,7 +19,7 @@ type Credential struct {
 	Name      string `json:"name"`
 }
 
-// Bytes encodes the credential as JSON, for storage in the user's record.
+// Bytes encodes the credential as JSON, for storage with the user's other login data.
 func (c Credential) Bytes() []byte {
 	data, _ := json.Marshal(c) // json.Marshal cannot fail for a struct of strings and bytes.
 	return data
@@ -34,8 +34,9 @@ func ParseCredential(data []byte) (c Credential) {
 	return c
 }
 
-// An Assertion is a passkey's response to a login challenge. The response has been parsed, but must
-// not be trusted until [Party.Verify] accepts it. Secret is the passkey's PRF output.
+// An Assertion is a passkey's response to a login challenge. The response has been parsed, but must not
+// be trusted until [Party.Verify] accepts it. Secret is the output of the passkey's PRF (pseudo-random
+// function) extension, which the service hashes together with the password.
 type Assertion struct {
 	CredentialID, Challenge []byte
 	Secret                  secret.Bytes
@@ -58,7 +59,8 @@ const (
 )
 
 // ParseAssertion parses the JSON result of navigator.credentials.get, without verifying it. The error
-// is [ErrMalformed] for invalid JSON, or [ErrUnsupported] if the result has no PRF output.
+// is [ErrMalformed] for invalid JSON, or [ErrUnsupported] if the result has no output from WebAuthn's
+// PRF (pseudo-random function) extension.
 func ParseAssertion(text secret.Text) (*Assertion, error) {
 	parsed, err := protocol.ParseCredentialRequestResponseBytes([]byte(text))
 	if err != nil {
@@ -101,10 +103,11 @@ func invalidBackupFlags(f protocol.AuthenticatorFlags) bool {
 	return f.HasBackupState() && !f.HasBackupEligible()
 }
 
-// Enroll verifies a new passkey, and returns its credential and its secret PRF output. created is the
-// JSON result of navigator.credentials.create, and asserted is the JSON result of a following
-// navigator.credentials.get with the new passkey. The secret is taken from asserted, because only a
-// get is certain to return the same PRF output as later logins.
+// Enroll verifies a new passkey, and returns its credential and the secret output of its PRF
+// (pseudo-random function) extension. created is the JSON result of navigator.credentials.create, and
+// asserted is the JSON result of a following navigator.credentials.get with the new passkey. The secret
+// is taken from asserted, because only navigator.credentials.get is certain to return the same PRF
+// output as later logins.
 func (p Party) Enroll(
 	created, asserted secret.Text,
 	creationChallenge, requestChallenge []byte,
