@@ -83,7 +83,7 @@ func (c importCommand) readInvites(baseURL string) (*importer.Invites, error) {
 	return importer.ReadInvites(c.Invites, baseURL)
 }
 
-// run performs the import or the dry run, and returns its tally and the summary to print.
+// run performs the import or the dry run, and returns the counts of rows by outcome, and the summary to print.
 func (c importCommand) run(ctx context.Context, file io.Reader, o importer.Options) (importer.Tally, string, error) {
 	if !c.DryRun {
 		t, err := importer.Run(ctx, file, o)
@@ -94,8 +94,8 @@ func (c importCommand) run(ctx context.Context, file io.Reader, o importer.Optio
 		formatSeconds(e.Time.Seconds()), humanize.Bytes(uint64(e.Bytes))), err
 }
 
-// describe formats a tally for the operator. imported and invited are the verbs to use, such as "Imported"
-// for a real run and "Would import" for a dry run.
+// describe formats an import's counts of rows for the operator. imported and invited are the verbs to use, such as
+// "Imported" for a real run and "Would import" for a dry run.
 func (c importCommand) describe(t importer.Tally, imported, invited string) string {
 	text := fmt.Sprintf("%s %d, already imported %d, bad rows %d.", imported, t.Imported, t.Present, t.Bad)
 	if c.ReplaceUnused {

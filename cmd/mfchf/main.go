@@ -1,6 +1,7 @@
-// Command mfchf runs the login service and its relay, and is the operator's tool for managing both. This
-// package only defines the command line, calls other packages to do the work, and prints the results. A
-// command that fails prints its error to standard error and exits with a non-zero status.
+// Command mfchf runs the login service and its relay (a separate process that decrypts login codes and forwards
+// them by SMS or e-mail), and is the operator's tool for managing both. This package only defines the command
+// line, calls other packages to do the work, and prints the results. A command that fails prints its error to
+// standard error and exits with a non-zero status.
 package main
 
 import (

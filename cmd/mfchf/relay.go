@@ -68,9 +68,9 @@ func writeRelayKey(path string) error {
 	return writeSecret(path, []byte(key+"\n"))
 }
 
-// relayInitCommand creates the relay's private key and password if they are missing, and writes the matching
-// public key. It keeps an existing key and password, so it is safe to run at every start, as the Docker
-// Compose set-up does.
+// relayInitCommand prepares the relay, our separate process that decrypts and forwards login codes. The command
+// creates the relay's private key and password if they are missing, and writes the matching public key. It keeps
+// an existing key and password, so it is safe to run at every start, as the Docker Compose set-up does.
 type relayInitCommand struct {
 	KeyFile string `arg:"" help:"The private key, for the relay alone."`
 	Shared  string `arg:"" help:"A folder that the service reads too, for relay.pub and relay.password."`

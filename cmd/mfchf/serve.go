@@ -21,9 +21,9 @@ func (c serveCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// Allow Go two more threads than there are hashing workers, so that a quick request can run at once on a
-	// spare thread. Otherwise the request would wait until Go preempts a running hash. The number of workers
-	// is fixed first, because its default is GOMAXPROCS.
+	// Allow Go two more threads than there are hashing workers, so that a quick request can run at once on a spare
+	// thread. Otherwise the request would wait until Go preempts a running hash. The number of workers defaults to
+	// GOMAXPROCS, so it must be stored before GOMAXPROCS is raised.
 	s.Argon2.Workers = app.Workers(s)
 	runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), s.Argon2.Workers+2))
 

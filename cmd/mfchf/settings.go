@@ -19,7 +19,8 @@ func (f settingsFlag) loadService() (config.Service, error) {
 	return s, withWarnings(err, s.Warnings)
 }
 
-// loadRelay loads the relay's settings from the --config file and from the environment.
+// loadRelay loads the settings of the relay, our separate process that decrypts and forwards login codes. They
+// come from the --config file and from the environment.
 func (f settingsFlag) loadRelay() (config.Relay, error) {
 	s, err := config.LoadRelay(f.Config, os.LookupEnv)
 	s.Warnings = append(s.Warnings, config.IgnoredVariables[config.Relay](os.Environ())...)

@@ -103,7 +103,8 @@ func (c userCommands) Run(ctx context.Context, parsed *kong.Context) error {
 	})
 }
 
-// printLink prints the URL of an invitation link or a reset link to standard output.
+// printLink prints to standard output the URL at which a user can register, or can replace their account's
+// credentials.
 func printLink(link invite.Link, baseURL string) error {
 	_, err := fmt.Println(string(link.URL(baseURL)))
 	return err

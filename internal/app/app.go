@@ -1,7 +1,8 @@
-// Package app builds the service and the relay from their settings, and runs them. Its job is wiring: it
-// reads the keys and certificates that the settings name, connects the other packages, and starts the
-// listeners and background jobs. It also implements "mfchf check", which tries the same wiring. The rules for
-// logging in belong in package account, and the parsing of settings in package config.
+// Package app builds and runs two programs from their settings: the login service, and the relay, which decrypts
+// one-time codes and forwards them by SMS or e-mail. Its job is wiring: it reads the keys and certificates that
+// the settings name, connects the other packages, and starts the listeners and background jobs. It also implements
+// "mfchf check", which tries the same wiring. The rules for logging in belong in package account, and the parsing
+// of settings in package config.
 //
 // A setting that cannot be used stops start-up, with an error that names the setting.
 package app
@@ -30,8 +31,8 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// queuePerWorker is the default number of queue slots for each hashing worker. At the default Argon2id cost,
-// a worker takes about two seconds to clear that many logins.
+// queuePerWorker is the default number of requests that may wait for each password-hashing worker. At the default
+// Argon2id cost, a worker takes about two seconds to handle that many logins.
 const queuePerWorker = 32
 
 // An App is the assembled service. It can serve HTTP requests, or carry out an operator's command.
@@ -176,8 +177,8 @@ func readSecretKeys(s config.Service) (keys []store.Key, _ error) {
 	return keys, nil
 }
 
-// Workers returns the number of hashing workers: the setting argon2.workers, or GOMAXPROCS if that setting is
-// zero.
+// Workers returns how many password hashes may run at the same time: the setting argon2.workers, or GOMAXPROCS if
+// that setting is zero.
 func Workers(s config.Service) int { return cmp.Or(s.Argon2.Workers, runtime.GOMAXPROCS(0)) }
 
 // Hashing converts the settings, which must have been validated, to the options of the mfchf hashing library.
@@ -208,7 +209,8 @@ func policy(s config.Service) account.Policy {
 	}
 }
 
-// limits converts the settings to the throttle's limits on hashing, requests and sent codes.
+// limits converts the settings to the limits on password hashing, on request rates, and on codes sent by e-mail or
+// SMS.
 func limits(s config.Service) throttle.Limits {
 	return throttle.Limits{
 		Workers:                   Workers(s),

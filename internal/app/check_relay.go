@@ -17,9 +17,9 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-// checkRelay asks the relay what it can deliver, and compares the answer with the service's settings. It
-// returns the relay's answer, or nil if there is no relay, the request failed, or the relay is too old to
-// answer.
+// checkRelay checks the relay, our separate process that decrypts login codes and forwards them. It asks which
+// kinds of e-mail and SMS the relay can send, and compares the answer with the service's settings. checkRelay
+// returns the relay's answer, or nil if there is no relay, the request failed, or the relay is too old to answer.
 func (r *checkReport) checkRelay(
 	ctx context.Context, s config.Service, sealer *gateway.Sealer, courier *gateway.Courier,
 ) *gateway.Report {
@@ -40,8 +40,9 @@ func (r *checkReport) checkRelay(
 	return relayReport
 }
 
-// checkRelayRoutes prints a note if the relay has no mail server or no SMS provider, and checks that each
-// carrier in the service's settings can be reached.
+// checkRelayRoutes prints a note if the relay (our separate process that decrypts and forwards codes) has no mail
+// server or no SMS provider. It also checks that codes can be sent to each mobile carrier in the service's
+// settings.
 func (r *checkReport) checkRelayRoutes(s config.Service, relayReport *gateway.Report) {
 	if !relayReport.Mail {
 		r.note("relay", "it has no smtp.host, so e-mail needs a certificate")
@@ -58,9 +59,9 @@ func (r *checkReport) checkRelayRoutes(s config.Service, relayReport *gateway.Re
 	}
 }
 
-// checkCarrier returns an error unless the relay has the same entry for a mobile carrier as the service has.
-// A carrier that accepts S/MIME always passes, because the service sends to it directly and not through the
-// relay.
+// checkCarrier returns an error unless the service and the relay (our separate process that decrypts and forwards
+// codes) have the same settings for the mobile carrier c. A carrier that accepts S/MIME always passes, because the
+// service sends to it directly and not through the relay.
 func checkCarrier(c config.Carrier, relayReport *gateway.Report) error {
 	const advice = "give both the same carriers_file, and restart the relay"
 	if c.SMIME {
@@ -78,9 +79,10 @@ func checkCarrier(c config.Carrier, relayReport *gateway.Report) error {
 	return nil
 }
 
-// checkEnrolled prints how many accounts have their codes encrypted to each of the relay's keys, so that the
-// operator can see when an old key may be removed. It also reports the accounts to which the relay cannot
-// deliver. current is the key in relay.public_key, and relayReport may be nil.
+// checkEnrolled prints how many accounts have their codes encrypted to each key of the relay, our separate process
+// that decrypts and forwards codes. The counts show the operator when an old key may be removed. checkEnrolled
+// also reports the accounts whose codes the relay cannot send. current is the key in relay.public_key, and
+// relayReport may be nil.
 func (r *checkReport) checkEnrolled(
 	ctx context.Context, s config.Service, keys []store.Key, current *gateway.RelayPublicKey, relayReport *gateway.Report,
 ) {
@@ -122,9 +124,11 @@ func (r *checkReport) checkEnrolled(
 	}
 }
 
-// relayUsage counts how the stored accounts depend on the relay.
+// relayUsage holds counts of the accounts whose login codes go through the relay, our separate process that
+// decrypts codes and forwards them by SMS or e-mail.
 type relayUsage struct {
-	// relayReport says what the relay can deliver. It is nil if the relay gave no report.
+	// relayReport says which kinds of e-mail and SMS the relay can send. relayReport is nil if the relay gave no
+	// report.
 	relayReport *gateway.Report
 	// accountsByKey maps the ID of a relay key to the number of accounts whose codes are encrypted to that key.
 	accountsByKey map[string]int
@@ -133,7 +137,8 @@ type relayUsage struct {
 	unreachable map[string]int
 }
 
-// add counts one account's e-mail and SMS factors whose codes go through the relay.
+// add counts one account's e-mail and SMS factors whose codes go through the relay, our separate process that
+// decrypts and forwards codes.
 func (u relayUsage) add(a store.Account) error {
 	record, err := mfchf.ParseBinary(a.Record)
 	if err != nil {
@@ -143,7 +148,7 @@ func (u relayUsage) add(a store.Account) error {
 	for _, f := range record.Factors() {
 		d, err := gateway.ParseDestination(f.Destination())
 		if err != nil || d.Route() == gateway.RouteSMIME {
-			continue // The factor is a token, a passkey or S/MIME mail, none of which uses the relay.
+			continue // This factor sends no codes, or the service mails its codes directly with S/MIME.
 		}
 		keyIDs[hex.EncodeToString(f.KeyID())] = true
 		if u.relayReport == nil {

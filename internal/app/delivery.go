@@ -18,8 +18,9 @@ import (
 	"example.com/mfchf-gateway/sms"
 )
 
-// NewSealer builds the sealer, which encrypts each e-mail or SMS code so that only its recipient or the relay
-// can read it. NewSealer reads the keys and certificates that the settings name for that purpose.
+// NewSealer builds the sealer, which encrypts each e-mail or SMS code so that only its recipient or the relay (our
+// separate process that decrypts and forwards codes) can read it. NewSealer reads the keys and certificates that
+// the settings name for that purpose.
 func NewSealer(s config.Service) (sealer *gateway.Sealer, err error) {
 	sealer = &gateway.Sealer{Issuer: s.Issuer}
 	if sealer.Numbers, sealer.Carriers, err = phoneSettings(s.Delivery); err != nil {
@@ -42,10 +43,11 @@ func NewSealer(s config.Service) (sealer *gateway.Sealer, err error) {
 	return sealer, nil
 }
 
-// ProvenSealer builds the sealer, which encrypts e-mail and SMS codes, for a command such as "mfchf import".
-// It asks the relay to confirm relay.public_key and to say which destinations it can deliver to. If the relay
-// does not confirm the key, ProvenSealer calls warn. A relay that cannot be reached is represented by its
-// last answer, which is stored in db; db may be nil.
+// ProvenSealer builds the sealer, which encrypts e-mail and SMS codes, for a command such as "mfchf import". Codes
+// are decrypted and forwarded by a separate process, the relay. ProvenSealer asks the relay whether it has the
+// private key for relay.public_key, and which kinds of e-mail and SMS it can send. If the relay does not confirm
+// the key, ProvenSealer calls warn. If the relay cannot be reached, ProvenSealer uses the relay's last answer,
+// which is stored in db. db may be nil.
 //
 // If relay.host is not set, there is no relay to ask, and relay.public_key is used without confirmation.
 func ProvenSealer(ctx context.Context, s config.Service, db *store.DB, warn func(string)) (*gateway.Sealer, error) {
@@ -102,19 +104,21 @@ func phoneSettings(d config.Delivery) (sms.Policy, *sms.Table, error) {
 	return policy, table, nil
 }
 
-// relayConnections limits the open connections to the relay. E-mail and SMS get eight connections each, and
-// one more is left for asking the relay what it can deliver.
+// relayConnections limits the open connections to the relay, our separate process that decrypts and forwards
+// codes. E-mail and SMS get eight connections each, and one more is left for asking the relay which kinds of
+// message it can send.
 const relayConnections = 2*8 + 1
 
-// newCourier builds the courier, which sends codes through the service's own mail server or through the
-// relay.
+// newCourier builds the courier, which sends codes through the service's own mail server or through the relay, our
+// separate process that decrypts and forwards codes.
 func newCourier(s config.Service, now func() time.Time) (c *gateway.Courier, err error) {
 	c = &gateway.Courier{Issuer: s.Issuer}
 	if c.Direct, err = newSMTP(s.Delivery, now); err != nil {
 		return nil, err
 	}
-	// The relay ignores the sender's address. A realistic address is chosen anyway, because its domain is the
-	// default host name in the SMTP EHLO command.
+	// Codes go by SMTP to the relay, our separate process that forwards them, and the relay ignores the sender's
+	// address. A realistic address is chosen anyway, because its domain is the default host name in the SMTP EHLO
+	// command.
 	from := s.SMTP.From
 	if from == "" {
 		from = "service@mfchf.invalid"

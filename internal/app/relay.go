@@ -46,7 +46,8 @@ func NewRelay(s config.Relay, log *slog.Logger, now func() time.Time) (r *gatewa
 	return r, err
 }
 
-// ReadRelayKey reads the relay's private key from a file that "mfchf relay keygen" wrote.
+// ReadRelayKey reads a private key from a file that "mfchf relay keygen" wrote. The relay, our separate process
+// that forwards login codes, uses the key to decrypt the codes.
 func ReadRelayKey(path string) (*gateway.RelayKey, error) {
 	text, err := config.ReadText(path)
 	if err != nil {

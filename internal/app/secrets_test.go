@@ -241,7 +241,8 @@ func newIsolatedEnv(t *testing.T) isolatedEnv {
 	return e
 }
 
-// A program describes how the test configures and runs either the service or the relay.
+// A program describes how the test configures and runs one of our two programs: the login service, or the relay
+// that forwards its codes.
 type program struct {
 	settings reflect.Type
 	// base holds the environment variables, without the MFCHF_ prefix, that every run needs. They make the

@@ -15,9 +15,9 @@ import (
 )
 
 const (
-	// sweepInterval is how often expired data is deleted. It limits how long an expired or erased offset
-	// stays on disk. An offset is the stored number that is combined with one particular one-time code during
-	// a login.
+	// sweepInterval is how often expired data is deleted. For each one-time code that it expects, the service
+	// stores a number that is needed to check the code. sweepInterval limits how long such a number stays on disk
+	// after it has expired or been erased.
 	sweepInterval = 10 * time.Second
 	// shutdownTimeout is how long running requests may take to finish at shutdown. It is less than the ten
 	// seconds after which Docker kills a container that it is stopping.
@@ -113,7 +113,7 @@ func (a *App) newServer(handler http.Handler) *http.Server {
 		ReadTimeout:       20 * time.Second,
 		WriteTimeout:      time.Minute,
 		IdleTimeout:       2 * time.Minute,
-		MaxHeaderBytes:    64 << 10, // A long return URL can appear twice: in the request and in its Referer.
+		MaxHeaderBytes:    64 << 10, // A long return_to URL can be in both the request line and Referer.
 		ErrorLog:          slog.NewLogLogger(a.log.Handler(), slog.LevelDebug),
 	}
 }
@@ -156,9 +156,9 @@ func (a *App) sweep(ctx context.Context) {
 	}
 }
 
-// warnIfRotationNeeded logs a warning if some rows are not encrypted with the first key in secret_key_files,
-// and tells the operator to run "mfchf secret rotate". Database errors are ignored here, because the periodic
-// sweep logs them.
+// warnIfRotationNeeded logs a warning if some rows are not encrypted with the first key in secret_key_files, and
+// tells the operator to run "mfchf secret rotate". Database errors are ignored here, because the periodic job that
+// deletes expired data logs them.
 func (a *App) warnIfRotationNeeded(ctx context.Context) {
 	if n, _ := a.db.CountUnrotated(ctx); n > 0 {
 		a.log.Warn("accounts are not under the first of secret_key_files; run mfchf secret rotate", "accounts", n)

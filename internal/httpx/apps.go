@@ -31,8 +31,9 @@ func (s *Site) AskingApp(returnTo string) string {
 	return s.AppNames[parameters.Get("client_id")]
 }
 
-// LoginAgain returns the URL of the login page, with the return address and, if it is valid, the username
-// filled in. If loggedIn is true, the URL makes the page ask for credentials despite the existing session.
+// LoginAgain returns the URL of the login page, with returnTo as the URL to go to after the login. If username is
+// valid, the page has it filled in. If loggedIn is true, the URL makes the page ask for credentials despite the
+// existing session.
 func LoginAgain(returnTo, username string, loggedIn bool) string {
 	query := url.Values{}
 	if name, err := account.Username(username); err == nil {

@@ -57,15 +57,16 @@ const (
 // FromOurForm marks the request as a post of one of this service's own HTML forms.
 func FromOurForm(c echo.Context) { c.Set(onPagesKey, true) }
 
-// WithPageState registers save to be called inside the transaction that commits the request's
-// result, so that the pages can store the result atomically. It also marks the request as already
-// counted against the caller's rate limit, so the request must have been counted before this call.
+// WithPageState registers save to be called inside the transaction that commits the request's result, such as a
+// login. The HTML pages use save to store the page that shows the result, in that same transaction. WithPageState
+// also marks the request as already counted against its sender's rate limit, so count the request before this
+// call.
 func WithPageState(c echo.Context, save func(*store.Tx, account.Result) error) {
 	c.Set(saveResultKey, save)
 }
 
-// Caller describes the sender of a request for package account: its IP address, its software, and
-// the session and browser tokens that it sent.
+// Caller describes the sender of a request for package account: its IP address, its software, its session token,
+// and the tokens that show that its browser has logged in before.
 func (s *Site) Caller(c echo.Context) account.Caller {
 	// All callers whose address cannot be parsed get the zero address, and so share one rate limit.
 	address, _ := netip.ParseAddr(c.RealIP())
@@ -80,7 +81,8 @@ func (s *Site) Caller(c echo.Context) account.Caller {
 		SaveResult: saveResult,
 	}
 	if isPage(c.Request()) {
-		// Only the pages set the session cookie, so only a login on the pages replaces the cookie's session.
+		// A login through the HTML pages overwrites the session cookie, and so replaces the session in that
+		// cookie. A login through the JSON API sets no session cookie, and replaces no session.
 		caller.Replaces = s.cookieTokens(c)
 	}
 	return caller

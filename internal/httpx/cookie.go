@@ -40,9 +40,9 @@ func (s *Site) SessionCookie(c echo.Context) Cookie {
 	return s.newCookie(c, "mfchf_session", s.CookieDomain)
 }
 
-// DeviceCookie returns the cookie that holds a user's trusted-device token. Each username has its own cookie,
-// so that several people can share a browser. The cookie is never sent to other hosts, even if the setting
-// cookie_domain shares the session cookie with them.
+// DeviceCookie returns the cookie that holds a user's trusted-device token, which lets the user log in without a
+// second factor. Each username has its own cookie, so that several people can share a browser. The cookie is never
+// sent to other hosts, even if the setting cookie_domain shares the session cookie with them.
 func (s *Site) DeviceCookie(c echo.Context, username string) Cookie {
 	sum := sha256.Sum256([]byte(username))
 	return s.newCookie(c, fmt.Sprintf("mfchf_device_%x", sum[:6]), "")
@@ -94,13 +94,13 @@ func (k Cookie) Clear(c echo.Context) { k.Set(c, "", -time.Second) }
 // does not replace the password or the second factor.
 func (s *Site) browserCookie(c echo.Context) Cookie { return s.newCookie(c, "mfchf_browser", "") }
 
-// browserLifetime is the lifetime of the cookie that holds browser tokens, and is the longest that browsers
-// allow. The tokens in the cookie expire sooner on the server.
+// browserLifetime is the lifetime of the cookie whose tokens show that a browser has logged in before. Browsers
+// allow no longer lifetime. The tokens in the cookie expire sooner on the server.
 const browserLifetime = 400 * 24 * time.Hour
 
-// isBrowser reports whether the request appears to come from a browser rather than from an app's backend. A
-// backend must not be given browser tokens, because one cookie jar would then collect the tokens of all its
-// users.
+// isBrowser reports whether the request appears to come from a browser rather than from an app's backend. Only a
+// browser may be given the cookie that records which accounts it has logged in to. A backend's single cookie jar
+// would collect such records for all of the app's users.
 func (s *Site) isBrowser(c echo.Context) bool {
 	r := c.Request()
 	return r.Header.Get("Sec-Fetch-Site") != "" || isPage(r) || s.browserCookie(c).Read(c) != ""

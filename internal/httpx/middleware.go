@@ -17,8 +17,8 @@ import (
 const (
 	// MaxBody is the size limit of a request's body, in bytes.
 	MaxBody = 128 << 10
-	// RequestTimeout is the deadline of a request's context. It limits how long a login can wait for a hashing
-	// worker.
+	// RequestTimeout is the deadline of a request's context. It limits how long a login can wait in the queue for
+	// password hashing.
 	RequestTimeout = 30 * time.Second
 )
 

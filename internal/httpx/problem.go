@@ -59,9 +59,9 @@ func Status(code refusal.Code) int {
 	}
 }
 
-// Explain converts any error into a refusal that is safe to show to the caller, and sets the response headers
-// that belong with the refusal, such as Retry-After. It logs internal errors and database failures, because
-// the caller is not shown their cause.
+// Explain converts any error into a refusal (an error whose text is safe to show to the HTTP client), and sets the
+// response headers that belong with the refusal, such as Retry-After. It logs internal errors and database
+// failures, because the caller is not shown their cause.
 func (s *Site) Explain(c echo.Context, err error) *refusal.Error {
 	e := asRefusal(err)
 	callerLeft := errors.Is(err, context.Canceled)
@@ -84,8 +84,9 @@ func (s *Site) Explain(c echo.Context, err error) *refusal.Error {
 	return e
 }
 
-// asRefusal returns the refusal that err wraps, or the refusal for one of the HTTP server's own errors. Any
-// other error becomes a refusal that says only that something went wrong.
+// asRefusal converts err to a refusal, an error that is safe to show to the HTTP client. If err wraps a refusal,
+// that refusal is returned. The HTTP server's own errors, such as a body that is too large, get a matching
+// refusal. Any other error becomes a refusal that says only that something went wrong.
 func asRefusal(err error) *refusal.Error {
 	if e := refusal.Of(err); e != nil {
 		return e

@@ -38,9 +38,10 @@ func Bearer(c echo.Context) account.Secret {
 // caller can cause.
 const maxCookies = 4
 
-// sessionTokens returns every value in the request that may be a session token: first the bearer token, then
-// the session cookies. All must be tried. With forward auth, the bearer token may be meant for the protected
-// app. And after the setting cookie_domain changes, a browser may send two cookies of the same name.
+// sessionTokens returns every value in the request that may be a session token: first the bearer token, then the
+// session cookies. All must be tried. When a reverse proxy asks us to authenticate a request for another app, the
+// bearer token may be meant for that app. Also, after the setting cookie_domain changes, a browser may send two
+// cookies of the same name.
 func (s *Site) sessionTokens(c echo.Context) (tokens []account.Secret) {
 	if token := Bearer(c); token != "" {
 		tokens = append(tokens, token)

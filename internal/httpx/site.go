@@ -1,6 +1,6 @@
-// Package httpx holds the HTTP code that the JSON API, the pages and the OpenID provider share: finding out
-// who the caller is, cookies and sessions, validating return addresses, security headers, request limits, and
-// the HTTP status of each refusal. It defines no routes.
+// Package httpx holds the HTTP code that the JSON API, the pages and the OpenID provider share: finding out who
+// the caller is, cookies and sessions, validating the URL to return to after a login, security headers, request
+// limits, and the HTTP status of each refusal. It defines no routes.
 //
 // An error that a handler returns goes through [Site.Explain]. A refusal is shown to the caller. Any other
 // error, or a panic, is logged, and the caller learns only that something went wrong.
@@ -31,8 +31,8 @@ type Site struct {
 	// Support is the e-mail address or URL at which users can get help. It may be empty.
 	Support string
 	Logo    Picture
-	// DenseDays is the number of days after a login during which every TOTP code is accepted. After those
-	// days, only the code shown at a five-minute mark is accepted.
+	// DenseDays is the number of days after a login during which every TOTP code is accepted. After those days, a
+	// code is accepted only if it is shown at a multiple of five minutes, such as 10:05.
 	DenseDays int
 	// AppNames maps each OpenID client's id to its display name.
 	AppNames map[string]string
@@ -68,8 +68,8 @@ func (s *Site) Router() (*echo.Echo, error) {
 type Pages interface {
 	// Refusal shows an error page that explains why the request failed.
 	Refusal(echo.Context, error) error
-	// LogOut ends the request's session, and erases the browser's stored page states, which may hold tokens or
-	// a recovery code.
+	// LogOut ends the request's session, and erases the browser's stored progress through our forms, which may
+	// hold tokens or a recovery code.
 	LogOut(echo.Context) error
 	// ConfirmLogout shows a page that asks whether to log out. If the user agrees, the browser is then sent to
 	// returnTo, a path on this service.

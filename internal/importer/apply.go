@@ -11,9 +11,10 @@ import (
 	"example.com/mfchf-gateway/internal/token"
 )
 
-// saveInvitation stores an invitation link, with the profile that the invited account will get. The link
-// works once the transaction commits. saveInvitation returns store.ErrConflict if the username has an account
-// or an unexpired link, and store.ErrEmailTaken if the profile's e-mail address is in use or reserved.
+// saveInvitation stores an invitation link, with the profile that the invited account will get. The link works
+// once the transaction commits. saveInvitation returns store.ErrConflict if the username has an account or an
+// unexpired link, and store.ErrEmailTaken if the profile's e-mail address is in use, or is reserved for a former
+// owner or another invited user.
 func saveInvitation(tx *store.Tx, editor profile.Editor, link invite.Link, edit profile.Edit) error {
 	p, err := edit.Apply(profile.Profile{})
 	if err != nil {
@@ -33,8 +34,9 @@ func saveInvitation(tx *store.Tx, editor profile.Editor, link invite.Link, edit 
 	return tx.AddInvite(link.Username, token.Hash(link.Token), link.Row(editor, p), now, now.Add(invite.Lifetime))
 }
 
-// saveProfile applies edit to the profile of an account that this transaction has just created or replaced.
-// It returns store.ErrEmailTaken if the profile's e-mail address is in use or reserved.
+// saveProfile applies edit to the profile of an account that this transaction has just created or replaced. It
+// returns store.ErrEmailTaken if the profile's e-mail address is in use, or is reserved for a former owner or an
+// invited user.
 func saveProfile(tx *store.Tx, editor profile.Editor, username string, edit profile.Edit) error {
 	a, err := tx.LockAccount(username)
 	if err != nil {
@@ -43,9 +45,9 @@ func saveProfile(tx *store.Tx, editor profile.Editor, username string, edit prof
 	return editor.Edit(tx, a, edit)
 }
 
-// replaceUnused gives a new password record to an imported account that has never logged in. It returns
-// store.ErrConflict if the account has logged in by now. A disabled account stays disabled, because an
-// operator may have disabled it after the export was made.
+// replaceUnused replaces the stored credentials (password hash and second factor) of an imported account that has
+// never logged in. It returns store.ErrConflict if the account has logged in by now. A disabled account stays
+// disabled, because an operator may have disabled it after the export was made.
 func replaceUnused(tx *store.Tx, limits *throttle.Throttle, a store.Account, r store.Revision) error {
 	current, err := tx.LockAccount(a.Username)
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
@@ -66,7 +68,7 @@ func replaceUnused(tx *store.Tx, limits *throttle.Throttle, a store.Account, r s
 	if err := account.ResetCodeTimers(tx, limits, a.ID); err != nil {
 		return err
 	}
-	// Clear the failed attempts: the owner has probably been failing to log in because the old record was
-	// wrong.
+	// Clear the failed attempts: the owner has probably been failing to log in because the earlier import stored
+	// the wrong credentials.
 	return limits.Unlock(tx, a.ID)
 }

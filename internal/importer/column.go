@@ -56,7 +56,8 @@ func (c column) String() string {
 	}[c]
 }
 
-// A heading is a cell of a CSV header, or a key of a JSON object, with what the importer does with its values.
+// A heading is the name of one field in the import file: a cell of a CSV header, or a key of a JSON object. A
+// heading also says whether the field's values are stored, checked or ignored.
 type heading struct {
 	text string
 	// column is the field of the account in which the values are stored, or ignored if they are not stored.

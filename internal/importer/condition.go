@@ -29,8 +29,8 @@ const (
 	noEffect verdict = iota
 	// ignoredValue means that the cell has a value which the import does not use. The operator gets a note.
 	ignoredValue
-	// emptyFlag means that a flag such as "enabled" is empty. Some programs export false as an empty cell,
-	// and others mean "not set", so the row is rejected unless another cell decides.
+	// emptyFlag means that a flag such as "enabled" is empty. Some programs export false as an empty cell, and
+	// others mean "not set", so the row is rejected unless another cell says whether the account is enabled.
 	emptyFlag
 	accountEnabled
 	accountDisabled
@@ -161,8 +161,8 @@ func checkState(r row, value string) (verdict, error) {
 // "blocked_pending_approval" or "unverified".
 var notActiveValue = compile("^"+disabledWord, "pending", "unverified", "unconfirmed", "invited", "staged")
 
-// ignoreValue is the rule for a cell that the import does not use. It never rejects the row. If the cell has
-// a value, the verdict makes the importer tell the operator that the column was ignored.
+// ignoreValue handles a cell that the import does not use, and never rejects the row. If the cell has a value, the
+// result ignoredValue makes the importer tell the operator that the column was ignored.
 func ignoreValue(_ row, value string) (verdict, error) {
 	if isUnset(value) {
 		return noEffect, nil
@@ -179,8 +179,9 @@ func checkTimeLimit(_ row, value string) (verdict, error) {
 	return noEffect, errors.New("limits when the account may log in; give a column enabled, with true or false, in its place")
 }
 
-// rejectIfSet returns a rule for a feature that the service does not support. The rule rejects a row in which
-// the column is set. effect tells the operator what the column does, such as "asks for a new password".
+// rejectIfSet returns a check for a column that asks for a feature that the service does not support. The check
+// rejects a row in which the column is set. effect tells the operator what the column does, such as "asks for a
+// new password".
 func rejectIfSet(effect string) rule {
 	return func(_ row, value string) (verdict, error) {
 		if isUnset(value) {
@@ -211,9 +212,9 @@ func checkPasswordIsLocal(_ row, value string) (verdict, error) {
 	return noEffect, errors.New("says that another system checks the password; empty it to import the row regardless")
 }
 
-// checkHashAlgorithm reads a column such as "hash_algorithm", which may describe the password hash or the
-// token. It rejects the row if the value could be the token's algorithm and the row has no "algorithm" to
-// settle the question.
+// checkHashAlgorithm reads a column such as "hash_algorithm", which may describe the password hash or the TOTP or
+// HOTP token. It rejects the row if the value could be the token's algorithm, unless the row gives the token's
+// algorithm in the column "algorithm".
 func checkHashAlgorithm(r row, value string) (verdict, error) {
 	name := foldName(value)
 	if r.hasToken() && r.cells[algorithm] == "" && (name == "sha256" || name == "sha512") {
@@ -232,9 +233,9 @@ func checkSalt(r row, value string) (verdict, error) {
 		"which must hold its own salt and have no pepper; empty it if the hash does not use it")
 }
 
-// checkTokenType rejects a row whose column such as "otp_type" names a kind of token that is unsupported, or
-// that differs from the kind of the row's secret. A value that is no kind of token is ignored, because a
-// heading as general as "type" may hold something like "admin".
+// checkTokenType reads a column such as "otp_type". It rejects the row if the value names an unsupported kind of
+// token, or contradicts the row's secret, as "hotp" does beside a totp_secret. A value that names no kind of token
+// is ignored, because a heading as general as "type" may hold something like "admin".
 func checkTokenType(r row, value string) (verdict, error) {
 	var secretColumn column
 	switch foldName(value) {
@@ -255,9 +256,9 @@ func checkTokenType(r row, value string) (verdict, error) {
 
 var errOtherTokenType = errors.New("names another kind of token than the row's secret is for")
 
-// checkTokenConfirmed rejects a row that has a token's secret although a column such as "totp_enabled" is
-// false or pending. The old system may have shown the secret to a user who never set up the token, and who
-// would be locked out.
+// checkTokenConfirmed rejects a row that has a second factor's secret although a column such as "totp_enabled" is
+// false or pending. The old system may have shown the secret to a user who never set up that factor, and who would
+// be locked out.
 func checkTokenConfirmed(r row, value string) (verdict, error) {
 	if r.hasToken() && (isFalse(value) || notActiveValue.MatchString(foldName(value))) {
 		return noEffect, errNotSetUp
@@ -265,8 +266,8 @@ func checkTokenConfirmed(r row, value string) (verdict, error) {
 	return noEffect, nil
 }
 
-// checkTokenNotDisabled rejects a row that has a token's secret although a column such as "totp_disabled" is
-// set. The user may not have that token, and would be locked out.
+// checkTokenNotDisabled rejects a row that has a second factor's secret although a column such as "totp_disabled"
+// is set. The user may not have that factor, and would be locked out.
 func checkTokenNotDisabled(r row, value string) (verdict, error) {
 	if r.hasToken() && !isUnset(value) {
 		return noEffect, errNotSetUp
@@ -276,9 +277,9 @@ func checkTokenNotDisabled(r row, value string) (verdict, error) {
 
 var errNotSetUp = errors.New("says that the user may not have the token; empty the secret, or that column")
 
-// checkPossibleSecret rejects a row that has no token, but has a value under an unrecognized heading such as
-// "otp_seed". That value may be the user's real second factor, which would otherwise be replaced without
-// warning by e-mail, SMS or an invitation link.
+// checkPossibleSecret rejects a row that has no TOTP, HOTP or YubiKey secret, but has a value under an
+// unrecognized heading such as "otp_seed". That value may be the user's real second factor, and importing the row
+// without it would silently give the user e-mail codes, SMS codes or an invitation link instead.
 func checkPossibleSecret(r row, value string) (verdict, error) {
 	if isUnset(value) || r.hasToken() {
 		return ignoreValue(r, value)

@@ -16,8 +16,8 @@ type Estimate struct {
 	Bytes int64
 }
 
-// rowOverhead is roughly how many bytes SQLite stores for an account, in addition to the account's password
-// record.
+// rowOverhead is roughly how many bytes SQLite stores for an account, in addition to the account's encoded
+// credentials (its password hash and second-factor data).
 const rowOverhead = 260
 
 // DryRun checks a file and estimates the cost of importing it, but stores nothing. The Imported field of the

@@ -26,8 +26,8 @@ func (r row) tokenColumns() (filled []column) {
 
 func (r row) hasToken() bool { return len(r.tokenColumns()) > 0 }
 
-// factor returns the row's second factor. If the row has both a token's secret and an e-mail address or phone
-// number, the token is used.
+// factor returns the row's second factor. If the row has both the secret of a TOTP, HOTP or YubiKey token and an
+// e-mail address or phone number, the token is used.
 func (r row) factor(sealer *gateway.Sealer, now time.Time) (mfchf.Factor, error) {
 	sources := r.tokenColumns()
 	if len(sources) == 0 {
@@ -72,8 +72,9 @@ func (r row) destination(sealer *gateway.Sealer, now time.Time) (mfchf.Factor, e
 		// KeyID fails if there is no public key with which to encrypt codes for this destination.
 		_, err = sealer.KeyID(d.Bytes())
 	}
-	// Without a relay or an S/MIME certificate, no code can be sent even to a valid address. The row then
-	// counts as having no second factor, whatever else is wrong with its address.
+	// Sending a code needs either the user's S/MIME certificate or the relay, our separate process that decrypts
+	// and forwards codes. With neither, the row counts as having no second factor, whatever else is wrong with its
+	// address.
 	cannotSend := sealer.Relay == nil && r.cells[certificate] == ""
 	if errors.Is(err, gateway.ErrUnavailable) || (err != nil && cannotSend) {
 		return nil, fmt.Errorf("%w that works here (see --invites): %w", errNoFactor, err)

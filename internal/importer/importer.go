@@ -47,7 +47,8 @@ type Options struct {
 type Tally struct {
 	// Imported counts the rows that created or replaced an account.
 	Imported int
-	// Replaced counts the rows that replaced an unused account. These rows are also counted in Imported.
+	// Replaced counts the rows that replaced an imported account that had never logged in. These rows are also
+	// counted in Imported.
 	Replaced int
 	// Present counts the rows that were skipped because an earlier run imported them.
 	Present int
@@ -192,8 +193,8 @@ func send(ctx context.Context, to chan<- entry, e entry) error {
 	}
 }
 
-// prepare is one hashing worker. For each entry it computes the new password record, or generates the
-// invitation link, and then sends the entry to finished to be saved.
+// prepare runs in each of the goroutines that do the hashing. For each validated row in entries, it computes the
+// account's stored credentials or generates an invitation link. It then sends the row to finished, to be saved.
 func (j *job) prepare(ctx context.Context, hasher *mfchf.Hasher, entries <-chan entry, finished chan<- entry) error {
 	for e := range entries {
 		switch e.action {

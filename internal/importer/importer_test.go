@@ -160,9 +160,9 @@ func TestDryRunStoresNothingAndEstimatesTheSize(t *testing.T) {
 	var reports []string
 	o := newOptions(t, &reports)
 	tally, estimate, err := DryRun(t.Context(), strings.NewReader(accounts(10)+"bad"), o)
-	// A TOTP record stores a 20-bit number, called an offset, for each future 30-second step. offsets is
-	// their size in bytes for 10 accounts, each with one day (2880 steps) and a margin of 25 hours (3000
-	// steps).
+	// A TOTP account stores a 20-bit number for each future code, and there is one code every 30 seconds. offsets
+	// is the size of those numbers in bytes for 10 accounts. Each account covers one day (2880 codes) and a
+	// further 25 hours (3000 codes).
 	const offsets = 10 * (2880 + 3000) * 20 / 8
 	if err != nil || tally != (Tally{Imported: 10, Bad: 1}) ||
 		estimate.Time <= 0 || estimate.Bytes < offsets || estimate.Bytes > offsets*12/10 {

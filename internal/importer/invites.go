@@ -49,8 +49,9 @@ func ReadInvites(path, baseURL string) (*Invites, error) {
 	return v, nil
 }
 
-// read records the usernames that the file lists. It takes each username from the link's query and not from
-// the first cell, where the name may have been escaped to keep spreadsheets from running it as a formula.
+// read records the usernames that the file of invitation links lists. It takes each username from the query of the
+// invitation link and not from the line's first CSV cell, where the name may have been escaped to keep
+// spreadsheets from running it as a formula.
 func (v *Invites) read(file io.Reader) error {
 	in := bufio.NewScanner(file)
 	if in.Scan() && in.Text() != invitesHeader {
@@ -66,11 +67,12 @@ func (v *Invites) read(file io.Reader) error {
 	return in.Err()
 }
 
-// lists reports whether an earlier run wrote a link for username to the file. v may be nil.
+// lists reports whether an earlier run of the import wrote an invitation link for username to v's file. v may be
+// nil.
 func (v *Invites) lists(username string) bool { return v != nil && v.listed[username] }
 
-// open opens or creates the file for appending, and makes it readable only by its owner. open writes the
-// header to an empty file, and adds a newline if the last line lacks one.
+// open opens or creates the file of invitation links for appending, and makes it readable only by its owner. open
+// writes the header to an empty file, and adds a newline if the last line lacks one.
 func (v *Invites) open() (err error) {
 	if v.file, err = os.OpenFile(v.path, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o600); err != nil {
 		return err

@@ -40,7 +40,8 @@ var (
 		"suspended", "deleted", "removed", "archived", "revoked", "expired", "terminated", "prohibitlogin", "nologin",
 	)
 
-	// tokenPrefix matches the word that other systems put before a token's setting, such as "totp" in totp_digits.
+	// tokenPrefix matches the word that other systems put before a setting of a TOTP or HOTP token, such as "totp"
+	// in totp_digits.
 	tokenPrefix = oneOf("[ht]?otp", "mfa", "[2t]fa", "twofactor"+optional("auth", "authentication"), "token")
 
 	// secondFactorWord matches a mention of a second factor anywhere in a heading, such as "mfa" in
@@ -60,8 +61,8 @@ var tokenSettingHeading = compile(exactly(
 	optional("seconds"),
 ))
 
-// headingRules chooses, by its heading, the rule for a column that is not stored but may affect logging in.
-// The first pattern that matches decides. A nil rule means that the column can safely be ignored.
+// headingRules lists the checks for columns that are not stored but may affect logging in. A column is checked by
+// the rule of the first pattern that matches its heading. A nil rule means that the column can safely be ignored.
 var headingRules = []struct {
 	pattern *regexp.Regexp
 	rule    rule
@@ -215,8 +216,8 @@ var headingRules = []struct {
 	},
 }
 
-// findRule returns the rule for a heading that foldName has normalized. It returns nil if the column does not
-// affect logging in.
+// findRule returns the function that checks a column's values, given the column's heading as foldName has
+// normalized it. It returns nil if the column does not affect logging in.
 func findRule(name string) rule {
 	for _, r := range headingRules {
 		if r.pattern.MatchString(name) {

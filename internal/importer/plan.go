@@ -80,7 +80,7 @@ func (j *job) plan(ctx context.Context, e entry) (_ entry, err error) {
 	return e, nil
 }
 
-// validInvite returns the unexpired invitation for the entry's username. found is false if there is no such
+// validInvite returns the unexpired invitation for the username of the row e. found is false if there is no such
 // invitation.
 func (j *job) validInvite(ctx context.Context, e entry) (_ store.Invite, found bool, _ error) {
 	if j.DB == nil {
@@ -93,9 +93,9 @@ func (j *job) validInvite(ctx context.Context, e entry) (_ store.Invite, found b
 	return live, err == nil, err
 }
 
-// planAccount plans a new account for a row that has a second factor and whose username has no account. The
-// account replaces an invitation link from an earlier import, but the row is rejected if an operator has
-// invited the username.
+// planAccount plans a new account for a row that has a second factor and whose username has no account. If an
+// earlier import issued an invitation link for the username, creating the account will cancel that link. If an
+// operator issued the link, the row is rejected.
 func (j *job) planAccount(ctx context.Context, e entry) (entry, error) {
 	live, invited, err := j.validInvite(ctx, e)
 	if live.ByOperator {

@@ -8,10 +8,10 @@ import (
 	"example.com/mfchf-gateway/internal/profile"
 )
 
-// edit returns the changes that the row makes to its account's profile: the full name, the groups and the
-// e-mail address. An invalid value is reported to leaveOut and omitted, which is safe because a missing value
-// gives no access. An address that the old system had not verified is omitted too, because apps link accounts
-// by e-mail address.
+// edit returns the changes that the row makes to its account's profile: the full name, the groups and the e-mail
+// address. An invalid value is reported to leaveOut and omitted, which is safe because leaving a value out cannot
+// give the user more access. An address that the old system had not verified is omitted too, because apps may use
+// the address to decide which of their own accounts the user gets.
 func (r row) edit(leaveOut func(column, error)) (e profile.Edit) {
 	usable := func(c column, part profile.Edit, err error) bool {
 		if err == nil {

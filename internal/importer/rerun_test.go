@@ -238,7 +238,7 @@ func TestRedoneRowDoesNotUndoAnOperatorsChangeOfAddress(t *testing.T) {
 func TestRedoneRowsCorrectTheAddressesThatAnImportGave(t *testing.T) {
 	eachFixture(t, func(s *fixture) {
 		s.importAddresses("ada,ben@example.org,true", "ben,ada@example.org,true")
-		for range 2 { // The first run frees both addresses, but may reach a row before its address is free.
+		for range 2 { // In the first run, a row's address may still belong to the other account.
 			s.importAddresses("ada,ada@example.org,true", "ben,ben@example.org,true")
 		}
 		s.wantAddress("ada", "ada@example.org")

@@ -18,8 +18,8 @@ type row struct {
 	err error
 }
 
-// set trims value and records it under heading h: as a cell to store, as a condition on logging in, or not at
-// all.
+// set trims value and records it under heading h: in r.cells if the value is stored in the account, or in
+// r.conditions if it affects whether the account may log in. Any other value is dropped.
 func (r *row) set(h heading, value string) {
 	value = strings.TrimFunc(value, func(r rune) bool { return unicode.In(r, unicode.White_Space, unicode.Cf) })
 	// Databases export a missing value as NULL or \N. "null" is kept as a username, because it could be a real name.
@@ -27,7 +27,7 @@ func (r *row) set(h heading, value string) {
 		value = ""
 	}
 	if h.column == period && h.isAmbiguous() && !strings.ContainsFunc(value, unicode.IsDigit) {
-		// A "step" or "interval" that holds no number is not a TOTP period.
+		// A column named "step" or "interval" is taken as the TOTP period only if its value has a digit.
 		h.rule = ignoreValue
 	}
 	if h.rule != nil {

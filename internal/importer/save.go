@@ -23,8 +23,9 @@ const (
 var errChangedDuringImport = errors.New("the account was registered, " +
 	"invited or used while the import ran, and is left as it is")
 
-// save stores the entries from finished in batches, until the channel is closed. A row is rejected if its
-// account was changed by someone else after the row was planned. Any other error stops the import.
+// save stores the hashed rows from finished in batches, until the channel is closed. A row is rejected if its
+// account was changed by someone else after the import first looked the username up. Any other error stops the
+// import.
 func (j *job) save(ctx context.Context, limits *throttle.Throttle, finished <-chan entry) error {
 	for first := range finished {
 		batch := nextBatch(first, finished)
@@ -72,7 +73,7 @@ func (j *job) writeLinks(batch []entry) error {
 	return j.Invites.add(invitations)
 }
 
-// apply carries out one entry's action in the transaction.
+// apply makes the database changes for one row of the import file, such as creating its account.
 func (j *job) apply(tx *store.Tx, limits *throttle.Throttle, e entry) error {
 	editor := profile.Editor{Role: profile.Import, Seed: limits, Now: j.Now}
 	var err error
@@ -106,12 +107,14 @@ func (j *job) apply(tx *store.Tx, limits *throttle.Throttle, e entry) error {
 	if err := tx.SetStatus(e.account.ID, store.Disabled); err != nil {
 		return err
 	}
-	// Cancel any reset link, because using a reset link would enable the account again.
+	// Cancel any link that an operator issued for resetting the user's credentials, because using that link would
+	// enable the account again.
 	return tx.CancelInvite(e.account.Username)
 }
 
-// withFreeEmail calls save with the entry's profile. If the profile's e-mail address is in use or reserved,
-// withFreeEmail warns the operator and calls save again without the address.
+// withFreeEmail calls save with the profile from the row e. If the profile's e-mail address is in use, or is
+// reserved for a former owner or an invited user, withFreeEmail warns the operator and calls save again without
+// the address.
 func (j *job) withFreeEmail(e entry, save func(profile.Edit) error) error {
 	err := save(e.profile)
 	if !errors.Is(err, store.ErrEmailTaken) {

@@ -11,8 +11,8 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// A seenSet records the line on which each username and each token key first appeared, in order to detect
-// duplicates.
+// A seenSet records the line on which each username and each second factor's secret (a "token key") first
+// appeared, in order to detect duplicates.
 type seenSet struct {
 	*store.NameSet
 	// macKey is a random key that stays in memory. A large set is written to disk, so token keys are added
@@ -26,8 +26,9 @@ func newSeenSet() (seenSet, error) {
 	return seenSet{NameSet: names, macKey: []byte(rand.Text())}, err
 }
 
-// addKey records that a token key appears on line, and returns the line on which the key first appeared. The
-// stored value begins with a space, which no username contains, so a key can never collide with a username.
+// addKey records that a second factor's secret key appears on the given line of the import file, and returns the
+// line on which the key first appeared. The stored value begins with a space, which no username contains, so a key
+// can never collide with a username.
 func (s seenSet) addKey(ctx context.Context, key mfchf.Key, line int) (first int, _ error) {
 	mac := hmac.New(sha256.New, s.macKey)
 	mac.Write(key)

@@ -27,7 +27,8 @@ type entry struct {
 	// wasInvited is true if an earlier run issued an invitation link for the username. Creating the account
 	// cancels that link.
 	wasInvited bool
-	// revision holds the new password record. The hashing worker sets it if the action is create or replace.
+	// revision holds the account's new credentials, hashed and encoded for storage. The hashing worker sets it if
+	// the action is create or replace.
 	revision store.Revision
 	// invitation is the new invitation link. The hashing worker sets it if the action is makeLink.
 	invitation invite.Link
@@ -127,9 +128,9 @@ func (j *job) reserveName(ctx context.Context, r row, earlier seenSet) (string, 
 		j.noteOnce("legacy", fmt.Sprintf("line %d is not UTF-8, and was read as Windows-1252; "+
 			"if the name is not %q, convert the file first", r.number, shown))
 	}
-	// The username is reserved even if this row is rejected later. Otherwise a later row with the same
-	// username would be imported, and after the operator fixed this row, a second run would skip it and leave
-	// the name with the wrong person.
+	// The username is reserved even if this row is rejected later. Otherwise a later row with the same username
+	// would be imported, perhaps for a different person. Even after the operator fixed this row, a second run
+	// would skip the fixed row as already imported.
 	first, err := earlier.Add(ctx, name, r.number)
 	if err == nil && first != r.number {
 		err = fmt.Errorf("duplicate name: line %d has the same username", first)
@@ -148,7 +149,7 @@ func (j *job) validateHash(hash string) error {
 	return err
 }
 
-// minKeyBits is the shortest token key that RFC 4226, section 4, allows.
+// minKeyBits is the length of the shortest HOTP or TOTP secret that RFC 4226, section 4, allows.
 const minKeyBits = 128
 
 func (j *job) warnOfWeakKey(e entry) {

@@ -194,13 +194,14 @@ const (
 	// The value is not signed. Forging it achieves no more than removing the parameters prompt and
 	// max_age would, and the ID token's auth_time claim still gives the true time of the login.
 	askedParameter = "mfchf_asked"
-	// maxAsked is the most bytes that the parameter mfchf_asked adds to a query.
+	// maxAsked is the most bytes that askedParameter, which we add before sending a browser to the login page, can
+	// add to a URL's query.
 	maxAsked = 64
 )
 
-// loggedInSince reports whether session was created after the user was sent to the login page.
-// asked holds the Unix time of that redirect, a dot, and the id of the session that the browser
-// had then. The comparison tolerates a small difference between the clocks of two replicas.
+// loggedInSince reports whether session was created after the user was sent to the login page. asked holds the
+// Unix time of that redirect, a dot, and the id of the session that the browser had then. The comparison tolerates
+// a small difference between the clocks of two instances of the service.
 func loggedInSince(asked string, session account.Session) bool {
 	askedAt, formerSessionID, _ := strings.Cut(asked, ".")
 	askedAtUnix, err := strconv.ParseInt(askedAt, 10, 64)

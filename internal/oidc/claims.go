@@ -95,7 +95,7 @@ func methodReferences(method string) []string {
 		// A password reset proves the recovery code and a second factor, but no password.
 		return []string{"mfa"}
 	default:
-		// On a trusted device, the user enters only the password.
+		// On a device that the user has asked us to remember, the user enters only the password.
 		return []string{"pwd"}
 	}
 }

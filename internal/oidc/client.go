@@ -46,8 +46,8 @@ func isRegistered(uris []string, uri string) bool {
 	return slices.ContainsFunc(uris, func(known string) bool { return withoutPort(known) == withoutPort(uri) })
 }
 
-// logMismatch logs the value of a parameter that matches no registered client, so that the operator can
-// compare the value with the settings. The error page does not show the value, because an attacker could have
+// logMismatch logs the value of a parameter that matches no registered client, so that the operator can compare
+// the value with the settings. The user's error page does not show the value, because an attacker could have
 // chosen it.
 func (s *server) logMismatch(c echo.Context, form url.Values, parameter string) {
 	s.Log.WarnContext(c.Request().Context(), "an app sent what is not in oidc.clients",

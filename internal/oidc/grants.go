@@ -41,8 +41,8 @@ func (a App) admits(p profile.Profile) bool {
 	return len(a.Groups) == 0 || profile.InAnyGroup(p, a.Groups)
 }
 
-// Terms are stored with a grant. They hold the parameters of the app's authorization request, and
-// say how and when the user logged in.
+// Terms are stored with a grant (one user's login to one app). They hold the parameters of the app's authorization
+// request, and say how and when the user logged in.
 type Terms struct {
 	Scopes      []string  `json:"scopes"`
 	RedirectURI string    `json:"redirect_uri"`
@@ -52,7 +52,8 @@ type Terms struct {
 	LoggedIn    time.Time `json:"logged_in"`
 }
 
-// An Access holds the user's identity and the terms of a grant. ID tokens and userinfo responses are built from it.
+// An Access holds the user's identity and the details of one login to an app, such as the granted scopes. ID
+// tokens and userinfo responses are built from it.
 type Access struct {
 	UserID, Username string
 	// SessionID is the claim "sid". It stays the same when the user logs in again in the same browser.
@@ -77,9 +78,9 @@ var (
 	ErrScope = errors.New("the scope is wider than the one that was granted")
 )
 
-// Access checks an access token, and returns the user and the scopes that the token gives access to.
-// findApp looks an app up in the current settings. The token is refused with ErrGrant if its app
-// has been removed from the settings, or no longer admits the user.
+// Access checks an access token, and returns the user and the scopes that the token gives access to. findApp looks
+// an app up in the current settings. The token is refused with ErrGrant if its app has been removed from the
+// settings, or if the user is no longer in a group that may use the app.
 func (s *Grants) Access(ctx context.Context, accessToken secret.Text, findApp func(id string) (App, bool)) (Access, error) {
 	grant, stored, err := s.DB.GrantOfToken(ctx, token.Hash(accessToken), s.Now())
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
@@ -97,13 +98,14 @@ func (s *Grants) Access(ctx context.Context, accessToken secret.Text, findApp fu
 	return access, nil
 }
 
-// RevokeAppToken revokes one of an app's tokens. Revoking an access token ends only that token.
-// Revoking a refresh token ends its whole grant, even if the refresh token was used long ago.
-// An unknown token is not an error, but another app's token is refused with ErrGrant.
+// RevokeAppToken revokes one of an app's tokens. Revoking an access token ends only that token. Revoking a refresh
+// token ends its whole grant (every token from the same login to the app), even if the refresh token was used long
+// ago. An unknown token is not an error, but another app's token is refused with ErrGrant.
 func (s *Grants) RevokeAppToken(ctx context.Context, app App, accessOrRefreshToken secret.Text) error {
 	grant, stored, err := s.DB.GrantOfToken(ctx, token.Hash(accessOrRefreshToken), s.Now())
 	if errors.Is(err, store.ErrNotFound) {
-		// A used refresh token is not kept, but its family secret still identifies its grant.
+		// A used refresh token is not kept, but its grant can still be found, because all refresh tokens of one
+		// grant begin with the same secret (the "family").
 		grant, err = s.DB.Grant(ctx, store.ByFamily(token.Hash(familyOf(accessOrRefreshToken))), s.Now())
 	}
 	switch {
@@ -119,8 +121,8 @@ func (s *Grants) RevokeAppToken(ctx context.Context, app App, accessOrRefreshTok
 	return s.DB.Write(ctx, func(tx *store.Tx) error { return tx.DeleteGrant(grant) })
 }
 
-// LeaveApp revokes every grant that one session gave to an app. It works even if the session has
-// expired, because an app's tokens can outlive the session.
+// LeaveApp revokes all the authorization codes and tokens that an app obtained through one session of a user. It
+// works even if the session has expired, because an app's tokens can outlive the session.
 func (s *Grants) LeaveApp(ctx context.Context, app App, userID, sessionID string) error {
 	return s.DB.DeleteGrantsOfSession(ctx, userID, sessionID, app.ID)
 }

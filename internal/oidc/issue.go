@@ -34,12 +34,13 @@ const (
 const (
 	// maxGrants is the most grants (logins) that one account can have at one app at a time.
 	maxGrants = 50
-	// maxAppTokens is the most tokens of each kind, such as access tokens, that one grant can have.
+	// maxAppTokens is the most tokens of each kind, such as access tokens, that one grant (one login to an app)
+	// can have.
 	maxAppTokens = 100
 )
 
-// Authorize creates a grant for the session's user at an app, and returns its authorization code.
-// It refuses a user who is in none of the app's groups.
+// Authorize records that the session's user is logging in to an app, and returns the authorization code for the
+// app. It refuses a user who is in none of the app's groups.
 func (s *Grants) Authorize(
 	ctx context.Context, c account.Caller, session account.Session, app App, terms Terms,
 ) (secret.Text, error) {
@@ -78,9 +79,9 @@ func (s *Grants) Authorize(
 	return code, nil
 }
 
-// Redeem exchanges an authorization code for tokens, provided that check accepts the terms that
-// were stored with the code. A code works once. Using it again revokes the tokens of the first
-// use, because the code may have been stolen.
+// Redeem exchanges an authorization code for tokens, provided that check accepts the parameters of the
+// authorization request, which were stored with the code. A code works once. Using it again revokes the tokens of
+// the first use, because the code may have been stolen.
 func (s *Grants) Redeem(
 	ctx context.Context, c account.Caller, app App, code secret.Text, check func(Terms) error,
 ) (Access, error) {
@@ -100,9 +101,9 @@ func (s *Grants) Redeem(
 // Refresh exchanges a refresh token for new tokens. If scopes is not empty, the new access token
 // has only those scopes, which must all have been granted.
 //
-// All refresh tokens of one grant begin with the same secret, called the family. Used tokens
-// therefore need not be stored: a token that has a known family but is not in the database was
-// used before. Such a reuse suggests that the token was stolen, and revokes the whole grant.
+// All refresh tokens of one grant (one login to an app) begin with the same secret, called the family. Used tokens
+// therefore need not be stored: a token that has a known family but is not in the database was used before. Such a
+// reuse suggests that the token was stolen, and revokes the whole grant.
 func (s *Grants) Refresh(
 	ctx context.Context, c account.Caller, app App, refreshToken secret.Text, scopes []string,
 ) (Access, error) {
@@ -123,7 +124,8 @@ func (s *Grants) Refresh(
 				return "", ErrScope
 			}
 		}
-		// A token that is already in its grace period has another kind, and gets no second grace period.
+		// After its first use, a refresh token keeps working for refreshGrace and is stored with a different Kind.
+		// Using the token again in that time does not extend the time.
 		if stored.Kind == store.RefreshToken {
 			if err := tx.SpendRefreshTokens(grant, s.Now().Add(refreshGrace)); err != nil {
 				return "", err
@@ -142,22 +144,23 @@ func (s *Grants) Refresh(
 	return s.useGrant(ctx, c, app, store.ByFamily(token.Hash(family)), refresh)
 }
 
-// familyOf returns the part of a refresh token before the dot. All refresh tokens of one grant share that part.
+// familyOf returns the part of a refresh token before the dot. All refresh tokens that descend from one
+// authorization code share that part.
 func familyOf(refreshToken secret.Text) secret.Text {
 	family, _, _ := strings.Cut(string(refreshToken), ".")
 	return secret.Text(family)
 }
 
-// A grantUse redeems or refreshes a locked grant, and puts any tokens that it issues in access.
-// It returns the security event to log, or "" for none.
+// A grantUse handles an app's authorization code or refresh token, while the database row of its grant is locked.
+// The function puts any tokens that it issues in access. It returns the security event to log, or "" for none.
 type grantUse func(tx *store.Tx, grant store.Grant, access *Access) (audit.Name, error)
 
-// useGrant locks the grant that key identifies, and calls use in the same transaction. It returns
-// ErrGrant if the grant does not exist, belongs to another app, or is for a user whom the app no
-// longer admits. If use succeeds without issuing an access token, as when it revokes the grant,
-// its changes are committed and useGrant also returns ErrGrant.
+// useGrant locks the grant (one user's login to one app) that key identifies, and calls use in the same
+// transaction. It returns ErrGrant if the grant does not exist, belongs to another app, or is for a user who may
+// no longer use the app. If use succeeds without issuing an access token, as when it revokes the grant, its
+// changes are committed and useGrant also returns ErrGrant.
 func (s *Grants) useGrant(ctx context.Context, c account.Caller, app App, key store.GrantKey, use grantUse) (Access, error) {
-	// Look the grant up with a read first. Anyone can send made-up codes in the name of a public
+	// Look the grant up before starting a write transaction. Anyone can send made-up codes in the name of a public
 	// client, and those requests must not compete with logins for the database's write lock.
 	found, err := s.DB.Grant(ctx, key, s.Now())
 	if err != nil && !errors.Is(err, store.ErrNotFound) {

@@ -29,9 +29,9 @@ const (
 	maxKeys = 32
 )
 
-// Keys holds this process's key for signing ID tokens, and publishes the public keys of all
-// replicas through the database. Private keys are never stored in the database, because a thief
-// with a private key could log in to every app as any user.
+// Keys holds this process's key for signing ID tokens, and publishes the public keys of all instances of the
+// service through the database. Private keys are never stored in the database, because a thief with a private key
+// could log in to every app as any user.
 type Keys struct {
 	db     *store.DB
 	now    func() time.Time
@@ -96,7 +96,8 @@ func (k *Keys) publish(ctx context.Context) error {
 
 func (k *Keys) sign(claims idClaims) (string, error) { return signing.Sign(claims, k.signer) }
 
-// publicKeys returns the published public keys of all replicas, including this process's own key.
+// publicKeys returns the public keys that all instances of the service have published, including this process's
+// own key.
 func (k *Keys) publicKeys(ctx context.Context) (jose.JSONWebKeySet, error) {
 	var set jose.JSONWebKeySet
 	if err := k.publish(ctx); err != nil {

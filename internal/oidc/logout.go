@@ -10,9 +10,9 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// logOut handles the endpoint of OpenID Connect RP-Initiated Logout 1.0. Any site can send a browser
-// here, so the user is asked to confirm the logout, unless the app presents an ID token that was
-// issued for the browser's session or for an earlier session that this session replaced.
+// logOut handles the endpoint of OpenID Connect RP-Initiated Logout 1.0. Any site can send a browser here, so the
+// user is asked to confirm the logout, unless the app presents an ID token that was issued for the browser's
+// session or for a session that the same browser had before the user logged in again.
 func (s *server) logOut(c echo.Context, form url.Values) error {
 	ctx := c.Request().Context()
 	hint, hintIsValid, err := s.readHint(ctx, form.Get("id_token_hint"))

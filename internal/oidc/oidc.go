@@ -94,7 +94,8 @@ func readBrowserRequest(r *http.Request) (url.Values, error) {
 	}
 	limit := maxRequest
 	if r.Form.Has(askedParameter) {
-		// This service added a parameter before the login, which must not push the request over the limit.
+		// This service added askedParameter when it sent the browser to the login page. Raise the limit, so that
+		// our own parameter cannot make the app's request too long.
 		limit += maxAsked
 	}
 	if len(r.Form.Encode()) > limit {

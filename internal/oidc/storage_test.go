@@ -75,7 +75,8 @@ func TestFloodsAreBoundedAndThenSwept(t *testing.T) {
 func TestCodesAreRateLimited(t *testing.T) {
 	f := start(t, harness.Env{"MFCHF_LIMITS_PER_ADDRESS_PER_MINUTE": "5"})
 	var a client.Answer
-	// The requests use up first the IP address's allowance and then the account's, so that the last is refused.
+	// These requests use up the IP address's rate limit and then the account's rate limit, so that the last
+	// request is refused.
 	for range 11 {
 		a, _ = f.wiki.Browser(f.ada).Get(t.Context(), "/oidc/authorize?"+f.wiki.Query().Encode())
 	}

@@ -49,8 +49,8 @@ func (s *server) accountPage(c echo.Context) error {
 	})
 }
 
-// forgetDevice, endSession and endOtherSessions store no page state to detect a repeated post,
-// because running them twice has the same effect as running them once.
+// forgetDevice, endSession and endOtherSessions do not guard against a form that is posted twice, because running
+// them twice has the same effect as running them once.
 
 func (s *server) forgetDevice(c echo.Context) error {
 	err := s.Accounts.RevokeDevice(c.Request().Context(), s.Caller(c), httpx.Current(c).Session, c.Param("id"))

@@ -18,8 +18,8 @@ import (
 // check whether the code was sent, send the code again, or finish the enrolment.
 func (s *server) submitEnrollment(c echo.Context, sub submission) step {
 	ctx := c.Request().Context()
-	// st shows the enrolment page again. An empty id would produce a final step instead, so a
-	// missing id is replaced by "none", which matches no enrolment.
+	// st describes the enrolment page, to be shown again. With an empty enrolment id, stepAfterSuccess would treat
+	// the enrolment as finished, so a missing id is replaced by "none", which matches no enrolment.
 	st := s.stepAfterSuccess(c, sub, account.Result{EnrollmentID: cmp.Or(sub.enrollmentID, "none")})
 	var err error
 	switch sub.action {
@@ -57,7 +57,8 @@ type enrollmentView struct {
 	SpacedSecret string
 }
 
-// showEnrollment renders the enrolment page, or a message if the enrolment no longer exists.
+// showEnrollment renders the page on which a user sets up a new second factor. If that set-up is no longer
+// pending, showEnrollment renders an error message instead.
 func (s *server) showEnrollment(c echo.Context, v view) error {
 	v.Title = "Set up your second factor"
 	enrollment, err := s.Accounts.Enrollment(c.Request().Context(), account.Secret(v.EnrollmentID))

@@ -39,8 +39,9 @@ type credentialForm struct {
 	doneQuery string
 }
 
-// formOf returns the form that a post belongs to. For a post of the enrolment page, that is the
-// form on which the new factor was chosen. For a registration, formOf returns the zero value.
+// formOf returns the form that a post belongs to. If the post comes from the page that sets up a new second
+// factor, formOf returns the earlier form on which the user chose that factor. For a registration, formOf returns
+// the zero value.
 func (s *server) formOf(c echo.Context, sub submission) credentialForm {
 	if c.Path() == enrollPath {
 		return s.forms[sub.formPath]
@@ -70,8 +71,8 @@ func (s *server) openForm(c echo.Context, sub submission) error {
 	return s.show(c, st, "")
 }
 
-// submitForm handles a post of a credential form, and returns the step to show next. The form's
-// main button performs its action. Any other button leads to the page that asks for credentials.
+// submitForm handles a post of a credential form, and returns the page to show next. The form's main button
+// performs the form's action, such as logging in. Any other button leads to the page that asks for credentials.
 func (s *server) submitForm(c echo.Context, sub submission) step {
 	form := s.formOf(c, sub)
 	if form.NeedsSession {
@@ -92,16 +93,17 @@ func (s *server) submitForm(c echo.Context, sub submission) step {
 	return s.stepAfterSuccess(c, sub, result)
 }
 
-// askForCredentials returns the step that asks for the user's password and second factor.
-// If refused is nil, it also sends the code to a user who gets codes by e-mail or SMS.
-// Otherwise no code is sent, and the step shows refused as its error.
+// askForCredentials returns a description of the page that asks for the user's password and second factor. If
+// refused is nil, it also sends the code to a user who gets codes by e-mail or SMS. Otherwise no code is sent, and
+// the page shows refused as its error.
 func (s *server) askForCredentials(c echo.Context, form credentialForm, sub submission, refused error) step {
 	st := step{Page: credentialsPage, FormPath: form.Path, Fields: sub.keptFields, At: s.Accounts.Now()}
 	if form.HasCode {
 		var err error
 		st.Prompt, st.Fields.Trusted, err = s.prompt(c, form, sub, refused == nil)
 		if err != nil {
-			// The credentials page cannot be shown without a prompt, so the error goes on another page.
+			// The credentials page cannot be shown without knowing which second factor to ask for, so the error
+			// goes on another page.
 			st.Page = usernamePage
 			if form.NeedsSession {
 				st.Page = messagePage
@@ -122,9 +124,9 @@ func (s *server) askForCredentials(c echo.Context, form credentialForm, sub subm
 	return st
 }
 
-// prompt returns what the page needs in order to ask for the user's second factor. If sendCode
-// is true, it also sends an e-mail or SMS code. A trusted device needs no second factor: prompt
-// then returns an empty prompt and trusted is true.
+// prompt returns what the page needs in order to ask for the user's second factor. If sendCode is true, it also
+// sends an e-mail or SMS code. A browser on which the user chose "Remember this device" needs no second factor.
+// For such a browser, the returned Prompt is empty and trusted is true.
 func (s *server) prompt(
 	c echo.Context, form credentialForm, sub submission, sendCode bool,
 ) (_ account.Prompt, trusted bool, _ error) {
@@ -134,7 +136,8 @@ func (s *server) prompt(
 		return account.Prompt{}, false, err
 	}
 	deviceToken := s.DeviceCookie(c, username).Read(c)
-	// A user who pressed a button such as "Use a second factor instead" is asked for one even on a trusted device.
+	// A user who pressed a button such as "Use a second factor instead" is asked for a second factor, even if the
+	// browser is remembered as a trusted device.
 	maySkipFactor := sub.action == "" || sub.action == finishAction && sub.Trusted
 	if form.HasRemember && deviceToken != "" && maySkipFactor {
 		trusted, err = s.Accounts.Trusts(ctx, username, deviceToken)
@@ -150,9 +153,9 @@ func (s *server) prompt(
 	return prompt, false, err
 }
 
-// showCredentialsPage renders the page that asks for credentials. Under "Use another method",
-// a form for logged-in users lists the account's own methods. Other forms list every method that
-// the service offers, so that they reveal nothing about the account.
+// showCredentialsPage renders the page that asks for credentials. Under "Use another method", a form for logged-in
+// users lists the kinds of second factor that the account has. Other forms list every kind that the service
+// offers, so that they reveal nothing about the account.
 func (s *server) showCredentialsPage(c echo.Context, v view) error {
 	methods := s.Accounts.Methods()
 	if v.Form.NeedsSession {

@@ -15,8 +15,8 @@ func (s *server) ConfirmLogout(c echo.Context, returnTo string) error {
 	return s.render(c, "logout", view{step: step{Title: "Log out?", Fields: fields}})
 }
 
-// LogOut ends the request's session and erases all of the browser's page states, which may hold tokens or a
-// recovery code. It implements [httpx.Pages].
+// LogOut ends the request's session and erases the browser's page states (its stored progress through our forms),
+// because they may hold tokens or a recovery code. It implements [httpx.Pages].
 func (s *server) LogOut(c echo.Context) error {
 	if err := s.EndSession(c); err != nil {
 		return err

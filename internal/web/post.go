@@ -16,12 +16,13 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// A postHandler does the work of a posted form, and returns the step to show next.
+// A postHandler does the work of a posted form, and returns a description of the page to show next.
 type postHandler func(echo.Context, submission) step
 
-// handlePost returns the HTTP handler for a form's posts. The HTTP handler runs handle, stores
-// the resulting step, and redirects to the URL that shows the step. If the browser sends the same
-// post again, as after a double click, the stored step is reused and handle does not run again.
+// handlePost returns the HTTP handler for a form's posts. The HTTP handler runs handle, which returns a step (a
+// description of the page to show next). The HTTP handler then stores the step, and redirects to the URL that
+// shows it. If the browser sends the same post again, as after a double click, the stored step is reused and
+// handle does not run again.
 func (s *server) handlePost(handle postHandler) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		sub, err := s.readSubmission(c)
@@ -44,7 +45,8 @@ func (s *server) handlePost(handle postHandler) echo.HandlerFunc {
 			return err
 		}
 		if locked == nil {
-			// Without a page state there is nowhere to store the step, so render it in this response.
+			// No database row was locked for this post, so the next page cannot be stored for a redirect. Render
+			// the page in this response instead.
 			st := handle(c, sub)
 			s.setCookies(c, st)
 			return s.show(c, st, "")
@@ -62,12 +64,13 @@ func (s *server) handlePost(handle postHandler) echo.HandlerFunc {
 	}
 }
 
-// lockPageState counts a post against the caller's rate limit, and locks the post's page state.
+// lockPageState counts a post against the caller's rate limit, and locks the post's page state: the database row
+// that stores the browser's progress through a series of forms.
 //
-// It returns nil, with no error, in two cases where the post must be handled without a page
-// state. A post from a program rather than a browser has no page state id. And nothing is stored
-// for an IP address that is over its rate limit, although the post may still be admitted if it
-// carries a token that the account recognises.
+// lockPageState returns nil and no error in two cases, in which the post is handled without a page state. The
+// first is a post with no sub.stateID, which comes from a program rather than a browser. The second is a post from
+// an IP address that is over its rate limit. Such a post may still succeed if it carries a token from an earlier
+// login to the account.
 func (s *server) lockPageState(c echo.Context, sub submission) (*lockedState, error) {
 	if sub.stateID == "" {
 		return nil, nil
@@ -84,8 +87,9 @@ func (s *server) lockPageState(c echo.Context, sub submission) (*lockedState, er
 	return s.states.lock(c.Request().Context(), key, unknownName)
 }
 
-// nextStep returns the step that a post leads to. It runs handle unless an earlier post has
-// already done the work. newState is the encoded step to store, or nil if the stored step is unchanged.
+// nextStep returns the step (a description of the page to show next) that a post leads to. It runs handle unless
+// an earlier post has already done the work. newState is the encoded step to store, or nil if the stored step is
+// unchanged.
 func (s *server) nextStep(
 	c echo.Context, sub submission, locked *lockedState, handle postHandler,
 ) (_ step, newState []byte) {
@@ -106,9 +110,9 @@ func (s *server) nextStep(
 	return st, st.encode()
 }
 
-// handleGet returns the HTTP handler for GET requests of a page. If the URL has a page state id
-// (the parameter "flow"), the handler shows the stored step. Otherwise it calls open, which
-// shows the first page of the use case.
+// handleGet returns the HTTP handler for GET requests of a page. If the URL has the parameter "flow", the handler
+// shows the page that an earlier post stored under that id. Otherwise the handler calls open, which shows the
+// first page of a task such as logging in.
 func (s *server) handleGet(open func(echo.Context, submission) error) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		sub, err := s.readSubmission(c)
@@ -130,7 +134,8 @@ func (s *server) handleGet(open func(echo.Context, submission) error) echo.Handl
 			st := step{Page: messagePage, Title: "Cookies are needed", Notice: "Allow cookies for this site, and begin again."}
 			return s.show(c, st, "")
 		}
-		// The page state has expired or been erased, or the URL was copied from another browser.
+		// The stored page that the URL refers to has expired or been erased, or the URL was copied from another
+		// browser.
 		return c.Redirect(http.StatusSeeOther, httpx.WithReturn("/ui/", sub.ReturnTo))
 	}
 }

@@ -25,8 +25,8 @@ func (s *server) showRecoveryCode(c echo.Context, v view, session account.Sessio
 	return s.render(c, "recovery-code", v)
 }
 
-// recoveryCodeSaved handles the buttons "I have saved it" and "I have it". It marks the account's
-// recovery code as saved, and erases the page state, so that no page can show the code again.
+// recoveryCodeSaved handles the buttons "I have saved it" and "I have it". It marks the account's recovery code as
+// saved, and erases the stored page that holds the code, so that the code cannot be shown again.
 func (s *server) recoveryCodeSaved(c echo.Context) error {
 	ctx := c.Request().Context()
 	key := stateKey{cookie: s.PageStateCookie(c).Read(c), id: account.Secret(c.FormValue("flow"))}
@@ -42,8 +42,8 @@ func (s *server) recoveryCodeSaved(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	// The tag identifies the code that the page showed. A tab that was left open may show an older
-	// code, and must not mark the current code as saved.
+	// The form field "tag" identifies the recovery code that the page showed. A browser tab that was left open may
+	// show an older code, and must not mark the current code as saved.
 	shownTag := c.FormValue("tag")
 	if shownTag == "" || shownTag == currentTag {
 		if err := s.Accounts.RecoveryCodeSaved(ctx, s.Caller(c), session); err != nil {
@@ -58,9 +58,9 @@ func (s *server) recoveryCodeSaved(c echo.Context) error {
 	return c.Redirect(http.StatusSeeOther, onward(s.ReturnAddress(c.FormValue("return_to"))))
 }
 
-// sessionOfState returns the session whose token is stored in a page state, or the request's own
-// session if there is no page state. The page state comes first, because a browser can be shown
-// a recovery code without having received the session cookie.
+// sessionOfState returns the session whose token is in state, the stored result of an earlier post. If state holds
+// no result, sessionOfState returns the request's own session. The stored token is preferred, because a browser
+// can be shown a recovery code without having received the session cookie.
 func (s *server) sessionOfState(c echo.Context, state []byte) (account.Session, error) {
 	if st, ok := decodeStep(state); ok {
 		return s.Accounts.Session(c.Request().Context(), account.Secret(st.Result.SessionToken))

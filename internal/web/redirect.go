@@ -21,9 +21,10 @@ func (s *server) continueLoggedIn(c echo.Context, next string) error {
 	return s.sendTo(c, "You are logged in", next)
 }
 
-// sendTo sends the caller to next, a URL that must already have been validated. If a browser's
-// form-action rule might block a redirect, sendTo renders a page with the given title and a
-// Refresh header instead. That page ends the post's chain of redirects, and so the rule's reach.
+// sendTo sends the caller to next, a URL that must already have been validated. Browsers apply our
+// Content-Security-Policy rule form-action to every redirect that follows a post. If that rule might block the
+// redirect to next, sendTo renders a page with the given title and a Refresh header instead. The rule does not
+// apply to a navigation that a Refresh header starts.
 func (s *server) sendTo(c echo.Context, title, next string) error {
 	if !mayBlockRedirect(c, next) {
 		return c.Redirect(http.StatusSeeOther, next)

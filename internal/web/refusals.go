@@ -21,7 +21,8 @@ func (s *server) withRefusal(c echo.Context, st step, err error) step {
 	reason, inputs := where.narrow(e)
 	words, found := wordsFor(reason, e.Values)
 	if !found {
-		// The table lacks only reasons that our own forms cannot cause. Show the API's wording for those.
+		// The pages have a message for every refusal that our own forms can cause. For any other refusal, show the
+		// JSON API's error text.
 		words = sentence(e.Error())
 	}
 	st.Error = words
@@ -39,8 +40,9 @@ type refusalContext struct {
 	available channels.Available
 }
 
-// narrow returns the most specific reason that fits a refusal on this page, and the HTML ids of the inputs at
-// fault. For example, "no destination" becomes "phone missing" if the user chose SMS.
+// narrow makes the reason for the refusal e as specific as the current page allows. It returns that reason, and
+// the HTML ids of the inputs at fault. For example, "no destination" becomes "phone missing" if the user chose
+// SMS.
 func (where refusalContext) narrow(e *refusal.Error) (refusal.Reason, []string) {
 	choice := account.Method(where.Fields.Choice)
 	switch {
@@ -75,9 +77,10 @@ func (where refusalContext) inputsFor(field refusal.Field) []string {
 	return []string{string(field)}
 }
 
-// narrowWrongCredentials returns a reason whose message lists only the credentials that this page asked for,
-// and the ids of the inputs to mark. The message cannot say which credential was wrong, because the
-// credentials are hashed together.
+// narrowWrongCredentials chooses the error to show after wrong credentials. It returns a reason whose message
+// lists only the credentials that this page asked for, and the HTML ids of the inputs to mark as faulty. The
+// message cannot say which credential was wrong, because the password and the second factor are checked together,
+// by one hash.
 func (where refusalContext) narrowWrongCredentials() (refusal.Reason, []string) {
 	enrolling := where.Page == enrollPage
 	usesPasskey := where.Prompt.Method == account.Passkey || enrolling && where.Fields.Choice == string(account.Passkey)

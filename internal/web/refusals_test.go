@@ -9,7 +9,7 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// formPage returns the page of the credential form at path, while it prompts for the given method.
+// formPage returns the page of the credential form at path, while it asks for the given kind of second factor.
 func formPage(path string, prompt account.Method) refusalContext {
 	st := step{Page: credentialsPage, FormPath: path, Prompt: account.Prompt{Method: prompt}}
 	return refusalContext{step: st, form: new(server).credentialForms()[path]}
@@ -27,8 +27,8 @@ func registrationPage(choice account.Method) refusalContext {
 	return refusalContext{step: step{Page: registerPage, Fields: keptFields{Choice: string(choice)}}}
 }
 
-// wantNarrowed fails the test unless page turns refused into the given reason and faulty inputs,
-// and the table of messages has that reason.
+// wantNarrowed fails the test unless page turns refused into the given reason and faulty inputs, and the pages
+// have an error message for that reason.
 func wantNarrowed(t *testing.T, page refusalContext, refused *refusal.Error, want refusal.Reason, wantInputs []string) {
 	t.Helper()
 	reason, inputs := page.narrow(refused)

@@ -8,9 +8,9 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 )
 
-// registrationStep returns the step that shows the registration page. The same page, with another
-// title, serves a user who follows a reset link. linkIsValid reports whether the submission has a
-// valid token from an invitation link or a reset link.
+// registrationStep returns a description of the registration page. The same page, with another title, serves a
+// user who follows a reset link, which an operator issues so that the user can replace all credentials.
+// linkIsValid reports whether the submission has a valid token from an invitation link or a reset link.
 func (s *server) registrationStep(c echo.Context, sub submission) (st step, linkIsValid bool, err error) {
 	st = step{Page: registerPage, Title: "Create your account", Fields: sub.keptFields}
 	linkIsValid, isReset, err := s.Accounts.Invited(c.Request().Context(), sub.Username, account.Secret(sub.Invite))
@@ -53,13 +53,13 @@ func (s *server) submitRegistration(c echo.Context, sub submission) step {
 	return s.stepAfterSuccess(c, sub, account.Result{EnrollmentID: enrollment.ID})
 }
 
-// chooseFactorAgain returns the step that takes the user back to the page on which they chose a
-// new second factor, and shows refused there as the error.
+// chooseFactorAgain returns a description of the page on which the user chose a new second factor, with refused as
+// the page's error, so that the user can choose again.
 func (s *server) chooseFactorAgain(c echo.Context, sub submission, refused error) step {
 	form := s.formOf(c, sub)
 	if form.Path != "" {
 		return s.askForCredentials(c, form, sub, refused)
 	}
-	st, _, _ := s.registrationStep(c, sub) // If looking up the link fails, only the page's title is affected.
+	st, _, _ := s.registrationStep(c, sub) // An error here affects only the page's title.
 	return s.withRefusal(c, st, refused)
 }

@@ -19,24 +19,25 @@ func (sub submission) digest(path string) []byte {
 	return sum.Sum(nil)
 }
 
-// reusableStep reports whether a post to path should be answered with the stored step, rather
-// than be handled again, and returns the stored step. The step is reused if the post repeats the
-// previous post, or comes from a page that is out of date.
+// reusableStep reports whether a post to path should be answered with the page that the previous post produced,
+// rather than be handled again. stored describes that page. The page is reused if the post repeats the previous
+// post, or comes from a page that is out of date.
 func (l *lockedState) reusableStep(path string, sub submission) (stored step, ok bool) {
 	stored, found := decodeStep(l.previous)
 	samePost := found && bytes.Equal(stored.PostDigest, sub.digest(path))
-	// A refused post may be sent again with the right password, and then has the same digest. So a
-	// refusal is reused only if this post arrived while the previous post was still running.
+	// The digest leaves out the password, so a retry with a corrected password looks like a repeat. A stored error
+	// is therefore reused only if this post arrived while the previous post was still running.
 	if samePost && (stored.Error == "" || l.waited) {
 		return stored, true
 	}
 	// A page that was left open, or restored by the Back button, must not undo later progress.
 	switch stored.Page {
 	case donePage:
-		// The first form of a finished use case may start it afresh, unless that would discard a new recovery code.
+		// The task, such as a login, has finished. A post of its first form, which has no action, starts the task
+		// again, unless that would discard a new recovery code.
 		return stored, sub.action != "" || stored.Result.RecoveryCode != ""
 	case enrollPage:
-		// Posting the credentials again would replace the enrolment that the user has begun.
+		// Posting the credentials again would discard the new second factor that the user has begun to set up.
 		return stored, sub.action == finishAction && path != enrollPath
 	}
 	return stored, false
@@ -48,10 +49,9 @@ func (l *lockedState) reusableStep(path string, sub submission) (stored step, ok
 const firstPasswordStands = "The form was sent more than once, and only the first time counts. " +
 	"If you typed a different password the second time, use the first one."
 
-// repeat returns the step to show for a repeated post, given the step st that the first post
-// produced. If the first post set a password and the repeated post also holds a password, the
-// step gains a notice that only the first password counts. newState is the encoded step to
-// store, or nil if the step is unchanged.
+// repeat returns the page to show when a form is posted a second time. st describes the page that the first post
+// produced. If the first post set a password and the repeated post also holds a password, the page gains a notice
+// that only the first password counts. newState is the changed st, encoded for storage, or nil if st is unchanged.
 func (st step) repeat(sub submission) (_ step, newState []byte) {
 	holdsPassword := sub.newPassword != "" || sub.credentials.Password != ""
 	if !st.Result.SetPassword || !holdsPassword {

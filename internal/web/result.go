@@ -10,8 +10,8 @@ import (
 	"example.com/mfchf-gateway/internal/httpx"
 )
 
-// A result holds what the browser must still receive after a login or other use case has
-// succeeded: the tokens for its cookies, perhaps a new recovery code, and where to go next.
+// A result holds what the browser must still receive after a login or a change to an account has succeeded: the
+// tokens for its cookies, perhaps a new recovery code, and where to go next.
 type result struct {
 	Username                  string
 	SessionToken, DeviceToken string
@@ -35,8 +35,8 @@ func (r result) hasPage() bool { return r.RecoveryCode != "" || r.Unsaved || r.D
 // session cookie. A later repeat may come from another person, who pressed Back in the same browser.
 const cookieRepeatWindow = 30 * time.Second
 
-// stepAfterSuccess returns the step that follows a successful post: the enrolment page if the
-// post began to enrol a second factor, and otherwise the final step, which holds the result.
+// stepAfterSuccess describes the page to show after a successful post. If the post began to set up a new second
+// factor, that page continues the set-up. Otherwise it is the final page, and holds the result r.
 func (s *server) stepAfterSuccess(c echo.Context, sub submission, r account.Result) step {
 	form := s.formOf(c, sub)
 	st := step{FormPath: form.Path, Fields: sub.keptFields, At: s.Accounts.Now()}
@@ -62,9 +62,10 @@ func (s *server) stepAfterSuccess(c echo.Context, sub submission, r account.Resu
 	return st
 }
 
-// setCookies sets the session, device and browser cookies from a step's result. If the account
-// was deleted, it clears the session and device cookies instead. It does nothing for a step that
-// has no result, or whose result is too old.
+// setCookies sets the cookies for the tokens in st.Result: the session's token, the token of a remembered device,
+// and the token that shows that this browser has logged in before. If the account was deleted, it clears the
+// session and device cookies instead. setCookies does nothing if st has no result, or is older than
+// cookieRepeatWindow.
 func (s *server) setCookies(c echo.Context, st step) {
 	now := s.Accounts.Now()
 	if st.Page != donePage || now.Sub(st.At).Abs() > cookieRepeatWindow {
@@ -83,7 +84,8 @@ func (s *server) setCookies(c echo.Context, st step) {
 	s.SetBrowserToken(c, account.Secret(r.BrowserToken))
 }
 
-// showResult renders the last page of a use case, or sends the browser on if there is nothing to show.
+// showResult renders the last page of a task such as logging in, or sends the browser to its destination if there
+// is nothing to show.
 func (s *server) showResult(c echo.Context, v view) error {
 	r := v.Result
 	if r.Deleted {

@@ -45,7 +45,8 @@ const (
 	registerPage    = "register"
 	enrollPage      = "enroll"
 	messagePage     = "message"
-	// donePage marks the last step of a use case. The step's Result decides which page, if any, is shown.
+	// donePage marks the last step of a task such as logging in. The step's Result decides which page, if any, is
+	// shown.
 	donePage = "done"
 )
 
@@ -71,7 +72,8 @@ func decodeStep(data []byte) (st step, ok bool) {
 type keptFields struct {
 	Username, ReturnTo, Invite string
 	Remember                   bool
-	// Trusted is true if the browser is a trusted device, so that the login needs no second factor.
+	// Trusted is true if the user chose "Remember this device" in this browser earlier, so that the login needs no
+	// second factor.
 	Trusted bool
 	// Choice is the method that the user chose for a new second factor, such as "totp6".
 	Choice string

@@ -5,7 +5,8 @@ import (
 	"testing"
 )
 
-// releasedStep is a step in the JSON that released versions of the service store.
+// releasedStep describes a page to show, in the JSON format that released versions of the service store in the
+// database.
 const releasedStep = `{"Page":"prove","Task":"/ui/login",` +
 	`"Form":{"Username":"ada","ReturnTo":"/a?b&c","Invite":"i","Remember":true,"Trusted":true,` +
 	`"Choice":"sms","Email":"e","Phone":"p","Carrier":"c","Name":"n","Resync":true,"FactorID":"f"},` +

@@ -17,8 +17,8 @@ import (
 // A submission holds the values that a browser sent to a page, in a posted form or in the URL's query.
 type submission struct {
 	keptFields
-	// stateID is the form field "flow": a random value that all the pages of one login, or of one
-	// other use case, share. It identifies their page state in the database.
+	// stateID is the form field "flow": a random value that all the pages of one login, or of one other task,
+	// share. It identifies the database row that stores the user's progress through those pages.
 	stateID string
 	// nonce is a random value that changes each time a form is rendered. Two posts with the same
 	// nonce came from the same copy of the form.
@@ -34,8 +34,8 @@ type submission struct {
 	newFactor                               account.FactorRequest
 }
 
-// These are the values of submission.action. The action is empty for the first post of a use
-// case, such as the post of the username before a login.
+// These are the values of submission.action. The action is empty for the first post in a series of forms, such as
+// the post of the username before a login.
 const (
 	finishAction = "finish"
 	resendAction = "resend"
@@ -46,13 +46,13 @@ const (
 // noCarrier is the value that the drop-down list of phone carriers posts if the user has chosen none.
 const noCarrier = "(none chosen)"
 
-// maxFieldBytes is the length at which a submitted text field is cut off. No valid value is that
-// long. The limit bounds the size of a stored step.
+// maxFieldBytes is the length at which a submitted text field is cut off. No valid value is that long. The limit
+// bounds the size of the form values that are stored in the database between pages.
 const maxFieldBytes = 1100
 
-// readSubmission parses the request's form and query. Only the username, the invitation token,
-// the return address and the page state's id may come from the URL. All other values, including
-// passwords and codes, are read only from the body of a post.
+// readSubmission parses the request's form and query. Only the username, the invitation token, the URL to return
+// to, and "flow" (the id of the user's stored progress through the forms) may come from the URL. All other values,
+// including passwords and codes, are read only from the body of a post.
 func (s *server) readSubmission(c echo.Context) (submission, error) {
 	r := c.Request()
 	err := r.ParseForm()

@@ -69,7 +69,7 @@ func TestEachPageKeepsOnlyItsOwnFieldsAndNoSecret(t *testing.T) {
 		}
 	}
 	for path, want := range kept {
-		// Every page keeps the username and the return address.
+		// Every page keeps the username and the URL to return to after the login.
 		want.Username = "ada"
 		want.ReturnTo = "/app"
 		got := submit(t, path, nil, everyInput()).keptFields

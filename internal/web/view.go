@@ -56,8 +56,8 @@ func parsePages(assetURLs map[string]string) (pages, error) {
 // A view is the data that a page's template is executed with. Its exported methods exist for the templates to call.
 type view struct {
 	step
-	// StateID is the id of the page state, which the page's form posts back in the field "flow".
-	// If StateID is empty, rendering generates a new id.
+	// StateID identifies the user's stored progress through the forms. The page's form posts it back in the field
+	// "flow". If StateID is empty, rendering generates a new id.
 	StateID string
 	// RecoveryTag is a non-secret identifier of the recovery code that the page shows.
 	RecoveryTag string
@@ -76,8 +76,8 @@ type view struct {
 	site           *httpx.Site
 }
 
-// show renders the page that a step describes. stateID is the id of the page state that holds
-// the step, or empty if the step is not stored.
+// show renders the page that st describes. stateID is the id under which st is stored in the database, or empty if
+// st is not stored.
 func (s *server) show(c echo.Context, st step, stateID string) error {
 	v := view{step: st, StateID: stateID, Form: s.forms[st.FormPath]}
 	v.Title = cmp.Or(st.Title, v.Form.Title)
@@ -99,9 +99,9 @@ func (s *server) render(c echo.Context, name string, v view) error {
 	if v.StateID == "" {
 		v.StateID = rand.Text()
 	}
-	// Only a GET creates the page state cookie. A post from another site arrives without our
-	// cookies, so a new cookie in the response would overwrite the cookie that the browser's open
-	// pages depend on.
+	// This cookie holds half of the key to the browser's stored progress through the forms. Only a GET creates the
+	// cookie. A post from another site arrives without our cookies, so a new cookie in the response would
+	// overwrite the cookie that the browser's open pages depend on.
 	if c.Request().Method == http.MethodGet {
 		s.PageStateCookie(c).Ensure(c)
 	}
@@ -120,8 +120,8 @@ func (v view) OpenRegistration() bool       { return v.site.Accounts.OpenRegistr
 func (v view) Channels() channels.Available { return v.site.Accounts.Channels() }
 func (v view) Carriers() []account.Carrier  { return v.site.Accounts.Carriers() }
 
-// Anchor returns the next five-minute mark on the clock. After a long time without a login, only
-// the TOTP code that is shown at such a mark is accepted.
+// Anchor returns the next time that is a multiple of five minutes, such as 10:05. If a user has not logged in for
+// a long while, the service accepts only the TOTP codes that are shown at such times.
 func (v view) Anchor() time.Time { return mfchf.NextAnchor(v.Now).UTC() }
 
 // Wrong reports whether the page's error is about the input that has the given HTML id.
@@ -130,8 +130,8 @@ func (v view) Wrong(input string) bool { return slices.Contains(v.FaultyInputs, 
 // App returns the name of the OpenID Connect app that asked for this login, or "" if no app did.
 func (v view) App() string { return v.site.AskingApp(v.Fields.ReturnTo) }
 
-// Remaining returns how much of the duration d is left, if d began when the step was produced.
-// The result is between 0 and d.
+// Remaining returns how much of the duration d is left, if d began at v.At, the time of the request that produced
+// this page. The result is between 0 and d.
 func (v view) Remaining(d time.Duration) time.Duration { return min(max(d-v.Now.Sub(v.At), 0), d) }
 
 // Link returns the URL of the page at path, with the current return_to parameter added.
@@ -183,8 +183,9 @@ func (v view) Chosen(m account.Method) bool {
 	return m == cmp.Or(account.Method(v.Fields.Choice), v.Offered()[0])
 }
 
-// PhoneCertificates reports whether the page should offer a certificate upload for a phone number.
-// That requires that the service can send S/MIME mail, and that some carrier delivers such mail to phones.
+// PhoneCertificates reports whether the page should let the user upload a certificate, with which codes for their
+// phone are encrypted. The upload is offered only if the service can send S/MIME mail, and some mobile carrier
+// delivers such mail to phones.
 func (v view) PhoneCertificates() bool {
 	return v.Channels().SMIME && slices.ContainsFunc(v.Carriers(), func(c account.Carrier) bool { return c.SMIME })
 }

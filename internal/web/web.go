@@ -93,9 +93,8 @@ func (s *server) Refusal(c echo.Context, err error) error {
 	return s.show(c, st, "")
 }
 
-// home redirects a logged-in user to the account page, and anyone else to the login page.
-// A request with a return_to parameter always goes to the login page, which forwards a
-// logged-in user to that address.
+// home redirects a logged-in user to the account page, and anyone else to the login page. A request with a
+// return_to parameter always goes to the login page, which forwards a logged-in user to the URL in return_to.
 func (s *server) home(c echo.Context) error {
 	returnTo := s.ReturnAddress(c.QueryParam("return_to"))
 	_, err := s.FindSession(c)

@@ -7,9 +7,9 @@ import (
 	"example.com/mfchf-gateway/internal/refusal"
 )
 
-// These reasons exist only in this package. They are more specific than the reasons in package refusal,
-// because they depend on which form was posted: for example, "wrong password" on a form that asked for nothing
-// else.
+// These reasons for refusing a request exist only in this package. They are more specific than the reasons in
+// package refusal, because they depend on which form was posted: for example, "wrong password" on a form that
+// asked for nothing else.
 const (
 	loggedOut                = refusal.Reason(refusal.InvalidSession + ":logged out")
 	emailMissing             = refusal.Reason(refusal.InvalidRequest + ":e-mail address missing")
