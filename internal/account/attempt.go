@@ -21,8 +21,8 @@ const maxConflictRounds = 3
 type authRequest struct {
 	username string
 	proof    proof
-	// method is the method that the caller asked for. If method is empty, the account's first
-	// method is used.
+	// method is the kind of second factor that the caller asked to use. If method is empty, the first
+	// factor in the account's list is used.
 	method Method
 	// successEvent is written to the audit log if the request succeeds.
 	successEvent audit.Name
@@ -31,23 +31,23 @@ type authRequest struct {
 	session Session
 }
 
-// An attempt holds the state of one request to authenticate, while the request is admitted by
-// the throttle, verified and logged.
+// An attempt holds the state of one request to authenticate, while the request is checked against the rate
+// limits, verified and logged.
 type attempt struct {
 	authRequest
 	service *Service
 	caller  Caller
-	// user is the account that has the username, or a decoy if no account has the username.
+	// user is the account that has the username, or a made-up stand-in if no account has the username.
 	user user
-	// ticket is nil until the throttle has admitted the request.
+	// ticket is nil until the request has passed the rate limits.
 	ticket *throttle.Ticket
-	// failurePadding is how long to wait before answering that the credentials are wrong. The
-	// wait hides the time spent reading a record, which only a real account has.
+	// failurePadding is how long to wait before answering that the credentials are wrong. The wait hides
+	// the time spent reading stored credentials, which only a real account has.
 	failurePadding time.Duration
 }
 
-// A verifiedAttempt is an attempt whose credentials were right. The embedded Unlocked is the
-// account's opened record, which can be changed before the attempt is committed.
+// A verifiedAttempt is an attempt whose credentials were right. The embedded Unlocked holds the account's
+// decrypted credentials, which can be changed before the attempt is committed.
 type verifiedAttempt struct {
 	*attempt
 	*mfchf.Unlocked
@@ -74,11 +74,11 @@ func (s *Service) newAttempt(c Caller, request authRequest) *attempt {
 	return &attempt{authRequest: request, service: s, caller: c, failurePadding: readFloor}
 }
 
-// admit looks up the username, pre-checks the credentials without hashing, and asks the throttle
-// to admit the attempt.
+// admit looks up the username, does the checks on the credentials that need no password hash (the
+// pre-check), and asks the throttle whether the rate limits allow the attempt.
 //
-// A device token, recovery code or passkey that fails the pre-check is charged to the caller's IP
-// address, and is then refused. The failure is not counted as a guess at the account, so a
+// A device token, recovery code or passkey that fails the pre-check is counted against the rate limit of
+// the caller's IP address, and is then refused. The failure is not counted as a guess at the account, so a
 // stranger who sends made-up tokens cannot lock out the holder of a real token.
 func (a *attempt) admit(ctx context.Context) (err error) {
 	a.method, err = a.method.normalize()
@@ -108,8 +108,8 @@ func (a *attempt) admit(ctx context.Context) (err error) {
 	return precheckErr
 }
 
-// completeAttempt takes an attempt that the throttle has admitted, verifies its credentials, runs
-// act and logs the outcome. On any error the result is the zero value.
+// completeAttempt takes an attempt that has passed the rate limits, verifies its credentials, runs act and
+// logs the outcome. On any error the result is the zero value.
 func completeAttempt[T any](ctx context.Context, a *attempt, act action[T]) (T, error) {
 	result, err := verifyAndAct(ctx, a, act)
 	err = a.finish(ctx, err)
@@ -146,8 +146,8 @@ func verifyAndAct[T any](ctx context.Context, a *attempt, act action[T]) (T, err
 	return zero, throttle.ErrBusy
 }
 
-// verify loads the account's current record, and checks the credentials against that record by
-// hashing them. verify stores no change to the record.
+// verify loads the account's record (its stored password hashes and factors), and checks the given
+// credentials against that record by hashing them. verify stores no change to the record.
 func (a *attempt) verify(ctx context.Context) (*verifiedAttempt, error) {
 	began := time.Now()
 	var err error
@@ -189,8 +189,8 @@ func (a *attempt) finish(ctx context.Context, err error) error {
 	if a.ticket != nil {
 		a.ticket.Close(ctx, isWrongCredentials(err))
 	}
-	// A request that was refused as malformed before admission tried no credentials, so the
-	// request is not logged as a failed authentication.
+	// A request that was refused as malformed, before it reached the rate limits, tried no credentials, so
+	// the request is not logged as a failed authentication.
 	malformed := refusal.Is(err, refusal.InvalidRequest) || refusal.Is(err, refusal.PasskeyUnsupported)
 	if a.ticket == nil && malformed {
 		return err
@@ -228,16 +228,16 @@ func resultLabel(err error) string {
 	return "error"
 }
 
-// commit runs one transaction that stores the account's new record, in which the given code is
-// used up, runs steps, and saves result. commit returns store.ErrConflict if the account has
-// changed since its record was loaded.
+// commit runs one transaction that stores the account's updated credentials, in which the user's one-time
+// code is used up. The same transaction runs steps and saves result. commit returns store.ErrConflict if
+// the account has changed since its credentials were loaded.
 func (v *verifiedAttempt) commit(ctx context.Context, result Result, steps ...txStep) error {
 	return v.service.db.Write(ctx, v.commitStep(result, steps...))
 }
 
-// commitStep returns all the writes of a successful attempt as one transaction step: the
-// account's new record, the use of the credentials, the throttle's note that the guess was right,
-// the given steps, and the saving of result.
+// commitStep returns one function that does all the database writes of a successful attempt. The function
+// stores the account's updated credentials, marks the code or device as used, tells the throttle that the
+// guess was right, runs steps, and saves result.
 func (v *verifiedAttempt) commitStep(result Result, steps ...txStep) txStep {
 	next := Revision(v.Record())
 	return inOrder(

@@ -42,14 +42,15 @@ type Result struct {
 // Actor returns the caller in the form that the audit log uses.
 func (c Caller) Actor() audit.Actor { return audit.Actor{Address: c.Address} }
 
-// throttleRequest builds the request that asks the throttle to admit this caller. throttleID is the
-// id of the account that the request is about, or is empty if the request is about no account.
+// throttleRequest builds the request that asks the throttle whether the rate limits allow this caller.
+// throttleID is the id of the account that the request is about, or is empty if the request is about no
+// account.
 func (c Caller) throttleRequest(throttleID string, work throttle.Work) throttle.Request {
 	return throttle.Request{Origin: c.Origin, Owner: throttleID, Work: work, Paid: c.Paid}
 }
 
-// throttleRequestFor builds the request that asks the throttle to admit this caller for work on a
-// username. u may be a real account, or the decoy for a username that has no account.
+// throttleRequestFor builds the request that asks the throttle whether the rate limits allow this caller's
+// work on a username. u may be a real account, or the made-up stand-in for a username that has no account.
 func (c Caller) throttleRequestFor(u user, work throttle.Work) throttle.Request {
 	request := c.throttleRequest(u.throttleID, work)
 	request.UnknownName = u.isDecoy()
@@ -91,9 +92,9 @@ func (s *Service) AdmitPost(ctx context.Context, c Caller, typedName string) (un
 	return u.ID == "", err
 }
 
-// admitWithoutGuess asks the throttle to admit a request that names a user but tries no
-// credentials. If the caller has a valid session for that same user, the throttle treats the
-// request as coming from that session rather than from a stranger.
+// admitWithoutGuess applies the rate limits to a request that names a user but tries no credentials. If
+// the caller has a valid session for that same user, the throttle treats the request as coming from that
+// session rather than from a stranger.
 func (s *Service) admitWithoutGuess(ctx context.Context, c Caller, u user) (*throttle.Ticket, error) {
 	request := c.throttleRequestFor(u, throttle.Cheap)
 	if c.Session != "" {

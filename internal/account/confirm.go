@@ -25,8 +25,8 @@ func (s *Service) Confirm(ctx context.Context, c Caller, id Secret, given Creden
 	return login, err
 }
 
-// confirm passes the request through the throttle, validates the request's fields, and spends one
-// of the enrolment's limited tries on finishing the enrolment.
+// confirm applies the rate limits, validates the request's fields, and tries to finish the enrolment. An
+// enrolment allows only a few tries, and a wrong guess uses one of them.
 func (s *Service) confirm(ctx context.Context, c Caller, id Secret, given Credentials) (Login, error) {
 	e, ticket, err := s.admitEnrollment(ctx, c, id, throttle.Hash)
 	if err != nil {
@@ -65,9 +65,9 @@ func (s *Service) confirm(ctx context.Context, c Caller, id Secret, given Creden
 	return login, err
 }
 
-// finishEnrollment checks the user's response from the new factor, stores the account with that
-// factor, and starts a session. If a login changes the account's record while the factor is being
-// added, finishEnrollment builds the new record again from the changed record.
+// finishEnrollment checks the user's response from the new factor, stores the account with that factor,
+// and starts a session. If a concurrent login changes the account's stored credentials meanwhile,
+// finishEnrollment loads the credentials again and retries.
 func (s *Service) finishEnrollment(ctx context.Context, c Caller, e openEnrollment, given Credentials) (Login, error) {
 	factor, err := s.confirmFactor(e.Factor, given.Witness)
 	if err != nil {
@@ -129,9 +129,9 @@ func (e openEnrollment) confirmedEvent() audit.Event {
 	return event
 }
 
-// makeNewRecord hashes the password with f into a new record, which has f as its only factor and
-// has a new recovery code. The returned transaction step creates the account or, if the account
-// exists, replaces its record and logs the account out everywhere.
+// makeNewRecord builds a new record (an account's stored credentials) from the password, the single factor
+// f and a new recovery code. The returned transaction step creates the account or, if the account exists,
+// replaces its record and logs the account out everywhere.
 func (s *Service) makeNewRecord(
 	ctx context.Context, account store.Account, e openEnrollment, password Secret, f mfchf.Factor,
 ) (recoveryCode Secret, save txStep, err error) {
@@ -156,8 +156,8 @@ func (s *Service) makeNewRecord(
 	return recoveryCode, save, nil
 }
 
-// addFactorToRecord adds f to the account's record. The returned transaction step stores the
-// record and logs the account out everywhere.
+// addFactorToRecord adds the factor f to the account's record (its stored credentials). The returned
+// transaction step stores the record and logs the account out everywhere.
 //
 // The record is loaded afresh, rather than kept from when the enrolment began. An older copy would
 // bring back the codes that the user has used since then.
@@ -181,9 +181,9 @@ func (s *Service) addFactorToRecord(
 	return inOrder(swapRecord, s.revokeAccess(account)), nil
 }
 
-// unlockCurrentRecord checks the password of the account that began an enrolment, and opens the
-// account's current record. A record cannot be opened with the password alone, so the enrolment
-// holds a trusted-device token that takes the role of the second factor.
+// unlockCurrentRecord checks the password of the account that began an enrolment, and decrypts the
+// account's current record (its stored credentials). A record cannot be decrypted with the password alone,
+// so the enrolment holds a trusted-device token that takes the role of the second factor.
 func (s *Service) unlockCurrentRecord(
 	ctx context.Context, p pendingEnrollment, password Secret,
 ) (user, *mfchf.Unlocked, error) {
@@ -259,9 +259,9 @@ func (s *Service) createAccount(account store.Account, invited bool, revision st
 	}
 }
 
-// replaceRecord returns the transaction step that gives an existing account a new record. The
-// account must be active, unless the user came by an operator's reset link. A reset makes the
-// account active again, even if a thief deleted the account after the link was made.
+// replaceRecord returns the transaction step that replaces an existing account's stored credentials. The
+// account must be active, unless the user came by an operator's reset link. A reset makes the account
+// active again, even if a thief deleted the account after the link was made.
 func replaceRecord(account store.Account, byResetLink bool, revision store.Revision) txStep {
 	return func(tx *store.Tx) error {
 		current, err := tx.LockAccount(account.Username)
@@ -278,9 +278,9 @@ func replaceRecord(account store.Account, byResetLink bool, revision store.Revis
 	}
 }
 
-// unlockUnknownAddressesAfterReset returns the transaction step that clears the count of failed
-// guesses that all unknown IP addresses share for an account. The step does nothing unless a reset
-// link began the enrolment.
+// unlockUnknownAddressesAfterReset returns the transaction step that clears the count of failed guesses
+// that is shared by all IP addresses which have not recently logged in to the account. The step does
+// nothing unless a reset link began the enrolment.
 //
 // The counted guesses were at the old credentials, so they stop mattering once the new credentials
 // are stored. Clearing the count earlier, when the link is made, would give a thief more guesses

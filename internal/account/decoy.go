@@ -13,17 +13,17 @@ import (
 	"example.com/mfchf-gateway/internal/store"
 )
 
-// Counting the accounts is slow in a large database, and a large service seldom grows enough for
-// the count to matter. So once the stored count has reached largeServiceAccounts, the accounts are
-// counted at most once in recountInterval.
+// Counting the accounts is slow in a large database, and a large service seldom grows enough for the count
+// to matter. So once the service has largeServiceAccounts accounts, the accounts are counted at most once
+// in recountInterval.
 const (
 	largeServiceAccounts = 1000
 	recountInterval      = time.Hour
 )
 
-// A methodMix maps each method to the number of accounts that had it as their first method when the
-// counts were last taken. A username that has no account is given a made-up ("decoy") method, chosen
-// in these proportions, so that unknown usernames look like real ones.
+// A methodMix maps each second-factor method to the number of accounts that had that method first in their
+// list when the counts were last taken. A username that has no account is given a made-up ("decoy")
+// method, chosen in these proportions, so that unknown usernames look like real ones.
 //
 // A username whose decoy changes can be recognised as unknown, so the mix changes seldom. New
 // counts are taken only when the number of accounts has grown tenfold. Until then, any other
@@ -31,8 +31,9 @@ const (
 // that an operator who stops offering a method changes no decoy.
 type methodMix map[string]int
 
-// next returns the mix that should replace m, given the current counts of accounts and the methods
-// that users can enrol. The counts in m are kept until there are ten times as many accounts.
+// next returns the counts of accounts by method that should replace m, given the current counts of
+// accounts and the methods that users can enrol. The counts in m are kept until there are ten times as
+// many accounts.
 func (m methodMix) next(current methodMix, offered []Method) methodMix {
 	next := methodMix{}
 	accounts := current.total()
@@ -50,7 +51,7 @@ func (m methodMix) next(current methodMix, offered []Method) methodMix {
 	return next
 }
 
-// methodsWith returns every method that is in the mix, in offered, or in both.
+// methodsWith returns every second-factor method that is a key of m, or is in offered, or both.
 func (m methodMix) methodsWith(offered []Method) []Method {
 	return slices.DeleteFunc(AllMethods(), func(method Method) bool {
 		_, inMix := m[string(method)]
@@ -58,7 +59,7 @@ func (m methodMix) methodsWith(offered []Method) []Method {
 	})
 }
 
-// total returns the number of accounts that the mix counts.
+// total returns the number of accounts in m, summed over all methods.
 func (m methodMix) total() int {
 	total := 0
 	for _, count := range m {
@@ -67,9 +68,9 @@ func (m methodMix) total() int {
 	return total
 }
 
-// refreshDecoyMix loads the stored counts of accounts by method, from which the methods of unknown
-// usernames are chosen. refreshDecoyMix then counts the accounts again, and updates the stored
-// counts if they are due to change.
+// refreshDecoyMix loads the stored counts of accounts by second-factor method. A username that has no
+// account is shown a made-up method, which is chosen in proportion to those counts. refreshDecoyMix then
+// counts the accounts again, and updates the stored counts if they are due to change.
 func (s *Service) refreshDecoyMix(ctx context.Context) error {
 	encoded, err := s.db.Setting(ctx, store.DecoyMix)
 	if err != nil {
@@ -104,8 +105,9 @@ func (s *Service) refreshDecoyMix(ctx context.Context) error {
 	return nil
 }
 
-// decoyMethod returns the method that the service pretends a username has, if the username has no
-// account. The choice comes from a keyed hash of the username, so asking again gives the same answer.
+// decoyMethod returns the second-factor method that the service pretends a username has, if the username
+// has no account. The choice comes from a keyed hash of the username, so asking again gives the same
+// answer.
 func (s *Service) decoyMethod(username string) Method {
 	mix := *s.decoyMix.Load()
 	candidates := mix.methodsWith(s.Methods())
@@ -120,9 +122,9 @@ func (s *Service) decoyMethod(username string) Method {
 	return s.weightedDecoyMethod(username, mix, candidates)
 }
 
-// defaultDecoyMethods returns the methods, in order of preference, that an unknown username may be
-// given while the service has too few real accounts to imitate. The first method is a passkey for
-// one username in five. Among the other usernames, one in four gets e-mail or SMS, and the
+// defaultDecoyMethods returns the second-factor methods, in order of preference, that a username with no
+// account may pretend to have while the service has too few real accounts to imitate. The first method is
+// a passkey for one username in five. Among the other usernames, one in four gets e-mail or SMS, and the
 // remainder are spread evenly over HOTP, TOTP and YubiKey.
 func (s *Service) defaultDecoyMethods(username string) []Method {
 	hash := s.throttle.Derive("decoy factor", username)
@@ -138,8 +140,9 @@ func (s *Service) defaultDecoyMethods(username string) []Method {
 	return append(preferred, tokenMethod)
 }
 
-// weightedDecoyMethod picks one of candidates for a username. Each method's chance is in proportion
-// to its count in mix. If there are no candidates, the result is TOTP.
+// weightedDecoyMethod picks, from candidates, the second-factor method that a username with no account
+// pretends to have. Each method's chance is in proportion to its count in mix. If there are no candidates,
+// the result is TOTP.
 //
 // The algorithm is weighted rendezvous hashing: each method gets a score from a keyed hash of the
 // username, and the lowest score wins. A change in one method's count therefore changes the result

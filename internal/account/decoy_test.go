@@ -67,8 +67,9 @@ func TestTheDecoyMixIsCountedAgainOnlyAfterTenfoldGrowth(t *testing.T) {
 	}
 }
 
-// newDecoyService returns a Service that can do nothing but make decoys. The Service offers the given
-// methods. Its throttle has an empty seed, so the decoys are the same in every run of the tests.
+// newDecoyService returns a Service that can do nothing but choose decoys, the made-up second factors of
+// usernames that have no account. The Service offers the given methods. Its throttle has an empty HMAC
+// key, so the decoys are the same in every run of the tests.
 func newDecoyService(mix methodMix, offered ...Method) *Service {
 	s := &Service{
 		opts:     Options{Policy: Policy{Methods: offered}, Channels: new(channels.Channels)},
@@ -78,7 +79,8 @@ func newDecoyService(mix methodMix, offered ...Method) *Service {
 	return s
 }
 
-// decoySampleSize is how many usernames each test of decoys tries.
+// decoySampleSize is how many usernames are tried by each test of the made-up factors that unknown
+// usernames get.
 const decoySampleSize = 4000
 
 func sampleUsername(n int) string { return fmt.Sprint("user", n) }

@@ -27,7 +27,8 @@ type Details struct {
 type Factor struct {
 	ID     string
 	Method Method
-	// Name is the name that the user gave a passkey, or else the label of the factor's method.
+	// Name is the name that the user gave a passkey, or else the display name of the kind of factor, such
+	// as "Authenticator app".
 	Name string
 	// Destination is the e-mail address or phone number to which the factor's codes are sent, if
 	// any. Carrier is the id of the phone's carrier, if the user chose one.
@@ -92,7 +93,7 @@ func (s *Service) Details(ctx context.Context, session Session) (Details, error)
 	return details, err
 }
 
-// MethodsOf lists the methods that the logged-in account has enrolled.
+// MethodsOf lists the kinds of second factor that the logged-in account has enrolled.
 func (s *Service) MethodsOf(ctx context.Context, session Session) ([]Method, error) {
 	u, err := s.findUser(ctx, session.Username)
 	return u.methods(), err

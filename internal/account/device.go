@@ -70,7 +70,8 @@ func (s *Service) RevokeDevice(ctx context.Context, c Caller, session Session, i
 	})
 }
 
-// dropUnusedFormat1Hash removes an old hash from the account's record, once nothing needs it.
+// dropUnusedFormat1Hash removes an old hash from the account's record (its stored credentials), once
+// nothing needs the hash.
 //
 // A record that was upgraded from format 1, the first storage format, keeps an extra hash so that
 // the devices which were trusted before the upgrade can still log in. The hash must stay while such

@@ -64,9 +64,10 @@ func (s *Service) updateEmailAddress(username string, change factorChange) txSte
 // saveInvitedProfile returns the transaction step that gives a new account the profile p, which
 // came with the account's invitation. An earlier step must have filled in *usedInvite.
 //
-// An invitation normally reserves its e-mail address, and the account gets the address on the
-// operator's authority. If the invitation has lost that reservation, the account gets the address
-// only if any user could have enrolled the address.
+// An invitation normally reserves its e-mail address, and the account then gets the address as if an
+// operator had assigned it. If an operator has since cancelled that reservation by assigning the address
+// elsewhere, the stricter rules for ordinary users apply: the account gets the address only if no other
+// account or invitation has a claim to it.
 func (s *Service) saveInvitedProfile(account store.Account, p profile.Profile, usedInvite *store.Invite) txStep {
 	return func(tx *store.Tx) error {
 		if p.Email == "" && p.Name == "" && len(p.Groups) == 0 {

@@ -90,8 +90,8 @@ func (p pendingEnrollment) account() store.Account {
 	return store.Account{ID: p.UserID, Username: p.Username}
 }
 
-// budgetKey returns the key under which the throttle counts the enrolment's requests and sent codes.
-// An enrolment that an operator's link began is counted under that link, and any other under the
+// budgetKey returns the key under which the rate limits count the enrolment's requests and sent codes. An
+// enrolment that an invitation or reset link began is counted under that link, and any other under the
 // account. So a thief who has used up the account's limits cannot block the owner's reset link.
 func (p pendingEnrollment) budgetKey() string { return cmp.Or(string(p.InviteHash), p.UserID) }
 
@@ -103,7 +103,7 @@ type openEnrollment struct {
 	row store.Enrollment
 }
 
-// throttleName returns the string that identifies this enrolment to the throttle.
+// throttleName returns the string that identifies this enrolment in the rate limits and resend timers.
 func (e openEnrollment) throttleName() string { return "enrollment " + string(token.Hash(e.id)) }
 
 // addTries returns the transaction step that adds n, which may be negative, to the number of tries
@@ -147,7 +147,8 @@ func (s *Service) describeEnrollment(e openEnrollment) Enrollment {
 // beginEnrollment gives the enrolment p a secret id, and encrypts p under that id. Nothing is stored
 // yet: the returned transaction step stores the enrolment and queues its e-mail or SMS code, if any.
 //
-// The enrolment ends when session ends. Pass the zero Session if the user is not logged in.
+// The enrolment is cancelled when the given session ends. Pass the zero Session if the user is not logged
+// in.
 func (s *Service) beginEnrollment(
 	ctx context.Context, c Caller, session Session, p pendingEnrollment,
 ) (Enrollment, txStep, error) {
@@ -210,13 +211,13 @@ func (s *Service) loadEnrollment(ctx context.Context, id Secret) (openEnrollment
 	return e, nil
 }
 
-// admitEnrollment loads the enrolment that has the given id, and asks the throttle to admit a
-// request for that enrolment. A request with an unknown id is charged to the caller's IP address,
+// admitEnrollment loads the enrolment that has the given id, and applies the rate limits to a request for
+// that enrolment. A request with an unknown id is counted against the limit of the caller's IP address,
 // and is then refused.
 //
-// The throttle favours a caller who holds one of an account's tokens. The id of an enrolment for an
-// existing account counts as such a token. The id of an enrolment for a new account does not,
-// because anyone may be able to get one by starting to register.
+// The limits are more generous to a caller who holds one of an account's tokens, such as a session token.
+// The id of an enrolment for an existing account counts as such a token. The id of an enrolment for a new
+// account does not, because anyone may be able to get one by starting to register.
 func (s *Service) admitEnrollment(
 	ctx context.Context, c Caller, id Secret, work throttle.Work,
 ) (openEnrollment, *throttle.Ticket, error) {

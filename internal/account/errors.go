@@ -16,15 +16,15 @@ func isWrongCredentials(err error) bool {
 	return errors.Is(err, mfchf.ErrMismatch) || errors.Is(err, passkey.ErrWrong) || errors.Is(err, store.ErrNotFound)
 }
 
-// errWrongCredentials returns the refusal for every wrong credential and every unknown username.
-// The refusal is always the same, so that the caller cannot tell which part was wrong.
+// errWrongCredentials returns the error that the caller is shown for any wrong credential and any unknown
+// username. The error is always the same, so that the caller cannot tell which part was wrong.
 func errWrongCredentials() error {
 	return refusal.New(refusal.WrongCredentials,
 		"the username, password or code is wrong, or the code is used or expired")
 }
 
-// hideWrongCredentials replaces any error that means wrong credentials with the one refusal that
-// does not say which credential was wrong. Other errors are returned unchanged.
+// hideWrongCredentials replaces any error that means wrong credentials with one generic error that does
+// not say which credential was wrong. Other errors are returned unchanged.
 func hideWrongCredentials(err error) error {
 	if isWrongCredentials(err) {
 		return errWrongCredentials()
@@ -36,7 +36,8 @@ func errUsernameTaken() error {
 	return refusal.New(refusal.UsernameInUse, "this username is taken").In(refusal.UsernameField)
 }
 
-// ErrNoSession returns the refusal for a request whose session is missing or has ended.
+// ErrNoSession returns the error that a caller is shown when the request's session is missing or has
+// ended.
 func ErrNoSession() error {
 	return refusal.New(refusal.NoSession, "the session is missing, has expired or has ended")
 }

@@ -11,7 +11,7 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// accepted stands in a test table for the absence of a refusal.
+// accepted is the expected reason in a test case whose input must not be refused.
 const accepted refusal.Reason = ""
 
 // checkRefusal fails the test unless err is a refusal with the reason want. If want is accepted,

@@ -74,8 +74,8 @@ func (f pendingFactor) emailAddress() string {
 // prepareFactor validates a request for a new factor, and generates the factor's secrets.
 func (s *Service) prepareFactor(ctx context.Context, r FactorRequest) (pendingFactor, error) {
 	f := pendingFactor{Type: mfchf.Type(strings.ToLower(strings.TrimSpace(string(r.Type))))}
-	// valueErr is the error for a bad key, destination or name. If the request also has a field that
-	// does not belong to its factor type, the refusal of that field is returned instead.
+	// valueErr is the error for a bad key, destination or name. valueErr is returned only after the check
+	// for fields that do not belong to the factor's type, so that the caller hears of such a field first.
 	var valueErr error
 	switch f.Type {
 	case mfchf.TypeHOTP, mfchf.TypeTOTP:
@@ -148,8 +148,8 @@ func preparePasskey(typedName string) (*pendingPasskey, error) {
 	}, nil
 }
 
-// confirmFactor checks the user's first code or passkey response from a factor that is being
-// enrolled. The result is the factor to put in the account's record, in which that first code is
+// confirmFactor checks the user's first code or passkey response from a factor that is being enrolled. The
+// result is the factor to store with the account's credentials, in a state in which that first code is
 // already used up.
 func (s *Service) confirmFactor(f pendingFactor, given Witness) (mfchf.Factor, error) {
 	switch f.Type {

@@ -134,17 +134,18 @@ func (s *Service) newLogin(account store.Account, c Caller, sessionMethod string
 	return login
 }
 
-// provedFactor reports whether the user proved a second factor, which is so for every login except
-// one by a trusted device. Only a login that proved a factor earns more guesses from the throttle,
-// because a thief who has copied a device's token could repeat the device's login at will.
+// provedFactor reports whether the user proved a second factor, which is so for every login except one by
+// a trusted device. Only a login that proved a factor earns the caller's IP address and browser their own
+// allowance of wrong guesses, because a thief who has copied a device's token could repeat the device's
+// login at will.
 func (l Login) provedFactor() bool { return l.Method != ByDevice }
 
 // startSession returns the transaction step that stores a new session. Every login, recovery and
 // registration uses this step.
 //
-// The step first ends the sessions whose cookies the new session will overwrite, because the user
-// could no longer log out of them. If the login proved a second factor, the step also marks the
-// caller's IP address and browser as known to the account.
+// The step first ends the sessions whose cookies the new session will overwrite, because the user could no
+// longer log out of them. If the login proved a second factor, the step also remembers the caller's IP
+// address and browser, which then get their own allowance of wrong guesses at the account.
 func (s *Service) startSession(ctx context.Context, c Caller, login Login) txStep {
 	return func(tx *store.Tx) error {
 		session := store.Session(login.Session)
@@ -163,9 +164,9 @@ func (s *Service) startSession(ctx context.Context, c Caller, login Login) txSte
 	}
 }
 
-// replaceSession ends the session that has formerToken, if there is one, because the same browser
-// is starting the session next. If both sessions belong to the same user, next inherits the former
-// session's FirstID and the tokens that the former session gave to apps.
+// replaceSession ends the session that has formerToken, if there is one, because the same browser is
+// starting a new session, which is passed as next. If both sessions belong to the same user, the new
+// session inherits the former session's FirstID and the OAuth tokens that the former session gave to apps.
 func (s *Service) replaceSession(ctx context.Context, tx *store.Tx, formerToken Secret, next *store.Session) error {
 	former, err := tx.SessionIDs(token.Hash(formerToken))
 	if errors.Is(err, store.ErrNotFound) {

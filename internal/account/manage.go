@@ -88,8 +88,8 @@ func (s *Service) DeleteFactor(
 	})
 }
 
-// checkFactorRemovable returns a refusal if the record has no factor with the given id, or if that
-// factor is the only one in the record.
+// checkFactorRemovable returns a refusal if the account's stored credentials, record, have no factor with
+// the given id, or if that factor is the account's only one.
 func checkFactorRemovable(record *mfchf.Record, factorID string) error {
 	factors := record.Factors()
 	if !slices.ContainsFunc(factors, func(f *mfchf.Record) bool { return f.FactorID() == factorID }) {
@@ -127,7 +127,8 @@ func (s *Service) authenticateAndEnroll(
 	}
 	return completeAttempt(ctx, a, func(ctx context.Context, v *verifiedAttempt) (Enrollment, error) {
 		if mode == keepOtherFactors {
-			// An account that has no room for the factor is refused before the user sets the factor up.
+			// If the account already has the maximum number of factors, refuse now, before the user sets
+			// the new factor up.
 			if _, err := factorToReplace(v.Record(), factor.method()); err != nil {
 				return Enrollment{}, err
 			}
@@ -211,9 +212,9 @@ func (s *Service) revokeAccess(account store.Account) txStep {
 	}
 }
 
-// revokeAccessAndSources returns the transaction step that logs an account out everywhere, and
-// also clears the account's list of known IP addresses and browsers. Run the step when credentials
-// are replaced: the old credentials may have been stolen, so the list may include the thief.
+// revokeAccessAndSources returns the transaction step that logs an account out everywhere, and also clears
+// the account's list of the IP addresses and browsers that have logged in to it. Run the step when
+// credentials are replaced: the old credentials may have been stolen, so the list may include the thief.
 func (s *Service) revokeAccessAndSources(account store.Account) txStep {
 	forgetSources := func(tx *store.Tx) error { return tx.ForgetSources(account.ID) }
 	return inOrder(s.revokeAccess(account), forgetSources)

@@ -49,8 +49,8 @@ func (m Method) Label() string {
 	}[m]
 }
 
-// normalize trims and lower-cases a method that came in a request, and refuses an unknown method.
-// An empty method is allowed, and means "use the account's first method".
+// normalize trims and lower-cases a method that came in a request, and refuses an unknown method. An empty
+// method is allowed, and means "use the first factor in the account's list".
 func (m Method) normalize() (Method, error) {
 	m = Method(strings.ToLower(strings.TrimSpace(string(m))))
 	if m != "" && !slices.Contains(AllMethods(), m) {
@@ -78,12 +78,12 @@ func SplitMethods(stored string) []Method {
 	return methods
 }
 
-// Methods lists the methods that users can enrol with this service's settings.
+// Methods lists the kinds of second factor that users can enrol with this service's settings.
 func (s *Service) Methods() []Method { return s.opts.WorkingMethods(s.opts.Channels.Routes()) }
 
-// WorkingMethods lists the methods that the policy allows, leaving out e-mail or SMS if routes has
-// no means of sending such codes. Even for a listed method, the relay that delivers the codes may
-// refuse a particular address or phone number.
+// WorkingMethods lists the methods that the policy allows, leaving out e-mail or SMS if routes shows that
+// the service has no way to send such codes. Even for a listed method, the separate process that delivers
+// the codes may refuse a particular address or phone number.
 func (p Policy) WorkingMethods(routes channels.Routes) []Method {
 	return slices.DeleteFunc(AllMethods(), func(m Method) bool {
 		cannotSend := (m == Email && !routes.Email) || (m == SMS && !routes.SMS)

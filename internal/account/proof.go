@@ -28,17 +28,18 @@ type proof interface {
 	// kind returns the name of this pair of credentials in the audit log.
 	kind() string
 
-	// precheck does the checks that need no password hash and no record: it checks a device's token,
-	// a recovery code or a passkey's signature. If such a credential is genuine, throttleToken names
-	// the credential, and the throttle counts wrong guesses against that name. If the credential is
-	// not genuine, the error means wrong credentials. A typed code cannot be pre-checked.
+	// precheck does the checks that need neither a password hash nor the account's stored credentials: it
+	// checks a device's token, a recovery code or a passkey's signature. If such a credential is genuine,
+	// throttleToken names the credential, and the throttle counts wrong guesses against that name. If the
+	// credential is not genuine, the error means wrong credentials. A typed code cannot be pre-checked.
 	precheck(context.Context, *attempt) (throttleToken string, err error)
 
-	// verify checks the credentials against the account's record, and returns the opened record.
+	// verify checks the given credentials against the account's stored credentials, and returns the stored
+	// credentials in decrypted form.
 	verify(context.Context, *attempt) (*mfchf.Unlocked, error)
 
 	// markUsed updates the database to reflect that the credentials were used. markUsed runs in the
-	// transaction that stores the account's new record.
+	// transaction that stores the account's updated credentials.
 	markUsed(*store.Tx, *verifiedAttempt) error
 }
 
@@ -122,9 +123,10 @@ func (p *deviceProof) verify(ctx context.Context, a *attempt) (*mfchf.Unlocked, 
 	if !errors.Is(verifyErr, mfchf.ErrMismatch) || !device.FromFormat1() {
 		return unlocked, verifyErr
 	}
-	// The device's row is in the old storage format, and was read before the record. In between,
-	// another login may have converted the row and removed the old hash from the record. The password
-	// may then be right after all, so if the row has changed, ErrConflict makes the attempt start again.
+	// The device's row is in the old storage format, which needs an extra hash in the account's stored
+	// credentials. The row was read before those credentials. In between, another login may have converted
+	// the row and removed the extra hash. The password may then be right after all, so if the row has
+	// changed, ErrConflict makes the attempt start again.
 	if err := p.loadDevice(ctx, a); err != nil {
 		return nil, err
 	}
@@ -160,15 +162,15 @@ func (r typedRecoveryCode) validate() error {
 }
 
 func (r typedRecoveryCode) precheck(_ context.Context, a *attempt) (throttleToken string, err error) {
-	// The code is checked before the status, so that every username costs the same work.
+	// The code is checked before the account's status, so that every username costs the same work.
 	if !mfchf.IsRecoveryCode(r.code, a.user.RecoveryKey) || a.user.Status != store.Active {
 		return "", mfchf.ErrMismatch
 	}
 	return "recovery code " + string(a.user.RecoveryKey), nil
 }
 
-// openRecord checks the recovery code against record. The result can then verify the user's other
-// credential. A nil record is refused as wrong credentials.
+// openRecord checks the recovery code against record, an account's stored credentials. The result can then
+// verify the user's other credential. A nil record is refused as wrong credentials.
 func (r typedRecoveryCode) openRecord(a *attempt, record *mfchf.Record) (*mfchf.Recovery, error) {
 	if record == nil {
 		return nil, mfchf.ErrMismatch
@@ -194,9 +196,9 @@ func (p lostFactorProof) verify(ctx context.Context, a *attempt) (*mfchf.Unlocke
 // markUsed does nothing, because the recovery code stays valid until the new factor is confirmed.
 func (lostFactorProof) markUsed(*store.Tx, *verifiedAttempt) error { return nil }
 
-// A lostPasswordProof is the recovery code together with a second factor, from a user who has
-// forgotten their password. Verifying the proof also sets newPassword, because verification must
-// produce a new record, and a record cannot be made without a password.
+// A lostPasswordProof is the recovery code together with a second factor, from a user who has forgotten
+// their password. Verifying the proof also sets newPassword, because verification must produce new stored
+// credentials, which cannot be made without a password.
 type lostPasswordProof struct {
 	typedRecoveryCode
 	response    *factorResponse

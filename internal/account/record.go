@@ -12,8 +12,9 @@ import (
 	"example.com/mfchf-gateway/mfchf"
 )
 
-// Revision converts a record to the form that the store saves: the encoded record, plus copies of
-// the parts that must be readable without loading the record, such as the list of methods.
+// Revision converts a record (an account's password hashes and factors) to the form that the store saves:
+// the encoded record, plus copies of the parts that must be readable without loading the record, such as
+// the list of methods.
 func Revision(record *mfchf.Record) store.Revision {
 	revision := store.Revision{
 		Record:      record.Binary(),
@@ -37,7 +38,8 @@ func Revision(record *mfchf.Record) store.Revision {
 	return revision
 }
 
-// parseRecord decodes the record of an account that was read from the database with its record.
+// parseRecord decodes an account's stored credentials. The Record field of account must have been loaded
+// from the database.
 func parseRecord(account store.Account) (*mfchf.Record, error) {
 	record, err := mfchf.ParseBinary(account.Record)
 	if err != nil {
@@ -58,9 +60,9 @@ func methodOfFactor(factor *mfchf.Record) Method {
 	return methodOfDestination(destination)
 }
 
-// findFactor returns the record's first factor of the given method. The result is nil if the record
-// has no such factor, or if record is nil. Package mfchf represents a factor as a copy of the whole
-// record in which that factor is selected.
+// findFactor returns the first factor of the given method in record, an account's stored credentials. The
+// result is nil if the record has no such factor, or if record is nil. Package mfchf represents a factor
+// as a copy of the whole record in which that factor is selected.
 func findFactor(record *mfchf.Record, method Method) *mfchf.Record {
 	if record == nil {
 		return nil
@@ -73,9 +75,9 @@ func findFactor(record *mfchf.Record, method Method) *mfchf.Record {
 	return nil
 }
 
-// factorToReplace returns the id of the factor that a new factor of the given method would replace.
-// The id is empty if the new factor would be added beside the others, as a passkey always is. If
-// the record has no room for an added factor, factorToReplace returns a refusal.
+// factorToReplace returns the id of the factor that a new factor of the given method would replace. The id
+// is empty if the new factor would be added beside the others, as a passkey always is. If adding a factor
+// would exceed the maximum number of factors, factorToReplace returns a refusal.
 func factorToReplace(record *mfchf.Record, method Method) (factorID string, err error) {
 	existing := findFactor(record, method)
 	if existing != nil && method != Passkey {
@@ -88,13 +90,14 @@ func factorToReplace(record *mfchf.Record, method Method) (factorID string, err 
 	return "", nil
 }
 
-// clampCodeDeadlines returns the record with any impossibly long-lived e-mail or SMS code expired.
-// A code whose deadline is further ahead than a code's lifetime was sent while the server's clock
-// ran fast, and would otherwise stay valid for far too long.
+// clampCodeDeadlines expires any e-mail or SMS code whose deadline is impossibly far ahead, and returns
+// the account's updated credentials. A code whose deadline is further ahead than a code's lifetime was
+// sent while the server's clock ran fast, and would otherwise stay valid for far too long.
 func (s *Service) clampCodeDeadlines(record *mfchf.Record) *mfchf.Record {
 	now := s.Now()
 	for i := range record.Factors() {
-		// The factor is read from the latest record, which includes the changes to earlier factors.
+		// Each pass of the loop may replace record, so the factor is read from the current value, which
+		// includes the changes to earlier factors.
 		factor := record.Factors()[i]
 		if factor.LiveUntil(now).Sub(now) > s.opts.CodeLifetime+throttle.MaxSkew {
 			// Activate moves the code's deadline to now. Activate cannot fail for a factor that has
@@ -102,6 +105,7 @@ func (s *Service) clampCodeDeadlines(record *mfchf.Record) *mfchf.Record {
 			record, _, _ = factor.Activate(now, now)
 		}
 	}
-	// Activate leaves its own factor selected in the record, so the first factor is selected again.
+	// A record always has one of its factors selected, and Activate returns a record in which the changed
+	// factor is selected. So select the first factor again.
 	return record.Factors()[0]
 }

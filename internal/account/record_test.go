@@ -35,8 +35,8 @@ func newTestFactor(method Method) mfchf.Factor {
 	}
 }
 
-// newTestRecord returns a record that has one factor for each of the given methods, in that order.
-// The record is hashed at the lowest cost, to keep the tests fast.
+// newTestRecord returns an account's credentials with one factor for each of the given methods, in that
+// order. The password is hashed at the lowest cost, to keep the tests fast.
 func newTestRecord(t *testing.T, methods []Method) *mfchf.Record {
 	t.Helper()
 	const password = "vqjxzmwk"

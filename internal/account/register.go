@@ -24,8 +24,8 @@ type Registration struct {
 	Bearer Secret
 }
 
-// Register begins the enrolment of an account's first factor. Until the user calls
-// [Service.Confirm], the username is not reserved and the invitation link is not used up.
+// Register begins a registration, or a reset by link, by starting the enrolment of a second factor. Until
+// the user calls [Service.Confirm], the username is not reserved and the invitation link is not used up.
 func (s *Service) Register(ctx context.Context, c Caller, r Registration) (Enrollment, error) {
 	username, err := Username(r.Username)
 	if err != nil {
@@ -67,9 +67,9 @@ func (s *Service) Register(ctx context.Context, c Caller, r Registration) (Enrol
 	return enrollment, nil
 }
 
-// authorizeRegistration returns a refusal unless the caller may register. A caller who gives a link
-// may register only if the link is valid. A caller who gives no link needs the admin token, unless
-// registration is open.
+// authorizeRegistration returns a refusal unless the caller may register. A caller who gives an invitation
+// or reset link may register only if the link is valid. A caller who gives no link needs the admin token,
+// unless registration is open.
 //
 // For a valid link, authorizeRegistration copies the link's hash and profile into pending, and
 // reports whether the link is a reset link.

@@ -55,9 +55,9 @@ func (s *Service) resend(ctx context.Context, c Caller, id Secret) (resendAfter 
 	return max(period.Next.Sub(s.Now()), 0), nil
 }
 
-// queueEnrollmentCode encrypts an enrolment's e-mail or SMS code for delivery, and returns the
-// transaction step that queues the code. The step queues nothing if the factor sends no code, if the
-// code is still in the queue or was sent too recently, or if a sending limit has been reached.
+// queueEnrollmentCode encrypts an enrolment's e-mail or SMS code for delivery, and returns the transaction
+// step that queues the code. The step queues nothing if the factor sends no code, if the code is still in
+// the queue or was sent too recently, or if a rate limit on sending codes has been reached.
 func (s *Service) queueEnrollmentCode(ctx context.Context, c Caller, e openEnrollment) (txStep, error) {
 	destination := e.Factor.Destination
 	if destination == nil {

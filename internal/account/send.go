@@ -25,12 +25,13 @@ func ResetCodeTimers(tx *store.Tx, limits *throttle.Throttle, accountID string) 
 	return limits.EndPeriods(tx, loginCodeChannel(accountID, Email), loginCodeChannel(accountID, SMS))
 }
 
-// sendLoginCode queues a login code by e-mail or SMS, unless one was requested too recently. period
-// says when the code expires and when it can be sent again. A username that has no account gets the
-// same period, although nothing is sent.
+// sendLoginCode queues a login code by e-mail or SMS, unless one was requested too recently. period says
+// when the code expires and when it can be sent again. A username that has no account gets the same times,
+// although nothing is sent.
 //
-// dueAt is zero if the request came too soon. Otherwise dueAt is the wall-clock time at which the
-// work that is done for every username ended, and the work that only a real account causes began.
+// dueAt is zero if the request came too soon. Otherwise dueAt is the wall-clock time at which the work for
+// every username ended, and the extra work for a real account began. The caller uses dueAt to hide how
+// long the extra work took.
 func (s *Service) sendLoginCode(
 	ctx context.Context, c Caller, u user, method Method, fromKnownSource bool,
 ) (period throttle.Period, dueAt time.Time, err error) {
@@ -63,11 +64,11 @@ func (s *Service) sendLoginCode(
 	return period, dueAt, err
 }
 
-// queueLoginCode makes the account's next e-mail or SMS code valid, and queues the code for
-// delivery. The codes were generated in advance, and wait encrypted in the account's record. If a
-// code is already valid, that same code is queued again.
+// queueLoginCode makes the account's next e-mail or SMS code valid, and queues the code for delivery. The
+// codes were generated in advance, and wait encrypted in the account's stored credentials. If a code is
+// already valid, that same code is queued again.
 //
-// Any sending limit can stop a code from being sent again, but only a limit on text messages can
+// Any rate limit on sending can stop a code from being sent again, but only a limit on text messages can
 // stop a code from being sent the first time.
 func (s *Service) queueLoginCode(
 	ctx context.Context, tx *store.Tx, c Caller, account store.Account, method Method, send throttle.Send,
@@ -87,8 +88,8 @@ func (s *Service) queueLoginCode(
 	}
 	factor := findFactor(s.clampCodeDeadlines(record), method)
 	if factor == nil {
-		// The account's row lists a method that the record lacks, so someone has tampered with the
-		// database. The next login will report the tampering.
+		// The account's row lists a second factor that its stored credentials lack, so someone has
+		// tampered with the database. The next login will report the tampering.
 		return nil
 	}
 	destination, err := gateway.ParseDestination(factor.Destination())
@@ -133,9 +134,9 @@ type sendLimitCheck func(tx *store.Tx, send throttle.Send, now time.Time) (forbi
 // approveSend reports whether a code may be queued for destination: a mail server must be configured
 // for the destination, and checkLimits must allow the send.
 //
-// If the code may be queued, the outbox is woken once tx commits. If not, the reason is written to
-// the audit log once tx commits. The reason is not returned as an error, because an error would
-// reveal to the caller that the account exists.
+// If the code may be queued, the workers that send queued messages are woken once tx commits. If not, the
+// reason is written to the audit log once tx commits. The reason is not returned as an error, because an
+// error would reveal to the caller that the account exists.
 func (s *Service) approveSend(
 	ctx context.Context, tx *store.Tx, c Caller, account store.Account,
 	destination gateway.Destination, checkLimits sendLimitCheck, send throttle.Send,
@@ -159,9 +160,9 @@ func (s *Service) approveSend(
 	return true, nil
 }
 
-// markSentCodeUsed cleans up after the user has authenticated with an e-mail or SMS code: it resets
-// the code's timers in the throttle, and removes any copy of the code that is still queued. For
-// other methods markSentCodeUsed does nothing.
+// markSentCodeUsed cleans up after the user has authenticated with an e-mail or SMS code: it resets the
+// code's expiry and resend timers, and removes any copy of the code that is still queued. For other
+// methods markSentCodeUsed does nothing.
 func (v *verifiedAttempt) markSentCodeUsed(tx *store.Tx) error {
 	method := v.user.methodOrFirst(v.method)
 	if method.Type() != mfchf.TypeOOBA {

@@ -49,7 +49,7 @@ type Policy struct {
 	SessionLifetime time.Duration
 	// CodeLifetime is how long a code that was sent by e-mail or SMS can be used.
 	CodeLifetime time.Duration
-	// Methods lists the methods that users may enrol. An empty list allows every method.
+	// Methods lists the kinds of second factor that users may enrol. An empty list allows every method.
 	Methods []Method
 	// Party is the WebAuthn relying party, which verifies passkeys.
 	Party passkey.Party
@@ -65,7 +65,7 @@ type Options struct {
 	Throttle *throttle.Throttle
 	Hasher   *mfchf.Hasher
 	Channels *channels.Channels
-	// Wake is called after a code has been queued, so that the outbox sends the code at once.
+	// Wake is called after a code has been queued, so that a background worker sends the code at once.
 	Wake func(gateway.Route)
 	// Observe is called with the result of each attempt to authenticate, for the metrics.
 	Observe func(factor mfchf.Type, result string)
@@ -77,15 +77,16 @@ type Options struct {
 	Sleep func(time.Duration)
 }
 
-// A Service carries out the requests that people make about their own accounts. A Service is
-// safe for concurrent use, and keeps all state that replicas share in the database.
+// A Service carries out the requests that people make about their own accounts. A Service is safe for
+// concurrent use, and keeps all state that several processes must share in the database.
 type Service struct {
 	opts     Options
 	db       *store.DB
 	throttle *throttle.Throttle
 	// commonPasswords is the set of passwords that are refused as too common.
 	commonPasswords map[string]bool
-	// decoyMix is this replica's copy of the stored counts from which decoys' methods are chosen.
+	// decoyMix is this process's copy of the stored counts of accounts by second-factor method. Usernames
+	// that have no account are shown made-up methods in these proportions.
 	decoyMix atomic.Pointer[methodMix]
 	// mixCountedAt is when the accounts were last counted for decoyMix, in Unix milliseconds.
 	mixCountedAt atomic.Int64

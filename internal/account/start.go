@@ -16,8 +16,8 @@ type Prompt struct {
 	Method Method
 	// Challenge is what a YubiKey must answer. Other methods leave Challenge nil.
 	Challenge []byte
-	// AnchorAt is set for TOTP, and is the next five-minute mark on the clock. A user who has not
-	// logged in for a long time must type the code that their app shows at that moment.
+	// AnchorAt is set for TOTP, and is the next time whose minutes are a multiple of five, such as 10:05.
+	// A user who has not logged in for a long time must type the code that their app shows at that moment.
 	AnchorAt time.Time
 	// ExpiresIn and ResendAfter are set for e-mail and SMS. ExpiresIn is how long the code stays
 	// valid, and ResendAfter is how long the user must wait before the code can be sent again.
@@ -29,8 +29,8 @@ type Prompt struct {
 	RequestOptions json.RawMessage `json:",omitempty"`
 }
 
-// Start begins a login: it returns the prompt for the user's second factor and, for e-mail or SMS,
-// queues the code. An empty method means the account's first method.
+// Start begins a login: it returns the prompt for the user's second factor and, for e-mail or SMS, queues
+// the code. An empty method selects the first factor in the account's list.
 func (s *Service) Start(ctx context.Context, c Caller, username string, method Method) (Prompt, error) {
 	return s.prompt(ctx, c, username, method, true)
 }

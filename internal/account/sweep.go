@@ -11,8 +11,8 @@ import (
 // maxRecordsPerSweep is the most accounts whose expired codes one call of Sweep erases.
 const maxRecordsPerSweep = 1000
 
-// Sweep does the service's periodic clean-up. It erases expired e-mail and SMS codes from accounts'
-// records, and deletes the expired rows of every table. Any number of replicas may sweep at once.
+// Sweep does the service's periodic clean-up. It erases expired e-mail and SMS codes from accounts' stored
+// credentials, and deletes the expired rows of every table. Any number of processes may sweep at once.
 //
 // A failure in one part of the clean-up does not stop the other parts, and Sweep returns all the
 // errors joined. The exception is a database outage while codes are being erased, which ends the sweep.
@@ -22,8 +22,8 @@ func (s *Service) Sweep(ctx context.Context) error {
 	usernames, err := s.db.ExpiredCodes(ctx, now, latestValidDeadline, maxRecordsPerSweep)
 	errs := []error{err}
 	for _, username := range usernames {
-		// Each account has its own transaction, so that one damaged record does not keep the other
-		// records from being swept.
+		// Each account has its own transaction, so that one damaged account does not keep the other
+		// accounts from being cleaned up.
 		err := s.db.WriteNoSync(ctx, func(tx *store.Tx) error { return s.eraseExpiredCodes(tx, username) })
 		errs = append(errs, err)
 		if errors.Is(err, store.ErrUnavailable) {
@@ -43,9 +43,9 @@ func (s *Service) Sweep(ctx context.Context) error {
 	return errors.Join(errs...)
 }
 
-// eraseExpiredCodes removes the expired e-mail and SMS codes from one account's record. An expired
-// code still lies in a mailbox, and a thief who had both that code and its entry in the record could
-// attack the password alone.
+// eraseExpiredCodes removes the data for expired e-mail and SMS codes from one account's stored
+// credentials. An expired code still lies in a mailbox. A thief who had both the code and its stored data
+// could crack the password offline, without also having to guess a code.
 func (s *Service) eraseExpiredCodes(tx *store.Tx, username string) error {
 	account, err := tx.LockAccount(username)
 	if err != nil {

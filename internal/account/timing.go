@@ -5,18 +5,20 @@ import (
 	"time"
 )
 
-// Some work is done only for a real account, such as reading its record or queueing its code. The
-// time that this work takes could reveal which usernames exist. So the service waits before it
+// Some work is done only for a real account, such as reading its stored credentials or queueing its code.
+// The time that this work takes could reveal which usernames exist. So the service waits before it
 // answers, until the request has taken a total time that is the same for every username.
 const (
-	// readFloor is the least total time for a request that may read a record. It is longer than the
-	// time to read the largest usual record.
+	// readFloor is the least total time for a request that may read an account's stored credentials. Even
+	// large credentials usually take less time than this to read.
 	readFloor = 5 * time.Millisecond
-	// sendFloor is the least total time for a request that may queue a code. It is longer than the
-	// time to read the largest usual record, activate a code in it and store it again.
+	// sendFloor is the least total time for a request that may queue a code. Reading an account's stored
+	// credentials, marking a code in them as valid and storing them again usually takes less time than
+	// this.
 	sendFloor = 25 * time.Millisecond
-	// slowdown scales the total time on a slow machine: the total is at least slowdown times as long
-	// as the work that is done for every username. A real account's work stays within that multiple.
+	// slowdown lengthens the padding on a slow machine. A request is padded to at least slowdown times the
+	// duration of the work that is done for every username, which leaves time for a real account's extra
+	// work.
 	slowdown = 4
 	// maxPaddedTime is the longest total time to which a request is padded, however slow the machine is.
 	maxPaddedTime = 2 * time.Second

@@ -39,9 +39,9 @@ func parseRandomHMACKey(typed Secret) (mfchf.Key, error) {
 	return key, nil
 }
 
-// GuessableKey reports whether the key of an HOTP token, a TOTP app or a YubiKey follows a pattern,
-// or is an example from a manual. A thief who has the database and guesses the key needs only one
-// hash for each guess at the password, so the factor would add no protection.
+// GuessableKey reports whether the key of an HOTP token, a TOTP app or a YubiKey follows a pattern, or is
+// an example from a manual. A thief who has the database and guesses the key can then crack the password
+// at a cost of only one hash for each guess, so the factor would add no protection.
 //
 // A result of false does not prove that the key is random. No test can prove that.
 func GuessableKey(key mfchf.Key) bool {

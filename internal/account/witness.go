@@ -18,8 +18,8 @@ const maxCodeBytes = 512
 // A Witness is what a user gives to prove that they have their second factor: either an unused code
 // or a passkey's response.
 type Witness struct {
-	// Method says which of the account's factors the code comes from. An empty Method means the
-	// account's first factor.
+	// Method says which of the account's factors the code comes from. An empty Method means the first
+	// factor in the account's list.
 	Method Method
 	mfchf.Witness
 	// Assertion is the JSON that the browser returns after signing a challenge with a passkey.
@@ -68,9 +68,9 @@ type factorResponse struct {
 	challengeUsed bool
 }
 
-// precheck verifies that a passkey response is signed by one of the user's passkeys, over a challenge
-// that has not been used yet. throttleToken then names that passkey to the throttle. A replayed
-// response fails here, so replays cannot add to the passkey's count of failures.
+// precheck verifies that a passkey response is signed by one of the user's passkeys, over a challenge that
+// has not been used yet. throttleToken is then the name under which that passkey's failed logins are
+// counted. A replayed response fails here, so replays cannot add to the passkey's count of failures.
 //
 // For a typed code, precheck does nothing.
 func (r *factorResponse) precheck(ctx context.Context, a *attempt) (throttleToken string, err error) {
@@ -125,9 +125,9 @@ func (r *factorResponse) resolve(
 	if a.user.record == nil {
 		return nil, witness, nil
 	}
-	// The signature was checked with a public key from the passkeys table, which someone with write
-	// access to the database could replace unnoticed. The record's copy of the key is protected
-	// against tampering, so the two copies must match.
+	// The signature was checked with a public key from the passkeys table, which someone with write access
+	// to the database could replace unnoticed. The copy of the key in the account's stored credentials is
+	// protected against tampering, so the two copies must match.
 	for _, candidate := range a.user.record.Factors() {
 		inRecord := passkey.ParseCredential(candidate.Credential())
 		if bytes.Equal(inRecord.ID, r.credential.ID) && bytes.Equal(inRecord.PublicKey, r.credential.PublicKey) {

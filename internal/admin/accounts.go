@@ -10,22 +10,25 @@ import (
 	"example.com/mfchf-gateway/internal/store"
 )
 
-// SetProfile edits an account's profile. Sessions show the change at once, and apps' tokens at their next use.
+// SetProfile edits an account's e-mail address, display name or groups. Existing sessions show the change
+// at once. An app that holds an OAuth token sees the change when it next uses the token.
 func (op Operator) SetProfile(ctx context.Context, username string, edit profile.Edit) error {
 	return op.changeAccount(ctx, username, audit.UserChanged, func(tx *store.Tx, a store.Account) error {
 		return op.editor().Edit(tx, a, edit)
 	})
 }
 
-// Unlock clears an account's counts of failed attempts, and its limits on requests and enrolments.
+// Unlock ends an account's lockouts. It clears the account's counts of failed logins, and resets the
+// account's rate limits on requests and on codes sent to confirm a new factor.
 func (op Operator) Unlock(ctx context.Context, username string) error {
 	return op.changeAccount(ctx, username, audit.UserUnlocked, func(tx *store.Tx, a store.Account) error {
 		return op.o.Throttle.Unlock(tx, a.ID)
 	})
 }
 
-// LogOut ends all of an account's sessions, the tokens that they gave to apps, and any enrolment that
-// the account's own credentials began. Trusted devices stay trusted.
+// LogOut ends all of an account's sessions, and revokes the OAuth tokens that apps got through those
+// sessions. LogOut also cancels any unfinished enrolment of a second factor, unless an operator's link
+// began the enrolment. Trusted devices, which log in without a code, stay trusted.
 func (op Operator) LogOut(ctx context.Context, username string) error {
 	return op.changeAccount(ctx, username, audit.UserLoggedOut, func(tx *store.Tx, a store.Account) error {
 		if err := tx.DeleteOtherSessions(a.ID, ""); err != nil {
@@ -35,8 +38,9 @@ func (op Operator) LogOut(ctx context.Context, username string) error {
 	})
 }
 
-// Disable stops an account's logins, and ends its sessions, trusted devices and reset link.
-// For a name that has no account, Disable voids the name's link.
+// Disable stops an account from logging in, and revokes its sessions, its trusted devices and any reset
+// link. If the username has no account, Disable cancels the invitation or reset link that was issued for
+// the username.
 func (op Operator) Disable(ctx context.Context, username string) error {
 	return op.closeAccount(ctx, username, audit.UserDisabled, store.Disabled)
 }
@@ -47,20 +51,23 @@ func (op Operator) Enable(ctx context.Context, username string) error {
 		if err := tx.SetStatus(a.ID, store.Active); err != nil {
 			return err
 		}
-		// A login that was started while the account was disabled set a resend timer, but sent no code.
+		// Asking for an e-mail or SMS code while the account was disabled sent nothing, but still started
+		// the wait between two sends. Clear that wait, so that the user can get a code at once.
 		return account.ResetCodeTimers(tx, op.o.Throttle, a.ID)
 	})
 }
 
-// Delete erases an account, and voids its link. The name stays taken until it is invited again.
-// For a name that has no account, Delete voids the name's link.
+// Delete erases an account, and cancels any reset link for the account. Nobody can register the username
+// again until an operator invites that username. If the username has no account, Delete only cancels its
+// invitation or reset link, and reserves the username in the same way.
 func (op Operator) Delete(ctx context.Context, username string) error {
 	return op.closeAccount(ctx, username, audit.UserDeleted, store.Deleted)
 }
 
 func (op Operator) closeAccount(ctx context.Context, username string, event audit.Name, status store.Status) error {
 	err := op.changeAccount(ctx, username, event, func(tx *store.Tx, a store.Account) error {
-		// The link goes first, because a deleted account keeps its profile for as long as it has a reset link.
+		// Cancel any reset link before closing the account. While a reset link exists, deleting the
+		// account would not erase its profile, because the link could still restore the account.
 		if err := tx.CancelInvite(a.Username); err != nil {
 			return err
 		}

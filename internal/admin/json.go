@@ -6,7 +6,8 @@ import (
 	"example.com/mfchf-gateway/internal/account"
 )
 
-// UserJSON is an account as the operator API and the commands print it. Its fields are released.
+// UserJSON is the JSON form of an account, as the operator API and the command line print it. Scripts
+// depend on the field names, so the names must not change.
 type UserJSON struct {
 	UserID      string       `json:"user_id"`
 	Username    string       `json:"username"`
@@ -20,12 +21,13 @@ type UserJSON struct {
 	LastLoginAt time.Time    `json:"last_login_at,omitzero"`
 }
 
-// FactorJSON describes one factor. It has only the method, because anything more would mean reading the account's record.
+// FactorJSON describes one of an account's second factors. It gives only the kind of factor, because any
+// further detail would require loading the account's stored credentials.
 type FactorJSON struct {
 	Method account.Method `json:"method"`
 }
 
-// JSON returns the user in the form that is printed.
+// JSON converts the user to the form that the operator API and the command line print.
 func (u User) JSON() UserJSON {
 	factors := make([]FactorJSON, len(u.Methods))
 	for i, m := range u.Methods {

@@ -13,8 +13,9 @@ import (
 	"example.com/mfchf-gateway/internal/token"
 )
 
-// Invite returns a link that registers a username. The name must be free, or belong to a deleted
-// account. The new account gets the profile that edit describes. Any earlier link for the name stops working.
+// Invite returns a one-time link with which a new user can register the given username. The username must
+// be free, or belong to a deleted account. The new account gets the e-mail address, display name and
+// groups in edit. Any earlier link for the username stops working.
 func (op Operator) Invite(ctx context.Context, typedName string, edit profile.Edit) (invite.Link, error) {
 	username, err := account.Username(typedName)
 	if err != nil {
@@ -50,7 +51,8 @@ func (op Operator) storeInvitation(tx *store.Tx, link invite.Link, p profile.Pro
 	if err := op.storeLink(tx, link, link.Row(op.editor(), p)); err != nil {
 		return err
 	}
-	// The invitation may have replaced a reset link, for which a deleted account kept its profile.
+	// A deleted account keeps its profile only while a reset link could restore the account. The new
+	// invitation has replaced any such link, so the profile can be erased now.
 	if err := tx.EraseDeletedProfile(former.ID); err != nil {
 		return err
 	}
@@ -61,9 +63,10 @@ func (op Operator) storeLink(tx *store.Tx, link invite.Link, row store.Invite) e
 	return tx.PutInvite(link.Username, token.Hash(link.Token), row, op.o.Now().Add(invite.Lifetime))
 }
 
-// Reset returns a link with which an account's owner sets a new password and a new factor. The
-// old credentials work until the link is used, unless the account is disabled. Using the link
-// also enables the account. Only an operator can void the link, so a thief in the account cannot.
+// Reset returns a link with which an account's owner sets a new password and a new factor. The old
+// credentials work until the link is used, unless the account is disabled. Using the link also enables the
+// account. Only an operator can cancel the link, so a thief who controls the account cannot block the
+// reset.
 func (op Operator) Reset(ctx context.Context, typedName string) (invite.Link, error) {
 	username, err := account.Username(typedName)
 	if err != nil {
@@ -87,8 +90,10 @@ func (op Operator) Reset(ctx context.Context, typedName string) (invite.Link, er
 	return link, nil
 }
 
-// lockResettable returns store.ErrNotFound unless the account can be given a reset link. A deleted
-// account can while an earlier reset link would restore it, because that link may have been lost.
+// lockResettable locks and returns the account that is to get a reset link. The error is store.ErrNotFound
+// if there is no such account, or if the account is deleted. The exception is a deleted account that an
+// unexpired reset link could still restore: it may get a new link, because its owner may have lost the
+// earlier one.
 func (op Operator) lockResettable(tx *store.Tx, username string) (store.Account, error) {
 	a, err := tx.LockAccount(username)
 	if err != nil || a.Status != store.Deleted {
@@ -101,9 +106,10 @@ func (op Operator) lockResettable(tx *store.Tx, username string) (store.Account,
 	return a, err
 }
 
-// voidLink handles disable and delete for a name that has no account. There is only its link to
-// cancel: an invitation, or a reset link that would restore an account which has deleted itself.
-// The name then stays taken, as a deleted account's does, so that no import invites it again.
+// voidLink carries out Disable or Delete for a username that has no account, or only a deleted one. It
+// cancels the username's pending link, which is either an invitation or a reset link that would restore
+// the deleted account. voidLink also reserves the username, so that a later import of users does not
+// invite that username again.
 func (op Operator) voidLink(ctx context.Context, typedName string) error {
 	username, err := account.Username(typedName)
 	if err != nil {

@@ -15,7 +15,8 @@ import (
 	"example.com/mfchf-gateway/internal/token"
 )
 
-// tokenPrefix begins every operator's token, so that secret scanners can recognise a leaked one.
+// tokenPrefix begins every bearer token for the operator API, so that secret scanners can recognise a
+// leaked one.
 const tokenPrefix = "mfchf_op_"
 
 var validTokenName = regexp.MustCompile(`^[a-z0-9][a-z0-9._@-]{0,63}$`)
@@ -38,7 +39,8 @@ func (s *Service) Authenticate(ctx context.Context, from throttle.Origin, bearer
 	return Operator{}, refusal.New(refusal.BadOperatorToken, "this route takes a bearer token from: mfchf token create NAME")
 }
 
-// CreateToken makes a token for the operator API. Only its hash is stored, so it cannot be shown again.
+// CreateToken makes a token for the operator API. Only its hash is stored, so the token cannot be shown
+// again.
 func (op Operator) CreateToken(ctx context.Context, typedName string) (secret.Text, error) {
 	name := account.Fold(typedName)
 	if !validTokenName.MatchString(name) || strings.Contains(name, tokenPrefix) {
@@ -59,7 +61,8 @@ func (op Operator) CreateToken(ctx context.Context, typedName string) (secret.Te
 	return bearer, nil
 }
 
-// RevokeToken ends the named token at once, on every replica.
+// RevokeToken deletes the operator API token that has the given name. Every process of the service refuses
+// the token from then on.
 func (op Operator) RevokeToken(ctx context.Context, typedName string) error {
 	name := account.Fold(typedName)
 	if strings.Contains(name, tokenPrefix) {
@@ -76,7 +79,7 @@ func (op Operator) RevokeToken(ctx context.Context, typedName string) error {
 	return nil
 }
 
-// Tokens lists the names of the operator API's tokens.
+// Tokens returns the name and the creation time of each token for the operator API.
 func (op Operator) Tokens(ctx context.Context) ([]store.OperatorToken, error) {
 	return op.o.DB.OperatorTokens(ctx)
 }

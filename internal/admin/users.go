@@ -20,7 +20,8 @@ import (
 const (
 	// MaxPage is the most users that one call of [Operator.Page] may ask for.
 	MaxPage = 1000
-	// maxSearchBytes is far more than a search and a cursor need together.
+	// maxSearchBytes limits the combined length of a search text and a pagination cursor. The limit is far
+	// more than any valid pair needs.
 	maxSearchBytes = 32 * account.MaxUsername
 )
 
@@ -29,16 +30,19 @@ type User struct {
 	ID, Username string
 	profile.Profile
 	Methods []account.Method
-	// Status is "active", "locked", "disabled" or "deleted". A locked account is active, but has
-	// too many failed attempts from one source, or from all unknown addresses together.
+	// Status is "active", "locked", "disabled" or "deleted". A locked account is active, but refuses some
+	// callers because of too many failed logins. The failures came either from one IP address, browser or
+	// token, or from all the IP addresses together that have not recently logged in to the account.
 	Status string
-	// Failures is the largest of the account's counts of failed attempts.
+	// Failures is the highest of the account's counts of failed logins. The account has a separate count
+	// for each IP address, browser or token, and one that all unfamiliar IP addresses share.
 	Failures int64
 	// LastLogin is zero if no login is recorded.
 	Created, LastLogin time.Time
 }
 
-// describe turns a listed row into a User whose Profile is still empty.
+// describe converts a row of the database's account list to a User, and works out whether the account is
+// locked. The User's Profile is left empty.
 func (op Operator) describe(ctx context.Context, a store.Listed) (User, error) {
 	user := User{
 		ID:        a.ID,
@@ -59,7 +63,7 @@ func (op Operator) describe(ctx context.Context, a store.Listed) (User, error) {
 	return user, err
 }
 
-// User describes one account. A deleted account is not found.
+// User returns the account that has the given username. A deleted account is reported as not found.
 func (op Operator) User(ctx context.Context, typedName string) (User, error) {
 	username, err := account.Username(typedName)
 	if err != nil {
@@ -80,9 +84,10 @@ func (op Operator) User(ctx context.Context, typedName string) (User, error) {
 	return user, err
 }
 
-// Page lists up to limit accounts in the order of their usernames, beginning after the username after.
-// If search is not empty, it lists only the accounts whose username begins with search, and the
-// account whose e-mail address is search. To get the following page, pass next as after; on the last page next is empty.
+// Page lists up to limit accounts, sorted by username. The list starts with the first username that sorts
+// later than the argument after. If search is not empty, Page lists only the accounts whose username
+// begins with search, and the account whose e-mail address equals search. To get the following page, call
+// Page again with after set to the returned next. On the last page, next is empty.
 func (op Operator) Page(ctx context.Context, search, after string, limit int) (users []User, next string, err error) {
 	rows, err := op.find(ctx, search, after, limit+1)
 	if err != nil {
@@ -97,7 +102,8 @@ func (op Operator) Page(ctx context.Context, search, after string, limit int) (u
 		if users[i], err = op.describe(ctx, a); err != nil {
 			return nil, "", err
 		}
-		// An account whose profile is damaged is listed without it, so that the operator can still find the account.
+		// An account whose profile is damaged is listed with an empty profile, so that the operator can
+		// still find the account.
 		if users[i].Profile, err = op.o.DB.Profile(a.Account); err != nil {
 			op.record(ctx, audit.Event{Name: audit.RecordAltered, UserID: a.ID, Username: a.Username})
 		}
@@ -105,7 +111,8 @@ func (op Operator) Page(ctx context.Context, search, after string, limit int) (u
 	return users, next, nil
 }
 
-// find returns up to limit rows that match a search by username, and also any row that matches it by address.
+// find returns up to limit accounts whose usernames begin with search and sort later than after. If search
+// is an account's e-mail address, find returns that account as well.
 func (op Operator) find(ctx context.Context, search, after string, limit int) ([]store.Listed, error) {
 	text := search + after
 	if len(text) > maxSearchBytes || !utf8.ValidString(text) || strings.ContainsRune(text, 0) {
@@ -123,8 +130,9 @@ func (op Operator) find(ctx context.Context, search, after string, limit int) ([
 	return op.insertHolder(ctx, rows, folded, after)
 }
 
-// insertHolder adds the account that has an e-mail address to sorted rows, unless the rows have
-// that account already, or an earlier page had it.
+// insertHolder finds the account that has the given e-mail address, and inserts that account into rows,
+// which are sorted by username. Nothing is inserted if rows already has the account, or if the account
+// belongs on an earlier page because its username does not sort later than after.
 func (op Operator) insertHolder(ctx context.Context, rows []store.Listed, address, after string) ([]store.Listed, error) {
 	if clean, err := gateway.CleanAddress(address); err == nil {
 		address = clean

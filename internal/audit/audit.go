@@ -1,8 +1,8 @@
 // Package audit records security events: who did what to which account.
 //
-// Each event is a typed value, and becomes one log line with the message "security event".
-// Record an event only after the change that it reports has been committed. Recording cannot
-// fail. To add an event, add its name to names.go and to the manual.
+// Each event is a typed value, and becomes one log line with the message "security event". Log an event
+// only after the change that it reports has been committed. Logging returns no error. To add a kind of
+// event, add its name to names.go and to the manual.
 package audit
 
 import (
@@ -13,47 +13,53 @@ import (
 
 // An Actor is whoever caused an event. The zero Actor is an operator on the command line.
 type Actor struct {
-	// Token is the name of the operator's token that was presented, if one was.
+	// Token is the name of the operator API token that came with the request. It is empty if there was no
+	// such token.
 	Token string
 	// Address is the IP address of the request, if there was a request.
 	Address netip.Addr
 }
 
-// An Event is one thing that happened. Fields that do not apply stay empty, and are not logged.
+// An Event is one entry in the security log, such as a login or a change of password. Fields that do not
+// apply stay empty, and are not logged.
 type Event struct {
 	Name  Name
 	Actor Actor
-	// UserID and Username name the account. Never give a username that somebody typed and that
-	// has no account or invitation: people type their password into that field by mistake.
+	// UserID and Username name the account. Never fill in a typed username that has no account or
+	// invitation, because people sometimes type their password into the username field by mistake.
 	UserID, Username string
 
-	// Method is how an attempt to authenticate was made: "code", "device" or "recovery_code".
+	// Method says which credential an attempt to authenticate used: "code" for any second factor, "device"
+	// for a trusted device's token, or "recovery_code".
 	Method string
-	// Result is how that attempt ended: "success", "error", or the code of its refusal.
+	// Result is how an attempt to authenticate ended: "success", "error", or the API's error code, such as
+	// "throttled".
 	Result string
-	// Factor is the type of a factor that was enrolled. Invited says whether an operator's link began the enrolment.
+	// Factor is the type of a second factor that was enrolled. Invited is true if the enrolment began with
+	// an invitation link or a reset link.
 	Factor  string
 	Invited bool
 	// App is the id of an OpenID Connect client.
 	App string
-	// TokenName is the name of an operator's token that was created or revoked.
+	// TokenName is the name of an operator API token that was created or revoked.
 	TokenName string
-	// Cause says why a code was not sent.
+	// Cause says why an e-mail or SMS code was not sent.
 	Cause string
 }
 
-// A Log records events. It is safe for concurrent use.
+// A Log writes security events to a structured logger. It is safe for concurrent use.
 type Log struct{ logger *slog.Logger }
 
 // NewLog returns a Log that writes to the given logger.
 func NewLog(logger *slog.Logger) *Log { return &Log{logger: logger} }
 
-// Record logs an event.
+// Record writes an event to the log as one line.
 func (l *Log) Record(ctx context.Context, e Event) {
 	l.logger.LogAttrs(ctx, slog.LevelInfo, "security event", e.attributes()...)
 }
 
-// attributes returns the event's fields under their released names, and in their released order.
+// attributes converts the event's non-empty fields to log attributes. Operators' tools parse the log, so
+// the attributes' names and order must not change.
 func (e Event) attributes() []slog.Attr {
 	var attributes []slog.Attr
 	add := func(key, value string) {

@@ -1,9 +1,10 @@
 package audit
 
-// A Name says what kind of event happened. Names are released: operators' alerts match on them.
+// A Name says what kind of event happened. Operators' alerts match on these names, so the names must not
+// change.
 type Name string
 
-// What people do with their own accounts.
+// These events report what users do with their own accounts.
 const (
 	Registered           Name = "registered"
 	CredentialsReplaced  Name = "credentials_replaced"
@@ -26,7 +27,7 @@ const (
 	AccountDeleted       Name = "account_deleted"
 )
 
-// What operators do.
+// These events report what operators do to accounts and to the tokens of the operator API.
 const (
 	UserInvited     Name = "user_invited"
 	UserReset       Name = "user_reset"
@@ -42,7 +43,7 @@ const (
 	OperatorRefused Name = "operator_refused"
 )
 
-// What happens between an account and an OpenID Connect app.
+// These events report logins to apps through OpenID Connect, and misuse of the apps' codes and tokens.
 const (
 	AppLogin       Name = "app_login"
 	AppRefused     Name = "app_refused"
@@ -50,7 +51,8 @@ const (
 	AppTokenReused Name = "app_token_reused"
 )
 
-// What the service notices by itself.
+// These events report problems that the service detects: a code that was not sent, and stored account data
+// that is damaged.
 const (
 	SendSuppressed Name = "send_suppressed"
 	RecordAltered  Name = "record_altered"

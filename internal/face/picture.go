@@ -1,5 +1,6 @@
-// Package face holds one type and nothing else. The released api.Options has a field of this
-// type, so the type's import path must not change. Other packages use it as httpx.Picture.
+// Package face holds only the type Picture. The public type api.Options has a field of type Picture, so
+// moving Picture to another package would change the public API. Other packages refer to the type as
+// httpx.Picture.
 package face
 
 // A Picture is an image and its media type.

@@ -1,9 +1,9 @@
 // Package invite holds the one-time links with which people register: invitation links for new
 // accounts, and reset links for existing ones.
 //
-// A link is a credential. The database keeps only the hash of its token, and the new account's
-// profile encrypted under that token. Operators and imports make links, and package account
-// redeems them.
+// Anyone who has a link can use it, so the link's token is a secret. The database keeps only the hash of
+// the token, and the new account's profile encrypted under the token. Links are made by operators and by
+// imports of users. Package account checks a link and uses it up.
 package invite
 
 import (
@@ -18,18 +18,20 @@ import (
 	"example.com/mfchf-gateway/internal/token"
 )
 
-// Lifetime is how long a link works.
+// Lifetime is how long an invitation link or a reset link stays valid.
 const Lifetime = 7 * 24 * time.Hour
 
 const profileLabel = "mfchf/v2/invite"
 
-// A Link lets one username register, once.
+// A Link is a one-time link with which a user registers the given username, or resets that username's
+// credentials.
 type Link struct {
 	Username string
 	Token    secret.Text
 }
 
-// New returns a link for a username. The link works only once it has been stored.
+// New returns an invitation or reset link for a username, with a new random token. The link works only
+// once it has been stored in the database.
 func New(username string) Link { return Link{Username: username, Token: token.New()} }
 
 // URL returns the address of the registration page, with the link's username and token.
@@ -37,7 +39,8 @@ func (l Link) URL(baseURL string) secret.Text {
 	return secret.Text(baseURL + "/ui/register?username=" + url.QueryEscape(l.Username) + "&invite=" + string(l.Token))
 }
 
-// Row returns what to store for an invitation whose new account is to have the given profile.
+// Row returns the database row for an invitation whose new account is to have the profile p. The profile
+// is encrypted under the link's token.
 func (l Link) Row(editor profile.Editor, p profile.Profile) store.Invite {
 	plaintext, _ := json.Marshal(p) // json.Marshal cannot fail for a struct of strings.
 	return store.Invite{
@@ -47,7 +50,8 @@ func (l Link) Row(editor profile.Editor, p profile.Profile) store.Invite {
 	}
 }
 
-// Profile decrypts the profile in a link's stored row. It is empty if the row has none.
+// Profile decrypts the new account's profile from an invitation's database row, using the link's token.
+// The result is empty if the row holds no profile.
 func (l Link) Profile(row store.Invite) (profile.Profile, error) {
 	var p profile.Profile
 	if row.Sealed == nil {

@@ -9,14 +9,16 @@ import (
 	"example.com/mfchf-gateway/internal/store"
 )
 
-// A Role is who or what changes a profile. The role decides which addresses may be given.
+// A Role is who or what changes a profile. The role decides which e-mail addresses may be assigned to an
+// account.
 //
-// Apps link their own accounts to ours by e-mail address, so whoever gets an address gets what
-// its former owner had in those apps. An address therefore stays reserved for the account that
-// had it, and only an operator can move it to another account.
+// Apps that log users in through this service often identify a user by e-mail address. So an account that
+// is assigned an address gains whatever the address's former owner had in those apps. An address therefore
+// stays reserved for the account that had it, and only an operator can move it to another account.
 type Role int
 
-// The roles.
+// A profile is changed by an operator, by an import of users from another system, or by the user's own
+// enrolment.
 const (
 	Operator Role = iota
 	Import
@@ -24,7 +26,8 @@ const (
 	Enrollment
 )
 
-// mayGive reports whether the role may give an account an address, given who has or had that address.
+// mayGive reports whether the role may assign an e-mail address to the account a. use says which account
+// has the address now, which account had it before, and which invitation includes it.
 func (role Role) mayGive(a store.Account, use store.EmailUse) bool {
 	switch {
 	case use.Holder != "":
@@ -39,20 +42,21 @@ func (role Role) mayGive(a store.Account, use store.EmailUse) bool {
 	return true
 }
 
-// A Deriver computes HMACs under the database's seed.
+// A Deriver computes HMACs under a secret random key that is stored in the database.
 type Deriver interface {
 	Derive(purpose, subject string) []byte
 }
 
-// An Editor stores profiles on behalf of one role. All its fields are required.
+// An Editor stores accounts' profiles, and enforces the rules on who may have which e-mail address. Role
+// says who is making the changes. Every field is required.
 type Editor struct {
 	Role Role
 	Seed Deriver
 	Now  func() time.Time
 }
 
-// EmailKey returns the HMAC under which an address is indexed, or nil for an empty address.
-// The key ignores case, because most apps do when they compare addresses.
+// EmailKey returns the HMAC by which the database indexes an e-mail address, or nil for an empty address.
+// The address is lower-cased first, because most apps ignore case when they compare addresses.
 func (e Editor) EmailKey(address string) []byte {
 	if address == "" {
 		return nil
@@ -60,8 +64,9 @@ func (e Editor) EmailKey(address string) []byte {
 	return e.Seed.Derive("email", strings.ToLower(address))
 }
 
-// LockEmail keeps other transactions from giving away an address until this one ends. Call it
-// before changing the row of an invitation that has the address, or two transactions could deadlock.
+// LockEmail stops other transactions from assigning an e-mail address to anyone until tx ends. Call
+// LockEmail before changing the row of an invitation that includes the address, or two transactions could
+// deadlock.
 func (e Editor) LockEmail(tx *store.Tx, address string) error {
 	if address == "" {
 		return nil
@@ -70,9 +75,10 @@ func (e Editor) LockEmail(tx *store.Tx, address string) error {
 	return err
 }
 
-// TakeEmail readies an address for an account or an invitation. It returns store.ErrEmailTaken if
-// the editor may not give the address, and the transaction can go on after that error. An
-// operator's latest word counts, so an operator also takes the address from any other invitation.
+// TakeEmail locks an e-mail address, and checks that the editor's role may assign the address to a, which
+// is an account or an invited username. If the role may not, the error is store.ErrEmailTaken, and the
+// transaction remains usable. An operator's decision overrides earlier invitations, so for an operator
+// TakeEmail also cancels any other invitation's claim to the address.
 func (e Editor) TakeEmail(tx *store.Tx, a store.Account, address string) error {
 	if address == "" {
 		return nil
@@ -90,9 +96,9 @@ func (e Editor) TakeEmail(tx *store.Tx, a store.Account, address string) error {
 	return nil
 }
 
-// Save stores the profile of an account that the transaction has locked, and reserves any address
-// that the account gives up. If the editor may not give the new address, Save stores nothing,
-// and returns store.ErrEmailTaken.
+// Save stores the profile of an account that the transaction has locked. If the e-mail address changes,
+// the old address is reserved, so that other users cannot take it. If the editor's role may not assign the
+// new address to the account, Save stores nothing, and returns store.ErrEmailTaken.
 func (e Editor) Save(tx *store.Tx, a store.Account, p Profile) error {
 	key := e.EmailKey(p.Email)
 	if !bytes.Equal(key, a.EmailKey) {
@@ -106,8 +112,8 @@ func (e Editor) Save(tx *store.Tx, a store.Account, p Profile) error {
 	return tx.SetProfile(a.ID, p, key)
 }
 
-// SaveWithEmailIfFree stores a profile as [Editor.Save] does. If the editor may not give the
-// profile's address, the profile is stored without an address.
+// SaveWithEmailIfFree stores a profile as [Editor.Save] does. If the editor's role may not assign the
+// profile's e-mail address to the account, the profile is stored without an address.
 func (e Editor) SaveWithEmailIfFree(tx *store.Tx, a store.Account, p Profile) error {
 	err := e.Save(tx, a, p)
 	if errors.Is(err, store.ErrEmailTaken) {
@@ -120,16 +126,16 @@ func (e Editor) reserveFormerEmail(tx *store.Tx, a store.Account) error {
 	switch {
 	case a.EmailKey == nil:
 		return nil
-	case e.Role == Import: // An import corrects only accounts that never logged in, so no app has seen the address.
+	case e.Role == Import: // An import edits only accounts that never logged in, so no app has seen the old address.
 		return nil
-	case e.Role == Operator: // No enrolment may bring back an address that an operator took away.
+	case e.Role == Operator: // Reserve the address for nobody, so that the user cannot regain it by enrolling it.
 		return tx.ReserveEmail(a.EmailKey, "")
 	}
 	return tx.ReserveEmail(a.EmailKey, a.ID)
 }
 
-// Edit applies an edit to the profile of an account that the transaction has locked. A damaged
-// profile cannot be read, so only an edit that sets every field can replace it.
+// Edit applies an edit to the profile of an account that the transaction has locked. If the stored profile
+// is damaged and cannot be read, Edit fails unless the edit sets every field.
 func (e Editor) Edit(tx *store.Tx, a store.Account, edit Edit) error {
 	current, err := tx.Profile(a)
 	replacesAll := edit.Email != nil && edit.Name != nil && edit.Groups != nil

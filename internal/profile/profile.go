@@ -1,8 +1,8 @@
-// Package profile holds the rules for what apps are told of an account: its e-mail address,
-// full name and groups.
+// Package profile holds the rules for an account's profile: the e-mail address, full name and groups that
+// are passed to the apps which the user logs in to.
 //
-// It cleans and limits those values, and decides who may give an account which address. A value
-// that cannot be used gives a refusal, and nothing is stored.
+// The package normalises those values, limits their size, and decides who may assign which e-mail address
+// to an account. An invalid value causes an error that can be shown to the caller, and nothing is stored.
 package profile
 
 import (
@@ -22,7 +22,8 @@ import (
 // A Profile is an account's e-mail address, full name and groups.
 type Profile = store.Profile
 
-// A profile is sent to apps in HTTP headers, so it must fit in a proxy's buffers.
+// These constants limit the size of a user's name and groups. Both are sent to apps in HTTP headers, and
+// so must fit in a reverse proxy's header buffers.
 const (
 	maxFullName    = 128
 	maxGroupName   = 64
@@ -30,14 +31,15 @@ const (
 	maxGroupsBytes = maxGroups * maxGroupName
 )
 
-// An Edit changes a profile. A field that is nil is left as it is, and one that is empty is cleared.
+// An Edit changes a profile. A field that is nil is left as it is, and a field that points to an empty
+// value is cleared.
 type Edit struct {
 	Email  *string   `json:"email"`
 	Name   *string   `json:"name"`
 	Groups *[]string `json:"groups"`
 }
 
-// Apply returns the edited profile, with each new value cleaned for storage.
+// Apply returns a copy of p with the edit applied. Each new value is validated and normalised first.
 func (e Edit) Apply(p Profile) (Profile, error) {
 	var err error
 	if e.Email != nil {
@@ -67,7 +69,8 @@ func cleanEmail(typed string) (string, error) {
 	return gateway.CleanAddress(address)
 }
 
-// cleanText trims and normalises one line of text. noun is what a refusal calls the text.
+// cleanText trims and normalises one line of text, and refuses text that is too long or has control
+// characters. noun names the text in the error message, as in "a name has at most 128 characters".
 func cleanText(field refusal.Field, noun, typed string, maxLength int) (string, error) {
 	text := norm.NFC.String(strings.TrimSpace(typed))
 	switch {

@@ -2,10 +2,11 @@ package refusal
 
 import "strings"
 
-// A Code is what the API calls a kind of refusal. Codes are released, and never change.
+// A Code is the error code that the HTTP API returns for a refused request. Clients depend on the codes,
+// so a code must never change.
 type Code string
 
-// The codes.
+// These are all the error codes of the HTTP API.
 const (
 	InvalidRequest     Code = "invalid_request"
 	WeakPassword       Code = "weak_password"
@@ -31,17 +32,19 @@ const (
 	Unavailable        Code = "unavailable"
 )
 
-// A Reason says exactly why a request was refused. Its text is a code, a colon, and a name that
-// tells it from the code's other reasons. Reasons are neither stored nor sent, so they may change.
+// A Reason says exactly why a request was refused. Several reasons can share one API error code, so a
+// Reason's text is the code, a colon and a distinguishing name, as in "weak_password:common". Reasons are
+// neither stored nor sent to clients, so their text may change.
 type Reason string
 
-// Code returns the code that the API gives for the reason.
+// Code returns the HTTP API's error code for the reason, which is the text before the colon.
 func (r Reason) Code() Code {
 	code, _, _ := strings.Cut(string(r), ":")
 	return Code(code)
 }
 
-// Reasons that only programs and operators meet. The pages have no words of their own for these.
+// These reasons for refusing a request are seen only by API clients and operators, so the web pages have
+// no user-facing messages for them.
 const (
 	BadRequest         = Reason(InvalidRequest + ":other")
 	NoSuchThing        = Reason(NotFound + ":other")
@@ -51,7 +54,7 @@ const (
 	TooManyRefreshes   = Reason(Throttled + ":refreshes")
 )
 
-// Reasons about a username, a password or a code.
+// These are the reasons for refusing a username, a password, a code, a session or an invitation.
 const (
 	UsernameMissing     = Reason(InvalidRequest + ":username missing")
 	UsernameTooLong     = Reason(InvalidRequest + ":username too long")
@@ -71,7 +74,7 @@ const (
 	NoValidInvite       = Reason(InviteRequired + ":none")
 )
 
-// Reasons about a factor that is being added or removed.
+// These are the reasons for refusing to add or remove a second factor.
 const (
 	FactorNotOffered    = Reason(InvalidRequest + ":factor not offered")
 	TooManyFactors      = Reason(InvalidRequest + ":too many factors")
@@ -95,7 +98,8 @@ const (
 	OutsideRelayRegions = Reason(ChannelUnavailable + ":region")
 )
 
-// Reasons about limits.
+// These are the reasons for refusing a request because of a rate limit, a lockout, overload or a database
+// outage.
 const (
 	TooManyRequests        = Reason(Throttled + ":requests")
 	TooSoonAfterFailure    = Reason(Throttled + ":delay")
@@ -107,7 +111,7 @@ const (
 	DatabaseDown           = Reason(Unavailable + ":database")
 )
 
-// Reasons about an app's OpenID Connect request.
+// These are the reasons for refusing an app's OpenID Connect request.
 const (
 	AppRequestUnreadable  = Reason(InvalidRequest + ":app request unreadable")
 	AppRequestTooLong     = Reason(InvalidRequest + ":app request too long")
@@ -118,7 +122,8 @@ const (
 	OutsideAppGroups      = Reason(Forbidden + ":app")
 )
 
-// Reasons about the HTTP request itself.
+// These reasons cover an HTTP request that is malformed, cross-site or misdirected, and a fault in the
+// service itself.
 const (
 	UnreadableBody  = Reason(InvalidRequest + ":body unreadable")
 	BodyTooLarge    = Reason(TooLarge + ":body")

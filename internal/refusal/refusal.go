@@ -1,12 +1,14 @@
-// Package refusal has the one type of error that a caller may be shown.
+// Package refusal defines the only type of error that may be shown to whoever sent a request. Such an
+// error is called a refusal.
 //
-// A refusal has a typed reason, the request's field that is at fault, and an English detail for
-// developers and operators. The API answers with the reason's code and the detail. The pages
-// look the reason up in a table of their own words. Any error that is not a refusal is a fault
-// of the service: the log gets its text, and the caller only learns that something went wrong.
+// A refusal holds a [Reason], the name of the request's field that is at fault, and an English message for
+// developers and operators. The HTTP API answers with the reason's error code and that message. The web
+// pages instead show a message for end users, which they look up by the reason. Any error that is not a
+// refusal is a fault of the service: its text goes to the log, and the caller learns only that something
+// went wrong.
 //
-// To add a refusal that a person can meet on the pages, add its reason to reasons.go, and its
-// words to the table in package web.
+// To add a refusal that a user can see on the web pages, add its reason to reasons.go, and add its message
+// for end users to the table of messages in package web.
 package refusal
 
 import (
@@ -15,22 +17,25 @@ import (
 	"time"
 )
 
-// An Error is a refusal.
+// An Error says why a request was refused. Unlike other errors, an Error is safe to show to whoever sent
+// the request.
 type Error struct {
 	Reason Reason
-	// Field is empty if no single field is at fault.
+	// Field names the request's field that caused the refusal. Field is empty if no single field is at
+	// fault.
 	Field Field
-	// Values are the numbers and names that the detail mentions, in order, so that the pages
-	// can put them in their own words.
+	// Values holds the numbers and names that were formatted into the error's message, in order. The web
+	// pages insert these values into their own messages for end users.
 	Values []string
-	// RetryAfter is zero unless waiting will help.
+	// RetryAfter is how long the caller should wait before trying again. It is zero if waiting will not
+	// help.
 	RetryAfter time.Duration
 
 	detail error
 }
 
-// New returns a refusal whose detail is formatted as by [fmt.Errorf], so %w wraps an error.
-// Each argument that is not an error also becomes one of the refusal's Values.
+// New returns an Error whose message is formatted as by [fmt.Errorf], so %w wraps an error. Each argument
+// that is not an error is also stored, as text, in the Values field.
 func New(reason Reason, format string, args ...any) *Error {
 	e := &Error{Reason: reason, detail: fmt.Errorf(format, args...)}
 	for _, arg := range args {
@@ -41,7 +46,7 @@ func New(reason Reason, format string, args ...any) *Error {
 	return e
 }
 
-// In sets the field that is at fault, and returns e.
+// In notes which field of the request caused the error, and returns e.
 func (e *Error) In(field Field) *Error {
 	e.Field = field
 	return e
@@ -53,31 +58,31 @@ func (e *Error) After(wait time.Duration) *Error {
 	return e
 }
 
-// Error returns the detail.
+// Error returns the English message for developers and operators.
 func (e *Error) Error() string { return e.detail.Error() }
 
-// Unwrap lets [errors.Is] find an error that the detail wraps.
+// Unwrap lets [errors.Is] find an error that was passed to [New] with %w.
 func (e *Error) Unwrap() error { return e.detail }
 
-// Code returns the code that the API answers with.
+// Code returns the error code that the HTTP API sends to the client.
 func (e *Error) Code() Code { return e.Reason.Code() }
 
-// Of returns the refusal that err is or wraps. It returns nil for any other error.
+// Of returns the [Error] that err is or wraps, or nil if there is none.
 func Of(err error) *Error {
 	e, _ := errors.AsType[*Error](err)
 	return e
 }
 
-// Is reports whether err is a refusal with the given code.
+// Is reports whether err is or wraps an [Error] that has the given API error code.
 func Is(err error, code Code) bool {
 	e := Of(err)
 	return e != nil && e.Code() == code
 }
 
-// A Field names a field of a request, as the API does.
+// A Field is the name of a request's field, spelled as in the HTTP API.
 type Field string
 
-// The fields that a refusal can blame.
+// These are the request fields that an error can name as its cause.
 const (
 	UsernameField     Field = "username"
 	PasswordField     Field = "password"

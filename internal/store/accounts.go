@@ -41,7 +41,7 @@ type Account struct {
 	Methods string
 	// Imported is true if the account was imported from another system.
 	Imported bool
-	// Version increases whenever the record or the status changes. [Tx.Swap] compares it to
+	// Version increases whenever the account's credentials or status change. [Tx.Swap] compares it to
 	// detect a concurrent change.
 	Version int64
 	Created time.Time
@@ -58,13 +58,14 @@ type Account struct {
 	// Record is the encoded credential record, which holds the hash of the password and the
 	// factors. It is nil until [DB.WithRecord] loads it.
 	Record []byte
-	// pages describes the rows that Record was read from.
+	// pages describes the database rows that Record was read from. A record is split over several rows.
 	pages   []page
 	profile storedProfile
 }
 
-// Unused reports whether the account was imported, has never logged in, and is not deleted. An
-// imported account gets its recovery key at its first login, so a missing key means no login yet.
+// Unused reports whether the account was imported, has never logged in, and is not deleted. An imported
+// account gets a recovery code, and so a RecoveryKey, at its first login. An empty RecoveryKey therefore
+// means that there has been no login yet.
 func (a Account) Unused() bool { return a.Imported && len(a.RecoveryKey) == 0 && a.Status != Deleted }
 
 const (
@@ -111,21 +112,21 @@ func (tx *Tx) lockAccountID(id string) error {
 // LockName makes other transactions that invite or register the same username wait until this
 // transaction ends. [Tx.LockAccount] cannot do so, because a free username has no row to lock.
 func (tx *Tx) LockName(username string) error {
-	// Usernames use negative lock numbers, so that they never collide with the non-negative
-	// lock numbers of e-mail addresses.
+	// Usernames use negative numbers for their advisory locks, so that they never collide with the
+	// non-negative numbers that lock e-mail addresses.
 	return tx.lockNumber(-1 - int64(crc32.ChecksumIEEE([]byte(username))))
 }
 
-// ReserveName inserts a as an already deleted account, so that nobody can register its username.
-// It does nothing if an account with that username or id exists.
+// ReserveName inserts the given account with the status "deleted", so that nobody can register its
+// username. It does nothing if an account with that username or id exists.
 func (tx *Tx) ReserveName(a Account) error {
 	return tx.exec(`INSERT INTO accounts (id, username, status, methods, imported, version, created_at)
 		VALUES ($1, $2, 'deleted', $3, FALSE, 1, $4) ON CONFLICT DO NOTHING`,
 		a.ID, a.Username, a.Methods, a.Created.UnixMilli())
 }
 
-// CountMethods returns, for each second-factor method, how many accounts have that method as
-// their first factor.
+// CountMethods returns, for each second-factor method, how many accounts have that method first in their
+// list of factors.
 func (db *DB) CountMethods(ctx context.Context) (map[string]int, error) {
 	counts := map[string]int{}
 	_, err := read(ctx, db, func(c conn) ([]int, error) {
@@ -140,8 +141,8 @@ func (db *DB) CountMethods(ctx context.Context) (map[string]int, error) {
 	return counts, err
 }
 
-// ExpiredCodes returns the usernames of up to limit accounts whose mailed or texted code should be
-// erased from the record. A code should be erased if it has expired, or if its expiry is after
+// ExpiredCodes returns the usernames of up to limit accounts whose mailed or texted code should be erased
+// from their stored credentials. A code should be erased if it has expired, or if its expiry is after
 // horizon, which can only happen when the clock has jumped.
 func (db *DB) ExpiredCodes(ctx context.Context, now, horizon time.Time, limit int) ([]string, error) {
 	return read(ctx, db, func(c conn) ([]string, error) {
@@ -151,8 +152,8 @@ func (db *DB) ExpiredCodes(ctx context.Context, now, horizon time.Time, limit in
 	})
 }
 
-// CreateAccount adds an active account with the record in r. It returns [ErrConflict] if the
-// username is taken.
+// CreateAccount adds an active account with the credentials in r. It returns [ErrConflict] if the username
+// is taken.
 func (tx *Tx) CreateAccount(a Account, r Revision) error {
 	err := tx.execOrFail(ErrConflict, `INSERT INTO accounts (`+newAccountColumns+`)
 		VALUES ($1, $2, 'active', $3, $4, 1, $5, $6, $7, 'issued') ON CONFLICT DO NOTHING`,
@@ -166,8 +167,8 @@ func (tx *Tx) CreateAccount(a Account, r Revision) error {
 	return tx.writePages(Account{ID: a.ID}, r.Record)
 }
 
-// SetStatus changes an account's status, or returns [ErrNotFound]. Setting the status to Deleted
-// also erases the account's record and passkeys, and erases its profile unless a reset link could
+// SetStatus changes an account's status, or returns [ErrNotFound]. Setting the status to Deleted also
+// erases the account's stored credentials and passkeys, and erases its profile unless a reset link could
 // still restore the account.
 func (tx *Tx) SetStatus(id string, status Status) error {
 	err := tx.execOrFail(ErrNotFound, `UPDATE accounts SET status = $1, version = version + 1 WHERE id = $2`,

@@ -86,9 +86,9 @@ func inspect(ctx context.Context, database string, k keys, visit func(c conn, ve
 // ErrOlder means that the database has an older schema, which this release has not migrated yet.
 var ErrOlder = errors.New("the database is from an earlier release, and is migrated when the service starts")
 
-// Survey calls visit for each account that has an e-mail or SMS factor, with the account's ID and
-// Record filled in. Survey does not create or migrate the database. It treats a database that does
-// not exist as empty, and returns [ErrOlder] for a database that needs migrating.
+// Survey calls visit for each account that has an e-mail or SMS factor, with the account's ID and Record
+// (its stored credentials) filled in. Survey does not create or migrate the database. It treats a database
+// that does not exist as empty, and returns [ErrOlder] for a database that needs migrating.
 func Survey(ctx context.Context, database string, keys []Key, visit func(Account) error) error {
 	if isMissingFile(database) {
 		return nil
@@ -105,7 +105,7 @@ func Survey(ctx context.Context, database string, keys []Key, visit func(Account
 		for _, id := range ids {
 			a, err := c.WithRecord(Account{ID: id})
 			if errors.Is(err, ErrNotFound) {
-				continue // A deleted account has no record.
+				continue // A deleted account has no stored credentials.
 			}
 			if err != nil {
 				return err

@@ -1,6 +1,6 @@
-// Package store keeps the service's state in SQLite or PostgreSQL. All of the service's SQL belongs
-// here, as do the schema migrations and the encryption of rows with the optional key at rest. Rules
-// about who may do what belong in the packages that call this one.
+// Package store keeps the service's state in SQLite or PostgreSQL. All of the service's SQL belongs here,
+// as do the schema migrations and the encryption of rows with an optional key that is kept outside the
+// database (the "key at rest"). Rules about who may do what belong in the packages that call this one.
 //
 // The same SQL runs on both databases. sqlite.go and postgres.go hold the parts that differ.
 //
@@ -77,9 +77,9 @@ type DB struct {
 	keys   keys
 }
 
-// Open opens a database and migrates it to the current schema. database is a PostgreSQL connection
-// string or the path of a SQLite file, which is created if it is missing. keys are the keys at rest:
-// the first encrypts new rows, and any of them can decrypt.
+// Open opens a database and migrates it to the current schema. database is a PostgreSQL connection string
+// or the path of a SQLite file, which is created if it is missing. keys are the optional keys that encrypt
+// sensitive rows: the first encrypts new rows, and any of them can decrypt.
 //
 // Open fails without changing anything if the database is from a newer release, or needs a key
 // that is not in keys.
@@ -110,14 +110,15 @@ func (db *DB) Scrub(ctx context.Context) error {
 	return unavailable(err)
 }
 
-// A Tx is a write transaction. To avoid deadlocks, lock an account's row before any other row that
-// belongs to the account, and call [Tx.LockEmail] before changing the row of an invite that has the address.
+// A Tx is a write transaction. To avoid deadlocks, lock an account's row before any other row that belongs
+// to the account, and call [Tx.LockEmail] before changing the row of an invitation that includes the same
+// e-mail address.
 type Tx struct {
 	conn
 	engine      engine
 	afterCommit []func()
-	// keyListed is true once [Tx.listKey] has succeeded, so that its queries run only once in
-	// each transaction.
+	// keyListed is true once [Tx.listKey] has registered the current encryption key in the database, so
+	// that its queries run only once in each transaction.
 	keyListed bool
 }
 

@@ -23,12 +23,12 @@ type Enrollment struct {
 type Delivery string
 
 const (
-	// Queued means that the code is waiting in the outbox.
+	// Queued means that the code is waiting to be sent.
 	Queued Delivery = "queued"
 	// Sent means that a mail server or an SMS provider accepted the code, or that it gave no
 	// answer and so may have accepted the code.
 	Sent Delivery = "sent"
-	// Failed means that the code was not sent, and is no longer waiting in the outbox.
+	// Failed means that the code was not sent, and is no longer waiting to be sent.
 	Failed Delivery = "failed"
 )
 

@@ -10,9 +10,9 @@ import (
 	"time"
 )
 
-// Failures counts failed guesses at one username. A count covers either one source (an address, a
-// browser or a token), or all unknown addresses together. A count that does not exist, or has
-// expired, is read as the zero Failures.
+// Failures counts failed guesses at one username. A count covers either one source (an address, a browser
+// or a token), or all the IP addresses together that have not recently logged in to the account. A count
+// that does not exist, or has expired, is read as the zero Failures.
 type Failures struct {
 	Count int64
 	// Next is when the delay that the failures caused ends.
@@ -94,7 +94,7 @@ func (tx *Tx) UpdateFailures(key []byte, owner string, now time.Time, change fun
 // ClearFailures deletes the failure counts with the given keys, so that they are read as zero.
 func (tx *Tx) ClearFailures(keys ...[]byte) error { return tx.deleteKeys("failures", keys) }
 
-// ClearOtherFailures deletes all of an account's failure counts except the count whose key is kept.
+// ClearOtherFailures deletes all of an account's failure counts except one, whose key is given as kept.
 // The rows are locked in no particular order.
 func (tx *Tx) ClearOtherFailures(owner string, kept []byte) error {
 	return tx.exec(`DELETE FROM failures WHERE owner = $1 AND key <> $2`, owner, kept)
@@ -110,9 +110,9 @@ type Source struct {
 	Browser bool
 }
 
-// KnownSource looks up an address or a browser, and returns [ErrNotFound] unless it has recently
-// logged in to the account. byFactor is true if that login proved a second factor. byFactor is false
-// if an older release, with schema 6, recorded the login, which may then have used a trusted device.
+// KnownSource looks up an address or a browser, and returns [ErrNotFound] unless it has recently logged in
+// to the account. byFactor is true if that login proved a second factor. byFactor is false if an older
+// release (database schema version 6) recorded the login, which may then have used a trusted device.
 func (db *DB) KnownSource(ctx context.Context, key []byte, now time.Time) (byFactor bool, err error) {
 	return read(ctx, db, func(c conn) (bool, error) {
 		return queryOne(c, scanColumn[bool], `SELECT by_factor FROM places WHERE key = $1 AND expires_at > $2`,

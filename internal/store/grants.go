@@ -40,8 +40,8 @@ type AppToken struct {
 // A TokenKind says what an [AppToken] can be used for.
 type TokenKind string
 
-// These are the kinds of app token. A RefreshToken becomes a SpentToken when any refresh token of
-// the same grant is used.
+// These are the kinds of OAuth token that an app can hold. A RefreshToken becomes a SpentToken when any
+// refresh token of the same grant is used.
 const (
 	AccessToken  TokenKind = "access"
 	RefreshToken TokenKind = "refresh"
@@ -93,8 +93,8 @@ func (tx *Tx) LockGrant(k GrantKey, now time.Time) (Grant, error) {
 	return tx.grant(k.where, tx.engine.ifRowLocks(" FOR UPDATE OF grants"), k.hash, now)
 }
 
-// GrantOfToken returns the unexpired app token that has the given hash, and the grant that the token
-// belongs to. It returns [ErrNotFound] if either is missing.
+// GrantOfToken returns the unexpired OAuth access or refresh token that has the given hash, and the grant
+// that the token belongs to. It returns [ErrNotFound] if either is missing.
 func (db *DB) GrantOfToken(ctx context.Context, tokenHash []byte, now time.Time) (g Grant, t AppToken, err error) {
 	t, err = read(ctx, db, func(c conn) (AppToken, error) { return c.AppToken(tokenHash, now) })
 	if err != nil {
@@ -106,7 +106,7 @@ func (db *DB) GrantOfToken(ctx context.Context, tokenHash []byte, now time.Time)
 	return g, t, err
 }
 
-// AppToken returns the unexpired app token that has the given hash, or [ErrNotFound].
+// AppToken returns the unexpired OAuth access or refresh token that has the given hash, or [ErrNotFound].
 func (c conn) AppToken(tokenHash []byte, now time.Time) (AppToken, error) {
 	scan := func(rows *sql.Rows, t *AppToken) error {
 		return rows.Scan(&t.Hash, &t.Kind, &t.Scope, millis{to: &t.Expires})
@@ -168,7 +168,8 @@ func (tx *Tx) ExtendGrant(g Grant, tokens []AppToken, limit int) error {
 	return nil
 }
 
-// SpendRefreshTokens marks all of a grant's refresh tokens as spent, and makes them expire at until.
+// SpendRefreshTokens marks all of an OAuth grant's refresh tokens as used, and sets their expiry to the
+// time until.
 func (tx *Tx) SpendRefreshTokens(g Grant, until time.Time) error {
 	return tx.exec(`UPDATE app_tokens SET kind = 'spent', expires_at = $1 WHERE code_hash = $2 AND kind = 'refresh'`,
 		until.UnixMilli(), g.CodeHash)
@@ -179,14 +180,15 @@ func (tx *Tx) DeleteGrant(g Grant) error {
 	return tx.exec(`DELETE FROM grants WHERE code_hash = $1`, g.CodeHash)
 }
 
-// DeleteAppToken deletes one app token. The token's grant, and the grant's other tokens, stay.
+// DeleteAppToken deletes one OAuth access or refresh token. The token's grant, and the grant's other
+// tokens, stay.
 func (tx *Tx) DeleteAppToken(t AppToken) error {
 	return tx.exec(`DELETE FROM app_tokens WHERE token_hash = $1`, t.Hash)
 }
 
-// DeleteGrantsOfSession deletes the grants that one app got from a session, and from any later
-// session that replaced it in the same browser. It counts the grants first, so that a call with
-// nothing to delete does not wait for the write lock.
+// DeleteGrantsOfSession deletes the OAuth grants that one app got from a session, and from any later
+// session that replaced it in the same browser. It counts the grants first, so that a call with nothing to
+// delete does not wait for the write lock.
 func (db *DB) DeleteGrantsOfSession(ctx context.Context, accountID, sessionID, clientID string) error {
 	const rows = ` FROM grants WHERE account_id = $1 AND (session_id = $2 OR first_session_id = $2) AND client_id = $3`
 	n, err := read(ctx, db, func(c conn) (int, error) {

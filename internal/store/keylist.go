@@ -10,9 +10,9 @@ import (
 	"strings"
 )
 
-// The table secret_keys lists the id of every key at rest that some row may be encrypted under.
-// A process that lacks a listed key refuses to start. If it is already running, it stops writing
-// the kinds of row that keys protect.
+// The table secret_keys lists the id of every encryption key that some row may be encrypted under. A
+// process that lacks a listed key refuses to start. If it is already running, it stops writing the kinds
+// of row that keys protect.
 
 // listedKeys returns the id and the file name of each key in the table secret_keys. The returned
 // keys have no key material, so they cannot encrypt or decrypt.
@@ -21,7 +21,7 @@ func (c conn) listedKeys() ([]Key, error) {
 		`SELECT id, file FROM secret_keys`)
 }
 
-// check returns an error if the database needs a key that is not in k. It writes nothing.
+// check returns an error if the database needs an encryption key that is not in k. It writes nothing.
 func (k keys) check(ctx context.Context, db *sql.DB) error {
 	needed, err := conn{ctx: ctx, runner: db}.listedKeys()
 	if err != nil {
@@ -30,8 +30,8 @@ func (k keys) check(ctx context.Context, db *sql.DB) error {
 	return k.checkContains(needed)
 }
 
-// checkContains returns an error that names the first key in needed that is not in k. It returns
-// nil if k has them all.
+// checkContains returns an error that names the first encryption key in needed that is not in k. It
+// returns nil if k has them all.
 func (k keys) checkContains(needed []Key) error {
 	i := slices.IndexFunc(needed, func(key Key) bool { return k.index(key.id) < 0 })
 	if i < 0 {
@@ -45,8 +45,8 @@ func (k keys) checkContains(needed []Key) error {
 		needed[i].id, needed[i].file, cmp.Or(strings.Join(given, ", "), "none"))
 }
 
-// checkKeys returns an error that matches [ErrUnavailable] if the database needs a key that this
-// running process lacks. That happens when another process has begun to use a new key.
+// checkKeys returns an error that matches [ErrUnavailable] if the database needs an encryption key that
+// this running process lacks. That happens when another process has begun to use a new key.
 func (c conn) checkKeys() error {
 	needed, err := c.listedKeys()
 	if err != nil {
@@ -55,9 +55,10 @@ func (c conn) checkKeys() error {
 	return unavailable(c.keys.checkContains(needed))
 }
 
-// listKey adds the current key to the table secret_keys. Call it before a transaction writes any
-// row that the key at rest protects. listKey fails if the table lists a key that this process lacks:
-// the keys have then been rotated, and this process would write in the clear or under the old key.
+// listKey adds the id of the current encryption key to the table secret_keys, which lists the keys that
+// the database needs. Call listKey before a transaction writes any kind of row that is encrypted when a
+// key is configured. listKey fails if the table lists a key that this process lacks: the keys have then
+// been rotated, and this process would write in the clear or under the old key.
 func (tx *Tx) listKey() error {
 	if tx.keyListed {
 		return nil
@@ -121,9 +122,9 @@ func (db *DB) checkRotated(ctx context.Context) error {
 	return nil
 }
 
-// CountUnrotated returns how many accounts have a record that is not encrypted under the current
-// key at rest. It returns 0 if no key is configured. The query reads every account, so it is limited
-// only by ctx, and not by the usual timeout.
+// CountUnrotated returns how many accounts have stored credentials that are not encrypted under the
+// current (first configured) key. It returns 0 if no key is configured. The query reads every account, so
+// it is limited only by ctx, and not by the usual timeout.
 func (db *DB) CountUnrotated(ctx context.Context) (int, error) {
 	if len(db.keys) == 0 {
 		return 0, nil

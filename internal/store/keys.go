@@ -18,9 +18,9 @@ import (
 	"example.com/mfchf-gateway/internal/secret"
 )
 
-// A Key is a key at rest: an optional key, kept outside the database, that encrypts credential
-// records, profiles, enrolments, page state, queued messages and the seed. The key is not an input
-// to any password hash, so it can be replaced without knowing any user's password.
+// A Key is a key at rest: an optional key, kept outside the database, that encrypts credential records,
+// profiles, enrolments, the state of web forms, queued messages and the service's HMAC key. The key is not
+// an input to any password hash, so it can be replaced without knowing any user's password.
 type Key struct {
 	// id is a public fingerprint of the key. Each encrypted row stores the id of its key.
 	id string
@@ -38,7 +38,8 @@ var ErrAltered = errors.New("altered or moved")
 
 const keyPrefix = "mfchf-secret-1:"
 
-// NewKey generates a random key at rest, and returns it in the text form that a key file holds.
+// NewKey generates a random key for encrypting database rows, and returns it in the text form that a key
+// file holds.
 func NewKey() secret.Text {
 	raw := make([]byte, 32)
 	rand.Read(raw)
@@ -62,8 +63,8 @@ func ParseKey(file string, text secret.Text) (Key, error) {
 	return Key{id: id, file: file, aead: aead}, err
 }
 
-// keys holds the configured keys at rest. The first is the current key, which encrypts new rows.
-// Any of the keys can decrypt. If there are no keys, rows are stored unencrypted.
+// keys holds the configured keys for encrypting database rows. The first is the current key, which
+// encrypts new rows. Any of the keys can decrypt. If there are no keys, rows are stored unencrypted.
 type keys []Key
 
 // index returns the position in k of the key with the given id, or -1 if k has no such key.
@@ -80,8 +81,8 @@ func (k keys) current() sql.NullString {
 	return nullText(k[0].id)
 }
 
-// encrypt encrypts plaintext under the current key at rest, and returns the nonce followed by the
-// ciphertext. If no key is configured, it returns plaintext unchanged. associatedData is the AEAD's
+// encrypt encrypts plaintext under the current (first configured) key, and returns the nonce followed by
+// the ciphertext. If no key is configured, it returns plaintext unchanged. associatedData is the AEAD's
 // associated data. It must identify the row, so that a ciphertext copied to another row does not decrypt.
 func (tx *Tx) encrypt(plaintext []byte, associatedData string) ([]byte, error) {
 	if err := tx.listKey(); err != nil {

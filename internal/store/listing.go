@@ -12,7 +12,8 @@ type Listed struct {
 	Account
 	// Failures is the highest of the account's unexpired failure counts.
 	Failures int64
-	// Waiting is true if any of the account's failure counts has a [Failures.Next] in the future.
+	// Waiting is true if any of the account's failure counts has a [Failures.Next] in the future, so that
+	// some caller may have to wait before guessing again.
 	Waiting bool
 }
 

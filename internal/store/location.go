@@ -10,9 +10,9 @@ import (
 	"strings"
 )
 
-// The database setting is either a PostgreSQL connection string or the path of a SQLite file. A
-// connection string with a typo is also a legal file name, and contains a password. So the code in
-// this file neither prints the setting nor creates a file from it until it is clearly a path.
+// The database setting is either a PostgreSQL connection string or the path of a SQLite file. A connection
+// string with a typo is also a legal file name, and contains a password. So the code in this file neither
+// prints the setting nor creates a file from it, unless the setting is clearly a path.
 
 var (
 	// postgresURL and postgresKeywords match the two forms of connection string that libpq

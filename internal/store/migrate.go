@@ -21,8 +21,8 @@ const (
 	schemaVersion = 7
 	// keysVersion is the schema version that added the table secret_keys.
 	keysVersion = 4
-	// sealedTablesVersion is the first schema version in which the key at rest can also encrypt
-	// enrolments and page state.
+	// sealedTablesVersion is the first schema version in which the database's optional encryption key can
+	// also encrypt enrolments and the saved state of web forms.
 	sealedTablesVersion = 7
 )
 

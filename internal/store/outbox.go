@@ -13,28 +13,29 @@ import (
 	"example.com/mfchf-gateway/gateway"
 )
 
-// QueueLoginCode adds a message with a login code to the outbox. If the outbox already holds a
-// message for the same account and method, the new message replaces it and keeps its position.
+// QueueLoginCode adds a message with a login code to the outbox, the queue of messages that wait to be
+// sent. If the outbox already holds a message for the same account and method, the new message replaces it
+// and keeps its position.
 func (tx *Tx) QueueLoginCode(accountID, method string, p gateway.Parcel, now time.Time) error {
 	return tx.queue("account_id", accountID, method, p, now)
 }
 
-// LoginCodeWaits reports whether the outbox holds an unexpired login code for the account and
-// method that no worker has tried to send yet.
+// LoginCodeWaits reports whether the queue of outgoing messages holds an unexpired login code for the
+// account and method that no worker has tried to send yet.
 func (tx *Tx) LoginCodeWaits(accountID, method string, now time.Time) (bool, error) {
 	return queryOne(tx.conn, scanColumn[bool],
 		`SELECT COUNT(*) > 0 FROM outbox WHERE account_id = $1 AND method = $2 AND attempts = 0 AND expires_at > $3`,
 		accountID, method, now.UnixMilli())
 }
 
-// CancelLoginCode removes the account's login code for the given method from the outbox, if the
-// code is still there.
+// CancelLoginCode removes the account's login code for the given method from the queue of outgoing
+// messages, if the code is still there.
 func (tx *Tx) CancelLoginCode(accountID, method string) error {
 	return tx.exec(`DELETE FROM outbox WHERE account_id = $1 AND method = $2`, accountID, method)
 }
 
-// QueueEnrollmentCode adds a message with an enrolment's confirmation code to the outbox. Deleting
-// the enrolment also deletes the message.
+// QueueEnrollmentCode adds a message with an enrolment's confirmation code to the queue of outgoing
+// messages. Deleting the enrolment also deletes the message.
 func (tx *Tx) QueueEnrollmentCode(idHash []byte, p gateway.Parcel, now time.Time) error {
 	return tx.queue("enrollment_id", idHash, "", p, now)
 }
@@ -60,9 +61,10 @@ func (tx *Tx) queue(ownerColumn string, owner driver.Value, method string, p gat
 		id, owner, method, string(p.Route), recipient, envelope, tx.keys.current(), createdAt, p.Expires.UnixMilli())
 }
 
-// encryptParcel returns the values for a message's recipient and envelope columns. With a key at
-// rest, the recipient, a newline and the envelope are encrypted together into the envelope column,
-// and the recipient column is left empty.
+// encryptParcel returns the values for a queued message's recipient and envelope columns. The envelope is
+// the one-time code, already encrypted for delivery. If the database has an encryption key, the recipient,
+// a newline and the envelope are encrypted together into the envelope column, and the recipient column is
+// left empty.
 func (tx *Tx) encryptParcel(id string, p gateway.Parcel) (recipient string, envelope []byte, err error) {
 	if len(tx.keys) == 0 {
 		return p.To, p.Envelope, tx.listKey()
@@ -76,8 +78,8 @@ const jobColumns = `id, attempts, unanswered, route, recipient, envelope, key_id
 	WHERE accounts.id = COALESCE(outbox.account_id, (SELECT account_id FROM enrollments
 	WHERE id_hash = outbox.enrollment_id))), '')`
 
-// A storedJob is an outbox row as it was read. If keyID is not NULL, the job's recipient and
-// envelope are still encrypted.
+// A storedJob is a queued message, as it was read from the outbox table. If keyID is not NULL, the
+// message's recipient and contents are still encrypted under that database key.
 type storedJob struct {
 	gateway.Job
 	keyID sql.NullString
@@ -88,8 +90,8 @@ func scanJob(rows *sql.Rows, j *storedJob) error {
 		millis{to: &j.Expires}, &j.Username)
 }
 
-// decryptJob decrypts an outbox row. A damaged row can never be sent, so decryptJob deletes it and
-// returns false for ok, without an error.
+// decryptJob decrypts the row of a queued message. A damaged row can never be sent, so decryptJob deletes
+// it and returns false for ok, without an error.
 func (tx *Tx) decryptJob(j storedJob) (job gateway.Job, ok bool, err error) {
 	if !j.keyID.Valid {
 		return j.Job, true, nil
@@ -108,16 +110,17 @@ func (tx *Tx) decryptJob(j storedJob) (job gateway.Job, ok bool, err error) {
 	return j.Job, true, nil
 }
 
-// messageAssociatedData returns the AEAD associated data for an outbox row. Stored ciphertexts
-// depend on this text, so it must never change.
+// messageAssociatedData returns the AEAD associated data for the row of a queued message. Stored
+// ciphertexts depend on this text, so it must never change.
 func messageAssociatedData(id string) string { return "message " + id }
 
-// clockJumpMargin is larger than any normal difference between replicas' clocks. If a stored
-// deadline is later than expected by more than this margin, a wrong clock must have set it.
+// clockJumpMargin is larger than any normal difference between replicas' clocks. If a stored deadline is
+// more than clockJumpMargin later than any deadline that could be set now, a wrong clock must have set it.
 const clockJumpMargin = 30 * time.Second
 
-// Claim implements [gateway.Queue]. It leases the route's next due job until leaseEnd, by moving the
-// job's due time to leaseEnd. If the worker dies, the job therefore becomes due again by itself.
+// Claim implements [gateway.Queue]. It takes the next queued message that is due to be sent by the given
+// delivery route, and leases the message to one worker by moving its due time to leaseEnd. If the worker
+// dies, the message therefore becomes due again by itself.
 func (db *DB) Claim(
 	ctx context.Context, route gateway.Route, now, leaseEnd time.Time,
 ) (job gateway.Job, found bool, err error) {
@@ -128,8 +131,9 @@ func (db *DB) Claim(
 	return job, found && err == nil, err
 }
 
-// leaseJob leases the route's next due job until leaseEnd. It deletes and skips jobs that cannot be
-// decrypted. Finding no job is not an error, so that those deletions are still committed.
+// leaseJob takes the next queued message that is due to be sent by the given delivery route, and hides the
+// message from other workers until leaseEnd. It deletes and skips messages that cannot be decrypted.
+// Finding no message is not an error, so that those deletions are still committed.
 func (tx *Tx) leaseJob(route gateway.Route, now, leaseEnd time.Time) (job gateway.Job, found bool, err error) {
 	// No lease or retry delay ends much later than leaseEnd. A due time that is later still was
 	// set by a clock that ran ahead, so make that job due now.
@@ -156,8 +160,8 @@ func (tx *Tx) leaseJob(route gateway.Route, now, leaseEnd time.Time) (job gatewa
 	}
 }
 
-// Retry implements [gateway.Queue]. It makes the job due again at the given time. It does nothing
-// if another worker has leased the job in the meantime.
+// Retry implements [gateway.Queue]. It makes a queued message (the job) due to be sent again at the given
+// time. It does nothing if another worker has leased the job in the meantime.
 func (db *DB) Retry(ctx context.Context, job gateway.Job, at time.Time) error {
 	return db.WriteNoSync(ctx, func(tx *Tx) error {
 		return tx.exec(`UPDATE outbox SET due_at = $1, unanswered = $4 WHERE id = $2 AND attempts = $3`,
@@ -165,8 +169,9 @@ func (db *DB) Retry(ctx context.Context, job gateway.Job, at time.Time) error {
 	})
 }
 
-// Finish implements [gateway.Queue]. It deletes the job from the outbox. If the job carried an
-// enrolment's code that was or may have been delivered, Finish marks the enrolment's code as sent.
+// Finish implements [gateway.Queue]. It deletes a message (the job) from the queue of outgoing messages.
+// If the job carried an enrolment's code that was or may have been delivered, Finish marks the enrolment's
+// code as sent.
 func (db *DB) Finish(ctx context.Context, job gateway.Job) error {
 	return db.WriteNoSync(ctx, func(tx *Tx) error {
 		err := tx.exec(`UPDATE enrollments SET undelivered = undelivered AND $1 WHERE id_hash = (SELECT enrollment_id
@@ -179,15 +184,15 @@ func (db *DB) Finish(ctx context.Context, job gateway.Job) error {
 	})
 }
 
-// A Backlog summarises the messages that are waiting in the outbox.
+// A Backlog summarises the messages that are waiting to be sent.
 type Backlog struct {
 	// Depth is how many messages are waiting.
 	Depth int
-	// Oldest is when the oldest waiting message was queued. It is zero if the outbox is empty.
+	// Oldest is when the oldest waiting message was queued. It is zero if no message is waiting.
 	Oldest time.Time
 }
 
-// Backlog returns how many unexpired messages are in the outbox, and when the oldest was queued.
+// Backlog returns how many unexpired messages are waiting to be sent, and when the oldest was queued.
 func (db *DB) Backlog(ctx context.Context, now time.Time) (Backlog, error) {
 	return read(ctx, db, func(c conn) (Backlog, error) {
 		return queryOne(c, func(rows *sql.Rows, b *Backlog) error { return rows.Scan(&b.Depth, millis{to: &b.Oldest}) },

@@ -9,17 +9,18 @@ import (
 // A PageState identifies the row that stores a browser's progress through a series of pages, such
 // as a login or an enrolment. The rows are in the table named flows.
 type PageState struct {
-	// Key is the hash of the secret that identifies this page state.
+	// Key is the hash of the secret that identifies this series of pages.
 	Key []byte
-	// Browser is the hash of the cookie of the browser that the page state belongs to.
+	// Browser is the hash of the cookie of the browser that is going through the pages.
 	Browser []byte
 	// UnknownName is true if the user began by entering a username that has no account.
 	UnknownName bool
 }
 
-// LockPageState reserves a page state's row for one request until the given time, and creates the
-// row if it is missing. It returns the stored state, which is nil for a new or expired row. It
-// returns [ErrNotFound] if another request has reserved the row.
+// LockPageState reserves the row that stores a browser's progress through a series of web forms. The row
+// is reserved for one request until the given time. LockPageState creates the row if it is missing. It
+// returns the stored state, which is nil for a new or expired row. It returns [ErrNotFound] if another
+// request has reserved the row.
 func (tx *Tx) LockPageState(p PageState, now, until time.Time) ([]byte, error) {
 	// The query also takes over a reservation that ends long after ours would, because only a
 	// clock that ran ahead can have made such a reservation.
@@ -35,8 +36,9 @@ func (tx *Tx) LockPageState(p PageState, now, until time.Time) ([]byte, error) {
 	return tx.decryptPageState(stored)
 }
 
-// decryptPageState removes the encryption by the key at rest from a page state. It treats a damaged
-// row as an empty state, and returns nil for it.
+// decryptPageState decrypts the saved state of a series of web forms with the database's encryption key.
+// The result is still encrypted under the user's token. A damaged row is treated as an empty state, and
+// gives nil.
 func (c conn) decryptPageState(stored sealedRow) ([]byte, error) {
 	sealed, err := c.decryptSealed(pageStatesTable, stored)
 	if errors.Is(err, ErrAltered) {
@@ -45,8 +47,8 @@ func (c conn) decryptPageState(stored sealedRow) ([]byte, error) {
 	return sealed, err
 }
 
-// SavePageState stores a page state, and releases the request's reservation of the row. It does
-// nothing if the row has been deleted in the meantime.
+// SavePageState stores a browser's progress through a series of web forms, and releases the request's
+// reservation of the row. It does nothing if the row has been deleted in the meantime.
 func (tx *Tx) SavePageState(p PageState, sealed []byte, expires time.Time) error {
 	row, err := tx.encryptSealed(pageStatesTable, p.Key, sealed)
 	if err != nil {
@@ -56,8 +58,9 @@ func (tx *Tx) SavePageState(p PageState, sealed []byte, expires time.Time) error
 		p.Key, row.data, row.keyID, expires.UnixMilli())
 }
 
-// SavePageResult stores a page state that holds the result of a request, and releases the request's
-// reservation of the row. Unless s is the zero Session, the row will be deleted when session s ends.
+// SavePageResult stores the state of a series of web forms once that state holds the result of a request,
+// and releases the request's reservation of the row. Unless s is the zero Session, the row will be deleted
+// when session s ends.
 //
 // SavePageResult creates the row again if it is gone. That happens when the row belonged to an
 // older session that this same transaction has replaced.
@@ -73,13 +76,14 @@ func (tx *Tx) SavePageResult(p PageState, sealed []byte, expires time.Time, s Se
 		p.Key, p.Browser, row.data, row.keyID, expires.UnixMilli(), s.UserID, s.ID)
 }
 
-// UnlockPageState releases a request's reservation of a page state's row, without changing the state.
+// UnlockPageState releases a request's reservation of the row that stores a browser's progress through a
+// series of web forms. The stored progress is not changed.
 func (tx *Tx) UnlockPageState(p PageState) error {
 	return tx.exec(`UPDATE flows SET held_until = 0 WHERE key = $1`, p.Key)
 }
 
-// PageState returns a stored page state without reserving its row. It returns [ErrNotFound] if the
-// row does not exist or has expired.
+// PageState returns a browser's stored progress through a series of web forms, without reserving its row.
+// It returns [ErrNotFound] if the row does not exist or has expired.
 func (db *DB) PageState(ctx context.Context, p PageState, now time.Time) ([]byte, error) {
 	return read(ctx, db, func(c conn) ([]byte, error) {
 		stored, err := queryOne(c, scanSealedRow,
@@ -91,17 +95,19 @@ func (db *DB) PageState(ctx context.Context, p PageState, now time.Time) ([]byte
 	})
 }
 
-// DeletePageState deletes one page state.
+// DeletePageState deletes a browser's stored progress through one series of web forms.
 func (tx *Tx) DeletePageState(p PageState) error {
 	return tx.exec(`DELETE FROM flows WHERE key = $1`, p.Key)
 }
 
-// DeleteOtherPageStates deletes every page state of p's browser, except p itself.
+// DeleteOtherPageStates deletes the stored progress of p's browser through every series of web forms
+// except p.
 func (tx *Tx) DeleteOtherPageStates(p PageState) error {
 	return tx.exec(`DELETE FROM flows WHERE browser = $1 AND key <> $2`, p.Browser, p.Key)
 }
 
-// DeletePageStates deletes every page state of the browser whose cookie has the given hash.
+// DeletePageStates deletes all stored progress through web forms for the browser whose cookie has the
+// given hash.
 func (tx *Tx) DeletePageStates(browser []byte) error {
 	return tx.exec(`DELETE FROM flows WHERE browser = $1`, browser)
 }

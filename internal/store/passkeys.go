@@ -20,8 +20,9 @@ func (db *DB) PasskeyKey(ctx context.Context, accountID string, id []byte) ([]by
 	})
 }
 
-// copyPasskeys updates the table passkeys to match the passkeys in an account's new record. The
-// table holds copies of the public keys, so that a signature can be checked without loading the record.
+// copyPasskeys updates the table passkeys to match the passkeys in an account's new credentials, r. The
+// table holds copies of the public keys, so that a signature can be checked without loading all of the
+// account's credentials.
 func (tx *Tx) copyPasskeys(a Account, r Revision) error {
 	if len(r.Passkeys) == 0 && !strings.Contains(a.Methods, "passkey") {
 		return nil

@@ -45,11 +45,12 @@ func (k keys) decryptProfile(id string, stored storedProfile) (Profile, error) {
 	return p, nil
 }
 
-// Profile decrypts and returns the profile that was read together with a. It runs no query.
+// Profile decrypts and returns the profile that was read together with the given account. It runs no
+// query.
 func (db *DB) Profile(a Account) (Profile, error) { return db.keys.decryptProfile(a.ID, a.profile) }
 
-// Profile decrypts and returns the profile that was read together with a. It returns [ErrAltered]
-// if the profile is damaged in any way, including a damaged key id.
+// Profile decrypts and returns the profile that was read together with the given account. It returns
+// [ErrAltered] if the profile is damaged in any way, including a damaged key id.
 func (tx *Tx) Profile(a Account) (Profile, error) {
 	p, err := tx.keys.decryptProfile(a.ID, a.profile)
 	return p, tx.classifyKeyError(err)
@@ -68,7 +69,8 @@ func (tx *Tx) SetProfile(id string, p Profile, emailKey []byte) error {
 		stored, tx.keys.current(), emailKey, id)
 }
 
-// rotateProfile re-encrypts an account's profile under the current key at rest. The account must be locked.
+// rotateProfile re-encrypts an account's profile under the current (first configured) key. The account
+// must be locked.
 func (tx *Tx) rotateProfile(a Account) error {
 	p, err := tx.Profile(a)
 	if err != nil || a.profile.data == nil {

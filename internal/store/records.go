@@ -17,8 +17,8 @@ type Revision struct {
 	Methods                string
 	RecoveryKey, Challenge []byte
 	Passkeys               []Passkey
-	// CodeExpires is when the mailed or texted code in the record expires, and should be erased
-	// from the record. It is zero if the record has no such code.
+	// CodeExpires is when the mailed or texted code in Record expires, and should be erased from Record.
+	// It is zero if Record has no such code.
 	CodeExpires time.Time
 }
 
@@ -27,7 +27,8 @@ type Revision struct {
 // changed. Once encrypted, a row just fills two SQLite pages, or half of a PostgreSQL page.
 const pageSize = 3948
 
-// A page describes one of the rows that an account's record was read from.
+// A page describes one of the database rows over which an account's record (its encoded credentials) is
+// split.
 type page struct {
 	// end is the index in the record just past this row's last byte.
 	end int
@@ -35,20 +36,21 @@ type page struct {
 	keyID sql.NullString
 }
 
-// pageAssociatedData returns the AEAD associated data for row n of an account's record. Stored
-// ciphertexts depend on this text, so it must never change.
+// pageAssociatedData returns the AEAD associated data for row n of an account's stored credentials, which
+// are split over several rows. Stored ciphertexts depend on this text, so it must never change.
 func pageAssociatedData(id string, n int) string {
 	return "page " + strconv.Itoa(n) + " of account " + id
 }
 
-// WithRecord returns a copy of a with its Record loaded, and with Version set to the version of that
-// record. It returns [ErrNotFound] if the account has no record, as is the case once it is deleted.
+// WithRecord returns a copy of the account with its Record (its encoded credentials) loaded, and with
+// Version set to the version of that record. It returns [ErrNotFound] if the account has no record, as is
+// the case once it is deleted.
 func (db *DB) WithRecord(ctx context.Context, a Account) (Account, error) {
 	return read(ctx, db, func(c conn) (Account, error) { return c.WithRecord(a) })
 }
 
-// WithRecord returns a copy of a with its Record and Version loaded, or [ErrNotFound]. The method is
-// exported so that it can be called on a [Tx].
+// WithRecord returns a copy of the account with its Record (its encoded credentials) and Version loaded,
+// or [ErrNotFound]. The method is exported so that it can be called on a [Tx].
 func (c conn) WithRecord(a Account) (_ Account, err error) {
 	a.Record = nil
 	var pageCount, pageNumber int
@@ -58,8 +60,8 @@ func (c conn) WithRecord(a Account) (_ Account, err error) {
 			return err
 		}
 		if a.Record == nil {
-			// Allocate one buffer for all the pages, so that a large TOTP record is not copied
-			// each time that the buffer would grow.
+			// Allocate one buffer for all the rows. An account with a TOTP factor has a large record,
+			// which would otherwise be copied each time that the buffer grew.
 			a.Record = make([]byte, 0, pageCount*len(data))
 		}
 		a.Record, err = c.keys.decrypt(a.Record, data, p.keyID, pageAssociatedData(a.ID, pageNumber))
@@ -79,9 +81,10 @@ func (c conn) WithRecord(a Account) (_ Account, err error) {
 	return a, nil
 }
 
-// Swap replaces the account's record with the record in r, and writes only the rows that differ from
-// a.Record. Swap is a compare-and-swap: it returns [ErrConflict] if the account has changed since a
-// was read. So when several logins use the same one-time code at once, only one of them succeeds.
+// Swap replaces the account's record (its encoded credentials) with r.Record, and writes only the rows
+// that differ from a.Record. Swap is a compare-and-swap: it returns [ErrConflict] if the account has
+// changed since it was read into a. So when several logins use the same one-time code at once, only one of
+// them succeeds.
 func (tx *Tx) Swap(a Account, r Revision) error {
 	version := a.Version
 	if tx.needsRewrite(a, r.Record) {
@@ -101,7 +104,8 @@ func (tx *Tx) Swap(a Account, r Revision) error {
 	return tx.writePages(a, r.Record)
 }
 
-// needsRewrite reports whether storing record would change any row of the account's stored record.
+// needsRewrite reports whether storing record, the account's encoded credentials, would change any of the
+// database rows over which the credentials are split.
 func (tx *Tx) needsRewrite(a Account, record []byte) bool {
 	for n, data := range slices.Collect(slices.Chunk(record, pageSize)) {
 		if !tx.pageIsUnchanged(a, n, data) {
@@ -111,8 +115,9 @@ func (tx *Tx) needsRewrite(a Account, record []byte) bool {
 	return len(record) != len(a.Record)
 }
 
-// pageIsUnchanged reports whether row n of a's record already held data, under the current key at
-// rest, when the record was read. Such a row does not need to be written again.
+// pageIsUnchanged reports whether row n of the account's stored credentials can be left as it is. The row
+// can be left if, when the account was read, the row already held exactly data and was encrypted under the
+// current key.
 func (tx *Tx) pageIsUnchanged(a Account, n int, data []byte) bool {
 	if n >= len(a.pages) || a.pages[n].keyID != tx.keys.current() {
 		return false
@@ -124,8 +129,8 @@ func (tx *Tx) pageIsUnchanged(a Account, n int, data []byte) bool {
 	return bytes.Equal(a.Record[start:a.pages[n].end], data)
 }
 
-// Replace gives an account a new record, whatever its old record was, and makes the account active.
-// The account must be locked.
+// Replace gives an account new stored credentials, whatever its old credentials were, and makes the
+// account active. The account must be locked.
 func (tx *Tx) Replace(id string, r Revision) error {
 	a, err := queryOne(tx.conn, scanAccount,
 		`UPDATE accounts SET status = 'active' WHERE id = $1 RETURNING `+accountColumns, id)
@@ -138,8 +143,8 @@ func (tx *Tx) Replace(id string, r Revision) error {
 	return tx.Swap(a, r)
 }
 
-// writePages stores record in rows of pageSize bytes. It skips rows that are the same in a.Record,
-// and deletes the leftover rows if the record has become shorter.
+// writePages stores record, an account's encoded credentials, in rows of pageSize bytes. It skips rows
+// that are the same in a.Record, and deletes the leftover rows if the record has become shorter.
 func (tx *Tx) writePages(a Account, record []byte) error {
 	pages := slices.Collect(slices.Chunk(record, pageSize))
 	for n, data := range pages {
@@ -163,7 +168,8 @@ func (tx *Tx) writePages(a Account, record []byte) error {
 	return tx.dropPages(a.ID, len(pages))
 }
 
-// dropPages deletes the rows of an account's record whose page number is at least from.
+// dropPages deletes the rows of an account's stored credentials that are numbered from or higher. A from
+// of 0 deletes all the rows.
 func (tx *Tx) dropPages(id string, from int) error {
 	return tx.exec(`DELETE FROM record_pages WHERE account_id = $1 AND page >= $2`, id, from)
 }

@@ -8,9 +8,9 @@ import (
 	"time"
 )
 
-// Rotate re-encrypts all rows under the current key at rest, which is the first configured key. It
-// can run while the service does. Each step is a separate transaction, so Rotate can be interrupted
-// and run again. It calls progress with the number of accounts checked so far, and the total.
+// Rotate re-encrypts all rows under the current encryption key, which is the first configured key. It can
+// run while the service does. Each step is a separate transaction, so Rotate can be interrupted and run
+// again. It calls progress with the number of accounts checked so far, and the total.
 //
 // Rotate returns nil only if the database no longer needs any other key. It skips accounts that
 // cannot be decrypted, and names them at the end in an error that matches [ErrAltered].
@@ -40,8 +40,8 @@ func (db *DB) Rotate(ctx context.Context, progress func(done, total int)) error 
 // rotateBatch is how many rows a key rotation reads with one query.
 const rotateBatch = 500
 
-// rotateAccounts re-encrypts every account's record and profile under the current key at rest. It
-// returns the usernames of the accounts that it skipped because they cannot be decrypted.
+// rotateAccounts re-encrypts every account's credentials and profile under the current (first configured)
+// key. It returns the usernames of the accounts that it skipped because they cannot be decrypted.
 func (db *DB) rotateAccounts(ctx context.Context, progress func(done, total int)) (altered []string, err error) {
 	total, err := read(ctx, db, func(c conn) (int, error) {
 		return queryOne(c, scanColumn[int], `SELECT COUNT(*) FROM accounts`)
@@ -85,15 +85,16 @@ func (db *DB) rotateSeed(ctx context.Context) error {
 
 type rotationCandidate struct {
 	username string
-	// stale is true if the account's record or profile is not encrypted under the current key.
+	// stale is true if the account's credentials or profile are not encrypted under the current key.
 	stale bool
 }
 
 // rotationCandidates returns the next batch of accounts whose usernames sort after the given one,
 // and says for each account whether it needs re-encrypting.
 func (db *DB) rotationCandidates(ctx context.Context, after string) ([]rotationCandidate, error) {
-	// The query checks only the first row of each record. All rows of a record are under the same
-	// key, because every write of a record also rewrites the rows that are under another key.
+	// Each account's record (its encoded credentials) is split over several rows, and the query checks
+	// only the first row. All rows of a record are under the same key, because every write of a record
+	// also rewrites the rows that are under another key.
 	return read(ctx, db, func(c conn) ([]rotationCandidate, error) {
 		return queryAll(c, func(rows *sql.Rows, s *rotationCandidate) error { return rows.Scan(&s.username, &s.stale) },
 			`SELECT username, EXISTS (SELECT 1 FROM record_pages
@@ -103,7 +104,7 @@ func (db *DB) rotationCandidates(ctx context.Context, after string) ([]rotationC
 	})
 }
 
-// rotateAccount re-encrypts one account's profile and record under the current key, if they need it.
+// rotateAccount re-encrypts one account's profile and credentials under the current key, if they need it.
 func (db *DB) rotateAccount(ctx context.Context, s rotationCandidate) error {
 	if !s.stale {
 		return ctx.Err()
@@ -116,7 +117,7 @@ func (db *DB) rotateAccount(ctx context.Context, s rotationCandidate) error {
 		if err != nil {
 			return err
 		}
-		// A deleted account has no record, but it may still have a profile.
+		// A deleted account has no stored credentials, but it may still have a profile.
 		if err := tx.rotateProfile(a); err != nil || a.Status == Deleted {
 			return err
 		}
@@ -124,8 +125,8 @@ func (db *DB) rotateAccount(ctx context.Context, s rotationCandidate) error {
 		if err != nil {
 			return err
 		}
-		// Increase the version, so that a login that read the record before this rotation
-		// gets ErrConflict and reads the record again.
+		// Increase the version, so that a login that read the account's credentials before they were
+		// re-encrypted gets ErrConflict and reads them again.
 		if err := tx.exec(`UPDATE accounts SET version = version + 1 WHERE id = $1`, a.ID); err != nil {
 			return err
 		}
@@ -137,7 +138,8 @@ func (db *DB) rotateAccount(ctx context.Context, s rotationCandidate) error {
 	return err
 }
 
-// rotateOutbox re-encrypts every queued message under the current key at rest, one batch in each transaction.
+// rotateOutbox re-encrypts every queued message under the current (first configured) key, one batch in
+// each transaction.
 func (db *DB) rotateOutbox(ctx context.Context) error {
 	for more := true; more; {
 		err := db.WriteNoSync(ctx, func(tx *Tx) error {

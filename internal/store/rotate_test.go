@@ -125,7 +125,7 @@ func processThatLacksAKeyStopsWriting(r rotation) {
 	}
 }
 
-// sealed is the value that the tests store in an enrolment and in a page state.
+// sealed is the value that the tests store in an enrolment and in the saved state of a web form.
 var sealed = []byte("sealed under a token")
 
 func storeSealedRows(tx *Tx) error {
@@ -136,9 +136,9 @@ func storeSealedRows(tx *Tx) error {
 		tx.SavePageResult(PageState{Key: key, Browser: key}, sealed, end, Session{}))
 }
 
-// wantSealedRows checks that db can read the enrolment and the page state that storeSealedRows
-// wrote. It also checks that both rows are encrypted in the database if encrypted is true, and that
-// neither row is if encrypted is false.
+// wantSealedRows checks that db can read the enrolment and the saved state of a web form that
+// storeSealedRows wrote. It also checks that both rows are encrypted in the database if encrypted is true,
+// and that neither row is if encrypted is false.
 func (r rotation) wantSealedRows(db *DB, encrypted bool) {
 	r.Helper()
 	key := []byte("key")
@@ -167,7 +167,7 @@ func sealedRowsAreEncryptedAndRotated(r rotation) {
 }
 
 func sealedRowsWaitAfterAnUpgrade(r rotation) {
-	// A database that was upgraded from schema 6 does not have this setting.
+	// Imitate a database that was upgraded from schema version 6, which lacks the setting 'oldest schema'.
 	r.alter(`DELETE FROM settings WHERE name = 'oldest schema'`)
 	r.write(nil, storeSealedRows)
 	r.wantSealedRows(r.db, false)

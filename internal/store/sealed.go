@@ -7,9 +7,9 @@ import (
 	"errors"
 )
 
-// A sealedTable describes a table whose values reach this package already encrypted ("sealed") under
-// a token that the user holds. The key at rest encrypts the values a second time, so that a thief
-// with both the token and a copy of the database still cannot read them.
+// A sealedTable describes a table whose values reach this package already encrypted ("sealed") under a
+// token that the user holds. The database's optional encryption key encrypts the values a second time, so
+// that a thief with both the token and a copy of the database still cannot read them.
 type sealedTable struct {
 	name, keyColumn string
 	// noun is the word for one row in the AEAD associated data. Stored ciphertexts depend on the
@@ -24,8 +24,8 @@ var (
 
 func (t sealedTable) associatedData(key []byte) string { return t.noun + " " + hex.EncodeToString(key) }
 
-// A sealedRow is an enrolment or a page state as it is stored. data is encrypted under the key at
-// rest that keyID names, unless keyID is NULL.
+// A sealedRow is the stored form of an enrolment, or of the saved state of a series of web forms. data is
+// encrypted under the database key that keyID names, unless keyID is NULL.
 type sealedRow struct {
 	key, data []byte
 	keyID     sql.NullString
@@ -33,9 +33,10 @@ type sealedRow struct {
 
 func scanSealedRow(rows *sql.Rows, r *sealedRow) error { return rows.Scan(&r.key, &r.data, &r.keyID) }
 
-// encryptSealed encrypts an enrolment or a page state under the key at rest, and returns the row to
-// store. After an upgrade it leaves the value as it is until the operator has rotated the key,
-// because replicas of the older release, which could not decrypt the row, may still be running.
+// encryptSealed encrypts an enrolment, or the saved state of a series of web forms, under the database's
+// encryption key, and returns the row to store. After an upgrade it leaves the value as it is until the
+// operator has rotated the key, because replicas of the older release, which could not decrypt the row,
+// may still be running.
 func (tx *Tx) encryptSealed(t sealedTable, key, sealed []byte) (sealedRow, error) {
 	awaitsRotation, err := tx.sealedTablesAwaitRotation()
 	if err != nil {
@@ -51,8 +52,8 @@ func (tx *Tx) encryptSealed(t sealedTable, key, sealed []byte) (sealedRow, error
 	return sealedRow{key: key, data: data, keyID: tx.keys.current()}, nil
 }
 
-// decryptSealed removes the encryption by the key at rest from an enrolment or a page state. The
-// result is still encrypted under the user's token.
+// decryptSealed decrypts an enrolment, or the saved state of a series of web forms, with the database's
+// encryption key. The result is still encrypted under the user's token.
 func (c conn) decryptSealed(t sealedTable, r sealedRow) ([]byte, error) {
 	if r.data == nil {
 		return nil, nil
@@ -69,14 +70,16 @@ func (c conn) sealedTablesAwaitRotation() (bool, error) {
 	return oldest < sealedTablesVersion, err
 }
 
-// AwaitsRotation reports whether a key at rest is configured, but does not encrypt enrolments and
-// page state yet. This is the case after an upgrade from schema 6, until [DB.Rotate] has run.
+// AwaitsRotation reports whether a database encryption key is configured, but is not yet used for
+// enrolments and for the saved state of web forms. This is the case after an upgrade from schema version
+// 6, until [DB.Rotate] has run.
 func (db *DB) AwaitsRotation(ctx context.Context) (bool, error) {
 	return read(ctx, db, conn.sealedTablesAwaitRotation)
 }
 
-// rotateSealedTables encrypts every enrolment and page state under the current key at rest. Releases
-// with schema 6 cannot read such rows, so it first marks the database as needing a newer release.
+// rotateSealedTables encrypts every enrolment and all saved state of web forms under the current (first
+// configured) key. Older releases, with schema version 6, cannot read such rows, so rotateSealedTables
+// first marks the database as needing a newer release.
 func (db *DB) rotateSealedTables(ctx context.Context) error {
 	if err := db.Write(ctx, func(tx *Tx) error { return tx.raiseOldestSchema(sealedTablesVersion) }); err != nil {
 		return err

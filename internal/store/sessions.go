@@ -110,18 +110,18 @@ func (tx *Tx) ReplaceSession(accountID, formerID, nextID string) error {
 	return tx.DeleteSession(accountID, formerID)
 }
 
-// DeleteSession deletes a session, together with its pending enrolment, its page state and its OAuth
-// grants. It does nothing if the account has no session with that id.
+// DeleteSession deletes a session, together with its pending enrolment, the saved state of its web forms
+// and its OAuth grants. It does nothing if the account has no session with that id.
 func (tx *Tx) DeleteSession(accountID, id string) error { return tx.deleteSessions(accountID, "=", id) }
 
-// DeleteOtherSessions deletes all of an account's sessions except the session with the given id,
-// together with their enrolments, page state and OAuth grants. If id is empty, every session is deleted.
+// DeleteOtherSessions deletes all of an account's sessions except the session with the given id, together
+// with their enrolments, saved web forms and OAuth grants. If id is empty, every session is deleted.
 func (tx *Tx) DeleteOtherSessions(accountID, id string) error {
 	return tx.deleteSessions(accountID, "<>", id)
 }
 
-// DeleteSessionsOfDevice deletes every session that was started with the given trusted device,
-// except the session sparedID. The sessions' enrolments, page state and OAuth grants are deleted too.
+// DeleteSessionsOfDevice deletes every session that was started with the given trusted device, except the
+// session sparedID. The sessions' enrolments, saved web forms and OAuth grants are deleted too.
 func (tx *Tx) DeleteSessionsOfDevice(accountID, deviceID, sparedID string) error {
 	ids, err := queryAll(tx.conn, scanColumn[string],
 		`SELECT id FROM sessions WHERE account_id = $1 AND device_id = $2 AND id <> $3`, accountID, deviceID, sparedID)
@@ -136,9 +136,10 @@ func (tx *Tx) DeleteSessionsOfDevice(accountID, deviceID, sparedID string) error
 	return nil
 }
 
-// deleteSessions deletes the account's sessions whose id compares to id by comparison, which is "="
-// or "<>". The schema's ON DELETE CASCADE removes the sessions' enrolments and page state. Grants
-// do not cascade, because they must survive when a session merely expires, so they are deleted here.
+// deleteSessions deletes the account's sessions that the arguments select: the session with the given id
+// if comparison is "=", or all the others if comparison is "<>". The schema's ON DELETE CASCADE removes
+// the sessions' enrolments and saved web forms. Grants do not cascade, because they must survive when a
+// session merely expires, so they are deleted here.
 func (tx *Tx) deleteSessions(accountID, comparison, id string) error {
 	if err := tx.lockAccountID(accountID); err != nil {
 		return err

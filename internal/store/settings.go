@@ -12,7 +12,9 @@ import (
 type Setting string
 
 const (
-	// RelayAnswer holds the relay's last answer about what it can deliver.
+	// RelayAnswer holds the latest reply from the relay, our separate process that decrypts and forwards
+	// codes. The reply gives the relay's public key, and says which kinds of mailbox and phone the relay
+	// can send to.
 	RelayAnswer Setting = "relay"
 	// DecoyMix holds the proportions in which usernames without an account pretend to have each
 	// second-factor method.
@@ -23,7 +25,8 @@ const (
 	// oldestSchema holds, in decimal, the lowest schema version that a process must support to
 	// use the database.
 	oldestSchema Setting = "oldest schema"
-	// seed holds the secret that [DB.Seed] returns. It is the only setting that the key at rest encrypts.
+	// seed holds the random HMAC key that [DB.Seed] returns. It is the only setting that is encrypted when
+	// the database has an encryption key.
 	seed Setting = "seed"
 	// compacted is set once a key rotation has rewritten the SQLite file, so that the file holds
 	// no leftover unencrypted copies of rows.
@@ -63,9 +66,9 @@ func (tx *Tx) setSetting(name Setting, value []byte) error {
 		ON CONFLICT (name) DO UPDATE SET value = excluded.value`, string(name), value)
 }
 
-// Probe checks that this process can use the database. It writes a few bytes, because a database on
-// a full disk can still be read. Probe also fails if the database has begun to need a key at rest
-// that this process lacks, or a newer release.
+// Probe checks that this process can use the database. It writes a few bytes, because a database on a full
+// disk can still be read. Probe also fails if the database has begun to need a newer release, or an
+// encryption key that this process lacks.
 func (db *DB) Probe(ctx context.Context) error {
 	return db.WriteNoSync(ctx, func(tx *Tx) error {
 		if err := tx.checkKeys(); err != nil {
@@ -92,8 +95,8 @@ func (db *DB) Seed(ctx context.Context) ([]byte, error) {
 	return db.Setting(ctx, seed)
 }
 
-// putSeed encrypts and stores the seed. onConflict is the SQL that follows ON CONFLICT DO, and so
-// decides whether an existing seed is kept or overwritten.
+// putSeed encrypts and stores the seed, the random HMAC key that all replicas share. onConflict is the SQL
+// that follows ON CONFLICT DO, and so decides whether an existing seed is kept or overwritten.
 func (tx *Tx) putSeed(value []byte, onConflict string) error {
 	stored, err := tx.encrypt(value, settingAssociatedData(seed))
 	if err != nil {

@@ -59,9 +59,10 @@ func openSQLite(ctx context.Context, path string, k keys) (engine, error) {
 		}
 	}
 
-	// secure_delete overwrites deleted data, which would otherwise stay in the file's free pages.
-	// Old versions of a record must not survive, because they hold the offsets (the values that
-	// turn a one-time code into the factor's secret) for codes that have already been used.
+	// secure_delete overwrites deleted data, which would otherwise stay in the file's free pages. Old
+	// versions of an account's credentials must not survive, because they hold data for one-time codes
+	// that have already been used. A thief who had that data and a used code could crack the password
+	// offline without also having to guess a code.
 	writer := connectSQLite(path, 1,
 		layout, "synchronous(FULL)", "secure_delete(ON)", "foreign_keys(ON)", "temp_store(MEMORY)")
 	if err := migrate(ctx, writer, goose.DialectSQLite3, "sqlite"); err != nil {

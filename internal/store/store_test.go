@@ -90,7 +90,7 @@ func (f fixture) write(want error, work func(*Tx) error) {
 	f.want(want, f.db.Write(f.Context(), work))
 }
 
-// ada reads the account "ada", with its record, through the second replica.
+// ada reads the account "ada", with its stored credentials, through the second replica.
 func (f fixture) ada() Account {
 	return testenv.Must(f.replica.WithRecord(f.Context(), testenv.Must(f.replica.Account(f.Context(), "ada"))))
 }
@@ -214,8 +214,8 @@ func jobIsLeasedOnce(f fixture) {
 
 func jobReturnsAfterItsLease(f fixture) {
 	f.write(nil, queue("ada"))
-	// lease asks for a job the given number of minutes after now, and checks the job's attempt
-	// number. A wantAttempt of 0 means that no job should be due.
+	// lease asks for a queued message (a job) the given number of minutes after now, and checks the job's
+	// attempt number. A wantAttempt of 0 means that no job should be due.
 	lease := func(route gateway.Route, minutes, wantAttempt int) gateway.Job {
 		f.Helper()
 		at := now.Add(time.Duration(minutes) * time.Minute)

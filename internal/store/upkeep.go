@@ -43,9 +43,9 @@ func (db *DB) Sweep(ctx context.Context, now time.Time) error {
 	return db.eraseDeletedProfiles(ctx)
 }
 
-// TrimUnknownNames deletes the oldest rows for usernames that have no account, until at most ceiling
-// such rows are left. Each of the three tables gets an equal share of the ceiling. Otherwise failure
-// counts, which last a month, would crowd out the rows that last only minutes.
+// TrimUnknownNames deletes the oldest rows for usernames that have no account, until at most ceiling such
+// rows are left. Each of the three tables may keep a third of that number. Otherwise failure counts, which
+// last a month, would crowd out the rows that last only minutes.
 func (db *DB) TrimUnknownNames(ctx context.Context, ceiling int) error {
 	tables := []string{"failures", "counters", "flows"}
 	for _, table := range tables {

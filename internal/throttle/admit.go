@@ -32,7 +32,8 @@ func (o Origin) network() string {
 type Work int
 
 const (
-	// Cheap is work that computes no password hash, and so needs no slot in the hashing queue.
+	// Cheap is work that computes no password hash, and so does not join the queue of requests that wait
+	// to hash.
 	Cheap Work = iota
 	// Hash is work that computes a password hash, but is not counted as a guess because it has
 	// its own limit on tries. Confirming an enrolment is an example.
@@ -46,9 +47,9 @@ const (
 type Request struct {
 	Origin
 	Work Work
-	// Owner is the id of the account that the request is for. For a username without an account,
-	// Owner is a stand-in id. Owner is empty if the request names no user. Unless Work is Guess,
-	// Owner may instead identify an invitation or reset link, which then gets the per-account budget.
+	// Owner is the id of the account that the request is for. For a username without an account, Owner is
+	// a stand-in id. Owner is empty if the request names no user. Unless Work is Guess, Owner may instead
+	// identify an invitation or reset link, which then gets the same rate limit as an account.
 	Owner string
 	// UnknownName is true if Owner is a stand-in id for a username that has no account.
 	UnknownName bool
@@ -65,8 +66,8 @@ type Request struct {
 	Paid bool
 }
 
-// A Ticket represents a request that was admitted. Call [Ticket.Close] when the request is done.
-// A ticket for Cheap work holds nothing, and need not be closed.
+// A Ticket represents a request that has passed the rate limits. Call [Ticket.Close] when the request is
+// done. A ticket for Cheap work holds nothing, and need not be closed.
 type Ticket struct {
 	throttle *Throttle
 	request  Request
@@ -171,9 +172,9 @@ func (t *Ticket) Succeed(tx *store.Tx) error {
 	return t.takeFromBucket(tx)
 }
 
-// Close releases the request's worker and queue slot. Pass true for wrong if the request's guess
-// was checked and found wrong: the failure that was counted in advance then stays. Otherwise Close
-// takes the failure back, unless [Ticket.Succeed] has already done so.
+// Close releases the request's hashing worker and its place in the hashing queue. Pass true for wrong if
+// the request's guess was checked and found wrong: the failure that was counted in advance then stays.
+// Otherwise Close takes the failure back, unless [Ticket.Succeed] has already done so.
 func (t *Ticket) Close(ctx context.Context, wrong bool) {
 	if t.hasWorker {
 		<-t.throttle.queue.workers
@@ -189,11 +190,12 @@ func (t *Ticket) Close(ctx context.Context, wrong bool) {
 	}
 }
 
-// Unlock clears all of an account's failure counts, and refills its budgets for requests and for
-// enrolments. tx must already hold the lock on the account's row.
+// Unlock clears all of an account's failure counts, and resets its rate limits on requests and on
+// enrolment codes. tx must already hold the lock on the account's row.
 //
-// Unlock locks rows in the same order as a guess does, or the two could deadlock: first the
-// budgets, then the count of each source, and last the count that all unknown addresses share.
+// Unlock locks rows in the same order as a guess does, or the two could deadlock: first the rate limits,
+// then the failure count of each IP address, browser and token, and last the count shared by all IP
+// addresses that have not recently logged in to the account.
 func (th *Throttle) Unlock(tx *store.Tx, owner string) error {
 	if err := tx.ClearCounters(th.accountRequests(owner).key, th.accountEnrollments(owner).key); err != nil {
 		return err

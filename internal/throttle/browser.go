@@ -17,7 +17,8 @@ import (
 const (
 	tokenSeparator = "."
 	labelEnd       = "-"
-	// noLabel is the label of a token that an earlier release issued for all accounts.
+	// noLabel stands for the missing account label of a token from an earlier release, which gave a
+	// browser one token for all accounts.
 	noLabel = ""
 	// maxBrowserTokens and maxTokenLength limit the cookie's size, however many people share a browser.
 	maxBrowserTokens = 10

@@ -17,18 +17,22 @@ import (
 // have drained completely. The field Count is the number of guesses since the owner's last login;
 // it is shown to the operator, and limits nothing.
 const (
-	// bucketSize is how many guesses at one username all unknown addresses may make in a burst.
+	// bucketSize is how many guesses at one username may be made in a burst by all the IP addresses
+	// together that have not recently logged in to the account.
 	bucketSize = 100
-	// drainEvery is how long unknown addresses must wait to regain one guess.
+	// drainEvery is how long it takes to regain one of the guesses that are shared by IP addresses with no
+	// recent login to the account.
 	drainEvery = 4 * time.Hour
 )
 
-// bucketKey returns the key of the row that counts an account's guesses from all unknown addresses.
+// bucketKey returns the key of the row that counts the guesses at an account from all IP addresses that
+// have not recently logged in to the account.
 func (th *Throttle) bucketKey(owner string) []byte { return th.key("unknown addresses", owner) }
 
-// schema6BucketKey returns the key of the row in which an older release, with database schema 6,
-// counts guesses from unknown addresses. That release may run beside this one during an upgrade.
-// Its bucket drains faster, so if the two shared a row, it would lower our count on every read.
+// schema6BucketKey returns the key of the row in which an older release (database schema version 6) counts
+// the guesses from IP addresses that have not logged in to the account. That release may run beside this
+// one during an upgrade. It forgets guesses faster, so if both releases shared a row, the older release
+// would lower our count on every read.
 func (th *Throttle) schema6BucketKey(owner string) []byte { return th.key("strangers", owner) }
 
 // checkBucket reports whether the leaky bucket that is stored in f has room for one more guess. If
@@ -44,8 +48,8 @@ func checkBucket(f *store.Failures, now time.Time) (emptyAt time.Time, wait time
 	return bucket.afterOneUse(f.Next, now)
 }
 
-// addToBucket counts a guess against the limit that all unknown addresses share for the account.
-// It returns a refusal, and counts nothing, if that limit is used up.
+// addToBucket counts a guess against the limit shared by all IP addresses that have not recently logged in
+// to the account. It returns a refusal, and counts nothing, if that limit is used up.
 func (t *Ticket) addToBucket(tx *store.Tx, now time.Time) error {
 	owner := t.request.Owner
 	var wait time.Duration
@@ -72,8 +76,10 @@ func (t *Ticket) addToBucket(tx *store.Tx, now time.Time) error {
 	return nil
 }
 
-// takeFromBucket gives one guess back to the limit that all unknown addresses share, because the
-// request's guess was right or was never checked. It does nothing for a request from a known source.
+// takeFromBucket gives one guess back to the limit shared by all IP addresses that have not recently
+// logged in to the account. Call it when the request's guess was right or was never checked. It does
+// nothing for a request from any other address, or with a recognised browser or token, because such a
+// request never used that limit.
 func (t *Ticket) takeFromBucket(tx *store.Tx) error {
 	if t.source.kind != unknownAddress {
 		return nil
@@ -85,15 +91,17 @@ func (t *Ticket) takeFromBucket(tx *store.Tx) error {
 	})
 }
 
-// EmptyBucket gives back all the guesses that unknown addresses share for an account, so that they
-// can log in to it again. Do not change any other failure count later in the same transaction:
-// a guess locks the shared row last, and a different order could deadlock.
+// EmptyBucket resets the limit on guesses that is shared by all IP addresses which have not recently
+// logged in to an account, so that those addresses can try again. Do not change any other failure count
+// later in the same transaction: a guess locks the row of this shared limit last, and a different order
+// could deadlock.
 func (th *Throttle) EmptyBucket(tx *store.Tx, owner string) error {
 	return tx.ClearFailures(th.schema6BucketKey(owner), th.bucketKey(owner))
 }
 
-// Locked reports whether somebody is locked out of an account: either unknown addresses have used
-// up their shared guesses, or a single address, browser or token has reached lockAfter failures.
+// Locked reports whether somebody is locked out of an account: either the IP addresses that have not
+// recently logged in have used up the guesses that they share, or a single address, browser or token has
+// reached lockAfter failures.
 func (th *Throttle) Locked(ctx context.Context, owner string) (bool, error) {
 	now := th.opts.Now()
 	bucket, err := th.opts.DB.Failures(ctx, th.bucketKey(owner), now)

@@ -8,8 +8,8 @@ import (
 	"example.com/mfchf-gateway/internal/store"
 )
 
-// fillBucket uses up the guesses that unknown addresses share for the account "ada", by making one
-// wrong guess from each of 100 addresses.
+// fillBucket uses up the guesses at the account "ada" that are shared by all IP addresses with no earlier
+// login, by making one wrong guess from each of 100 addresses.
 func (f *fixture) fillBucket() {
 	f.Helper()
 	for n := range 100 {

@@ -8,8 +8,8 @@ import (
 )
 
 func TestBudgetAllowsABurstThenRefillsSteadilyAndSurvivesClockJumps(t *testing.T) {
-	// In each case, a budget of 6 units a minute is first used up. The clock then moves, and the
-	// test counts how many units can be taken, and how long the wait for the next unit is.
+	// In each case, a rate limit of 6 units a minute is first used up. The clock then moves, and the test
+	// counts how many units can be taken, and how long the wait for the next unit is.
 	for _, c := range []struct {
 		name     string
 		move     time.Duration

@@ -17,7 +17,8 @@ const (
 	// doubles the wait, up to maxDelay.
 	firstDelay = 15 * time.Second
 	maxDelay   = time.Hour
-	// lockAfter is how many failures in a row lock a source out. NIST SP 800-63B allows at most 100.
+	// lockAfter is how many failures in a row lock out an IP address, a browser or a token. NIST SP
+	// 800-63B allows at most 100.
 	lockAfter = 100
 	// failureRetention is the longest time for which a failure is counted. It is also how long
 	// a lockout lasts.
@@ -26,8 +27,8 @@ const (
 
 const lockoutAdvice = "use a browser or network where you have logged in before, or ask the operator"
 
-// delayAfter returns how long a source with the given number of failures must wait before it may
-// guess again.
+// delayAfter returns how long an IP address, browser or token with the given number of failures must wait
+// before it may guess again.
 func delayAfter(failures int64) time.Duration {
 	if failures >= lockAfter {
 		return failureRetention
@@ -69,10 +70,10 @@ func (t *Ticket) countFailure(tx *store.Tx, now time.Time) error {
 	return refused
 }
 
-// countLifetime returns how long the failure count f is kept. A count is kept one day for each
-// failure, up to failureRetention, so that an attacker who waits for the count to expire gets fewer
-// guesses than one who keeps guessing. The count of a source that has a cap on its guesses is
-// always kept for the whole of failureRetention, because the cap covers that long.
+// countLifetime returns how long the failure count f is kept. A count is kept one day for each failure, up
+// to failureRetention, so that an attacker who waits for the count to expire gets fewer guesses than one
+// who keeps guessing. Some IP addresses and browsers may make only a fixed number of guesses within
+// failureRetention (see guessCap), so their counts are always kept for that whole time.
 func (t *Ticket) countLifetime(f *store.Failures) time.Duration {
 	if t.source.guessCap() > 0 && f.Count > 0 {
 		return failureRetention
@@ -80,8 +81,9 @@ func (t *Ticket) countLifetime(f *store.Failures) time.Duration {
 	return time.Duration(min(f.Count, int64(failureRetention/day))) * day
 }
 
-// checkSource returns a refusal if the failures in f forbid the request's source to guess now. It
-// also updates f, by dropping failure times that are too old and correcting times after a clock jump.
+// checkSource returns a refusal if the failures in f forbid the request's source (its IP address, browser
+// or token) to guess now. It also updates f, by dropping failure times that are too old and correcting
+// times after a clock jump.
 func (t *Ticket) checkSource(f *store.Failures, now time.Time) error {
 	// Only a delay is corrected after a clock jump. A lockout stays until its row expires.
 	if f.Count < lockAfter {
@@ -126,8 +128,9 @@ func recentFailures(times []time.Time, now time.Time) []time.Time {
 	return recent
 }
 
-// uncountFailure takes back the failure that was counted in advance for this request, because its
-// guess was right or was never checked. The source's earlier failures stay counted.
+// uncountFailure takes back the failure that was counted in advance for this request, because its guess
+// was right or was never checked. Earlier failures from the same IP address, browser or token stay
+// counted.
 func (t *Ticket) uncountFailure(tx *store.Tx) error {
 	now := t.throttle.opts.Now()
 	err := tx.UpdateFailures(t.source.key, t.request.Owner, now, func(f *store.Failures) {

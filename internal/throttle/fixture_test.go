@@ -36,8 +36,8 @@ type fixture struct {
 	now time.Time
 }
 
-// newFixture returns a fixture with the given limits. It always sets the size of the queue, the
-// lifetime of a code and the time between resends itself.
+// newFixture returns a fixture with the given limits. It ignores the given values of Workers, Queue,
+// CodeLifetime and ResendAfter, and uses fixed values instead.
 func newFixture(t *testing.T, limits Limits) *fixture {
 	f := &fixture{T: t, now: time.UnixMilli(1_800_000_000_000).UTC()}
 	f.db = testenv.Must(store.Open(t.Context(), filepath.Join(t.TempDir(), "mfchf.db")))
@@ -153,12 +153,13 @@ func (f *fixture) logIn(address string, cookie secret.Text) secret.Text {
 
 func (f *fixture) sourceOf(r Request) source { return testenv.Must(f.th.sourceOf(f.Context(), r)) }
 
-// failures returns the stored failures of the source that r is counted against.
+// failures returns the stored failures of the IP address, browser or token that r is counted against.
 func (f *fixture) failures(r Request) store.Failures {
 	return testenv.Must(f.db.Failures(f.Context(), f.sourceOf(r).key, f.now))
 }
 
-// wantCount checks how many failures are counted against the source of r.
+// wantCount checks how many failures are counted against the IP address, browser or token that r comes
+// from.
 func (f *fixture) wantCount(r Request, want int64) {
 	f.Helper()
 	if got := f.failures(r).Count; got != want {

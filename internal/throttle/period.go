@@ -17,25 +17,27 @@ type Period struct {
 	Next time.Time
 }
 
-// A period is stored as a [store.Counter]. The counter's Count holds one of these values, which
-// says what happened the last time that the code was due to be sent.
+// The expiry and resend timers of an e-mail or SMS code are stored as a [store.Counter]. The counter's
+// Count holds one of these values, which says what happened the last time that the code was due to be
+// sent.
 const (
-	// sendAllowed means that the send was not recorded as refused.
+	// sendAllowed means that no rate limit is known to have stopped the latest send of the code.
 	sendAllowed = iota + 1
-	// resendRefused means that an unknown address asked for the code to be sent again, and a
-	// sending limit refused.
+	// resendRefused means that a rate limit stopped the code from being sent again, and that the request
+	// came from an IP address that has not recently logged in to the account.
 	resendRefused
-	// firstSendRefused means that an unknown address asked for a new code, and a sending limit
-	// refused. The timers are running, but the user has no valid code.
+	// firstSendRefused means that a rate limit stopped a new code from being sent, and that the request
+	// came from an IP address that has not recently logged in to the account. The expiry and resend timers
+	// are running, but the user has no valid code.
 	firstSendRefused
 )
 
-// periodKey returns the key of the row that holds the timers of a channel's current code.
-// A channel is one account's e-mail or SMS factor, or one enrolment.
+// periodKey returns the key of the row that holds the expiry and resend timers of a channel's current
+// code. A channel is one account's e-mail or SMS factor, or one enrolment.
 func (th *Throttle) periodKey(channel string) []byte { return th.key("code period", channel) }
 
-// periodOf returns the timers that are stored in c, corrected for any clock jump. It returns the
-// zero Period if there is no valid code.
+// periodOf returns the expiry and resend timers of an e-mail or SMS code, as they are stored in c,
+// corrected for any clock jump. It returns the zero Period if there is no valid code.
 func (th *Throttle) periodOf(c store.Counter, now time.Time) Period {
 	expires := clamp(c.Expires, now, th.opts.CodeLifetime)
 	if expires.IsZero() {
@@ -44,21 +46,22 @@ func (th *Throttle) periodOf(c store.Counter, now time.Time) Period {
 	return Period{Expires: expires, Next: clamp(c.Next, now, th.opts.ResendAfter)}
 }
 
-// Period returns the timers of a channel's current code, or the zero Period if there is no valid
-// code. See [Send.Channel] for what a channel is.
+// Period returns the expiry and resend timers of a channel's current code, or the zero Period if there is
+// no valid code. A channel is one account's e-mail or SMS factor, or one enrolment.
 func (th *Throttle) Period(ctx context.Context, channel string) (Period, error) {
 	now := th.opts.Now()
 	counter, err := th.opts.DB.Counter(ctx, th.periodKey(channel), now)
 	return th.periodOf(counter, now), err
 }
 
-// Pace records a request for a code. It returns the code's timers, and whether the code is due to
-// be sent now, which is true at most once in every Limits.ResendAfter. If there is no valid code,
-// Pace starts the timers for a new code.
+// Pace records a request for an e-mail or SMS code. It returns the code's expiry and resend timers, and
+// whether the code is due to be sent now, which is true at most once in every Limits.ResendAfter. If there
+// is no valid code, Pace starts the timers for a new code.
 //
-// When a sending limit has refused an unknown address, Pace ignores that refused send for a request
-// from a known source, so that an attacker cannot delay the owner's code. For unknown addresses the
-// timers run as if the code had been sent. Otherwise the timers would reveal that the account exists.
+// Suppose that a stranger asked for the code, and a rate limit stopped the send. A caller who has logged
+// in to the account before (s.Known) then need not wait for the resend timer, so that an attacker cannot
+// delay the owner's code. For strangers the timers run as if the code had been sent. Otherwise the timers
+// would reveal that the account exists.
 func (th *Throttle) Pace(tx *store.Tx, s Send, now time.Time) (p Period, due bool, err error) {
 	err = tx.UpdateCounter(th.periodKey(s.Channel), now, func(c *store.Counter) error {
 		p = th.periodOf(*c, now)
@@ -81,8 +84,9 @@ func (th *Throttle) Pace(tx *store.Tx, s Send, now time.Time) (p Period, due boo
 	return p, due, err
 }
 
-// recordRefusedSend records that a sending limit refused a code that an unknown address asked for.
-// A request from a known source can then have the code sent without waiting for the resend timer.
+// recordRefusedSend records that a rate limit stopped a code which was requested from an IP address with
+// no recent login to the account. A caller who has logged in to the account before can then have the code
+// sent without waiting for the resend timer.
 func (th *Throttle) recordRefusedSend(tx *store.Tx, s Send, now time.Time) error {
 	return tx.UpdateCounter(th.periodKey(s.Channel), now, func(c *store.Counter) error {
 		if s.First {
@@ -94,7 +98,8 @@ func (th *Throttle) recordRefusedSend(tx *store.Tx, s Send, now time.Time) error
 	})
 }
 
-// EndPeriods deletes the timers of each channel's current code, so that a new code can be sent at once.
+// EndPeriods deletes the expiry and resend timers of each channel's current code, so that a new code can
+// be sent at once. A channel is one account's e-mail or SMS factor, or one enrolment.
 func (th *Throttle) EndPeriods(tx *store.Tx, channels ...string) error {
 	var keys [][]byte
 	for _, channel := range channels {

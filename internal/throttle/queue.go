@@ -8,41 +8,45 @@ import (
 
 // A queue limits how many requests are hashing or waiting to hash.
 //
-// A request first needs a slot in the queue. If no slot is free, the request is refused at once,
-// so that excess load does not pile up. A request with a slot then waits for a worker. It loads the
-// account's record only when it has a worker, so that waiting requests hold no records in memory.
+// A request first needs a slot in the queue. If no slot is free, the request is refused at once, so that
+// excess load does not pile up. A request with a slot then waits for a worker. It loads the account's
+// stored credentials, which can be large, only when it has a worker, so that waiting requests use little
+// memory.
 type queue struct {
 	slots int
-	// reservedSlots is how many of the slots unknown addresses may not use, so that a flood
-	// cannot shut out users at an address or a browser that has logged in before.
+	// reservedSlots is how many places in the queue are kept for callers who have logged in to their
+	// account before, so that a flood from strangers cannot shut those callers out.
 	reservedSlots int
-	// workers is a semaphore that a request holds while it loads a record, hashes and commits.
+	// workers is a semaphore that a request holds while it loads an account's credentials, hashes and
+	// commits.
 	workers chan struct{}
-	// admissions is the semaphore of [Throttle.LimitAdmissions].
+	// admissions is the semaphore with which [Throttle.LimitAdmissions] bounds how many requests are
+	// checked against the rate limits at once.
 	admissions chan struct{}
 
 	mu sync.Mutex
-	// taken is how many slots are in use.
+	// taken is how many places in the queue are in use.
 	taken int
-	// takenByUnknown is how many slots are in use by requests from unknown addresses.
+	// takenByUnknown is how many places in the queue are in use by requests from IP addresses that have
+	// not recently logged in to the requested account.
 	takenByUnknown int
 }
 
-// newQueue returns a queue for the given numbers of hashing and of waiting requests. A quarter of
-// the waiting slots are reserved for requests from known sources.
+// newQueue returns a queue for the given numbers of hashing and of waiting requests. A quarter of the
+// places for waiting requests are reserved for callers who have logged in to their account before.
 func newQueue(workers, waiting int) *queue {
 	return &queue{
 		slots:         workers + waiting,
 		reservedSlots: (waiting + 3) / 4,
-		// The semaphore lets in twice as many requests as can hash at once, so that hashing
-		// does not pause while a request reads its record or commits.
+		// The semaphore lets in twice as many requests as can hash at once, so that hashing does not pause
+		// while a request reads from the database or commits.
 		workers:    make(chan struct{}, 2*workers),
 		admissions: make(chan struct{}, maxAdmissions),
 	}
 }
 
-// hasRoomLocked reports whether a slot is free for a request. Only a request from a known source
-// may use the reserved slots. q.mu must be held.
+// hasRoomLocked reports whether the queue has a free place for a request. known is true if the caller has
+// logged in to the account before, and only such a caller may use the reserved places. q.mu must be held.
 func (q *queue) hasRoomLocked(known bool) bool {
 	if q.taken >= q.slots {
 		return false
@@ -50,14 +54,16 @@ func (q *queue) hasRoomLocked(known bool) bool {
 	return known || q.takenByUnknown < q.slots-q.reservedSlots
 }
 
-// hasRoom reports whether a slot is free for a request, without taking the slot.
+// hasRoom reports whether the queue has a free place for a request, without taking the place. known is
+// true if the caller has logged in to the account before.
 func (q *queue) hasRoom(known bool) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	return q.hasRoomLocked(known)
 }
 
-// join takes a slot for a request. It returns false, without waiting, if no slot is free.
+// join takes a place in the queue for a request. It returns false, without waiting, if no place is free.
+// known is true if the caller has logged in to the account before.
 func (q *queue) join(known bool) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -71,7 +77,7 @@ func (q *queue) join(known bool) bool {
 	return true
 }
 
-// leave frees a request's slot. known must have the value that was passed to join.
+// leave frees a request's place in the queue. known must have the value that was passed to join.
 func (q *queue) leave(known bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -82,18 +88,18 @@ func (q *queue) leave(known bool) {
 }
 
 const (
-	// maxAdmissions is how many requests may go through admission at once. The number is large
-	// enough to keep the database busy.
+	// maxAdmissions is how many requests may be checked against the rate limits at once. The number is
+	// large enough to keep the database busy.
 	maxAdmissions = 32
-	// maxAdmissionWait is how long a request may wait to begin admission. The wait is short
-	// enough that the request still has time to hash afterwards.
+	// maxAdmissionWait is how long a request may wait for its turn to be checked against the rate limits.
+	// The wait is short enough that the request still has time to hash afterwards.
 	maxAdmissionWait = 20 * time.Second
 )
 
-// LimitAdmissions calls admit, which should pre-check a request and call [Throttle.Admit]. At most
-// maxAdmissions such calls run at once. A flood of logins therefore waits here, where it uses little
-// memory, and does not delay the database queries of users who are already logged in.
-// LimitAdmissions returns [ErrBusy] if the wait is too long or ctx is cancelled.
+// LimitAdmissions calls admit, which should verify any tokens in a request and call [Throttle.Admit]. At
+// most maxAdmissions such calls run at once. A flood of logins therefore waits here, where it uses little
+// memory, and does not delay the database queries of users who are already logged in. LimitAdmissions
+// returns [ErrBusy] if the wait is too long or ctx is cancelled.
 func (th *Throttle) LimitAdmissions(ctx context.Context, admit func(context.Context) error) error {
 	select {
 	case th.queue.admissions <- struct{}{}:
@@ -106,8 +112,8 @@ func (th *Throttle) LimitAdmissions(ctx context.Context, admit func(context.Cont
 	}
 }
 
-// WaitForWorker blocks until the request may load the account's record and hash. It returns
-// [ErrBusy] if ctx is cancelled first.
+// WaitForWorker blocks until it is the request's turn to load the account's stored credentials and compute
+// a password hash. It returns [ErrBusy] if ctx is cancelled first.
 //
 // Do the work under the returned context, which is not cancelled when the caller disconnects.
 // Otherwise an attacker could disconnect as soon as the timing showed that the first hash had not

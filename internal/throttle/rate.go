@@ -10,8 +10,8 @@ import (
 
 const tooManyRequests = "too many requests from this address"
 
-// requestBudget returns a budget of Limits.PerAddressPerMinute requests a minute. Each pair of kind
-// and subject has a separate budget.
+// requestBudget returns a rate limit of Limits.PerAddressPerMinute requests a minute. Each pair of kind
+// and subject has a separate limit.
 func (th *Throttle) requestBudget(kind, subject string) budget {
 	return budget{key: th.key(kind, subject), burst: th.opts.PerAddressPerMinute, period: time.Minute}
 }
@@ -19,15 +19,17 @@ func (th *Throttle) requestBudget(kind, subject string) budget {
 // addressRequests returns the rate limit that all requests from one IP address share.
 func (th *Throttle) addressRequests(o Origin) budget { return th.requestBudget("address", o.network()) }
 
-// accountRequests returns the rate limit that an account's known browsers and tokens fall back on
-// when their IP address is over its own limit.
+// accountRequests returns an account's own rate limit on requests. This limit is used when a request's IP
+// address is over its limit, but the request has a verified token or comes from a browser that has logged
+// in to the account before.
 func (th *Throttle) accountRequests(owner string) budget {
 	return th.requestBudget("account requests", owner)
 }
 
-// charge counts the request against the rate limit of its IP address, and returns a refusal if the
-// address is over the limit. A request with a known browser or a verified token is then charged to
-// its account instead, so that other people who share the address cannot shut the user out.
+// charge counts the request against the rate limit of its IP address, and returns a refusal if the address
+// is over the limit. But if the request has a verified token, or comes from a browser that has logged in
+// to the account before, it is then counted against the account's own limit instead, so that other people
+// who share the address cannot shut the user out.
 func (t *Ticket) charge(tx *store.Tx, now time.Time) error {
 	if t.request.Paid {
 		return nil

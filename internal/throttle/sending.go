@@ -11,8 +11,8 @@ type Send struct {
 	// Channel identifies what the code is for: one account's e-mail or SMS factor, or one
 	// enrolment. A channel has at most one valid code at a time.
 	Channel string
-	// Owner identifies the account, or the invitation or reset link, that an enrolment code is
-	// charged to. It is empty for open registration.
+	// Owner identifies the account, or the invitation or reset link, whose rate limit an enrolment code
+	// counts against. It is empty for a user who registers without a link.
 	Owner string
 	// Invited is true if Owner identifies an invitation or reset link, and not an account.
 	Invited bool
@@ -31,26 +31,27 @@ type Send struct {
 	UnknownName bool
 }
 
-// A sendLimit is one of the budgets that sending a code is charged to.
+// A sendLimit is one of the rate limits that apply to sending a code by e-mail or SMS.
 type sendLimit struct {
 	budget
-	// setting names the operator's setting that sizes the budget. The name is logged when the
-	// budget refuses a send.
+	// setting names the operator's setting that sets the size of this rate limit. The name is logged when
+	// the limit refuses a send.
 	setting string
-	// chargeOnly is true if the send uses a unit when there is one, but is allowed even when
-	// the budget is empty.
+	// chargeOnly is true if the send counts against this rate limit, but is allowed even when the limit is
+	// used up.
 	chargeOnly bool
 }
 
-// One account may use only a fraction of the service's hourly limits on SMS, and these constants
-// are the fractions' denominators. With the default settings, an account gets 20 of the 300 login
-// codes and 10 of the 60 enrolment codes. Completing a login or an enrolment refills neither share.
+// One account may use only a fraction of the service's hourly limits on SMS, and these constants are the
+// fractions' denominators. With the default settings, an account gets 20 of the 300 login codes and 10 of
+// the 60 enrolment codes. Completing a login or an enrolment does not give any of these codes back.
 const (
 	loginSMSDivisor      = 15
 	enrollmentSMSDivisor = 6
 )
 
-// reservedSMSDivisor sets how much of each service-wide SMS limit is kept from anonymous callers: a fifth.
+// reservedSMSDivisor reserves a fifth of each service-wide SMS limit for callers who have logged in before
+// or hold an operator's link, so that anonymous callers cannot use the whole limit up.
 const reservedSMSDivisor = 5
 
 // accountSMSShare returns one account's share of a service-wide limit of perHour SMS messages.
@@ -60,8 +61,8 @@ func (th *Throttle) accountSMSShare(kind, account string, perHour, divisor int) 
 	return budget{key: th.key(kind, account), burst: share, period: time.Hour}
 }
 
-// loginSends returns the budget for login codes sent to one account's mailbox or phone. The budget
-// belongs to the account and not to the mailbox, so that a flood at one account does not block
+// loginSends returns the budget (rate limit) for login codes sent to one account's mailbox or phone. The
+// budget belongs to the account and not to the mailbox, so that a flood at one account does not block
 // another account with the same mailbox. The budget regains two sends in each Limits.CodeLifetime.
 func (th *Throttle) loginSends(channel string) budget {
 	return budget{
@@ -71,13 +72,15 @@ func (th *Throttle) loginSends(channel string) budget {
 	}
 }
 
-// accountLoginSMS chooses which of the account's two budgets pays for a login code sent by SMS.
+// accountLoginSMS chooses which of the account's two budgets (rate limits) pays for a login code sent by
+// SMS.
 //
 // The first budget allows one new code in each Limits.CodeLifetime. A caller who cannot log in
 // cannot cause new codes any faster, and so cannot leave the owner without a valid code.
 //
-// The second budget is the account's share of the service's hourly limit. It pays for resends and
-// for any further new codes. Unknown addresses may use only half of the share for resends.
+// The second budget is the account's share of the service's hourly limit. It pays for resends and for any
+// further new codes. IP addresses that have not recently logged in to the account may use only half of the
+// share for resends.
 func (th *Throttle) accountLoginSMS(tx *store.Tx, s Send, now time.Time) (budget, error) {
 	share := th.accountSMSShare("account login SMS", s.Channel, th.opts.SMSPerHour, loginSMSDivisor)
 	if share.burst == 0 {
@@ -103,9 +106,9 @@ func (th *Throttle) accountLoginSMS(tx *store.Tx, s Send, now time.Time) (budget
 // AllowLogin decides whether a login code may be sent. If so, it charges the send to every limit
 // and returns "". If not, it charges nothing and returns the name of the setting that forbids the send.
 //
-// Only the limits on SMS can stop the first send of a code. If other limits could, an attacker could
-// use them up and leave the owner without a code. A fifth of the service-wide SMS limit is reserved
-// for requests from known sources.
+// Only the limits on SMS can stop the first send of a code. If other limits could, an attacker could use
+// them up and leave the owner without a code. A fifth of the service-wide SMS limit is reserved for
+// callers who have logged in to the account before.
 func (th *Throttle) AllowLogin(tx *store.Tx, s Send, now time.Time) (forbiddenBy string, err error) {
 	limits := []sendLimit{
 		{setting: "limits.sends_per_destination", budget: th.loginSends(s.Channel), chargeOnly: s.First},
@@ -133,21 +136,21 @@ func (th *Throttle) AllowLogin(tx *store.Tx, s Send, now time.Time) (forbiddenBy
 	return forbiddenBy, nil
 }
 
-// LoginCodeUsed records that a login code was entered correctly. It deletes the code's timers, so
-// that the next code can be sent at once. It also refills the budget for sends to that mailbox or
-// phone, because the login shows that the owner wanted the codes.
+// LoginCodeUsed records that a login code was entered correctly. It deletes the code's expiry and resend
+// timers, so that the next code can be sent at once. It also resets the rate limit on sends to that
+// mailbox or phone, because the login shows that the owner wanted the codes.
 func (th *Throttle) LoginCodeUsed(tx *store.Tx, channel string) error {
 	return tx.ClearCounters(th.periodKey(channel), th.loginSends(channel).key)
 }
 
-// inboxEnrollments returns the hourly budget for enrolment codes sent to one mailbox or phone. It
-// is separate from the budget for login codes, so that calls to /register cannot block logins.
+// inboxEnrollments returns the hourly rate limit on enrolment codes sent to one mailbox or phone. It is
+// separate from the limit on login codes, so that calls to /register cannot block logins.
 func (th *Throttle) inboxEnrollments(inbox string) budget {
 	return budget{key: th.key("enrollment sends", inbox), burst: th.opts.EnrollmentsPerDestination, period: time.Hour}
 }
 
-// accountEnrollments returns the hourly budget for the enrolment codes that one account, or one
-// invitation or reset link, may have sent.
+// accountEnrollments returns the hourly rate limit on the enrolment codes that are sent on behalf of one
+// account, or of one invitation or reset link.
 func (th *Throttle) accountEnrollments(owner string) budget {
 	return budget{key: th.key("account enrollments", owner), burst: th.opts.EnrollmentsPerAccount, period: time.Hour}
 }
@@ -163,8 +166,8 @@ func (th *Throttle) AllowEnrollment(tx *store.Tx, s Send, now time.Time) (forbid
 	}
 	inbox := th.inboxEnrollments(s.Inbox)
 	if s.Invited {
-		// Anyone who knows an e-mail address or a phone number can use up its normal budget,
-		// so an invitation or reset link gets a separate budget for that inbox.
+		// Anyone who knows an e-mail address or a phone number can use up its normal limit on enrolment
+		// codes, so an invitation or reset link gets a separate limit for that mailbox or phone.
 		inbox.key = th.key("invited sends", s.Owner+" "+s.Inbox)
 	}
 	limits = append(limits, sendLimit{setting: "limits.enrollments_per_destination", budget: inbox})
@@ -184,14 +187,15 @@ func (th *Throttle) AllowEnrollment(tx *store.Tx, s Send, now time.Time) (forbid
 	return th.chargeSend(tx, s, limits, now)
 }
 
-// InboxProven refills the budget for enrolment codes sent to a mailbox or a phone. Call it when a
-// user has entered a code that was sent there.
+// InboxProven resets the rate limit on enrolment codes sent to a mailbox or a phone. Call it when a user
+// has entered a code that was sent there.
 func (th *Throttle) InboxProven(tx *store.Tx, inbox string) error {
 	return tx.ClearCounters(th.inboxEnrollments(inbox).key)
 }
 
-// chargeSend charges one send to all of the given limits and to Limits.SendsPerCode, and returns "".
-// If any limit forbids the send, chargeSend charges none of them, and returns that limit's setting.
+// chargeSend charges one send to all of the given limits and to Limits.SendsPerCode, and returns "". If
+// any limit forbids the send, chargeSend charges none of them, and returns the name of the operator's
+// setting for that limit.
 func (th *Throttle) chargeSend(tx *store.Tx, s Send, limits []sendLimit, now time.Time) (string, error) {
 	for _, limit := range limits {
 		wait, err := limit.peek(tx, now)
@@ -217,8 +221,9 @@ func (th *Throttle) chargeSend(tx *store.Tx, s Send, limits []sendLimit, now tim
 	return "", nil
 }
 
-// countSendOfCode counts one more send of the channel's current code. It counts nothing, and
-// returns false, if the code has already been sent Limits.SendsPerCode times.
+// countSendOfCode counts one more send of the code that is currently valid for s.Channel (one account's
+// e-mail or SMS factor, or one enrolment). It counts nothing, and returns false, if the code has already
+// been sent Limits.SendsPerCode times.
 func (th *Throttle) countSendOfCode(tx *store.Tx, s Send, now time.Time) (allowed bool, err error) {
 	err = tx.UpdateCounter(th.key("code sends", s.Channel), now, func(c *store.Counter) error {
 		if s.First {

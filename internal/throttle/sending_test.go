@@ -20,7 +20,8 @@ type sendSeries func(n int) Send
 // same returns a series that repeats one send.
 func same(s Send) sendSeries { return func(int) Send { return s } }
 
-// spread returns a series of sends like s, each with a different channel and inbox.
+// spread returns a series of sends like s, each with a different Channel and Inbox, as if for a different
+// account and mailbox.
 func spread(s Send) sendSeries {
 	return func(n int) Send {
 		s.Channel = fmt.Sprint("channel ", n)

@@ -10,10 +10,11 @@ import (
 )
 
 const (
-	// knownSourceLifetime is how long an address or a browser stays known to an account after a login.
+	// knownSourceLifetime is how long an account remembers an IP address or a browser that has logged in
+	// to it.
 	knownSourceLifetime = 90 * day
-	// maxKnownSources is how many known addresses an account keeps. The account keeps the same
-	// number of known browsers.
+	// maxKnownSources is how many of the IP addresses that have logged in an account remembers. The
+	// account remembers the same number of browsers.
 	maxKnownSources = 10
 )
 
@@ -27,23 +28,28 @@ type source struct {
 	// keepCount is true if a right guess must not clear the source's failures, because a thief
 	// may be guessing from the same source.
 	keepCount bool
-	// unproven is true for a known source that an older release, with database schema 6, recorded.
-	// That release also let a thief with a trusted device make sources known, without proving a factor.
+	// unproven is true for an IP address or a browser whose login was recorded by an older release
+	// (database schema version 6). That release also recorded logins by a trusted device, which prove no
+	// second factor, so the login may have been a thief's.
 	unproven bool
 }
 
-// These are how many wrong guesses at one username a single source may make within failureRetention.
+// These are how many wrong guesses at one username a single IP address or browser may make within
+// failureRetention.
 const (
-	// guessesPerUnknownAddress is well below bucketSize, the guesses that all unknown addresses
-	// share, so that one address cannot lock all the others out.
+	// guessesPerUnknownAddress applies to an IP address that has not recently logged in to the account.
+	// All such addresses share bucketSize guesses, and this number is well below that, so that one address
+	// cannot lock all the others out.
 	guessesPerUnknownAddress = 20
-	// guessesPerUnprovenSource is small because a thief may have 20 such sources. After that many
-	// failures, the source counts as unknown.
+	// guessesPerUnprovenSource applies to an IP address or a browser whose login an older release
+	// recorded, possibly without a second factor. The number is small because a thief may have 20 such
+	// addresses and browsers. Once these guesses are used up, the earlier login is ignored.
 	guessesPerUnprovenSource = 5
 )
 
-// guessCap returns the most wrong guesses that the source may make within failureRetention. It
-// returns 0 for a source that only the delays and the lockout limit.
+// guessCap returns the most wrong guesses that this IP address, browser or token may make within
+// failureRetention. It returns 0 if there is no such cap, in which case only the growing delays and the
+// lockout after lockAfter failures apply.
 func (s source) guessCap() int {
 	switch {
 	case s.kind == unknownAddress:
@@ -74,8 +80,9 @@ func (th *Throttle) addressKey(owner string, o Origin) []byte {
 	return th.key("address", owner+" "+o.network())
 }
 
-// sourceOf chooses the source that a request's failures are counted against. It prefers the source
-// that the fewest other people can share: a verified token, then a known browser, then the IP address.
+// sourceOf chooses what a request's failures are counted against. It prefers whatever the fewest other
+// people can share: a verified token, then a browser that has logged in to the account before, then the IP
+// address.
 func (th *Throttle) sourceOf(ctx context.Context, r Request) (source, error) {
 	if r.Owner == "" {
 		return source{}, nil
@@ -115,16 +122,16 @@ func (th *Throttle) sourceOf(ctx context.Context, r Request) (source, error) {
 	return source{key: addressKey, kind: unknownAddress}, nil
 }
 
-// RememberLogin marks the IP address of a login as known to the account, and clears the address's
-// failures. It also resets the number of guesses from unknown addresses that the operator is shown,
-// but does not give those guesses back.
+// RememberLogin records that an IP address has logged in to the account, and clears the address's
+// failures. It also zeroes the count, shown to the operator, of guesses from addresses with no recent
+// login. The limit on those addresses' guesses is not reset.
 //
 // If the login came from a browser, pass a token from [Throttle.NewBrowserToken]. The account will
 // recognise the browser by the new token. The browser's former token stops being recognised,
 // because a thief may have a copy.
 //
-// Call RememberLogin only for a login that proved a second factor. Each known source gets its own
-// allowance of guesses, and only proving a factor may earn more guesses.
+// Call RememberLogin only for a login that proved a second factor. Each remembered address or browser gets
+// its own allowance of guesses, and only proving a factor may earn more guesses.
 func (th *Throttle) RememberLogin(tx *store.Tx, owner string, o Origin, browserToken secret.Text) error {
 	now := th.opts.Now()
 	address := store.Source{Key: th.addressKey(owner, o)}

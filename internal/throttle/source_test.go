@@ -71,7 +71,8 @@ func TestIPv6AddressesInOneSlash64AreOneSource(t *testing.T) {
 	}
 }
 
-// wantKind checks which kind of source r is counted against.
+// wantKind checks what r's failures are counted against: an IP address with no earlier login, an IP
+// address with one, or a recognised browser or token.
 func (f *fixture) wantKind(r Request, want sourceKind) {
 	f.Helper()
 	if got := f.sourceOf(r).kind; got != want {

@@ -10,8 +10,8 @@
 //     or token that it came from. The failure is taken back later unless the guess is wrong.
 //  3. If the request will hash, give it a slot in the hashing queue.
 //
-// Code that calls Admit must pre-check the request's tokens first, and must not load the account's
-// record until Admit has succeeded.
+// Code that calls Admit must verify any tokens in the request first, and must not load the account's
+// stored credentials until Admit has succeeded.
 //
 // A username without an account causes the same work and gets the same answers as a real one.
 // All counts are in the database, so they survive restarts and are shared by replicas. A stored
@@ -59,12 +59,13 @@ type Limits struct {
 	SMSPerHour int
 	// EnrollmentsPerDestination is how many enrolment codes one mailbox or phone may be sent in an hour.
 	EnrollmentsPerDestination int
-	// EnrollmentsPerAccount is how many enrolment codes one account may have sent in an hour.
+	// EnrollmentsPerAccount is how many enrolment codes may be sent on behalf of one account in an hour.
 	EnrollmentsPerAccount int
 	// EnrollmentSMSPerHour is how many enrolment codes the whole service may send by SMS in an hour.
 	EnrollmentSMSPerHour int
 
-	// UnknownNameRows is the most rows that the database keeps for usernames that have no account.
+	// UnknownNameRows is the most rows, such as failure counts and timers, that the database keeps for
+	// usernames that have no account.
 	UnknownNameRows int
 }
 
@@ -84,8 +85,8 @@ type Throttle struct {
 	queue *queue
 }
 
-// New returns a Throttle. It reads the random seed that all replicas share from the database,
-// and creates the seed if the database is new.
+// New returns a Throttle. It reads from the database the random HMAC key that all replicas share, and
+// creates the key if the database is new.
 func New(ctx context.Context, opts Options) (*Throttle, error) {
 	seed, err := opts.DB.Seed(ctx)
 	if err != nil {
@@ -103,8 +104,8 @@ func (th *Throttle) Sweep(ctx context.Context) error {
 	return th.opts.DB.TrimUnknownNames(ctx, th.opts.UnknownNameRows)
 }
 
-// Derive returns the HMAC-SHA256 of purpose and subject under the service's secret seed. Every
-// replica computes the same 32 bytes, and nobody without the seed can predict them.
+// Derive returns the HMAC-SHA256 of purpose and subject under a secret random key that is stored in the
+// database. Every replica computes the same 32 bytes, and nobody without the key can predict them.
 //
 // Results are stored in the database and in cookies, so a purpose string must never change.
 func (th *Throttle) Derive(purpose, subject string) []byte {
