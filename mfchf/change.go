@@ -8,25 +8,27 @@ import (
 	"time"
 )
 
-// ChangePassword sets a new password, and rebuilds the record with new salts and new internal secrets. The
-// factors and the recovery code keep working. Trusted devices, and OOBA codes that were made earlier, stop working.
-// The new password is taken as given, so the caller should guard against typos.
+// ChangePassword sets a new password, and rebuilds the account's [Record] with new salts and new internal secrets.
+// The factors and the recovery code keep working. Trusted devices, and e-mail or SMS codes that were made earlier,
+// stop working. The new password is taken as given, so the caller should guard against typos.
 //
-// If the [Sealer] fails for an OOBA factor, that factor is left without codes until a login by another factor can
-// make some. If no other usable factor would remain, ChangePassword returns the Sealer's error instead.
-// On any error the record is unchanged.
+// If the [Sealer] fails to encrypt new codes for an e-mail or SMS factor, that factor is left without codes until a
+// login by another factor can make some. If no other usable factor would remain, ChangePassword returns the
+// Sealer's error instead. On any error the record is unchanged.
 func (u *Unlocked) ChangePassword(ctx context.Context, password Secret, now time.Time) error {
 	return u.change(ctx, password, now, func(*Unlocked) error { return nil })
 }
 
-// EnrollFactor adds the factor f to the record. If replacing is not empty, f takes the place of the factor with
-// that [Record.FactorID]. Any one factor is enough to log in, so an account is as strong as its weakest factor.
+// EnrollFactor adds the second factor f to the account's [Record]. If replacing is not empty, f takes the place of
+// the factor with that [Record.FactorID]. Any one factor is enough to log in, so an account is as strong as its
+// weakest factor.
 //
 // password must be the account's current password. Any other gives [ErrMismatch], which the caller should count
 // as a failed attempt. On any error the record is unchanged.
 //
-// The record is rebuilt as by [Unlocked.ChangePassword], so trusted devices and earlier OOBA codes stop working.
-// The call takes one hash to check the password, one for each factor in the new record, and one for devices.
+// The record is rebuilt as by [Unlocked.ChangePassword], so trusted devices and earlier e-mail or SMS codes stop
+// working. The call computes one hash to check the password, one for each factor in the new record, and one for
+// trusted devices.
 func (u *Unlocked) EnrollFactor(ctx context.Context, password Secret, f Factor, replacing string, now time.Time) error {
 	if err := u.checkPassword(ctx, password); err != nil {
 		return err
@@ -34,13 +36,15 @@ func (u *Unlocked) EnrollFactor(ctx context.Context, password Secret, f Factor, 
 	return u.addFactor(ctx, password, f, replacing, now)
 }
 
-// DeleteFactor removes the factor whose [Record.FactorID] is id. The only factor of a record cannot be removed.
+// DeleteFactor removes the factor whose [Record.FactorID] is id. An account's last remaining factor cannot be
+// removed.
 //
 // password must be the account's current password. Any other gives [ErrMismatch], which the caller should count
 // as a failed attempt. On any error the record is unchanged.
 //
-// The record is rebuilt as by [Unlocked.ChangePassword], so trusted devices and earlier OOBA codes stop working.
-// The call takes one hash to check the password, one for each factor that remains, and one for devices.
+// The record is rebuilt as by [Unlocked.ChangePassword], so trusted devices and earlier e-mail or SMS codes stop
+// working. The call computes one hash to check the password, one for each factor that remains, and one for trusted
+// devices.
 func (u *Unlocked) DeleteFactor(ctx context.Context, password Secret, id string, now time.Time) error {
 	if err := u.checkPassword(ctx, password); err != nil {
 		return err
@@ -62,9 +66,10 @@ func (u *Unlocked) RemoveFactor(ctx context.Context, password Secret, id string,
 	return u.removeFactor(ctx, password, id, now)
 }
 
-// checkPassword returns ErrMismatch unless password is the record's current password. It repeats the first
-// factor's hash, whose other input (the target) an unlocked record holds. Spending one Argon2id hash here means
-// that no quicker test of the password has to be kept, even in memory.
+// checkPassword returns ErrMismatch unless password is the account's current password. Each stored hash covers the
+// password and one factor's secret. u already holds those secrets, so checkPassword recomputes the first stored
+// hash and compares. Spending one Argon2id hash here means that no quicker test of the password has to be kept,
+// even in memory.
 func (u *Unlocked) checkPassword(ctx context.Context, password Secret) error {
 	normalized, err := normalizePassword(password)
 	if err != nil {
@@ -76,8 +81,8 @@ func (u *Unlocked) checkPassword(ctx context.Context, password Secret) error {
 	return err
 }
 
-// addFactor rebuilds the record with f added, or with f in place of the factor whose id is replacing.
-// The new record is hashed with password, which is not checked.
+// addFactor adds f to the account's second factors. If replacing is not empty, f takes the place of the factor with
+// that id. All the account's hashes are computed again from password, which is not checked.
 func (u *Unlocked) addFactor(ctx context.Context, password Secret, f Factor, replacing string, now time.Time) error {
 	return u.change(ctx, password, now, func(next *Unlocked) error {
 		if err := checkFactor(f); err != nil {
@@ -102,8 +107,8 @@ func (u *Unlocked) addFactor(ctx context.Context, password Secret, f Factor, rep
 	})
 }
 
-// removeFactor rebuilds the record without the factor that has the given id, unless that is the only factor.
-// The new record is hashed with password, which is not checked.
+// removeFactor removes the second factor that has the given id, unless that is the account's only factor. All the
+// account's hashes are computed again from password, which is not checked.
 func (u *Unlocked) removeFactor(ctx context.Context, password Secret, id string, now time.Time) error {
 	return u.change(ctx, password, now, func(next *Unlocked) error {
 		i := next.factorIndex(id)
@@ -121,13 +126,15 @@ func (u *Unlocked) removeFactor(ctx context.Context, password Secret, id string,
 
 var errNoSuchFactor = errors.New("the record has no such factor")
 
-// factorIndex returns the position in the record of the factor with the given id, or -1 if there is none.
+// factorIndex returns the index, among the account's factors, of the factor with the given id, or -1 if there is
+// none.
 func (u *Unlocked) factorIndex(id string) int {
 	return slices.IndexFunc(u.record.Factors(), func(f *Record) bool { return f.FactorID() == id })
 }
 
-// change applies edit to a copy of u that holds only the factors, and then rebuilds that copy with password and
-// new secrets. The copy replaces u only if every step succeeds, so a failure changes nothing.
+// change applies edit to a copy of u that holds the account's second factors, without the data for trusted devices.
+// It then gives the copy new random secrets, and computes all its hashes again from password. The copy replaces u
+// only if every step succeeds, so a failure changes nothing.
 func (u *Unlocked) change(ctx context.Context, password Secret, now time.Time, edit func(*Unlocked) error) error {
 	normalized, err := normalizePassword(password)
 	if err != nil {

@@ -29,7 +29,8 @@ func TestFactorChangeRefusesAMistypedPassword(t *testing.T) {
 	}
 }
 
-// The vectors log in by code, by device and by recovery code, to records of both formats.
+// The test vectors in testdata cover logins by one-time code, by trusted device and by recovery code, in both the
+// old and the current storage format.
 func TestFactorChangeChecksThePasswordAfterEveryKindOfLogin(t *testing.T) {
 	h := newHasher(Options{Horizon: shortHorizon})
 	for _, v := range vectors() {

@@ -9,8 +9,9 @@ import (
 )
 
 // A Device lets a trusted device log in with the password alone. The device keeps Token and the server keeps
-// Sealed. Never store the two together: with both and the record, a thief can guess the password alone.
-// The two reveal no one-time code and no factor's key, because devices have a secret of their own in the record.
+// Sealed. Never store the two together: with both and the account's [Record], a thief can crack the password
+// without also guessing a code. Token and Sealed reveal no one-time code and no factor's key, because devices log
+// in with a separate secret.
 //
 // A Device does not round-trip through encoding/json: Token is written as "[redacted]", with no error.
 // Send string(Token) to the device, and store only Sealed.
@@ -22,26 +23,27 @@ type Device struct {
 	Sealed []byte
 }
 
-// TrustDevice returns the credentials for a new trusted device. They work until the account's password or factors
-// change.
+// TrustDevice returns the credentials for a new trusted device, which can log in with the password and no code. The
+// credentials work until the account's password or factors change.
 func (u *Unlocked) TrustDevice() Device {
 	return u.RenewDevice(Secret(base64.RawURLEncoding.EncodeToString(random(32))))
 }
 
-// RenewDevice returns a Device that has the given token and a new Sealed value. Call it after a login by a device
-// for which [Device.FromFormat1] is true, and store the new Sealed. The device itself needs no update.
+// RenewDevice returns a Device that has the given token and a new Sealed value. Call RenewDevice after a login by a
+// device that was trusted under the old storage format (see [Device.FromFormat1]), and store the new Sealed. The
+// device itself needs no update.
 //
 // The token is not checked, so pass only one that [Hasher.VerifyDevice] has just accepted. With a guessable token,
-// the stored data would let a thief guess the password alone.
+// the stored data would let a thief crack the password without also guessing a code.
 func (u *Unlocked) RenewDevice(token Secret) Device {
-	i := len(u.record.factorSlots()) // The slot for devices comes right after the factors.
+	i := len(u.record.factorSlots()) // The hash for trusted devices comes right after the factors' hashes.
 	binding := u.record.slots[i].binding(u.account)
 	return Device{Token: token, Sealed: seal([]byte(token), "v2/device", u.secrets[i].target, binding)}
 }
 
-// VerifyDevice checks a password from a trusted device, which needs no code. A success still renews the record's
-// factors, so store the [Unlocked.Record] of the result. A wrong token or a nil record gives [ErrMismatch] without
-// any hashing.
+// VerifyDevice checks a password from a trusted device, which needs no code. A success still updates the stored
+// data, to prepare the account's factors for their next codes, so store the [Unlocked.Record] of the result. A
+// wrong token or a nil record gives [ErrMismatch] without any hashing.
 func (h *Hasher) VerifyDevice(
 	ctx context.Context, r *Record, account string, password Secret, d Device, now time.Time,
 ) (*Unlocked, error) {
@@ -50,7 +52,8 @@ func (h *Hasher) VerifyDevice(
 	}
 	for i, s := range r.slots {
 		if r.version == 1 {
-			// In format 1, devices log in with the slot of the record's only factor.
+			// The old storage format (format 1) has no separate hash for trusted devices. They log in with the hash
+			// of the account's only factor.
 			s.state = device1Of(s.state)
 		}
 		label := "v2/device"
@@ -68,14 +71,16 @@ func (h *Hasher) VerifyDevice(
 	return nil, ErrMismatch
 }
 
-// typeDevice is the type of the slot that trusted devices log in with. The slot is a hash of the password and a
-// random secret that a device's token decrypts. It has no codes and no token key.
+// typeDevice is the Type of the stored hash that trusted devices log in with, using no one-time code. The inputs of
+// that hash are the password and a random secret, which the server decrypts with a device's token.
 const typeDevice Type = "device"
 
-// forDevices reports whether the slot is for trusted devices, rather than for a second factor.
+// forDevices reports whether s holds a hash for logins from trusted devices, rather than for logins with a second
+// factor.
 func (s slot) forDevices() bool { return s.state.kind() == typeDevice || s.state.kind() == typeDevice1 }
 
-// deviceState is the state of the slot for trusted devices. The state stores nothing and accepts no code.
+// deviceState implements the state interface for the hash that trusted devices log in with. Such logins use no
+// one-time code, so deviceState stores nothing and accepts no code.
 type deviceState struct{ wideTarget }
 
 func (deviceState) kind() Type                             { return typeDevice }

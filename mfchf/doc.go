@@ -8,8 +8,8 @@
 //
 // # How it works
 //
-// A one-time code changes at every login, while the input of a hash must stay the same. Three terms from the
-// paper describe how the one is turned into the other:
+// A one-time code changes at every login, while the input of a hash must stay the same. Three terms from the paper
+// describe how a changing code is turned into a fixed input:
 //
 //   - The witness is what the user gives to prove the second factor, such as a six-digit code.
 //   - The target is a random secret that stays the same from one login to the next. The target is hashed
@@ -28,10 +28,10 @@
 // A [Record] is everything that is stored for one account. It has a slot for each second factor: one hash of the
 // password and that factor's own target. Any slot's hash decrypts the same random account key. The account key
 // decrypts the ring, which is the list of every slot's target and token key. So a login with any one factor can
-// renew them all. See [Record.Factors] and [Unlocked.EnrollFactor].
+// compute more offsets for every factor. See [Record.Factors] and [Unlocked.EnrollFactor].
 //
-// This layout is format 2. A record in format 1 has a single factor and no account key, and is upgraded at its
-// next login.
+// This layout is called format 2. A record in the older layout, format 1, has a single factor and no account key,
+// and is upgraded at its next login.
 //
 // # What the caller must do
 //

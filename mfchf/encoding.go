@@ -14,14 +14,14 @@ import (
 )
 
 const (
-	// formatVersion is the version of docs/format.md in which new records are written.
+	// formatVersion is the version of the storage format (docs/format.md) in which each new Record is written.
 	formatVersion = 2
-	// maxRecordSize is the size limit for parsing, in bytes. The limit leaves room for a record with MaxFactors
-	// factors that each have the largest possible TOTP table or list of OOBA codes.
+	// maxRecordSize is the size in bytes of the largest Record that Parse accepts. The limit leaves room for
+	// MaxFactors second factors that each store the most data that a factor can.
 	maxRecordSize = 32 << 20
 )
 
-// These errors say why a record is malformed. Each is shown after the words "malformed record:".
+// These errors say why an encoded Record is malformed. Each is shown after the words "malformed record:".
 var (
 	errCutShort = errors.New("it is cut short")
 	errState    = errors.New("a factor is of an unknown type, out of range or cut short")
@@ -34,14 +34,15 @@ func (r *Record) Encode() string {
 	return r.prefix() + base64.RawURLEncoding.EncodeToString(r.Binary())
 }
 
-// prefix returns the start of the record's text form, which names the first factor's type and the format version.
+// prefix returns the start of the record's text form, which names the type of the account's first listed factor,
+// and the version of the storage format.
 func (r *Record) prefix() string {
 	return fmt.Sprintf("$mfchf-%s$v=%d$", r.slots[0].state.kind(), r.version)
 }
 
-// Binary returns the record as bytes, which [ParseBinary] reads back. The large tables of TOTP factors come
-// first, and a login leaves most of their bytes in place. So a caller can store the bytes in fixed-size pages,
-// and rewrite only the pages that changed.
+// Binary returns the record as bytes, which [ParseBinary] reads back. Each TOTP factor has a large table of
+// precomputed values. These tables come first, and a login leaves most of their bytes in place. So a caller can
+// store the bytes in fixed-size pages, and rewrite only the pages that changed.
 func (r *Record) Binary() []byte {
 	if r.version == 1 {
 		return r.binary1()
@@ -119,7 +120,7 @@ func ParseBinary(data []byte) (*Record, error) {
 	return r, nil
 }
 
-// read parses a format 2 record into r, starting after the version byte.
+// read parses a Record in the current storage format (format 2) into r, starting after the version byte.
 func (r *Record) read(in *cryptobyte.String) error {
 	var tablesSize uint32
 	var tables cryptobyte.String
@@ -149,17 +150,18 @@ func (r *Record) read(in *cryptobyte.String) error {
 	if !r.hasValidSlotList() || !tables.Empty() {
 		return errSlotList
 	}
-	// The recovery field seals the account key and a proof of the same size. If the recovery code was made under
-	// format 1, the proof is absent.
+	// r.sealedRecovery encrypts two values of keySize bytes: the key to the account's secrets, and a value derived
+	// from the recovery code. The second value is absent if that code was made under the old storage format.
 	if !r.recoveryFits(keySize) && !r.recoveryFits(2*keySize) {
 		return errSeal
 	}
 	return nil
 }
 
-// hasValidSlotList reports whether the slots are as format 2 requires: 1 to MaxFactors factors, then the slot for
-// trusted devices, and then optionally the slot for devices from format 1. An imported record has one factor and
-// no other slot.
+// hasValidSlotList reports whether r.slots, the account's stored hashes, are in the required order: one for each of
+// 1 to MaxFactors second factors, then one for trusted devices, and then optionally one for devices that were
+// trusted under the old storage format. An account that was imported from another system and has not yet logged in
+// has one factor's hash and no other.
 func (r *Record) hasValidSlotList() bool {
 	factors := len(r.factorSlots())
 	if factors < 1 || factors > MaxFactors {
@@ -175,8 +177,9 @@ func (r *Record) hasValidSlotList() bool {
 	return slices.Equal(others, []Type{typeDevice}) || slices.Equal(others, []Type{typeDevice, typeDevice1})
 }
 
-// read parses one slot of a format 2 record from in. A TOTP slot also takes the next table from tables, because
-// the tables are stored apart, at the start of the record.
+// read parses one slot (a stored hash of the password and one factor, with that factor's data) from in, in the
+// current storage format. A TOTP factor's large table of precomputed values is stored separately, and is read from
+// tables.
 func (s *slot) read(in, tables *cryptobyte.String) error {
 	var kind []byte
 	ok := readBytes8(in, &kind) &&
@@ -210,7 +213,7 @@ func (s *slot) read(in, tables *cryptobyte.String) error {
 	return s.cost.check()
 }
 
-// readHash parses the slot's Argon2id cost, salt and stored hash, and reports whether all were present.
+// readHash parses an Argon2id cost, a salt and a stored hash into s, and reports whether all were present.
 func (s *slot) readHash(in *cryptobyte.String) bool {
 	return in.ReadUint32(&s.cost.MemoryKiB) &&
 		in.ReadUint32(&s.cost.Passes) &&

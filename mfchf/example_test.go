@@ -90,8 +90,9 @@ func ExampleHSHA1() {
 	// Output: <nil>
 }
 
-// pager is a minimal Sealer, which treats the destination as an X25519 public key and encrypts codes to that key.
-// For e-mail and SMS, use the Sealer of package gateway.
+// pager is a minimal mfchf.Sealer, which encrypts one-time codes before they are sent. It treats a factor's
+// Destination as an X25519 public key, and encrypts to that key. For e-mail and SMS, use the Sealer of package
+// gateway.
 type pager struct{}
 
 func (pager) KeyID([]byte) ([]byte, error) { return nil, nil }
@@ -154,7 +155,8 @@ func ExampleUnlocked_EnrollFactor() {
 	check(err)
 	check(account.EnrollFactor(ctx, password, mfchf.TOTP{Key: mfchf.Key("12345678901234567890")}, "", now))
 
-	// Factors returns a copy of the whole record for each factor. Verifying the second copy checks the app's code.
+	// Factors returns a copy of the whole record for each factor. Verifying the second copy checks the
+	// authenticator app's code.
 	byApp := account.Record().Factors()[1]
 	_, err = hasher.Verify(ctx, byApp, "user-1", password, mfchf.Witness{Code: "081804"}, now)
 	fmt.Println(byApp.Type(), err)
@@ -185,7 +187,8 @@ func ExamplePasskey() {
 	// mfchf: wrong credentials
 }
 
-// A record with several factors verifies only its first, unless the caller selects another from Record.Factors.
+// If an account has several second factors, Verify checks the code against only the first, unless the caller
+// selects another from Record.Factors.
 func ExampleHasher_Verify_secondFactor() {
 	ctx := context.Background()
 	now := time.Unix(1111111109, 0)

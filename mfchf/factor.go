@@ -5,13 +5,14 @@ import "errors"
 // A Type identifies a kind of second factor.
 type Type string
 
-// The types of second factor. The first four values are the names that the MFCHF paper gives them.
+// These are the types of second factor. The first four strings are the names that are used in "Multi-Factor
+// Credential Hashing", the paper that this package implements.
 const (
 	TypeHOTP  Type = "hotp6"
 	TypeTOTP  Type = "totp6"
 	TypeOOBA  Type = "ooba6"
 	TypeHSHA1 Type = "hsha1"
-	// TypePasskey is this package's own addition to the four types of the MFCHF paper.
+	// TypePasskey is a WebAuthn passkey. The paper that this package implements has no such type.
 	TypePasskey Type = "passkey"
 )
 
@@ -24,7 +25,8 @@ type Factor interface {
 
 	// tokenKey returns the key from which the user's token computes its codes, or nil if the factor has none.
 	tokenKey() []byte
-	// newState returns the factor's initial stored data. The state accepts no code until it has been refreshed.
+	// newState returns the factor's initial stored data. The result accepts no code until its refresh method has
+	// been called.
 	newState() state
 }
 

@@ -94,8 +94,9 @@ func TestTOTPAnchorsWorkWithAnyPeriod(t *testing.T) {
 	}
 }
 
-// A newly computed TOTP table has no entries for past time steps. So if the table after a login equals a newly
-// computed table, the login must have erased the past entries.
+// A TOTP factor stores a table with one precomputed number (offset) for each code that it accepts. A newly computed
+// table has no entries for past time steps. So if the table after a login equals a newly computed table, the login
+// must have erased the past entries.
 func TestTOTPLoginErasesPastOffsetsAndMovesNoOthers(t *testing.T) {
 	u := newUser(TypeTOTP)
 	before := u.record.Binary()

@@ -7,8 +7,9 @@ import (
 	"time"
 )
 
-// This test upgrades each format 1 record in the test vectors by logging in. It then tries every valid login that
-// the vectors list for the same record (by code, device or recovery code) against the upgraded record.
+// The test vectors include records in the old storage format (format 1). This test upgrades each by logging in. It
+// then tries every valid login that the vectors list for the same record (by code, device or recovery code) against
+// the upgraded record.
 func TestFormat1LogsInEveryWayAfterItsUpgrade(t *testing.T) {
 	h := newHasher(Options{Horizon: shortHorizon})
 	var upgrades, again int
@@ -71,8 +72,8 @@ func TestFormat1DeviceIsRenewedAndItsSlotThenEnds(t *testing.T) {
 	}
 }
 
-// After a login, the stored data of each HOTP and TOTP factor must equal that in the test vector's "after" record.
-// The record's other parts are random, and so cannot be compared.
+// After a login, the stored data of each HOTP and TOTP factor must equal that in the record which the test vector
+// gives as the expected result (its "after" field). The record's other parts are random, and so cannot be compared.
 func TestVectorsGiveTheStateAfterALogin(t *testing.T) {
 	h := newHasher(Options{Horizon: shortHorizon})
 	compared := 0

@@ -29,22 +29,22 @@ var (
 	// ErrMismatch means that the credentials are wrong. The error does not say whether the password or the code
 	// was wrong: the two are hashed together, so the package cannot tell.
 	ErrMismatch = errors.New("mfchf: wrong credentials")
-	// ErrAltered means that the password and code are right, but the record was made for another account or has
-	// been tampered with. errors.Is(ErrAltered, ErrMismatch) is true.
+	// ErrAltered means that the password and code are right, but the stored [Record] was made for another account
+	// or has been tampered with. errors.Is(ErrAltered, ErrMismatch) is true.
 	ErrAltered = fmt.Errorf("%w: the record was moved or altered", ErrMismatch)
 )
 
 // MaxPasswordLength is the most characters that a password may have, counted after Unicode NFC normalisation.
 const MaxPasswordLength = 1024
 
-// Cost is the memory and time that one Argon2id hash takes. The hash always uses one lane.
+// Cost is the memory and time that one Argon2id hash takes. Argon2id's parallelism is always 1.
 type Cost struct {
 	MemoryKiB uint32 // MemoryKiB is from 8 KiB to 2 GiB. Zero means 64 MiB.
 	Passes    uint32 // Passes is from 1 to 32. Zero means 3.
 }
 
-// The limits on a hash's cost keep a forged record from exhausting the server's memory or processors.
-// 2 GiB is the largest setting that RFC 9106 recommends.
+// The limits on a hash's cost keep a forged Record in the database from exhausting the server's memory or
+// processors. 2 GiB is the largest setting that RFC 9106 recommends.
 const (
 	minMemoryKiB = 8
 	maxMemoryKiB = 2 << 20
@@ -61,20 +61,22 @@ func (c Cost) check() error {
 
 // Options configures a [Hasher]. The zero value gives the defaults.
 type Options struct {
-	// Cost is the cost of each hash. It applies to new records, and to existing records at their next login.
+	// Cost is the cost of each hash. It applies to new accounts, and to existing accounts at their next login.
 	Cost Cost
-	// Horizon is how long TOTP keeps working after a login. It applies to new records, and to existing records at
-	// their next login. The zero value means 30 dense days and 365 anchor days.
+	// Horizon is how long TOTP keeps working after a login. It applies to new accounts, and to existing accounts at
+	// their next login. With the zero value, every code works for 30 days, and the codes shown at 12:00, 12:05 and
+	// so on work for 365 days.
 	Horizon Horizon
-	// Sealer encrypts the codes of OOBA factors. It may be nil if no record has such a factor.
+	// Sealer encrypts the codes that are sent to users, such as by e-mail or SMS (see [OOBA]). It may be nil if no
+	// account has such a factor.
 	Sealer Sealer
 	// Workers is how many hashes may run at once. Further calls wait for a free worker. Zero means one worker for
 	// each processor. The hashes use up to Workers × Cost.MemoryKiB of memory.
 	Workers int
 }
 
-// A Hasher makes and verifies records, and is safe for concurrent use. Share one Hasher across the program, so
-// that its limit on concurrent hashes bounds the program's memory.
+// A Hasher makes and verifies each account's [Record] (its stored hashes). A Hasher is safe for concurrent use.
+// Share one Hasher across the program, so that its limit on concurrent hashes bounds the program's memory.
 type Hasher struct {
 	cost    Cost
 	horizon Horizon
@@ -105,9 +107,9 @@ func New(o Options) (*Hasher, error) {
 // Hashes returns how many Argon2id hashes h has made.
 func (h *Hasher) Hashes() uint64 { return h.pool.Hashes() }
 
-// Setup makes a new record from a password and a first factor. It takes two hashes: one for the factor, and one
-// for trusted devices. Setup accepts any password of up to [MaxPasswordLength] characters, so enforcing a password
-// policy is up to the caller.
+// Setup makes a new account's [Record] from a password and one second factor, f. Setup computes two hashes: one for
+// logins with f, and one for logins from trusted devices, which need no code. Setup accepts any password of up to
+// [MaxPasswordLength] characters, so enforcing a password policy is up to the caller.
 func (h *Hasher) Setup(
 	ctx context.Context, account string, password Secret, f Factor, now time.Time,
 ) (*Unlocked, error) {
@@ -118,9 +120,10 @@ func (h *Hasher) Setup(
 	return u, nil
 }
 
-// hash returns the Argon2id hash of password and target (the factor's secret, or a candidate for it), with the
-// salt and cost of slot s. The result, which the paper calls "inner", is used as an encryption key and is never
-// stored. If imported is true, password holds another system's digest of the password.
+// hash returns the Argon2id hash of password and target (the fixed secret that a right one-time code gives, or a
+// candidate for that secret), with the salt and cost that are stored in s. The result is used as an encryption key
+// and is never stored. If imported is true, the account came from another system, and password holds that system's
+// digest of the password.
 func (h *Hasher) hash(ctx context.Context, s slot, imported bool, password, target []byte) ([]byte, error) {
 	label := "v1/password"
 	if imported {
@@ -136,8 +139,8 @@ func (h *Hasher) hash(ctx context.Context, s slot, imported bool, password, targ
 	return h.pool.Hash(ctx, message, s.salt, cost)
 }
 
-// outer returns the SHA-256 of inner, which is an Argon2id output. A record stores this second hash to compare
-// with at login, because inner itself is an encryption key.
+// outer returns the SHA-256 of inner, which is an Argon2id output. The SHA-256 is what is stored and compared at
+// login. inner itself must not be stored, because it is an encryption key.
 func outer(inner []byte) []byte {
 	sum := sha256.Sum256(inner)
 	return sum[:]

@@ -43,8 +43,8 @@ var (
 	allTypes   = []Type{TypeHOTP, TypeTOTP, TypeOOBA, TypeHSHA1}
 )
 
-// clearSealer is a Sealer that does not encrypt. It returns "id:code", so that tests can read the code. If broken
-// is set, Seal fails.
+// clearSealer is a fake Sealer, which leaves e-mail and SMS codes unencrypted. Its Seal method returns "id:code",
+// so that tests can read the code. If broken is set, Seal fails.
 type clearSealer struct {
 	id     string
 	broken bool
@@ -87,7 +87,7 @@ func newHasher(o Options) *Hasher {
 	return must(New(o))
 }
 
-// shortHorizon makes TOTP work for only a few days after a login, which keeps test records small.
+// shortHorizon makes TOTP work for only a few days after a login, which keeps the precomputed TOTP data small.
 var shortHorizon = Horizon{DenseDays: 1, AnchorDays: 3}
 
 func newUser(kind Type) *user { return enrol(newHasher(Options{Horizon: shortHorizon}), kind) }
@@ -161,8 +161,8 @@ func (u *user) accept(t tester, password Secret, w Witness) {
 	u.keep(opened)
 }
 
-// refuse fails the test unless a login with these credentials gives ErrMismatch, takes the fixed number of hashes
-// for the factor's type, and leaves the record unchanged.
+// refuse fails the test unless a login with these credentials gives ErrMismatch, computes as many hashes as every
+// failed login with this type of factor must, and leaves u.record unchanged.
 func (u *user) refuse(t tester, password Secret, w Witness) {
 	t.Helper()
 	before := u.record.Binary()

@@ -24,13 +24,14 @@ type HOTP struct {
 const (
 	// resyncWindow is how many of a token's next codes are searched when the user gives two consecutive codes.
 	resyncWindow = 100
-	// hotpOffsets is how many coming codes a record is prepared for. The extra one is for the second code of a
-	// pair that starts at the very end of resyncWindow.
+	// hotpOffsets is for how many of a token's next codes an offset (a precomputed number for checking the code) is
+	// stored. The + 1 covers the second of two consecutive codes when the first is the last in resyncWindow.
 	hotpOffsets = resyncWindow + 1
 	// confirmWindow is how many of a token's next codes are accepted at enrolment. It is more than a login accepts,
 	// because apps disagree on the first counter value, and people press a new token's button a few times.
 	confirmWindow = 10
-	// maxCounter is the highest counter that a new factor may have. It leaves room to count on without overflow.
+	// maxCounter is the highest counter that a new factor may have. It leaves room for the counter to grow without
+	// overflow.
 	maxCounter = 1 << 62
 )
 
@@ -114,8 +115,9 @@ func (s hotpState) targets(w Witness, _ time.Time) (targets [][]byte) {
 			targets = append(targets, decimal.target(s.offsets.get(i), codes[0]))
 		}
 	case 2:
-		// At the token's true counter, each of the two codes plus its own offset gives the same sum, so that
-		// counter can be found without hashing. A wrong counter also passes this test about once in 10,000 logins.
+		// Each counter value has a stored offset, chosen so that the offset plus that counter's code always gives
+		// the same secret. So the token's true counter is where both typed codes give the same sum, and can be
+		// found without hashing. A wrong counter also passes this test about once in 10,000 logins.
 		for i := range uint64(resyncWindow) {
 			target := decimal.target(s.offsets.get(i), codes[0])
 			if bytes.Equal(target, decimal.target(s.offsets.get(i+1), codes[1])) && len(targets) < window {

@@ -11,8 +11,8 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// HSHA1 is a YubiKey, or another HMAC-SHA1 challenge-response token. Its type is [TypeHSHA1]. At each login, give
-// the user's token [Record.Challenge], and pass the token's response in hex as the [Witness].
+// HSHA1 is a YubiKey, or another HMAC-SHA1 challenge-response token. Its type is [TypeHSHA1]. At each login, send
+// the result of [Record.Challenge] to the user's token, and pass the token's response in hex as the [Witness].
 type HSHA1 struct {
 	// Key must be 20 random bytes.
 	Key Key
@@ -28,8 +28,8 @@ func (f HSHA1) Check() error {
 	return nil
 }
 
-// NewChallenge returns a random challenge for an HSHA1 token. The challenge never ends in a byte that a YubiKey
-// would mistake for padding.
+// NewChallenge returns a random challenge for a YubiKey or another HMAC-SHA1 token. The challenge never ends in a
+// byte that a YubiKey would mistake for padding.
 func NewChallenge() []byte {
 	for {
 		challenge := random(hsha1Size)
@@ -57,8 +57,8 @@ func (f HSHA1) Confirm(challenge []byte, w Witness) error {
 	return nil
 }
 
-// Challenge returns the challenge that the user's HSHA1 token must answer at the next login. It returns nil if
-// the selected factor has another type.
+// Challenge returns the challenge that the user's YubiKey or other HMAC-SHA1 token must answer at the next login.
+// It returns nil if r's selected factor (see [Record.Factors]) is not such a token.
 func (r *Record) Challenge() []byte {
 	if r.Type() != TypeHSHA1 {
 		return nil
@@ -82,15 +82,16 @@ func xor(a, b []byte) []byte {
 func (f HSHA1) tokenKey() []byte { return f.Key }
 func (HSHA1) newState() state    { return hsha1State{} }
 
-// hsha1State is the stored data of an HSHA1 factor.
+// hsha1State is the stored data of a YubiKey or another HMAC-SHA1 challenge-response factor.
 //
 // The factor's target (the secret that is hashed with the password) is random, and is replaced when the password
-// changes. The MFCHF paper uses the token's key as the target instead, but then one observed response and a
-// stolen record would reveal that key permanently.
+// changes. The paper that this package implements uses the token's key as the target instead. With that design, one
+// observed response and a stolen copy of this data would reveal that key permanently.
 type hsha1State struct {
 	wideTarget
 	challenge []byte
-	// offset is the target XORed with a key that is derived from the right response to challenge.
+	// offset is the secret that is hashed with the password, XORed with a key that is derived from the right
+	// response to challenge.
 	offset []byte
 }
 
@@ -98,7 +99,8 @@ func (hsha1State) kind() Type         { return TypeHSHA1 }
 func (hsha1State) binding() []byte    { return nil }
 func (s hsha1State) position() []byte { return s.challenge }
 
-// mask derives from a token's response the 32 bytes that are XORed with the factor's secret to hide it.
+// mask derives 32 bytes from an HMAC-SHA1 token's response. The secret that is hashed with the password is stored
+// XORed with these bytes, so only the right response recovers that secret.
 func mask(response []byte) []byte { return deriveKey(response, "v2/response") }
 
 func (s hsha1State) targets(w Witness, _ time.Time) [][]byte {
@@ -118,8 +120,8 @@ func (s hsha1State) useUp(env stateEnv, w Witness) (state, error) {
 
 func (hsha1State) retarget(_, _ []byte) state { return hsha1State{} }
 
-// refresh draws a new challenge if the state has none. An unanswered challenge is kept, because the user may be
-// in the middle of answering it.
+// refresh makes a new random challenge for the user's token, if s has none. An unanswered challenge is kept,
+// because the user may be in the middle of answering it.
 func (s hsha1State) refresh(env stateEnv) (state, error) {
 	if s.challenge == nil {
 		s.challenge = NewChallenge()
@@ -133,8 +135,8 @@ func (s hsha1State) marshal(b *cryptobyte.Builder) {
 	b.AddBytes(s.offset)
 }
 
-// readHSHA1 parses the stored data of an HSHA1 factor, and reports whether it is valid. targetSize is the length
-// of the stored offset, which differs between formats 1 and 2.
+// readHSHA1 parses the stored data of an HMAC-SHA1 challenge-response factor, and reports whether it is valid.
+// targetSize is the length of s.offset in bytes, which differs between the old and current storage formats.
 func readHSHA1(in *cryptobyte.String, targetSize int) (s hsha1State, ok bool) {
 	ok = in.ReadBytes(&s.challenge, hsha1Size) && safeChallenge(s.challenge) && in.ReadBytes(&s.offset, targetSize)
 	return s, ok

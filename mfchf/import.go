@@ -11,9 +11,10 @@ import (
 	"example.com/mfchf-gateway/internal/oldhash"
 )
 
-// Import makes a record for an account from another system, given that system's password hash instead of the
-// password. The record keeps the old hash's salt and costs, but not its digest, and becomes an ordinary record at
-// the first login. After the import, delete your own copies of the old hash and of the factor's key.
+// Import makes a [Record] for an account from another system, given that system's password hash instead of the
+// password. The Record keeps the old hash's salt and costs, but not its digest: the digest is hashed together with
+// the second factor f, in place of the password. The first login replaces that hash with one of the password
+// itself. After the import, delete your own copies of the old hash and of the factor's key.
 //
 // oldHash may be bcrypt, Argon2id, Argon2i, PBKDF2, scrypt, SHA-crypt, WordPress's hash or LDAP's salted SHA.
 // docs/import.md lists the accepted encodings, and the limits on their costs.
@@ -26,7 +27,8 @@ func (h *Hasher) Import(ctx context.Context, account string, oldHash Secret, f F
 	if err := checkFactor(f); err != nil {
 		return nil, fmt.Errorf("mfchf: %w", err)
 	}
-	// The record gets no hash for trusted devices yet, because no device can be trusted before the first login.
+	// Make only the factor's hash, and not yet the extra hash that trusted devices log in with, because no device
+	// can be trusted before the first login.
 	s := slot{id: random(idSize), state: f.newState()}
 	slotSecrets := secrets{key: f.tokenKey()}
 	s.reset(&slotSecrets)
@@ -44,17 +46,17 @@ func (h *Hasher) Import(ctx context.Context, account string, oldHash Secret, f F
 	return u.Record(), nil
 }
 
-// finishImport turns an imported record into an ordinary one at its first login. It hashes the password itself in
-// place of the other system's digest, and adds the slot for trusted devices.
+// finishImport runs at the first login of an account that was imported from another system. It hashes the password
+// itself in place of that system's digest, and adds the extra hash that trusted devices log in with.
 func (u *Unlocked) finishImport(ctx context.Context, password []byte, now time.Time) error {
 	u.record.old = nil
-	u.record.slots[0].cost = Cost{} // A zero cost marks the slot as needing a new hash.
+	u.record.slots[0].cost = Cost{} // A zero cost makes refreshAndHash compute this hash again.
 	u.addDeviceSlot()
 	return u.refreshAndHash(ctx, password, now)
 }
 
-// oldDigest computes the digest that the other system would have computed for password, where r is an imported
-// record. The password's bytes are hashed as typed, because the other system did not normalise them.
+// oldDigest hashes password in the same way as the system from which the account r was imported. The password's
+// bytes are hashed as typed, because the other system did not normalise them.
 func (h *Hasher) oldDigest(ctx context.Context, r *Record, password Secret) (digest []byte, err error) {
 	waitErr := h.pool.Do(ctx, func() {
 		digest, err = r.old.Digest([]byte(password))
@@ -65,7 +67,8 @@ func (h *Hasher) oldDigest(ctx context.Context, r *Record, password Secret) (dig
 	return digest, err
 }
 
-// marshalOld encodes the scheme, costs and salt of an imported hash. It returns nil if p is nil.
+// marshalOld encodes the algorithm, costs and salt of a password hash that was imported from another system. It
+// returns nil if p is nil.
 func marshalOld(p *oldhash.Params) []byte {
 	if p == nil {
 		return nil
@@ -80,8 +83,8 @@ func marshalOld(p *oldhash.Params) []byte {
 	return b.BytesOrPanic()
 }
 
-// readOld parses the scheme, costs and salt of an imported hash. Empty input means that the record is not an
-// imported one, and gives nil.
+// readOld parses the algorithm, costs and salt of a password hash that was imported from another system. Empty
+// input means that the account has no such hash, and gives nil.
 func readOld(in cryptobyte.String) (*oldhash.Params, error) {
 	if in.Empty() {
 		return nil, nil

@@ -11,7 +11,8 @@ import (
 	"pgregory.net/rapid"
 )
 
-// A holder simulates a user who has several second factors in one record. All the tokens share one clock.
+// A holder simulates a user who has several second factors in one account. All the user's simulated tokens share
+// one clock.
 type holder struct {
 	*user
 	password Secret
@@ -37,7 +38,8 @@ func (h *holder) add(kind Type) {
 	h.tokens[factors[len(factors)-1].FactorID()] = token
 }
 
-// read returns the record with factor i selected, and the next right code from that factor's token.
+// read returns the Record to pass to Verify for the account's factor i, and the next right code from that factor's
+// token.
 func (h *holder) read(i int) (*Record, Witness) {
 	factor := h.record.Factors()[i]
 	token := h.tokens[factor.FactorID()]
@@ -229,7 +231,8 @@ func TestTOTPWorksAfterANewTableIsMadeUnderAClockThatRanAhead(t *testing.T) {
 	u.accept(t, password, u.code())
 }
 
-// recordingSealer is a Sealer that records every destination for which it is asked to encrypt a code.
+// recordingSealer is a Sealer that remembers every destination (the recipient of e-mail or SMS codes) for which it
+// is asked to encrypt a code.
 type recordingSealer struct {
 	clearSealer
 	destinations []byte
@@ -291,8 +294,8 @@ func TestKeyringOfAThiefsOwnIsRefusedByTheRecoveryCode(t *testing.T) {
 	}
 }
 
-// thiefLearns returns what a thief can get without hashing, from a stolen record and one slot's target (the secret
-// that is hashed with the password): the target itself, and any field that the target decrypts.
+// thiefLearns returns what a thief can get without hashing, from snapshot (a stolen Record) and one target (a
+// secret that is hashed with the password): the target itself, and any field that the target decrypts.
 func thiefLearns(snapshot *Record, target []byte) (found [][]byte) {
 	found = append(found, target)
 	for _, s := range snapshot.slots {
@@ -324,8 +327,8 @@ func wantNoSecretIn(t *testing.T, found [][]byte, u *Unlocked, but int) {
 	}
 }
 
-// To compute a factor's codes, a thief needs the factor's token key or its target (the secret that is hashed with
-// the password). A trusted device's token together with a stolen record must reveal neither.
+// To compute a factor's codes, a thief needs the key of the user's token, or the factor's target (the secret that
+// is hashed with the password). A trusted device's token together with a stolen record must reveal neither.
 func TestDevicesTokenWithASnapshotGivesNoCodeAndNoKey(t *testing.T) {
 	h := newHolder(allTypes...)
 	device, opens := h.opened.TrustDevice(), 0

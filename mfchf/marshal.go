@@ -56,15 +56,17 @@ func (r *Record) Scan(column any) error {
 	}
 }
 
-// Format makes package fmt print the record as "[redacted]". A log is an old copy of the record, and an old copy
-// together with a code that has since been used lets a thief guess the password alone.
+// Format makes package fmt print the record as "[redacted]". A logged record would remain as an old copy. With an
+// old copy and a one-time code that has since been used, a thief can crack the password without also guessing a
+// code.
 //
 // Package fmt cannot call Format on an unexported field of a struct, and may print the contents of such a field.
 func (Record) Format(f fmt.State, verb rune) { Secret("").Format(f, verb) }
 
 // LogValue makes log/slog write "[redacted]" for a record that is the value of an attribute, also in a group.
 //
-// A record inside a struct, slice or map is NOT redacted by slog's JSON handler, or by any other logger that
-// calls encoding/json: such a call looks the same as storing the record. Give the enclosing type a LogValue
-// method of its own. The text handler does redact there, within the limit that [Record.Format] describes.
+// A record inside a struct, slice or map is NOT redacted by slog's JSON handler, or by any other logger that calls
+// encoding/json: MarshalText cannot tell such logging from storing the record. Give the enclosing type a LogValue
+// method of its own. slog's text handler does redact such a nested record, unless the record is in an unexported
+// field (see [Record.Format]).
 func (Record) LogValue() slog.Value { return Secret("").LogValue() }

@@ -12,7 +12,7 @@ import (
 	_ "modernc.org/sqlite"
 )
 
-// recordFields is a caller's struct that holds a record in both possible ways.
+// recordFields is a caller's struct that holds a Record both by pointer and by value.
 type recordFields struct {
 	Pointer *Record
 	Value   Record
@@ -75,7 +75,8 @@ func TestEmptyOrMalformedRecordIsNeitherStoredNorLoaded(t *testing.T) {
 	}
 }
 
-// The cases that are not redacted are those that the comment on Record.LogValue warns of.
+// A Record is not redacted when slog's JSON handler logs it inside a struct, slice or map. The documentation of
+// Record.LogValue warns of this.
 func TestRecordLogsAsRedactedExceptInsideJSON(t *testing.T) {
 	record := newUser(TypeHOTP).record
 	for _, test := range []struct {

@@ -17,26 +17,28 @@ import (
 // OOBA (out-of-band authentication) is a code of six letters and digits that is sent to the user, for example by
 // e-mail or SMS. Its type is [TypeOOBA], and it needs [Options.Sealer].
 //
-// Making a code takes a secret that only a successful login can decrypt. So each login makes a new stack of 16
-// codes in advance, each encrypted so that the server cannot read it. [Record.Activate] makes the top code "live"
-// and returns it for sending. A login accepts only the live code.
+// Making a code takes a secret that only a successful login can decrypt. So each login makes 16 new codes in
+// advance, each encrypted so that the server cannot read it. [Record.Activate] makes one of them valid ("live") and
+// returns it for sending. A login accepts only the live code.
 type OOBA struct {
 	// Destination tells the Sealer where codes go and which key to encrypt them to, in at most 65,535 bytes. The
-	// record stores Destination, and a login fails if it has been tampered with.
+	// account's [Record] stores Destination, and a login fails if it has been tampered with.
 	Destination []byte
 }
 
-// A Sealer encrypts OOBA codes, so that the server can store and send them but cannot read them.
+// A Sealer encrypts the one-time codes that are sent to users, such as by e-mail or SMS (see [OOBA]), so that the
+// server can store and send them but cannot read them.
 type Sealer interface {
 	// Seal encrypts code into an "envelope" of at most 65,535 bytes that only the destination can decrypt. The
 	// encryption must be randomised. Otherwise a thief could find the code by encrypting guesses and comparing.
 	Seal(destination []byte, code Secret) ([]byte, error)
 	// KeyID identifies, in at most 255 bytes, the key that Seal currently encrypts to for this destination. The
-	// record stores the identifier, so that the caller can tell when no record needs an old key any longer.
+	// identifier is stored with the encrypted codes, so that the caller can tell when no account needs an old key
+	// any longer.
 	KeyID(destination []byte) ([]byte, error)
 }
 
-// stackSize is how many OOBA codes a login makes in advance.
+// stackSize is how many one-time codes a login makes in advance, to be sent by e-mail or SMS for later logins.
 const stackSize = 16
 
 // Check implements [Factor].
@@ -48,8 +50,8 @@ func (f OOBA) Check() error {
 	return nil
 }
 
-// NewCode returns a random code of six letters and digits. At enrolment, send such a code to the destination to
-// check that the user receives messages there, and pass the user's answer to [OOBA.Confirm].
+// NewCode returns a random code of six letters and digits. At enrolment, send such a code to the user's mailbox or
+// phone to check that the user receives messages there, and pass the user's answer to [OOBA.Confirm].
 func NewCode() Secret { return formatCode(base36.random()) }
 
 // Confirm checks that the user's answer w equals sent, the code from [NewCode] that was sent at enrolment.
@@ -67,22 +69,24 @@ func formatCode(code uint32) Secret {
 	return Secret(strings.ToUpper(padded[1:]))
 }
 
-// Destination returns where the selected OOBA factor's codes go, or nil if the factor has another type. Someone
-// who can write to the database could alter the value. Only a successful login proves that it is genuine.
+// Destination returns where the user's codes are sent, as given in [OOBA.Destination]. It returns nil if r's
+// selected factor (see [Record.Factors]) is not one whose codes are sent. Someone who can write to the database
+// could alter the value. Only a successful login proves that it is genuine.
 func (r *Record) Destination() []byte {
 	s, _ := r.selectedSlot().state.(oobaState)
 	return bytes.Clone(s.destination)
 }
 
-// KeyID identifies the key that the selected OOBA factor's codes are encrypted to, as [Sealer.KeyID] reported it
-// when the codes were made. KeyID returns nil if the factor has another type.
+// KeyID identifies the key to which the user's e-mail or SMS codes are encrypted, as [Sealer.KeyID] reported it
+// when the codes were made. KeyID returns nil if r's selected factor (see [Record.Factors]) is not one whose codes
+// are sent.
 func (r *Record) KeyID() []byte {
 	s, _ := r.selectedSlot().state.(oobaState)
 	return bytes.Clone(s.keyID)
 }
 
-// LiveUntil returns when the OOBA code that was sent to the user expires. It returns the zero time if the selected
-// factor has no sent code that is still valid at now.
+// LiveUntil returns when the code that was sent to the user by e-mail or SMS expires. It returns the zero time if
+// r's selected factor (see [Record.Factors]) has no sent code that is still valid at now.
 func (r *Record) LiveUntil(now time.Time) time.Time {
 	s, _ := r.selectedSlot().state.(oobaState)
 	if s.live(now) {
@@ -91,12 +95,13 @@ func (r *Record) LiveUntil(now time.Time) time.Time {
 	return time.Time{}
 }
 
-// Activate makes one of the selected OOBA factor's codes valid ("live") until the given time. It returns the
-// record to store, and the encrypted code (the envelope) to send to the user.
+// Activate makes one of the account's e-mail or SMS codes valid ("live") until the given time. The codes were
+// prepared and encrypted at the last login, and belong to r's selected factor (see [Record.Factors]). Activate
+// returns the record to store, and the encrypted code (the envelope) to send to the user.
 //
-// If a code is already live, Activate returns the same code again. That code's deadline is brought forward to
-// until if until is earlier, and is never extended. If requests without a login have used all the other prepared
-// codes, the last code is made live again each time, so that nobody can lock the user out by requesting codes.
+// If a code is already live, Activate returns the same code again. That code then expires at the earlier of its old
+// deadline and the given time. If all the other prepared codes have been sent and have expired with no login, the
+// last code is made live again each time, so that nobody can lock the user out by requesting codes.
 //
 // Activate fails if the factor has no codes, because the [Sealer] failed during [Unlocked.ChangePassword] or a
 // change of factors.
@@ -118,8 +123,8 @@ func (r *Record) Activate(now, until time.Time) (*Record, []byte, error) {
 	return next.withState(r.selected, s), bytes.Clone(s.top().envelope), nil
 }
 
-// ExpiresAt returns the earliest time at which [Record.Expire] will have a sent OOBA code to erase. It returns the
-// zero time if there is no such code.
+// ExpiresAt returns the earliest time at which [Record.Expire] will have an expired e-mail or SMS code to erase. It
+// returns the zero time if there is no such code.
 func (r *Record) ExpiresAt() time.Time {
 	var earliest time.Time
 	for _, slot := range r.slots {
@@ -135,9 +140,10 @@ func (r *Record) ExpiresAt() time.Time {
 	return earliest
 }
 
-// Expire returns the record without the expired codes of any of its OOBA factors, except that a factor always
-// keeps its last code. A login refuses an expired code anyway. Erasing it matters because the code still lies in
-// a mailbox: with the code and a record that still has the code's entry, a thief can guess the password alone.
+// Expire returns r without any e-mail or SMS codes that have expired, except that a factor always keeps its last
+// code. A login refuses an expired code anyway. Erasing it matters because the code still lies in a mailbox: with
+// that code and a stolen copy of r from before the erasure, a thief can crack the password without also guessing a
+// code.
 func (r *Record) Expire(now time.Time) *Record {
 	for i, slot := range r.slots {
 		s, _ := slot.state.(oobaState)
@@ -151,25 +157,25 @@ func (r *Record) Expire(now time.Time) *Record {
 func (OOBA) tokenKey() []byte  { return nil }
 func (f OOBA) newState() state { return oobaState{destination: bytes.Clone(f.Destination)} }
 
-// oobaState is the stored data of an OOBA factor.
+// oobaState is the stored data of a factor whose codes are sent to the user, such as by e-mail or SMS.
 type oobaState struct {
 	base36Target
 	destination []byte
 	keyID       []byte
-	// deadline is when the top code of the stack expires, in Unix milliseconds. It is zero if that code has never
-	// been sent.
+	// deadline is when the last code in stack expires, in Unix milliseconds. It is zero if that code has never been
+	// sent.
 	deadline int64
 	// stack holds the codes that were made in advance. The last element is the top, which is sent first.
 	stack []pair
-	// sealErr is the reason why the latest refresh could not make new codes. It is not stored.
+	// sealErr is the reason why the latest call of refresh could not make new codes. It is not stored.
 	sealErr error
 }
 
-// A pair is the stored form of one OOBA code.
+// A pair is the stored form of one code that is to be sent by e-mail or SMS.
 type pair struct {
 	// offset is the number that, added to the code, gives the secret that is hashed with the password.
 	offset uint32
-	// envelope is the code, encrypted so that only the destination can read it.
+	// envelope is the code, encrypted so that only its recipient can read it.
 	envelope []byte
 }
 
@@ -180,7 +186,8 @@ func (s oobaState) top() pair                  { return s.stack[len(s.stack)-1] 
 func (s oobaState) live(now time.Time) bool    { return s.deadline != 0 && now.UnixMilli() < s.deadline }
 func (s oobaState) expired(now time.Time) bool { return s.deadline != 0 && !s.live(now) }
 
-// pop returns the state without its top code. The code that becomes the top has not been sent.
+// pop returns s without the last code in s.stack, which is the code that is sent first. pop also clears the
+// deadline, because the next code has not been sent yet.
 func (s oobaState) pop() oobaState {
 	s.stack = s.stack[:len(s.stack)-1]
 	s.deadline = 0
@@ -203,8 +210,9 @@ func (s oobaState) useUp(env stateEnv, w Witness) (state, error) {
 	return s.pop(), nil
 }
 
-// retarget recomputes the stored offsets so that the same codes lead to newTarget, the new secret to hash with the
-// password. Keeping the codes lets one that has already been sent survive the upgrade from format 1. A change of
+// retarget changes the secret that is hashed with the password from oldTarget to newTarget, and keeps the same
+// e-mail or SMS codes. A code plus its stored offset must equal that secret, so retarget recomputes each offset.
+// Keeping the codes lets one that has already been sent survive an upgrade from the old storage format. A change of
 // password or factors must not keep any code, and so discards the codes before it calls retarget.
 func (s oobaState) retarget(oldTarget, newTarget []byte) state {
 	s.stack = slices.Clone(s.stack)
@@ -215,9 +223,9 @@ func (s oobaState) retarget(oldTarget, newTarget []byte) state {
 	return s
 }
 
-// refresh makes a new stack of codes. If the Sealer fails and old codes remain, refresh keeps the old codes and
-// succeeds. A broken destination must not block the login, by device or recovery code, that the user needs in
-// order to replace that destination.
+// refresh makes and encrypts a new batch of codes, to be sent by e-mail or SMS for later logins. If encryption
+// fails and old codes remain, refresh keeps the old codes and succeeds. Otherwise the failure would also block
+// logins by trusted device or recovery code, which the user needs in order to replace the broken factor.
 func (s oobaState) refresh(env stateEnv) (state, error) {
 	refreshed, err := s.withNewStack(env)
 	if err == nil {
@@ -230,9 +238,10 @@ func (s oobaState) refresh(env stateEnv) (state, error) {
 	return s, nil
 }
 
-// withNewStack returns the state with a full stack of new codes. Only a code that has been sent and is still valid
-// is kept, on top. Unsent codes are not kept across logins, because a thief with an old copy of the record and one
-// old message could work out all the codes in that copy.
+// withNewStack returns s with a full batch of new encrypted codes, to be sent by e-mail or SMS. An old code is kept
+// only if it has been sent and is still valid, and it stays the current code. Unsent codes are not kept across
+// logins, because a thief with an old copy of the database and one code from an old message could work out all the
+// codes in that copy.
 func (s oobaState) withNewStack(env stateEnv) (oobaState, error) {
 	sealer := env.hasher.sealer
 	if sealer == nil {
@@ -281,7 +290,8 @@ func (s oobaState) marshal(b *cryptobyte.Builder) {
 	}
 }
 
-// readOOBA parses the stored data of an OOBA factor, and reports whether it is valid.
+// readOOBA parses the stored data of a factor whose codes are sent by e-mail or SMS, and reports whether it is
+// valid.
 func readOOBA(in *cryptobyte.String) (state, bool) {
 	var s oobaState
 	var deadline uint64

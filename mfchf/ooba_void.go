@@ -1,15 +1,15 @@
 package mfchf
 
-// voidEnvelope takes the place of an encrypted code when an OOBA factor has no codes. A placeholder is needed
-// because the stored format does not allow an empty list of codes.
+// voidEnvelope takes the place of an encrypted code when an e-mail or SMS factor has no codes to send. A
+// placeholder is needed because the stored format does not allow an empty list of codes.
 const voidEnvelope = "\x00"
 
-// void reports whether the OOBA factor has only a placeholder, and so no code to send.
+// void reports whether this e-mail or SMS factor has no code to send, and stores only a placeholder instead.
 func (s oobaState) void() bool { return string(s.top().envelope) == voidEnvelope }
 
-// voidCodes replaces the codes of every OOBA factor in slots with a placeholder, before a change of password or
-// factors. If a code survived the change, a thief who found it in an old mailbox or an old copy of the record
-// could work out the factor's new secret.
+// voidCodes replaces the prepared codes of every e-mail or SMS factor in slots with a placeholder, before a change
+// of password or factors. If a code survived the change, a thief who found it in an old mailbox or through an old
+// copy of the database could work out the new secret that is hashed with the password.
 func voidCodes(slots []slot) {
 	for i := range slots {
 		if s, ok := slots[i].state.(oobaState); ok {
@@ -20,7 +20,8 @@ func voidCodes(slots []slot) {
 }
 
 // checkUsable returns nil if the user can log in with at least one of the factors. Otherwise every factor is an
-// OOBA factor without codes, and checkUsable returns the error that kept the Sealer from making codes.
+// e-mail or SMS factor with no codes to send, and checkUsable returns the error that occurred when encrypting its
+// codes.
 func checkUsable(factors []slot) (err error) {
 	for _, factor := range factors {
 		s, ok := factor.state.(oobaState)

@@ -18,7 +18,8 @@ func TestLastMailedCodeEndsWithThePassword(t *testing.T) {
 		u.now = u.now.Add(time.Hour)
 		last = u.code()
 	}
-	// A login with a broken Sealer cannot make new codes, so the record keeps its one remaining code.
+	// This Hasher fails to encrypt new e-mail or SMS codes, so after the login the account still has only its one
+	// remaining code.
 	opened := must(hasherWithBrokenSealer().VerifyDevice(t.Context(), u.record, account, password, device, u.now))
 	opened.hasher = u.Hasher
 	must(0, opened.ChangePassword(t.Context(), newPassword, u.now))

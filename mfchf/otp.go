@@ -23,8 +23,8 @@ const (
 	SHA512
 )
 
-// These are the limits on an HOTP or TOTP key's length, in bytes. A thief who has a record can test a guess at
-// the key without computing Argon2id, so a key must be random and too long to find by brute force.
+// These are the limits on an HOTP or TOTP key's length, in bytes. A thief who has an account's stored data can test
+// a guess at the key without computing Argon2id, so a key must be random and too long to find by brute force.
 const (
 	minOTPKey = 10
 	maxOTPKey = 128

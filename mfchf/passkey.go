@@ -17,13 +17,14 @@ import (
 // The secret never changes, and a login does not use it up. The caller must therefore also verify a signed
 // WebAuthn challenge at each login, and must protect the secret like a password.
 //
-// The MFCHF paper rules out FIDO because its signatures are randomised, but the PRF's output is repeatable. A key
-// pair is derived from the secret. The random value that is hashed with the password (the target) is stored
-// encrypted to the public key, so a password change can replace that value without the passkey being present.
+// The paper that this package implements rules out FIDO, because a randomised signature cannot be an input to a
+// password hash. The PRF's output can be, because it is repeatable. A key pair is derived from Secret. The random
+// value that is hashed with the password (the target) is stored encrypted to the public key, so a password change
+// can replace that value without the passkey being present.
 type Passkey struct {
 	Secret Key
-	// Credential is whatever the caller needs to verify the passkey's WebAuthn signatures, in at most 65,535
-	// bytes. The record stores Credential, and a login fails if it has been tampered with.
+	// Credential is whatever the caller needs to verify the passkey's WebAuthn signatures, in at most 65,535 bytes.
+	// The account's [Record] stores Credential, and a login fails if it has been tampered with.
 	Credential []byte
 }
 
@@ -41,8 +42,9 @@ func (f Passkey) Check() error {
 	return nil
 }
 
-// Credential returns the Credential field of the selected [Passkey] factor, or nil if the factor has another type.
-// Someone who can write to the database could alter the value. Only a successful login proves that it is genuine.
+// Credential returns the data for verifying a passkey's WebAuthn signatures, which was given as
+// [Passkey.Credential]. It returns nil if r's selected factor (see [Record.Factors]) is not a passkey. Someone who
+// can write to the database could alter the value. Only a successful login proves that it is genuine.
 func (r *Record) Credential() []byte {
 	s, _ := r.selectedSlot().state.(passkeyState)
 	return bytes.Clone(s.credential)
@@ -83,7 +85,8 @@ func (s passkeyState) targets(w Witness, _ time.Time) [][]byte {
 	return [][]byte{target}
 }
 
-// useUp only checks the passkey's secret. The secret is the same at every login, so the state does not change.
+// useUp checks that w holds the passkey's secret. Unlike a one-time code, the secret is the same at every login, so
+// there is nothing to mark as used, and s is returned unchanged.
 func (s passkeyState) useUp(env stateEnv, w Witness) (state, error) {
 	targets := s.targets(w, env.now)
 	if len(targets) == 0 || subtle.ConstantTimeCompare(targets[0], env.target) != 1 {

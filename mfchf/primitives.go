@@ -12,7 +12,7 @@ import (
 )
 
 // labelPrefix is put in front of every domain-separation label, such as "v2/ring". The "v1" or "v2" in a label is
-// the version of the record format that introduced the label.
+// the version of the storage format (docs/format.md) that introduced the label.
 const labelPrefix = "mfchf/"
 
 const (

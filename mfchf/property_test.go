@@ -10,9 +10,9 @@ import (
 
 type actions = map[string]func(*rapid.T)
 
-// checkModel runs long random sequences of actions on an account with one factor of the given kind. The function
-// own supplies the actions for that kind, and checkModel adds replays and changes of cost. Keys come from a seeded
-// generator, so that no run fails because two codes happen to be equal.
+// checkModel runs long random sequences of actions on an account with one factor of the given kind. The parameter
+// own supplies the actions for that kind, and checkModel adds actions that replay used codes and change the
+// Argon2id cost. Keys come from a seeded generator, so that no run fails because two codes happen to be equal.
 func checkModel(t *testing.T, kind Type, own func(u *user, login func(*rapid.T, Witness)) actions) {
 	cryptotest.SetGlobalRandom(t, 1)
 	rapid.Check(t, func(t *rapid.T) {
@@ -75,7 +75,7 @@ func TestHOTPOverManyLogins(t *testing.T) {
 func TestTOTPOverManyLogins(t *testing.T) {
 	const step = 30 * time.Second
 	checkModel(t, TypeTOTP, func(u *user, login func(*rapid.T, Witness)) actions {
-		last := u.now.Truncate(step).Add(-2 * step) // last is the start of the latest used-up time step.
+		last := u.now.Truncate(step).Add(-2 * step) // last is when the latest used-up TOTP time step began.
 		try := func(t *rapid.T, drift int) {
 			at := u.now.Truncate(step).Add(time.Duration(drift) * step)
 			idle := at.Sub(last)

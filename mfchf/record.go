@@ -21,14 +21,17 @@ type Record struct {
 	version uint8
 	// slots holds the record's password hashes: one for each factor, and then those for trusted devices.
 	slots []slot
-	// ring holds the secrets of every slot, encrypted under the account key, which any successful login decrypts.
+	// ring holds the secrets of every slot, encrypted under the account key: a random key that any successful login
+	// decrypts.
 	ring []byte
-	// old describes the other system's hash in an imported record. It is nil after the record's first login.
+	// old holds the algorithm, costs and salt of the password hash, if the account was imported from another
+	// system. It is nil after the account's first login.
 	old *oldhash.Params
 
-	// recoveryKey is the public key that the recovery code derives. It is empty if there is no recovery code.
+	// recoveryKey is the public key that is derived from the recovery code. It is empty if there is no recovery
+	// code.
 	recoveryKey []byte
-	// sealedRecovery is the account key, encrypted to recoveryKey.
+	// sealedRecovery is the account key (which decrypts ring), encrypted to recoveryKey.
 	sealedRecovery []byte
 
 	// selected is the index in slots of the factor that Verify and similar methods use. It is not stored.
@@ -36,21 +39,22 @@ type Record struct {
 }
 
 // A slot is one hash of the password and a target, which is the fixed secret that a factor's right code leads to.
-// Each slot has its own salt and target. So however many factors an account has, one hash by a thief tests only
-// one password with one value of one factor.
+// Each slot has its own salt and target. So however many factors an account has, each hash that a thief computes
+// tests only one guess at the password together with one guess at one factor's target.
 type slot struct {
 	id   []byte
 	cost Cost
 	salt []byte
 	// outer is the value that a login compares with: the SHA-256 of the slot's Argon2id output.
 	outer []byte
-	// sealed is the account key, encrypted under the slot's Argon2id output. Nothing is ever encrypted under a
-	// target alone, because a six-digit target would be found with 10^6 quick trial decryptions.
+	// sealed is the account key (which decrypts the secrets of all the account's factors), encrypted under the
+	// slot's Argon2id output. Nothing is ever encrypted under a target alone, because a six-digit target would be
+	// found with 10^6 quick trial decryptions.
 	sealed []byte
 	state  state
 }
 
-// MaxFactors is the most factors that a record can have.
+// MaxFactors is the most second factors that an account can have.
 const MaxFactors = 10
 
 const (
@@ -61,11 +65,13 @@ const (
 
 func (r *Record) selectedSlot() slot { return r.slots[r.selected] }
 
-// Type returns the type of the selected factor, which is the first unless r came from [Record.Factors].
+// Type returns the type of one of the account's second factors: the first in the list, or, if r came from
+// [Record.Factors], the factor that r stands for.
 func (r *Record) Type() Type { return r.selectedSlot().state.kind() }
 
-// FactorID returns the identifier of the selected factor, which is the first unless r came from [Record.Factors].
-// The identifier stays the same for as long as the account has the factor, and is not secret.
+// FactorID returns the identifier of one of the account's second factors: the first in the list, or, if r came from
+// [Record.Factors], the factor that r stands for. The identifier stays the same for as long as the account has the
+// factor, and is not secret.
 func (r *Record) FactorID() string { return hex.EncodeToString(r.selectedSlot().id) }
 
 // Factors returns one Record for each of the account's factors. Each is a copy of the whole record with that
@@ -85,8 +91,8 @@ func (r *Record) Factors() []*Record {
 	return factors
 }
 
-// factorSlots returns the slots of the second factors, without the slots for trusted devices. The result has no
-// spare capacity, so appending to it cannot overwrite the record's other slots.
+// factorSlots returns the account's stored hashes (slots) for its second factors, without those for trusted
+// devices. The result has no spare capacity, so appending to it cannot overwrite the record's other slots.
 func (r *Record) factorSlots() []slot {
 	if i := slices.IndexFunc(r.slots, slot.forDevices); i >= 0 {
 		return r.slots[:i:i]
@@ -94,7 +100,7 @@ func (r *Record) factorSlots() []slot {
 	return slices.Clip(r.slots)
 }
 
-// withState returns a copy of r in which slot i has the state s.
+// withState returns a copy of r in which the factor at index i has the stored data s.
 func (r *Record) withState(i int, s state) *Record {
 	next := *r
 	next.slots = slices.Clone(r.slots)
@@ -102,16 +108,17 @@ func (r *Record) withState(i int, s state) *Record {
 	return &next
 }
 
-// binding returns the associated data for everything that is encrypted for this slot. Decryption therefore fails
-// if the slot is moved to another account, or if a setting such as the destination of its codes is altered. The
-// data includes the salt, which is replaced whenever the password or the factors change, so anything that was
-// encrypted before such a change stops working.
+// binding returns the associated data for everything that is encrypted for the slot s (one stored hash of the
+// password and one factor). Decryption therefore fails if the slot is moved to another account, or if a setting
+// such as where its codes are sent is altered. The data includes the salt, which is replaced whenever the password
+// or the factors change, so anything that was encrypted before such a change stops working.
 func (s slot) binding(account string) []byte {
 	return frame("v2/slot", []byte(account), s.id, []byte(s.state.kind()), s.state.binding(), s.salt)
 }
 
-// ringBinding returns the associated data for the record's encrypted secrets (the ring). The data covers the
-// fields that only a login may change, which stops two attacks by someone who can write to the database:
+// ringBinding returns the associated data for encrypting r.ring, which holds the secrets of all the account's
+// factors. The data covers the fields that only a login may change, which stops two attacks by someone who can
+// write to the database:
 //
 //   - adding a factor of the attacker's own, for the owner's next login to make usable;
 //   - winding a counter back, so that the owner's next login makes already seen codes valid again.

@@ -12,13 +12,14 @@ import (
 	"time"
 )
 
-// An HPKE key pair is derived from each recovery code. The record stores the public key, and the account key
-// encrypted to that public key. So a password change can encrypt a new account key without the recovery code,
-// which is never stored.
+// An HPKE key pair is derived from each recovery code. The account's Record stores the public key. The Record also
+// stores the account key (which decrypts the secrets of all the account's factors), encrypted to that public key.
+// So a password change can encrypt a new account key without the recovery code, which is never stored.
 //
 // Anyone can encrypt to a public key, so the ciphertext also holds a proof: a second value derived from the code.
-// Codes from format 1 have no proof, and derive their key pair under a different label. An attacker therefore
-// cannot skip the proof by passing a new code off as an old one: the public key for that label is never revealed.
+// Codes that were made under the old storage format (format 1) have no proof, and derive their key pair under a
+// different label. An attacker therefore cannot skip the proof by passing a new code off as an old one: the public
+// key that a new code would give under the old label is never revealed.
 const (
 	recoveryCodeSize = 20
 
@@ -32,9 +33,9 @@ func (r *Record) HasRecoveryCode() bool { return len(r.recoveryKey) > 0 }
 // RecoveryKey returns the public key of the record's recovery code, or nil if it has none.
 func (r *Record) RecoveryKey() []byte { return slices.Concat(r.recoveryKey) }
 
-// IsRecoveryCode reports whether code is the recovery code that belongs to key, a result of [Record.RecoveryKey].
-// A caller that stores the key separately can refuse a wrong code without loading the record. The check takes the
-// same time for any key, even an empty one.
+// IsRecoveryCode reports whether code is the recovery code that belongs to key, a result of [Record.RecoveryKey]. A
+// caller that stores the key separately can refuse a wrong code without loading the whole [Record]. The check takes
+// the same time for any key, even an empty one.
 func IsRecoveryCode(code Secret, key []byte) bool {
 	raw, ok := parseRecoveryCode(code)
 	matches := 0
@@ -52,7 +53,7 @@ func parseRecoveryCode(code Secret) ([]byte, bool) {
 	return raw, err == nil && len(raw) == recoveryCodeSize
 }
 
-// recoveryFits reports whether the record's two recovery fields are both empty, or have the right lengths for a
+// recoveryFits reports whether r.recoveryKey and r.sealedRecovery are both empty, or have the right lengths for a
 // public key and a ciphertext of plaintextSize bytes.
 func (r *Record) recoveryFits(plaintextSize int) bool {
 	if !r.HasRecoveryCode() {
@@ -61,7 +62,7 @@ func (r *Record) recoveryFits(plaintextSize int) bool {
 	return len(r.recoveryKey) == publicKeySize && len(r.sealedRecovery) == hpkeOverhead+plaintextSize
 }
 
-// NewRecoveryCode gives the record a new recovery code of 160 random bits, in place of any earlier code. Show the
+// NewRecoveryCode gives the account a new recovery code of 160 random bits, in place of any earlier code. Show the
 // returned code to the user once, and do not store it.
 func (u *Unlocked) NewRecoveryCode() (Secret, error) {
 	code := random(recoveryCodeSize)
@@ -79,8 +80,9 @@ func (u *Unlocked) NewRecoveryCode() (Secret, error) {
 func recoveryProof(code []byte) []byte   { return deriveKey(code, "v2/recovery proof") }
 func recoveryInfo(account string) []byte { return frame("v2/recovery", []byte(account)) }
 
-// sealRecovery encrypts the account key to the recovery code's public key, so that the code can open the record.
-// It does nothing if the record has no recovery code.
+// sealRecovery encrypts u.key, which decrypts the secrets of all the account's factors, to the public key that is
+// derived from the recovery code. The holder of the recovery code can then decrypt those secrets too. sealRecovery
+// does nothing if the account has no recovery code.
 func (u *Unlocked) sealRecovery() (err error) {
 	if !u.record.HasRecoveryCode() {
 		return nil
@@ -93,10 +95,12 @@ func (u *Unlocked) sealRecovery() (err error) {
 	return nil
 }
 
-// A Recovery is a record for which the user has given the right recovery code. The user must still give either
-// the password, to [Recovery.VerifyPassword], or a second factor's code, to [Recovery.ResetPassword].
+// A Recovery is an account recovery in progress, in which the user has given the right recovery code. The user must
+// still give either the password, to [Recovery.VerifyPassword], or a second factor's code, to
+// [Recovery.ResetPassword].
 type Recovery struct {
-	// pending holds the decrypted record, which the caller gets only after the second credential is checked.
+	// pending holds the account's decrypted secrets. The caller gets them only after the password or a second
+	// factor's code has also been checked.
 	pending Unlocked
 }
 
@@ -113,7 +117,8 @@ func (h *Hasher) Recover(r *Record, account string, code Secret) (*Recovery, err
 	private := derivePair(raw, recoveryLabel)
 	proof := recoveryProof(raw)
 	if !bytes.Equal(private.PublicKey().Bytes(), r.recoveryKey) {
-		// The code was made under format 1, which derives the key differently and has no proof.
+		// The recovery code was made under the old storage format (format 1). That format derives the key pair with
+		// another label, and stores no proof (a second value derived from the code) to compare with.
 		private = derivePair(raw, recoveryLabel1)
 		proof = nil
 	}
@@ -124,8 +129,9 @@ func (h *Hasher) Recover(r *Record, account string, code Secret) (*Recovery, err
 	return &Recovery{pending: *u}, nil
 }
 
-// openRecovery decrypts the record's secrets into u, with the private key and proof that were derived from a
-// recovery code. It returns false if the record belongs to another account or has been tampered with.
+// openRecovery decrypts the secrets in u.record into u. Both private and proof are derived from the recovery code.
+// The decrypted data must contain proof, because anyone could have encrypted data to the public key. openRecovery
+// returns false if u.record belongs to another account or has been tampered with.
 func (u *Unlocked) openRecovery(private hpke.PrivateKey, proof []byte) bool {
 	r := &u.record
 	if r.version == 1 {
@@ -148,17 +154,18 @@ func (u *Unlocked) openRecovery(private hpke.PrivateKey, proof []byte) bool {
 // VerifyPassword finishes the recovery of a user who has lost a second factor, by checking the password.
 //
 // The caller then replaces the lost factor with [Unlocked.EnrollFactor], and the recovery code with
-// [Unlocked.NewRecoveryCode]. To drop every old factor, make a new record with [Hasher.Setup] instead. Setup
-// cannot notice a mistyped password, so pass it the value that was verified here and do not ask the user again.
+// [Unlocked.NewRecoveryCode]. To drop every old factor, make a new record with [Hasher.Setup] instead. Setup cannot
+// notice a mistyped password, so pass Setup the password that was verified here and do not ask the user again.
 func (r *Recovery) VerifyPassword(ctx context.Context, password Secret, now time.Time) (*Unlocked, error) {
 	u := r.pending
 	a := attempt{slot: 0, targets: [][]byte{u.secrets[0].target}, failureHashes: 1}
 	return u.hasher.unlock(ctx, &u.record, u.account, password, a, now)
 }
 
-// ResetPassword finishes the recovery of a user who has lost the password. It checks and uses up a code of the
-// record's selected factor (see [Record.Factors]), and then sets password as the new password. A TOTP code works
-// here even if the user has been away for longer than the [Horizon].
+// ResetPassword finishes the recovery of a user who has lost the password. It checks and uses up w, a one-time
+// code, and then sets password as the new password. The code must come from the account's first listed factor,
+// unless another was selected with [Record.Factors]. A TOTP code works here even if the user has been away too long
+// for a TOTP login (see [Horizon]).
 //
 // The recovery code that was used stops working. Show the user its replacement, which ResetPassword returns.
 func (r *Recovery) ResetPassword(

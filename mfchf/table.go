@@ -6,14 +6,15 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// A table is a packed array of numbers below 10^6, which are the offsets of an HOTP or TOTP factor. Each number
-// takes 20 bits, most significant bit first, so two numbers share five bytes.
+// A table is a packed array of numbers below 10^6. An HOTP or TOTP factor stores one such number for each coming
+// code: added to the code, the number gives the secret that is hashed with the password. Each number takes 20 bits,
+// most significant bit first, so two numbers share five bytes.
 type table []byte
 
-// tableSize returns how many bytes a table with the given number of entries takes.
+// tableSize returns how many bytes it takes to store the given number of 20-bit entries, packed together.
 func tableSize(entries uint64) int { return int((5*entries + 1) / 2) }
 
-// get returns entry i of the table.
+// get returns entry i of t, which is a packed array of 20-bit numbers.
 func (t table) get(i uint64) uint32 {
 	b := t[5*i/2:][:3]
 	bits := uint32(b[0])<<16 | uint32(b[1])<<8 | uint32(b[2])
@@ -21,7 +22,8 @@ func (t table) get(i uint64) uint32 {
 	return bits >> (4 - i%2*4) & 0xfffff
 }
 
-// set overwrites entry i of the table, and keeps the half byte that belongs to the neighbouring entry.
+// set overwrites entry i of t, which is a packed array of 20-bit numbers. The entry shares one byte with a
+// neighbouring entry, whose half of that byte is kept.
 func (t table) set(i uint64, offset uint32) {
 	b := t[5*i/2:][:3]
 	if i%2 == 0 {
@@ -35,8 +37,8 @@ func (t table) set(i uint64, offset uint32) {
 	}
 }
 
-// readTable reads a table of n entries. It returns false if the input is too short, if an entry is 10^6 or more,
-// or if the bits that pad the last byte are not zero.
+// readTable reads a packed array of n entries of 20 bits each. It returns false if the input is too short, if an
+// entry is 10^6 or more, or if the bits that pad the last byte are not zero.
 func readTable(in *cryptobyte.String, n uint64) (table, bool) {
 	var t table
 	if !in.ReadBytes((*[]byte)(&t), tableSize(n)) {

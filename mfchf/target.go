@@ -34,12 +34,12 @@ func (m modulus) offset(target []byte, code uint32) uint32 {
 	return uint32((value + uint64(m) - uint64(code)) % uint64(m))
 }
 
-// Each factor's state embeds one of these types, which sets the range of the factor's target (the random secret
-// that is hashed with the password).
+// The struct that holds a factor's stored data embeds one of these types, which sets the range of the factor's
+// target (the random secret that is hashed with the password).
 type (
 	decimalTarget struct{} // The target is a number below 10^6.
 	base36Target  struct{} // The target is a number below 36^6.
-	wideTarget    struct{} // The target is 32 bytes, for slots that are not opened by a short code.
+	wideTarget    struct{} // The target is 32 bytes, for YubiKeys, passkeys and trusted devices.
 )
 
 func (decimalTarget) newTarget() []byte { return decimal.target(decimal.random(), 0) }

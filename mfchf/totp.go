@@ -24,8 +24,9 @@ type TOTP struct {
 	next uint64
 }
 
-// A Horizon is how long TOTP keeps working after the account's last login. A record can accept only the codes
-// that it was prepared for in advance, and only a successful login can prepare it for more.
+// A Horizon is how long TOTP keeps working after the account's last login. There is a limit because checking a code
+// needs a number that was computed and stored for that code in advance, and only a successful login can compute
+// more such numbers.
 type Horizon struct {
 	// DenseDays is the number of days after a login during which every code works. It is from 1 to 90.
 	DenseDays int
@@ -40,10 +41,11 @@ const (
 	maxAnchorDays = 1095
 	minPeriod     = 10
 
-	// markSeconds is the interval between five-minute marks, and is also the longest period that is allowed.
+	// markSeconds is the interval between the clock times (12:00, 12:05 and so on) whose codes still work after a
+	// long absence. It is also the longest TOTP period that is allowed.
 	markSeconds = 300
 	daySeconds  = 24 * 60 * 60
-	// maxStep is the highest time step that a stored record may have. It keeps step × period far from overflow.
+	// maxStep is the highest TOTP time step number that may be stored. It keeps step × period far from overflow.
 	maxStep = 1 << 40
 )
 
@@ -119,7 +121,8 @@ type totpState struct {
 	decimalTarget
 	algorithm Algorithm
 	// used is the first time step whose code has not been used up. Only an accepted code advances it, never the
-	// clock. So the table can be rebuilt after the server's clock ran ahead, without making a used code valid again.
+	// clock. So offsets can be recomputed after the server's clock ran ahead, without making a used code valid
+	// again.
 	used uint64
 	schedule
 	// offsets has an entry for each time step in the schedule. Adding a step's code to its entry gives the secret
@@ -173,9 +176,11 @@ func (s totpState) retarget(_, _ []byte) state {
 	return s
 }
 
-// refresh moves the range of accepted time steps forward, so that it counts from now. Normally refresh computes
-// only the table entries for the newly covered steps, and each overwrites the entry of a step that has passed.
-// The whole table is computed again if the horizon has changed, or if now is earlier than the table's first step.
+// refresh moves the range of accepted time steps forward, so that it counts from now. The table s.offsets has one
+// entry for each accepted step: the number that turns the step's code into the secret that is hashed with the
+// password. Normally refresh computes only the entries for the newly accepted steps, and each overwrites the entry
+// of a step that has passed. The whole table is computed again if the setting for how many days to cover (the
+// horizon) has changed, or if now is earlier than the table's first step.
 func (s totpState) refresh(env stateEnv) (state, error) {
 	previous := s.schedule
 	stepBeforeNow := stepsAround(env.now, s.period)[1]
@@ -193,8 +198,8 @@ func (s totpState) refresh(env stateEnv) (state, error) {
 	} else {
 		s.next = next
 		s.first = next
-		// The table covers past steps only once this record has accepted a code. Before then, the token may have
-		// been in use with another system, where any past code may have been used.
+		// Accept the codes of past time steps only once this factor has accepted a code here. Until then, the
+		// user's token may have been in use with another system, where any past code may have been used.
 		if s.used > 0 {
 			s.first = max(s.used, next-min(s.spare, next))
 		}
@@ -209,14 +214,16 @@ func (s totpState) refresh(env stateEnv) (state, error) {
 	return s, nil
 }
 
-// marshal writes the state without its table of offsets, which Record.Binary writes at the start of the record.
+// marshal writes the TOTP factor's stored data, except the large table s.offsets. Record.Binary writes that table
+// separately, near the start of its output.
 func (s totpState) marshal(b *cryptobyte.Builder) {
 	s.marshalSchedule(b)
 	b.AddUint64(s.first)
 	b.AddUint64(s.used)
 }
 
-// marshalSchedule writes the TOTP fields that formats 1 and 2 share: algorithm, period, horizon and next step.
+// marshalSchedule writes the TOTP fields that the old and current storage formats share: the algorithm, the period,
+// the numbers of days for which codes work, and the time step from which those days are counted.
 func (s totpState) marshalSchedule(b *cryptobyte.Builder) {
 	b.AddBytes(s.binding())
 	b.AddUint16(uint16(s.horizon.DenseDays))
@@ -224,7 +231,8 @@ func (s totpState) marshalSchedule(b *cryptobyte.Builder) {
 	b.AddUint64(s.next)
 }
 
-// readSchedule parses the TOTP fields that formats 1 and 2 share, and reports whether they are valid.
+// readSchedule parses the TOTP fields that the old and current storage formats share, and reports whether they are
+// valid.
 func (s *totpState) readSchedule(in *cryptobyte.String) bool {
 	var period, denseDays, anchorDays uint16
 	ok := in.ReadUint8((*uint8)(&s.algorithm)) &&
@@ -243,8 +251,9 @@ func (s *totpState) readSchedule(in *cryptobyte.String) bool {
 		s.next <= maxStep
 }
 
-// readTOTP parses a format 2 TOTP factor, and reports whether it is valid. The factor's table of offsets is read
-// from tables, and its other fields from in.
+// readTOTP parses a TOTP factor in the current storage format, and reports whether it is valid. The factor's
+// offsets (one precomputed number for each code that it accepts) are read from tables, and its other fields from
+// in.
 func readTOTP(in, tables *cryptobyte.String) (s totpState, ok bool) {
 	if !s.readSchedule(in) || !in.ReadUint64(&s.first) || !in.ReadUint64(&s.used) {
 		return s, false

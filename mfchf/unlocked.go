@@ -9,9 +9,9 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// Unlocked is a record together with its decrypted secrets, as a login or a setup returns it. Make any changes,
-// store the result of [Unlocked.Record], and then discard the Unlocked. Never store the Unlocked itself:
-// encoding/json writes it as {}. An Unlocked is not safe for concurrent use.
+// Unlocked is an account's [Record] together with its decrypted secrets, as a login or [Hasher.Setup] returns it.
+// Make any changes, store the result of [Unlocked.Record], and then discard the Unlocked. Never store the Unlocked
+// itself: encoding/json writes it as {}. An Unlocked is not safe for concurrent use.
 type Unlocked struct {
 	hasher  *Hasher
 	account string
@@ -22,8 +22,10 @@ type Unlocked struct {
 	key []byte
 	// secrets has one element for each of record.slots, in the same order.
 	secrets []secrets
-	// recoveryProof is a value derived from the recovery code. It is encrypted beside the account key, to show
-	// that the holder of the code made that ciphertext. It is empty if there is no code, or one from format 1.
+	// recoveryProof is a value derived from the recovery code. The field key is encrypted to the recovery code's
+	// public key, which anyone could do, so recoveryProof is encrypted with it to show that the ciphertext is
+	// genuine. recoveryProof is empty if there is no recovery code, or if the code dates from the old storage
+	// format.
 	recoveryProof []byte
 }
 
@@ -35,9 +37,10 @@ func (u *Unlocked) Record() *Record {
 	return &r
 }
 
-// rebuild gives the record a new account key, gives each factor a new salt and target (the secret that is hashed
-// with the password), and hashes them all with password. Nothing that was encrypted for the old record, such as a
-// trusted device's data, works with the new record. On entry, the record must hold only its factors' slots.
+// rebuild replaces u.key, which encrypts the secrets of all the account's factors. It gives each factor a new salt
+// and a new random secret, and hashes each such secret together with password. Nothing that was encrypted before,
+// such as a trusted device's data, works afterwards. On entry, u.record.slots must hold only the factors' hashes,
+// and none for trusted devices.
 func (u *Unlocked) rebuild(ctx context.Context, password []byte, now time.Time) error {
 	u.record.version = formatVersion
 	u.record.old = nil
@@ -50,8 +53,9 @@ func (u *Unlocked) rebuild(ctx context.Context, password []byte, now time.Time) 
 	return u.refreshAndHash(ctx, password, now)
 }
 
-// reset gives the slot a new random salt and target (the secret that is hashed with the password), and saves the
-// target in slotSecrets. The slot's hash is erased, so the caller must refresh and hash the slot afterwards.
+// reset gives s, the stored hash and data of one factor, a new random salt and target (the secret that is hashed
+// with the password), and saves the target in slotSecrets. The old hash is erased, so the caller must call
+// refreshAndHash afterwards.
 func (s *slot) reset(slotSecrets *secrets) {
 	target := s.state.newTarget()
 	*s = slot{
@@ -62,7 +66,8 @@ func (s *slot) reset(slotSecrets *secrets) {
 	slotSecrets.target = target
 }
 
-// addDeviceSlot appends the slot that trusted devices log in with. The caller must hash the slot afterwards.
+// addDeviceSlot appends a slot (the place for one stored hash) for logins from trusted devices, which need no code.
+// The caller must compute the slot's hash afterwards.
 func (u *Unlocked) addDeviceSlot() {
 	s := slot{id: make([]byte, idSize), state: deviceState{}}
 	var slotSecrets secrets
@@ -71,9 +76,10 @@ func (u *Unlocked) addDeviceSlot() {
 	u.secrets = append(u.secrets, slotSecrets)
 }
 
-// refreshAndHash fills in a record that has new slots or a new account key. It prepares each factor for its next
-// codes, hashes the new slots, and encrypts the account key for the recovery code. The caller must still call
-// sealRing, which encrypts the factors' secrets.
+// refreshAndHash completes u.record after its hashes have been erased, or u.key (which encrypts the factors'
+// secrets) has been replaced. It prepares each factor for its next codes, computes the missing hashes, and encrypts
+// u.key so that the recovery code can decrypt it. The caller must still call sealRing, which encrypts the factors'
+// secrets.
 func (u *Unlocked) refreshAndHash(ctx context.Context, password []byte, now time.Time) error {
 	if err := u.refresh(now); err != nil {
 		return err
@@ -84,8 +90,9 @@ func (u *Unlocked) refreshAndHash(ctx context.Context, password []byte, now time
 	return u.sealRecovery()
 }
 
-// refresh prepares every factor for its next codes, whichever factor the login used. A TOTP factor works only for
-// a limited time after its last refresh, so this keeps TOTP working for a user who logs in by other means.
+// refresh precomputes the data that each of the account's factors needs to check its next codes, whichever factor
+// the login used. A TOTP factor works only for a limited time after its last refresh, so this keeps TOTP working
+// for a user who logs in by other means.
 func (u *Unlocked) refresh(now time.Time) error {
 	for i, s := range u.record.factorSlots() {
 		refreshed, err := s.state.refresh(u.envFor(i, now))
@@ -97,7 +104,7 @@ func (u *Unlocked) refresh(now time.Time) error {
 	return nil
 }
 
-// useUp checks the code w against the factor in slot i, and marks the code as used.
+// useUp checks the code w against the account's factor at index i, and marks the code as used.
 func (u *Unlocked) useUp(i int, w Witness, now time.Time) error {
 	next, err := u.record.slots[i].state.useUp(u.envFor(i, now), w)
 	if err != nil {
@@ -107,14 +114,15 @@ func (u *Unlocked) useUp(i int, w Witness, now time.Time) error {
 	return nil
 }
 
-// envFor bundles the secrets of slot i with the Hasher and the time, for a call on that slot's state.
+// envFor returns what the account's factor at index i needs to check a code or prepare for later codes: the
+// factor's decrypted secrets, the Hasher and the time.
 func (u *Unlocked) envFor(i int, now time.Time) stateEnv {
 	return stateEnv{secrets: u.secrets[i], hasher: u.hasher, now: now}
 }
 
-// rehash computes the password hash of each slot whose costs differ from the Hasher's. A new slot has zero costs,
-// and so is always hashed. Only the costs of the hash change, and none of its inputs, so the user's codes,
-// recovery code and trusted devices all keep working.
+// rehash recomputes each of the account's stored hashes (slots) whose Argon2id costs differ from the Hasher's. A
+// new slot has zero costs, and so is always hashed. Only the costs of the hash change, and none of its inputs, so
+// the user's codes, recovery code and trusted devices all keep working.
 func (u *Unlocked) rehash(ctx context.Context, password []byte) error {
 	for i := range u.record.slots {
 		s := &u.record.slots[i]
@@ -132,8 +140,9 @@ func (u *Unlocked) rehash(ctx context.Context, password []byte) error {
 	return nil
 }
 
-// sealRing encrypts the secrets of all slots under the account key, into the record's ring field. The encryption
-// also authenticates the record's other fields, so sealRing must be the last step of every change.
+// sealRing encrypts the secrets of all the account's factors and trusted devices under u.key, and saves the
+// ciphertext in u.record.ring. The encryption also authenticates other fields of u.record, so sealRing must be the
+// last step of every change.
 func (u *Unlocked) sealRing() {
 	var b cryptobyte.Builder
 	addBytes8(&b, u.recoveryProof)
@@ -144,8 +153,8 @@ func (u *Unlocked) sealRing() {
 	u.record.ring = seal(u.key, "v2/ring", b.BytesOrPanic(), u.record.ringBinding(u.account))
 }
 
-// openRing decrypts the secrets of all slots from the record's ring field, with the account key. It returns false
-// if the record was tampered with, for example by adding, removing or reordering slots.
+// openRing uses u.key to decrypt u.record.ring, which holds the secrets of all the account's factors and trusted
+// devices. It returns false if u.record was tampered with, for example by adding, removing or reordering factors.
 func (u *Unlocked) openRing() bool {
 	plaintext, ok := open(u.key, "v2/ring", u.record.ring, u.record.ringBinding(u.account))
 	if !ok {

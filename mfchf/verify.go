@@ -7,17 +7,18 @@ import (
 	"time"
 )
 
-// Verify checks a password and a code together. On success, store the [Unlocked.Record] of the result, in which
-// the code is used up and every factor is renewed. Wrong credentials give [ErrMismatch].
+// Verify checks a password and a code together. On success, store the [Unlocked.Record] of the result, in which the
+// code is used up and every factor is prepared for its next codes. Wrong credentials give [ErrMismatch].
 //
-// Verify checks the code against ONE factor, by default the record's first. The right code of any other factor
+// Verify checks the code against ONE factor, by default the first that r lists. The right code of any other factor
 // gives ErrMismatch. To verify another factor, pass its element of [Record.Factors] as r:
 //
 //	second := record.Factors()[1] // or search the list by Type or FactorID
 //	login, err := hasher.Verify(ctx, second, account, password, witness, now)
 //
-// A failure takes at most three hashes and changes nothing. If the record has other costs than the Hasher, or an
-// older format, a success takes one more hash for each factor and one for trusted devices.
+// A failure takes at most three hashes and changes nothing. If r was hashed at other Argon2id costs than the
+// Hasher's, or is in the old storage format, a success takes one more hash for each factor and one for trusted
+// devices.
 //
 // A nil or zero r stands for an unknown user: Verify then does what [Hasher.Reject] does for [TypeTOTP], which
 // takes three hashes. If your users log in with another type of factor, call Reject with that type instead, so
@@ -44,9 +45,9 @@ func (h *Hasher) Reject(ctx context.Context, t Type, password Secret, w Witness)
 }
 
 // RejectAs does as much hashing as a failed login to r with a factor of type t, and returns [ErrMismatch]. Call
-// RejectAs when the account exists but has no factor of that type, so that the response time does not reveal
-// which factors the account has. The hashing uses r's own costs, which may be older than the Hasher's, and
-// includes the other system's hash if r was imported. If r is nil, the Hasher's costs are used.
+// RejectAs when the account exists but has no factor of that type, so that the response time does not reveal which
+// factors the account has. The hashing uses r's own costs, which may be older than the Hasher's, and, if r was
+// imported from another system, includes that system's hash. If r is nil, the Hasher's costs are used.
 func (h *Hasher) RejectAs(ctx context.Context, r *Record, t Type, password Secret, w Witness) error {
 	decoy := &Record{slots: []slot{{cost: h.cost, salt: make([]byte, saltSize), state: deviceState{}}}}
 	if !r.isEmpty() {
@@ -60,9 +61,9 @@ func (h *Hasher) RejectAs(ctx context.Context, r *Record, t Type, password Secre
 // window is how many HOTP counters or TOTP time steps a single code is tried for. Each try takes one hash.
 const window = 3
 
-// failureHashes returns how many hashes every failed login must take. The number depends only on the factor's
-// type and on whether the user sent one code or two. So the response time reveals neither which codes the record
-// is ready to accept, nor whether a pair of HOTP codes was right.
+// failureHashes returns how many hashes every failed login must take. The number depends only on the factor's type
+// and on whether the user sent one code or two. So the response time reveals neither which codes the account is
+// ready to accept, nor whether two consecutive HOTP codes were right.
 func failureHashes(t Type, w Witness) int {
 	if t == TypeTOTP || (t == TypeHOTP && w.Next == "") {
 		return window
@@ -70,12 +71,12 @@ func failureHashes(t Type, w Witness) int {
 	return 1
 }
 
-// An attempt is the second-factor half of one login: which of the record's hashes to test, and which values to
-// hash together with the password.
+// An attempt is the second-factor half of one login: which of the account's stored hashes to test, and which values
+// to hash together with the password.
 type attempt struct {
 	// slot is the index in Record.slots of the hash to test.
 	slot int
-	// targets are the candidates for the secret that the slot hashes with the password, likeliest first.
+	// targets are the candidates for the secret that was hashed with the password, likeliest first.
 	targets [][]byte
 	// failureHashes is the least number of hashes that a failure takes, even if there are fewer candidates.
 	failureHashes int
@@ -83,9 +84,10 @@ type attempt struct {
 	witness *Witness
 }
 
-// unlock does the work of every login, whether by code, trusted device or recovery code. It checks the password
-// with the attempt's candidates, decrypts the record's secrets, uses up the code, and brings every factor up to
-// date. The record r is not changed: the result holds a copy.
+// unlock does the work of every login, whether by code, trusted device or recovery code. It hashes the password
+// with each of a.targets (the candidates for the second factor's secret) until a result matches the stored hash. It
+// then decrypts the secrets in r, marks the code as used, and prepares every factor for its next codes. The record
+// r is not changed: the result holds a copy.
 func (h *Hasher) unlock(
 	ctx context.Context, r *Record, account string, password Secret, a attempt, now time.Time,
 ) (*Unlocked, error) {
@@ -95,7 +97,8 @@ func (h *Hasher) unlock(
 	}
 	defer clear(normalized)
 
-	// An imported record was hashed with the other system's digest in place of the password.
+	// If the account was imported from another system, its stored hash was made from that system's digest of the
+	// password, not from the password itself.
 	hashInput := normalized
 	if r.old != nil {
 		hashInput, err = h.oldDigest(ctx, r, password)
@@ -124,9 +127,10 @@ func (h *Hasher) unlock(
 	return u, nil
 }
 
-// updateAfterLogin prepares the record for its next login. It converts a format 1 or imported record to an
-// ordinary one. For any other record it renews each factor, and repeats each hash whose costs are out of date.
-// inner is the Argon2id output that the login matched.
+// updateAfterLogin prepares u.record for the next login. A record that is in the old storage format, or was
+// imported from another system, is converted to the current form. In any other record, each factor is prepared for
+// its next codes, and each hash whose costs are out of date is computed again. inner is the Argon2id output that
+// the login matched.
 func (u *Unlocked) updateAfterLogin(ctx context.Context, password, inner []byte, now time.Time) error {
 	if u.record.version == 1 {
 		return u.upgrade(ctx, password, inner, now)
@@ -147,8 +151,9 @@ func (h *Hasher) beginUnlock(r *Record, account string) *Unlocked {
 	return u
 }
 
-// open decrypts the record's secrets into u, with inner, the Argon2id output that matched slot i. It returns
-// false if the record belongs to another account or has been tampered with.
+// open decrypts the secrets in u.record into u. The key is inner, the Argon2id hash of the password and target (the
+// second factor's secret), which has just matched the stored hash at index i. open returns false if u.record
+// belongs to another account or has been tampered with.
 func (u *Unlocked) open(i int, target, inner []byte) bool {
 	s := u.record.slots[i]
 	if u.record.version == 1 {
@@ -164,9 +169,10 @@ func (u *Unlocked) open(i int, target, inner []byte) bool {
 	return u.openRing()
 }
 
-// search hashes password with each of the attempt's candidate targets, until a result matches the slot's stored
-// hash. It returns the matching target and its Argon2id output, or ErrMismatch. When there are too few
-// candidates, search adds dummy hashes, so that a failure always takes at least a.failureHashes.
+// search hashes password with each of a.targets (the candidates for the second factor's secret), until a result
+// matches the stored hash in r.slots[a.slot]. It returns the matching candidate and its Argon2id output, or
+// ErrMismatch. When there are too few candidates, search adds dummy hashes, so that a failure always computes at
+// least a.failureHashes hashes.
 func (h *Hasher) search(ctx context.Context, r *Record, password []byte, a attempt) (target, inner []byte, err error) {
 	s := r.slots[a.slot]
 	for i := range max(len(a.targets), a.failureHashes) {

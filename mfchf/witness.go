@@ -16,7 +16,7 @@ type Witness struct {
 	// passkey's secret in hex.
 	Code Secret
 	// Next is the HOTP code that follows Code. Set Next only to resynchronise a token whose counter has run ahead
-	// of the record's. Other types of factor ignore Next.
+	// of the server's stored counter. Other types of factor ignore Next.
 	Next Secret
 }
 
@@ -24,7 +24,8 @@ const (
 	codeLength = 6
 	// maxDigits is the length of the longest code that an HOTP or TOTP token shows.
 	maxDigits = 8
-	// maxTypedBytes is the longest input that is treated as a code. The limit bounds the work of normalising it.
+	// maxTypedBytes is the longest input that is treated as a code. The limit bounds the work of Unicode
+	// normalisation.
 	maxTypedBytes = 512
 )
 
@@ -43,7 +44,8 @@ func normalizeCode(typed Secret) string {
 	}, norm.NFKC.String(string(typed)))
 }
 
-// parseCode reads a typed code of six characters as a number in base 10 or 36, and reports whether it is valid.
+// parseCode reads a typed code of six characters as a number in base 10 or 36, and reports whether it is valid. In
+// base 10, a code of seven or eight digits is also valid, and gives the number in its last six digits.
 func parseCode(typed Secret, base int) (uint32, bool) {
 	s := normalizeCode(typed)
 	n, err := strconv.ParseUint(s, base, 32)

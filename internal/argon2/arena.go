@@ -2,7 +2,7 @@ package argon2
 
 import "fmt"
 
-// An arena is the memory that one worker reuses for all of its hashes. The memory is all zeros between
+// An arena is an area of memory that is reused for one Argon2id hash after another. The memory is all zeros between
 // hashes.
 type arena struct {
 	blocks []block
@@ -10,8 +10,8 @@ type arena struct {
 	unmap  func()  // unmap frees blocks. It is nil when the garbage collector manages the memory.
 }
 
-// hash computes Argon2id in the arena, and first grows the arena if it is too small for the cost. The
-// caller must call wipe afterwards.
+// hash computes Argon2id in the reusable memory a.blocks, with k as the implementation of the inner loop. If that
+// memory is too small for the cost, hash first replaces it. The caller must call wipe afterwards.
 func (a *arena) hash(k kernel, in input, cost Cost) ([]byte, error) {
 	n := scratchBlocks + int(cost.blocks())
 	if len(a.blocks) < n {
@@ -27,12 +27,12 @@ func (a *arena) hash(k kernel, in input, cost Cost) ([]byte, error) {
 	return argon2id(k, a.used, in, cost), nil
 }
 
-// wipe zeroes the blocks that the last hash used, and must be called after every hash. Otherwise an
-// attacker who could read this memory could check password guesses against the first blocks, which take
-// only a few BLAKE2b calls to compute.
+// wipe zeroes the blocks that the last hash used, and must be called after every hash. Otherwise an attacker who
+// could read this memory could check password guesses against Argon2's first blocks, which take only a few BLAKE2b
+// calls to compute.
 func (a *arena) wipe() { clear(a.used) }
 
-// free releases the arena's memory. A later hash allocates new memory.
+// free releases the reusable hashing memory that a holds. A later hash allocates new memory.
 func (a *arena) free() {
 	if a.unmap != nil {
 		a.unmap()

@@ -22,8 +22,8 @@ type block = [blockWords]uint64
 // test vector sets them.
 type input struct{ message, salt, secret, data []byte }
 
-// blocks returns how many 1 KiB blocks a hash uses: MemoryKiB, rounded down so that all segments have the
-// same length. RFC 9106, section 3.2, calls this number m'.
+// blocks returns how many 1 KiB blocks a hash uses: MemoryKiB, rounded down so that each lane (row of blocks)
+// divides into four equal segments. RFC 9106, section 3.2, calls this number m'.
 func (c Cost) blocks() uint32 {
 	unit := segments * uint32(c.Lanes)
 	return c.MemoryKiB / unit * unit
@@ -31,8 +31,8 @@ func (c Cost) blocks() uint32 {
 
 // argon2id computes one hash in the given memory, following the steps of RFC 9106, section 3.2.
 //
-// The memory must be all zeros. Argon2 overwrites each block on the first pass and XORs into it on later
-// passes. With zeroed memory, a kernel can use the same XOR code for every pass.
+// The memory must be all zeros. Argon2 overwrites each block on the first pass and XORs into it on later passes.
+// With zeroed memory, the inner loop k can use the same XOR code for every pass.
 func argon2id(k kernel, memory []block, in input, cost Cost) []byte {
 	m := newMatrix(memory, cost)
 	lanes := uint32(cost.Lanes)
@@ -71,8 +71,8 @@ func argon2id(k kernel, memory []block, in input, cost Cost) []byte {
 	return sum
 }
 
-// initialHash hashes the cost parameters and all the inputs into the 64-byte value from which each lane
-// starts. RFC 9106, section 3.2, calls this value H0.
+// initialHash hashes the cost parameters and all the inputs into the 64-byte value from which Argon2's first blocks
+// are derived. RFC 9106, section 3.2, calls this value H0.
 func initialHash(in input, cost Cost) (h0 [blake2b.Size]byte) {
 	var parts [][]byte
 	for _, n := range []uint32{uint32(cost.Lanes), Size, cost.MemoryKiB, cost.Passes, version, typeID} {

@@ -3,7 +3,7 @@
 package argon2
 
 const (
-	// longestRun is the most blocks that one call of the assembly computes. The Go scheduler cannot
+	// longestRun is the most blocks that one call of an AVX-512 assembly function computes. The Go scheduler cannot
 	// preempt assembly, so this limit keeps each call to some tens of microseconds.
 	longestRun = 128
 	// lookahead is the prefetch distance: while independentAVX512 computes one block, it prefetches the
@@ -11,17 +11,17 @@ const (
 	lookahead = 4
 )
 
-// wordIndexAVX512 returns the index at which the AVX-512 kernel stores the given word of a block. The
-// kernel keeps blocks in memory in the same layout as in its registers: each pair of rows is interleaved,
-// four words at a time.
+// wordIndexAVX512 returns the index at which the AVX-512 assembly stores the given 64-bit word of an Argon2 block.
+// The assembly keeps blocks in memory in the same layout as in its registers: a block is 8 rows of 16 words, and
+// each pair of rows is interleaved, four words at a time.
 func wordIndexAVX512(word int) int {
 	row, i := word/rowWords, word%rowWords
 	return row/2*2*rowWords + i/4*8 + row%2*4 + i%4
 }
 
-// fillAVX512 computes the blocks of a segment with the AVX-512 assembly. Each call of the assembly
-// computes a run of consecutive blocks, so that a finished block can stay in the registers as the input to
-// the next block.
+// fillAVX512 computes the blocks of segment s (a quarter of one row of Argon2's memory) with the AVX-512 assembly.
+// Each call of the assembly computes a run of consecutive blocks, so that a finished block can stay in the
+// registers as the input to the next block.
 func fillAVX512(m *matrix, s segment) {
 	blocks := m.segment(s)
 	for i := s.first(); i < m.segmentLength; i += longestRun {

@@ -20,8 +20,8 @@ func TestKernelLeavesNoSecretInAVectorRegister(t *testing.T) {
 		for i := range m.blocks {
 			m.blocks[i][1] = uint64(i+1) << 56 // All-zero blocks would compress to zeros, and hide a leak.
 		}
-		// leaks fills a segment and reports whether hash data is left in a vector register. Hash words are
-		// random, so they almost always have some of their top 16 bits set. The addresses and counters
+		// leaks computes the Argon2 blocks of s, and reports whether hash data is left in a vector register. Hash
+		// words are random, so they almost always have some of their top 16 bits set. The addresses and counters
 		// that Go itself may leave in a register do not.
 		leaks := func(s segment) bool {
 			var words [32 * 8]uint64

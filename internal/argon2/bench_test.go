@@ -9,10 +9,10 @@ import (
 	"golang.org/x/crypto/argon2"
 )
 
-// BenchmarkKernels compares the speed of each Argon2 kernel with x/crypto and with two lower bounds
-// ("floors") that make the same memory accesses but compute nothing. The kernels and floors run
-// alternately in the same memory, and the wipe after each hash is timed separately. With -tags purego,
-// x/crypto also runs without assembly.
+// BenchmarkKernels compares the speed of each kernel (implementation of Argon2's inner loop) with x/crypto and with
+// two lower bounds ("floors") that make the same memory accesses but compute nothing. The kernels and floors run
+// alternately in the same memory, and the wipe after each hash is timed separately. With -tags purego, x/crypto
+// also runs without assembly.
 //
 //	go test ./internal/argon2 -run '^$' -bench . -benchtime 1x
 func BenchmarkKernels(b *testing.B) {
@@ -59,9 +59,9 @@ func BenchmarkKernels(b *testing.B) {
 	}
 }
 
-// floor gives a lower bound on a kernel's time: it reads and writes the same cache lines as a kernel, but
-// does no compression. In a data-dependent segment each read must finish before the address of the next
-// read is known, as in the real hash.
+// floor gives a lower bound on the time of Argon2's inner loop: it reads and writes the same cache lines as that
+// loop, but does not compute the blocks. Where Argon2id's reads depend on the data, each read must finish before
+// the address of the next read is known, as in the real hash.
 func floor(m *matrix, s segment) {
 	if s.independent() {
 		interleavedFloor(m, s)
@@ -75,8 +75,8 @@ func floor(m *matrix, s segment) {
 	}
 }
 
-// interleavedFloor makes a kernel's memory accesses with no compression, and no read waits for an earlier
-// read. This models an attacker who hides memory latency by computing several hashes side by side.
+// interleavedFloor makes the memory accesses of Argon2's inner loop without computing the blocks, and no read waits
+// for an earlier read. This models an attacker who hides memory latency by computing several hashes side by side.
 func interleavedFloor(m *matrix, s segment) {
 	blocks := m.segment(s)
 	j := uint64(s.pass*segments + s.slice)

@@ -10,8 +10,9 @@ const (
 	lineWords = 8 // A 64-byte cache line holds this many words.
 )
 
-// headGo does the first part of out ^= G(x, y), where G is Argon2's compression function. It permutes all
-// the rows and the first column, which makes out[0] final, and leaves the unfinished state in work.
+// headGo does the first part of out ^= G(x, y), where G is Argon2's compression function. G treats a block as 8
+// rows and 8 columns. headGo permutes all the rows and the first column, which makes out[0] final, and leaves the
+// unfinished state in work.
 func headGo(out, work, x, y *block) {
 	for i := range work {
 		r := x[i] ^ y[i]
@@ -24,8 +25,9 @@ func headGo(out, work, x, y *block) {
 	permuteColumn(out, work, 0)
 }
 
-// tailGo finishes the compression that headGo began, by permuting the other seven columns of work into
-// out. It also loads the block next into the cache, for the following compression.
+// tailGo finishes the Argon2 block compression that headGo began. headGo has permuted column 0 of work, so tailGo
+// permutes columns 1 to 7 and XORs them into out. tailGo also loads the block that next points to into the CPU
+// cache, for the following compression.
 func tailGo(out, work, next *block) {
 	// Go has no prefetch instruction, so this loop reads one word from each cache line of next. Storing
 	// the sum stops the compiler from removing the reads. work[0] is free to overwrite, because headGo has

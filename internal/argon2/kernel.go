@@ -4,20 +4,21 @@ package argon2
 // a hash's time is spent in the kernel.
 type kernel struct {
 	name string
-	// fill computes all the blocks of one segment.
+	// fill computes all the blocks of one segment, which is a quarter of one row of Argon2's memory.
 	fill func(*matrix, segment)
 	// wordIndex returns the index at which the kernel stores the given word of a block.
 	// A kernel may reorder the words, but word 0 must stay at index 0.
 	wordIndex func(word int) int
 }
 
-// inOrder is the word layout of kernels that do not reorder the words of a block.
+// inOrder maps each word of an Argon2 block to its own index. It is the wordIndex function of the Argon2
+// implementations that do not reorder a block's words.
 func inOrder(word int) int { return word }
 
 // Kernel returns the name of the Argon2 implementation that this machine uses: "avx512", "avx2" or "go".
 func Kernel() string { return kernels()[0].name }
 
-// kernels returns the kernels that this processor supports, fastest first.
+// kernels returns the implementations of Argon2's inner loop that this processor supports, fastest first.
 func kernels() []kernel {
 	plainGo := kernel{name: "go", fill: compressor{head: headGo, tail: tailGo}.fill, wordIndex: inOrder}
 	return append(assemblyKernels(), plainGo)
@@ -31,7 +32,7 @@ type compressor struct {
 	tail func(out, work, next *block) // tail finishes the compression, and prefetches next.
 }
 
-// fill computes the blocks of segment s, one at a time.
+// fill computes the blocks of segment s (a quarter of one row of Argon2's memory), one at a time.
 func (g compressor) fill(m *matrix, s segment) {
 	blocks := m.segment(s)
 	first := s.first()

@@ -6,7 +6,8 @@ import "golang.org/x/sys/cpu"
 
 //go:generate go run -C gen . -out ../compress_amd64.s -stubs ../compress_amd64.go -pkg argon2
 
-// assemblyKernels returns the assembly kernels that this processor supports, fastest first.
+// assemblyKernels returns the assembly implementations of Argon2's inner loop that this processor supports, fastest
+// first.
 func assemblyKernels() []kernel {
 	if !cpu.X86.HasAVX2 {
 		return nil

@@ -67,8 +67,9 @@ func TestHashMatchesXCrypto(t *testing.T) {
 	})
 }
 
-// Argon2id generates the addresses of the blocks to read in batches of 128. This test uses the shortest
-// segments, and segments whose lengths are close to a multiple of 128.
+// Argon2id generates the addresses of the blocks to read in batches of 128. The batches restart in each segment (a
+// quarter of one row of Argon2's memory). This test uses the shortest segments, and segments whose lengths are
+// close to a multiple of 128.
 func TestHashMatchesXCryptoAtTheEdgesOfASegment(t *testing.T) {
 	forEachKernel(t, func(t *testing.T, k kernel) {
 		p := poolWithKernel(k)

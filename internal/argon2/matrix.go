@@ -1,7 +1,7 @@
 package argon2
 
-// scratchBlocks is the number of temporary blocks that a hash needs besides Argon2's own memory. The
-// temporary blocks are allocated at the end of that memory, so that one wipe clears both.
+// scratchBlocks is the number of temporary blocks that a hash needs besides Argon2's own memory. The temporary
+// blocks are allocated at the end of that memory, so that both can be zeroed together after the hash.
 const scratchBlocks = 6
 
 // A matrix is the memory of one hash. RFC 9106 arranges the blocks in rows, called lanes, and divides each
@@ -13,13 +13,13 @@ type matrix struct {
 	laneLength    uint32
 	segmentLength uint32
 
-	work *block // work holds the kernel's intermediate state during a compression.
+	work *block // work holds the intermediate state while one block is being computed.
 	zero *block // zero is a block of zeros, and is never written.
 
-	// These blocks generate the pseudorandom numbers that select reference blocks in
-	// data-independent segments (RFC 9106, section 3.4.1.2). Compressing counter gives
-	// intermediate, and compressing intermediate gives addresses, which holds the numbers.
-	// addressWork is temporary space for both compressions.
+	// These blocks generate the pseudorandom numbers that select reference blocks in the first half of the first
+	// pass, where the selection must not depend on the password (RFC 9106, section 3.4.1.2). Compressing counter
+	// gives intermediate, and compressing intermediate gives addresses, which holds the numbers. addressWork is
+	// temporary space for both compressions.
 	counter, intermediate, addresses, addressWork *block
 }
 
@@ -45,8 +45,8 @@ func newMatrix(memory []block, cost Cost) *matrix {
 // the number of the quarter, from 0 to 3.
 type segment struct{ pass, slice, lane uint32 }
 
-// first returns the index of the first block that the kernel must compute in s. On the first pass the
-// kernel skips blocks 0 and 1 of each lane, because they come directly from the hash of the inputs.
+// first returns the index of the first block in s that Argon2's inner loop must compute. On the first pass the loop
+// skips blocks 0 and 1 of each lane (row of blocks), because they come directly from the hash of the inputs.
 func (s segment) first() uint32 {
 	if s.pass == 0 && s.slice == 0 {
 		return 2
@@ -63,15 +63,15 @@ func (m *matrix) segment(s segment) []block {
 	return m.blocks[s.lane*m.laneLength+s.slice*m.segmentLength:][:m.segmentLength]
 }
 
-// previous returns the block that comes before block i of segment s. At the start of a lane, previous
-// wraps around to the lane's last block.
+// previous returns the block that comes before block i of segment s. At the start of a lane (a row of Argon2's
+// memory), previous wraps around to the lane's last block.
 func (m *matrix) previous(s segment, i uint32) *block {
 	return &m.blocks[s.lane*m.laneLength+(s.slice*m.segmentLength+i+m.laneLength-1)%m.laneLength]
 }
 
-// referenceWindow returns the range of already finished blocks that segment s may read in any lane: size
-// blocks, starting at index oldest. The range does not include the blocks of s itself, and may wrap around
-// the end of the lane.
+// referenceWindow returns the range of already finished blocks that segment s may read in any lane (row of Argon2's
+// memory): size blocks, starting at index oldest. The range does not include the blocks of s itself, and may wrap
+// around the end of the lane.
 func (m *matrix) referenceWindow(s segment) (oldest, size uint32) {
 	if s.pass == 0 {
 		return 0, s.slice * m.segmentLength
@@ -79,9 +79,9 @@ func (m *matrix) referenceWindow(s segment) (oldest, size uint32) {
 	return (s.slice + 1) * m.segmentLength, m.laneLength - m.segmentLength
 }
 
-// reference returns the reference block for block i of segment s: the earlier block that Argon2 mixes into
-// block i. The pseudorandom number j makes the choice. Its high 32 bits (J2 in RFC 9106, section 3.4.2)
-// select the lane, and its low 32 bits (J1) select a block within the lane.
+// reference returns the reference block for block i of segment s: the earlier block that Argon2 mixes into block i.
+// The pseudorandom number j makes the choice. Its high 32 bits (J2 in RFC 9106, section 3.4.2) select the lane (row
+// of blocks), and its low 32 bits (J1) select a block within the lane.
 func (m *matrix) reference(s segment, i uint32, j uint64) *block {
 	lane := s.lane
 	if m.cost.Lanes > 1 && (s.pass > 0 || s.slice > 0) {
@@ -105,9 +105,9 @@ func (m *matrix) reference(s segment, i uint32, j uint64) *block {
 // independentReference returns the earlier block that Argon2 mixes into block i of segment s, for a
 // segment whose memory reads do not depend on the password (RFC 9106, section 3.4.1.2).
 //
-// Call independentReference for each block in order, because it generates the pseudorandom numbers for 128
-// blocks at a time. It does not touch m.work, so it is safe to call between the head and the tail of a
-// compression.
+// Call independentReference for each block in order, because it generates the pseudorandom numbers for 128 blocks
+// at a time. It does not touch m.work, so it is safe to call while another block is half computed, between g.head
+// and g.tail.
 func (m *matrix) independentReference(g compressor, s segment, i uint32) *block {
 	if i == s.first() || i%blockWords == 0 {
 		*m.counter = block{

@@ -20,7 +20,7 @@ import (
 // Size is the length of a hash in bytes.
 const Size = 32
 
-// idleTime is how long an idle worker keeps its memory before the pool frees it.
+// idleTime is how long a Pool keeps an unused area of hashing memory before freeing it.
 const idleTime = 30 * time.Second
 
 // Cost holds the Argon2id parameters that set the time and memory of one hash. This package does not
@@ -47,7 +47,7 @@ type Pool struct {
 
 type worker struct {
 	arena     arena
-	idleTimer *time.Timer // idleTimer frees the arena when the worker has been idle for idleTime.
+	idleTimer *time.Timer // idleTimer frees the worker's memory after idleTime without a hash.
 }
 
 // NewPool returns a pool that runs at most workers hashes at once.
@@ -75,8 +75,8 @@ func (p *Pool) Hash(ctx context.Context, message, salt []byte, cost Cost) ([]byt
 	w := p.take()
 	p.hashes.Add(1)
 	trace(ctx, cost)
-	// Wipe the worker's memory in the background. The wipe takes milliseconds, and the caller can use that
-	// time to commit the login to the database.
+	// Wipe the worker's memory in the background. The wipe takes milliseconds, during which the caller can go on
+	// with other work, such as saving a login to the database.
 	defer func() { go p.put(w) }()
 	return w.arena.hash(p.kernel, input{message: message, salt: salt}, cost)
 }
@@ -122,8 +122,8 @@ func (p *Pool) put(w *worker) {
 	w.idleTimer = time.AfterFunc(idleTime, func() { p.retire(w) })
 }
 
-// retire frees the memory of a worker whose idle timer has fired. If a hash took the worker at the same
-// moment, the worker is not in the idle stack, and retire does nothing.
+// retire frees the memory of a worker whose idle timer has fired. If a hash took the worker at the same moment, the
+// worker is no longer in p.idle, and retire does nothing.
 func (p *Pool) retire(w *worker) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

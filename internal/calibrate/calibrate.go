@@ -1,5 +1,5 @@
-// Package calibrate measures how fast this machine computes Argon2id. The measurements are used to
-// suggest cost settings, and to estimate how long an import will take.
+// Package calibrate measures how fast this machine computes Argon2id. The measurements are used to suggest cost
+// settings, and to estimate how long importing accounts from another system will take.
 //
 // A measurement fails only if its context ends or the hash's memory cannot be allocated.
 package calibrate
@@ -19,8 +19,8 @@ import (
 // mib is one MiB expressed in KiB, the unit of Argon2's memory cost.
 const mib = 1 << 10
 
-// These constants bound a suggested cost. A suggestion normally has the 3 passes that RFC 9106
-// recommends, and does not go below OWASP's minimum of 19 MiB with 2 passes.
+// These constants bound the Argon2id cost that Suggest returns. A suggestion normally has the 3 passes that RFC
+// 9106 recommends, and does not go below OWASP's minimum of 19 MiB with 2 passes.
 const (
 	usualPasses  = 3
 	minPasses    = 2
@@ -28,7 +28,7 @@ const (
 	minMemoryKiB = 19 * mib
 )
 
-// hashesPerWorker is how many hashes each worker computes during one measurement.
+// hashesPerWorker is how many hashes each goroutine computes during one measurement of Argon2id's speed.
 const hashesPerWorker = 5
 
 // HashTime returns the median time of one hash at the given cost, measured while the given number
@@ -56,8 +56,8 @@ func HashTime(ctx context.Context, cost mfchf.Cost, workers int) (time.Duration,
 	return times[len(times)/2], err
 }
 
-// ProjectRate estimates how many hashes per second all the workers together can compute at the
-// given cost. To stay quick for any cost, ProjectRate measures a hash no more expensive than the
+// ProjectRate estimates how many Argon2id hashes per second the given number of parallel workers can compute in
+// total at the given cost. To stay quick for any cost, ProjectRate measures a hash no more expensive than the
 // default (64 MiB and 3 passes), and scales the result.
 func ProjectRate(ctx context.Context, cost mfchf.Cost, workers int) (float64, error) {
 	sample := mfchf.Cost{MemoryKiB: min(cost.MemoryKiB, 64*mib), Passes: min(cost.Passes, usualPasses)}

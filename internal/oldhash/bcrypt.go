@@ -14,8 +14,8 @@ const (
 
 // bcrypt computes the raw bcrypt digest of password with the given salt and cost.
 //
-// x/crypto/bcrypt cannot be used here. That package accepts an existing salt only when it compares a
-// password with a stored digest, and an imported account's record does not store the digest.
+// x/crypto/bcrypt cannot be used here. That package accepts an existing salt only when it compares a password with
+// a stored digest, and this service does not store the digest of an imported hash.
 func bcrypt(password, salt []byte, cost uint32) ([]byte, error) {
 	key := slices.Concat(password, []byte{0})
 	defer clear(key)

@@ -6,10 +6,9 @@ import (
 	"fmt"
 )
 
-// These are the limits on an imported hash. Anyone who knows a username can make the service
-// compute that account's imported hash, so the limits keep one hash to a few seconds and 256 MiB.
-// They are still high enough for the default costs of Django and passlib, and for libsodium's
-// "moderate" level.
+// These are the limits on a password hash that is imported from another system. Anyone who knows a username can
+// make the service compute that account's imported hash, so the limits keep one hash to a few seconds and 256 MiB.
+// They are still high enough for the default costs of Django and passlib, and for libsodium's "moderate" level.
 const (
 	maxBcryptCost     = 15
 	maxMemoryKiB      = 256 << 10

@@ -126,8 +126,8 @@ func (p *parser) scrypt(fields []string) {
 		name = "ln"
 	}
 	costs := p.costs(fields[0], name, "r", "p")
-	// ln normally holds log2(N), but Ory Kratos puts N itself there. The size tells the two
-	// apart: in practice log2(N) is always below 32, and N is never below 32.
+	// ln normally holds log2(N), but Ory Kratos puts N itself there. The number's size shows which is meant: in
+	// practice log2(N) is always below 32, and N is never below 32.
 	if name == "ln" && costs[0] < 32 {
 		costs[0] = powerOfTwo(costs[0])
 	}

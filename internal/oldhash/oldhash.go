@@ -22,8 +22,8 @@ import (
 	"golang.org/x/crypto/scrypt"
 )
 
-// A Scheme identifies a password hashing algorithm. The numeric values are stored in the records of
-// imported accounts, so they must never change.
+// A Scheme identifies a password hashing algorithm. The numeric values are stored in the database for imported
+// accounts, so they must never change.
 type Scheme uint8
 
 // These are the hashing algorithms that can be imported.

@@ -23,14 +23,15 @@ func New() secret.Text {
 	return secret.Text(base64.RawURLEncoding.EncodeToString(random))
 }
 
-// Hash returns the SHA-256 under which a token is stored. A token is too random to be guessed,
-// so its hash needs no salt and no cost.
+// Hash returns the SHA-256 of a token, which the database stores in place of the token itself. A token is too
+// random to be guessed, so its hash needs no salt and need not be slow.
 func Hash(token secret.Text) []byte {
 	sum := sha256.Sum256([]byte(token))
 	return sum[:]
 }
 
-// Seal encrypts data under a token. Each kind of data has its own label, which goes into the key.
+// Seal encrypts plaintext under a key that is derived from token and label. Use a different label for each kind of
+// data, so that each kind gets its own key.
 func Seal(token secret.Text, label string, plaintext []byte) []byte {
 	return aead(token, label).Seal(nil, nil, plaintext, nil)
 }

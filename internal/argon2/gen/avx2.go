@@ -6,8 +6,8 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// vector is the size of an AVX2 register in bytes, enough for two neighbouring 16-byte cells of a block. A
-// whole block does not fit in the registers, so the AVX2 code keeps its intermediate state in memory.
+// vector is the size of an AVX2 register in bytes, enough for four 64-bit words of an Argon2 block. A whole 1 KiB
+// block does not fit in the registers, so the AVX2 code keeps its intermediate state in memory.
 const vector = 32
 
 // A quad holds the four inputs (a, b, c and d) of Argon2's mixing function GB, one in each register. A
@@ -92,9 +92,9 @@ func (k avx2) rows(x, y operand.Mem, row int) {
 		build.VMOVDQU(t, k.out.Offset(at(r, i)))
 		q[r][i] = v
 	})
-	// The second half of the permutation mixes diagonals. shuffle lines the diagonals up by rotating the
-	// words of registers a, c and d, and leaves b in place. mix computes b last, so the three rotations
-	// can start before b is ready.
+	// The second half of the permutation mixes diagonals. shuffle lines the diagonals up by rotating the words
+	// within v[0], v[2] and v[3], with a, c and d as their VPERMQ operands. v[1] stays in place: k.mix computes
+	// v[1] last, so the three rotations can start before v[1] is ready.
 	shuffle := func(a, c, d uint8) {
 		for _, v := range q {
 			build.VPERMQ(operand.U8(a), v[0], v[0])

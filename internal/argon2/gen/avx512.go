@@ -19,7 +19,8 @@ func generateAVX512() {
 	saveVectors()
 }
 
-// independent emits the assembly function for segments whose memory reads do not depend on the password.
+// independent emits the assembly function for the first half of Argon2id's first pass, in which the memory reads do
+// not depend on the password.
 func independent(shuffles [3]operand.Mem) {
 	const signature = "func(run [][128]uint64, previous, work *[128]uint64, refs *[%d]*[128]uint64)"
 	build.TEXT("independentAVX512", build.NOSPLIT, fmt.Sprintf(signature, longestRun+lookahead))
@@ -42,7 +43,8 @@ func independent(shuffles [3]operand.Mem) {
 	end()
 }
 
-// dependent emits the assembly function for segments in which each block selects the next block to read.
+// dependent emits the assembly function for the data-dependent part of Argon2id, in which the content of each new
+// block selects the earlier block to read next.
 func dependent(shuffles [3]operand.Mem) {
 	const signature = "func(run [][128]uint64, previous, work, ref, old *[128]uint64, oldStep uint64, " +
 		"blocks *[128]uint64, lanes, laneLength, lane, oldest, otherSize, ownSize uint32)"
@@ -92,10 +94,10 @@ func saveVectors() {
 
 // avx512 emits code that keeps a whole block in the registers Z0 through Z15, arranged as a 4×4 grid.
 //
-// The register at (i, j) holds the 16-byte cells 2j and 2j+1 of block row 2i, followed by the same cells
-// of block row 2i+1. So one row of the grid holds the four mixing inputs (a, b, c and d) for two rows of
-// the block, and one column of the grid holds them for two columns of the block. Blocks have the same
-// layout in memory, so words move only when the permutation needs its diagonals lined up.
+// An Argon2 block is 8 rows of eight 16-byte cells. The register at (i, j) holds the cells 2j and 2j+1 of block row
+// 2i, followed by the same cells of block row 2i+1. So one row of the grid holds the four inputs of Argon2's mixing
+// function GB for two rows of the block, and one column of the grid holds them for two columns of the block. Blocks
+// have the same layout in memory, so words move only when the permutation needs its diagonals lined up.
 //
 // Z16 through Z19 hold multiplication results. Z20 through Z22 hold the VPERMQ indices for shuffling
 // columns. The code stores nothing on the stack.
@@ -113,8 +115,8 @@ func down(j, i int) reg.Register   { return z(4*i + j) }
 
 func z(n int) reg.Register { return reg.Vector.Lookup(reg.Index(n), reg.S512) }
 
-// columnShuffle declares a table of indices for VPERMQ. A register holds four words from each of two
-// columns, and the table rotates both groups of four words left by n positions.
+// columnShuffle declares a table of indices for VPERMQ. A register holds four words from each of two columns of an
+// Argon2 block, and the table rotates both groups of four words left by n positions.
 func columnShuffle(n int) operand.Mem {
 	indices := build.GLOBL(fmt.Sprint("columnLeft", n), build.RODATA|build.NOPTR)
 	for word := range 8 {
@@ -133,8 +135,8 @@ func argument(name string) operand.Mem {
 	return component.Addr
 }
 
-// begin emits the start of a generated function, which loads the parameters, the shuffle indices and the
-// previous block into registers.
+// begin emits the start of a generated function, which loads the parameters, the VPERMQ index tables in shuffles,
+// and the previously computed Argon2 block into registers.
 func begin(shuffles [3]operand.Mem) avx512 {
 	run := build.Param("run")
 	k := avx512{
@@ -170,9 +172,9 @@ func (k avx512) forEachBlock(body func()) {
 	build.JNZ(operand.LabelRef("block"))
 }
 
-// absorb emits code that XORs the block ref into the block that is held in the registers. The code also
-// saves a copy of the result in work, XORed with old unless old is nil. The last step of the compression
-// XORs that copy into the permuted block.
+// absorb emits code that XORs the block ref into the block that is held in the registers. The code also saves a
+// copy of the result in work, XORed with old unless old is nil. The last step of Argon2's compression function XORs
+// that copy into the permuted block.
 func (k avx512) absorb(ref operand.Mem, old *operand.Mem) {
 	build.Comment("XOR the inputs")
 	for n := range 16 {
@@ -201,9 +203,11 @@ func (k avx512) permute() {
 	k.round(down, [3]operand.Op{z(shuffleRegisters), z(shuffleRegisters + 1), z(shuffleRegisters + 2)})
 }
 
-// round emits Argon2's permutation P for all eight rows, or for all eight columns. quad(q, i) returns the
-// register that holds input i (a, b, c or d) of group q. To line up the diagonals, round rotates the words
-// of a, c and d and leaves b in place. left[n-1] is the VPERMQ operand that rotates left by n positions.
+// round emits Argon2's permutation P for all eight rows of a block, or for all eight columns. The block is held in
+// four groups of four registers, and quad(q, i) returns register i of group q. P mixes the four registers of each
+// group twice, the second time along diagonals. To line up the diagonals, round rotates the words within registers
+// 0, 2 and 3 (the constants a, c and d), and leaves register 1 in place. left[n-1] is the VPERMQ operand that
+// rotates left by n positions.
 func (k avx512) round(quad func(q, i int) reg.Register, left [3]operand.Op) {
 	shuffle := func(i, n int) {
 		for q := range 4 {
@@ -251,9 +255,9 @@ func (avx512) mix(quad func(q, i int) reg.Register) {
 	}
 }
 
-// nextReference emits code that puts the address of the next reference block (the earlier block that the
-// next compression reads) in R8. The code is the assembly version of matrix.reference in package argon2,
-// for any block but the first of a segment.
+// nextReference emits code that puts the address of the next reference block (the earlier block that the next
+// compression reads) in R8. The code is the assembly version of matrix.reference in package argon2, for any block
+// but the first of a segment (a quarter of one row of Argon2's memory).
 //
 // The code needs only word 0 of the new block, so it can run before the block is stored. It never branches
 // on a secret value, and leaves secret values only in AX, CX, DX and R8.

@@ -35,7 +35,7 @@ func pointer(name string) operand.Mem {
 	return operand.Mem{Base: build.Load(build.Param(name), build.GP64())}
 }
 
-// prefetch emits code that prefetches every cache line of a block.
+// prefetch emits code that prefetches every cache line of a 1 KiB Argon2 block.
 func prefetch(block operand.Mem) {
 	for at := 0; at < blockSize; at += cacheLine {
 		build.PREFETCHT0(block.Offset(at))
