@@ -29,13 +29,11 @@ func (d Destination) Parcel(envelope []byte, expires time.Time) Parcel {
 	return p
 }
 
-// A Courier sends encrypted login codes by SMTP, either straight to the user or to the relay, our
-// separate process that decrypts and forwards login codes. Either mailer may be nil, and codes that
-// need the missing mailer then cannot be sent.
+// A Courier sends encrypted login codes by SMTP, either straight to the user or to the relay. Either mailer
+// may be nil, and codes that need the missing mailer then cannot be sent.
 type Courier struct {
 	Issuer string
-	// Direct sends S/MIME mail to users. Relay sends encrypted codes to the relay, our separate process
-	// that decrypts and forwards login codes.
+	// Direct sends S/MIME mail to users. Relay sends encrypted codes to the relay.
 	Direct, Relay *Mailer
 }
 
@@ -74,17 +72,17 @@ func (c *Courier) deliver(ctx context.Context, p Parcel, id string) (answer stri
 		return c.Direct.send(ctx, mail)
 	}
 	answer, err = c.Relay.send(ctx, email{to: relayMailbox, entity: relayEntity(p.Envelope, p.Expires), id: id})
-	// The relay (our separate process that decrypts and forwards codes) replies with badConnection when
-	// it passed the code to a mail server or SMS provider and got no answer.
+	// The relay replies with badConnection when it passed the code to a mail server or SMS provider and got no
+	// answer.
 	if reply, ok := errors.AsType[*smtp.SMTPError](err); ok && reply.EnhancedCode == badConnection {
 		err = unanswered(err)
 	}
 	return answer, err
 }
 
-// workers returns how many messages may be sent at once by a route (delivery method). Plain e-mail and
-// SMS both go through the relay, our separate process that decrypts and forwards login codes. Each gets
-// half of the connections to the relay, so that neither can starve the other.
+// workers returns how many messages may be sent at once by a route (delivery method). Plain e-mail and SMS
+// both go through the relay. Each gets half of the connections to the relay, so that neither can starve the
+// other.
 func (c *Courier) workers(route Route) int {
 	if route == RouteSMIME {
 		return c.Direct.options.Connections

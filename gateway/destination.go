@@ -48,8 +48,8 @@ func (d Destination) Bytes() []byte {
 	return data
 }
 
-// Route returns how login codes are sent to d: as S/MIME mail if d has a certificate, and otherwise as
-// SMS or plain e-mail through the relay, our separate process that decrypts and forwards login codes.
+// Route returns how login codes are sent to d: as S/MIME mail if d has a certificate, and otherwise as SMS or
+// plain e-mail through the relay.
 func (d Destination) Route() Route {
 	switch {
 	case d.Certificate != nil:

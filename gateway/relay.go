@@ -71,9 +71,8 @@ var quotation = regexp.MustCompile(
 	`(?s)((?i:code is)|<tt>|\w</tt>|\b(letter|number) [0-9A-Z]\b|\b[0-9A-Z]\W+(letter|number)\b).*`,
 )
 
-// relayEntity returns the MIME body of a message to the relay, our separate process that decrypts and
-// forwards login codes. The body is envelope, the encrypted code, in base64, with an Expires header
-// unless expires is zero.
+// relayEntity returns the MIME body of a message to the relay. The body is envelope, the encrypted code, in
+// base64, with an Expires header unless expires is zero.
 func relayEntity(envelope []byte, expires time.Time) []byte {
 	header := "Content-Type: " + relayMediaType + "\r\n"
 	if !expires.IsZero() {
@@ -82,9 +81,8 @@ func relayEntity(envelope []byte, expires time.Time) []byte {
 	return binaryEntity(header, envelope)
 }
 
-// A relayMessage is a parsed message from the login service to the relay, our separate process that
-// decrypts and forwards login codes. Only envelope, the encrypted code, is protected against tampering.
-// The expires and id fields come from plain mail headers, and are only hints.
+// A relayMessage is a parsed message from the login service to the relay. Only envelope, the encrypted code,
+// is protected against tampering. The expires and id fields come from plain mail headers, and are only hints.
 type relayMessage struct {
 	envelope []byte
 	expires  time.Time

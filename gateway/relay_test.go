@@ -46,8 +46,7 @@ type relayHarness struct {
 	log     testenv.Buffer
 }
 
-// startRelay starts a Relay (the server that decrypts and forwards login codes) on loopback. If change
-// is not nil, it may alter the relay's settings first.
+// startRelay starts a Relay on loopback. If change is not nil, it may alter the relay's settings first.
 func startRelay(t *testing.T, change func(*Relay)) *relayHarness {
 	key := newRelayKey()
 	r := &relayHarness{T: t, sink: startSink(t, testutil.SinkOptions{}), texts: make(channelProvider, 9)}

@@ -25,17 +25,15 @@ const (
 	relayLabel       = "mfchf/v1/relay"
 	publicKeyPrefix  = "mfchf-relay-public-1:"
 	privateKeyPrefix = "mfchf-relay-private-1:"
-	// unknownKeyReply is part of the protocol between the login service and the relay, our separate
-	// process that decrypts and forwards login codes. Never reword the text. Every released relay puts
-	// this text in its SMTP reply when a message is encrypted to a key that the relay does not have,
-	// and the service looks for the text in that reply.
+	// unknownKeyReply is part of the protocol between the login service and the relay. Never reword the text.
+	// Every released relay puts this text in its SMTP reply when a message is encrypted to a key that the
+	// relay does not have, and the service looks for the text in that reply.
 	unknownKeyReply = "relay.public_key matches none of the relay's key_files"
 )
 
-// A relayPayload is the plaintext of a message that is encrypted to the relay, our separate process
-// that decrypts and forwards login codes. The user's address or phone number is encrypted together with
-// the code, so that an attacker who steals the ciphertext cannot make the relay deliver the code to the
-// attacker's own address.
+// A relayPayload is the plaintext of a message that is encrypted to the relay. The user's address or phone
+// number is encrypted together with the code, so that an attacker who steals the ciphertext cannot make the
+// relay deliver the code to the attacker's own address.
 type relayPayload struct {
 	Destination
 	Code string `json:"code,omitempty"`
@@ -43,8 +41,8 @@ type relayPayload struct {
 
 func relayKEM() hpke.KEM { return hpke.DHKEM(ecdh.X25519()) }
 
-// A RelayPublicKey is the public key of the relay, our separate process that decrypts and forwards
-// login codes. The login service encrypts codes to this key for users who have no S/MIME certificate.
+// A RelayPublicKey is the public key of the relay. The login service encrypts codes to this key for users who
+// have no S/MIME certificate.
 type RelayPublicKey struct{ key hpke.PublicKey }
 
 // ParseRelayPublicKey parses a key in the text form that [RelayPublicKey.String] returns.
@@ -92,12 +90,10 @@ func (k *RelayPublicKey) seal(o relayPayload) ([]byte, error) {
 	return append(header, sealed...), nil
 }
 
-// A RelayKey is the private key of the relay, our separate process that decrypts and forwards login
-// codes.
+// A RelayKey is the private key of the relay.
 type RelayKey struct{ key hpke.PrivateKey }
 
-// NewRelayKey generates a private key for the relay, our separate process that decrypts and forwards
-// login codes. The key is returned as text to be saved in a key file.
+// NewRelayKey generates a private key for the relay. The key is returned as text to be saved in a key file.
 func NewRelayKey() (Secret, error) {
 	key, err := relayKEM().GenerateKey()
 	if err != nil {

@@ -76,8 +76,8 @@ func (r *Relay) Serve(ctx context.Context, listener net.Listener) error {
 	return nil
 }
 
-// A relaySession is the server side of one SMTP connection to the relay, our separate process that
-// decrypts and forwards login codes. A relaySession implements go-smtp's AuthSession.
+// A relaySession is the server side of one SMTP connection to the relay. A relaySession implements go-smtp's
+// AuthSession.
 type relaySession struct {
 	relay         *Relay
 	listener      *limitListener

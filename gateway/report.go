@@ -21,9 +21,9 @@ import (
 // AskRelay.
 var ErrRelayKey = errors.New("the relay does not hold the key")
 
-// A Report is a self-description from the relay, our separate process that decrypts and forwards login
-// codes. The Report lists the relay's keys, and says whether the relay can send e-mail and SMS, and to
-// which regions and carriers. The login service obtains a Report with [Courier.AskRelay].
+// A Report is a self-description from the relay. The Report lists the relay's keys, and says whether the relay
+// can send e-mail and SMS, and to which regions and carriers. The login service obtains a Report with
+// [Courier.AskRelay].
 type Report struct {
 	// Keys are the ids, in hex, of the keys with which the relay can decrypt codes.
 	Keys []string `json:"keys"`
@@ -36,15 +36,13 @@ type Report struct {
 	Carriers []sms.Carrier `json:"carriers"`
 }
 
-// reportFirstLine marks an SMTP reply as containing a [Report]. The relay (our separate process that
-// decrypts and forwards login codes) sends a Report, which lists its keys and means of sending, as the
-// text of its 250 reply to an encrypted message that contains no code.
+// reportFirstLine marks an SMTP reply as containing a [Report]. The relay sends a Report, which lists its keys
+// and means of sending, as the text of its 250 reply to an encrypted message that contains no code.
 const reportFirstLine = "mfchf-report-1"
 
-// AskRelay checks that the relay (our separate process that decrypts and forwards login codes) has the
-// private half of key, by sending an empty message encrypted to key. AskRelay returns the relay's
-// [Report] of its keys and means of sending. Nothing is delivered to any user. The Report is nil if the
-// relay runs an older release that does not send reports.
+// AskRelay checks that the relay has the private half of key, by sending an empty message encrypted to key.
+// AskRelay returns the relay's [Report] of its keys and means of sending. Nothing is delivered to any user.
+// The Report is nil if the relay runs an older release that does not send reports.
 func (c *Courier) AskRelay(ctx context.Context, key *RelayPublicKey) (*Report, error) {
 	envelope, err := key.seal(relayPayload{})
 	if err != nil {
@@ -62,16 +60,16 @@ func (c *Courier) AskRelay(ctx context.Context, key *RelayPublicKey) (*Report, e
 	return parseReport(answer)
 }
 
-// isUnknownKeyReply reports whether err wraps the SMTP reply with which the relay (our separate process
-// that decrypts and forwards login codes) rejects a message encrypted to a key that the relay lacks.
-// The reply has no status code of its own, so its text is part of the protocol and is matched here.
+// isUnknownKeyReply reports whether err wraps the SMTP reply with which the relay rejects a message encrypted
+// to a key that the relay lacks. The reply has no status code of its own, so its text is part of the protocol
+// and is matched here.
 func isUnknownKeyReply(err error) bool {
 	reply, ok := errors.AsType[*smtp.SMTPError](err)
 	return ok && strings.Contains(reply.Message, unknownKeyReply)
 }
 
-// CheckRelay returns nil if the relay (our separate process that decrypts and forwards login codes) can
-// be reached and has the private half of key. Nothing is delivered to any user.
+// CheckRelay returns nil if the relay can be reached and has the private half of key. Nothing is delivered to
+// any user.
 func (c *Courier) CheckRelay(ctx context.Context, key *RelayPublicKey) error {
 	_, err := c.AskRelay(ctx, key)
 	return err
@@ -97,9 +95,8 @@ func (r *Relay) report() string {
 	return strings.Join(lines, "\n")
 }
 
-// parseReport decodes the [Report] in the text of an SMTP reply from the relay, our separate process
-// that decrypts and forwards login codes. If the reply contains no report, as with a relay of an older
-// release, parseReport returns nil and no error.
+// parseReport decodes the [Report] in the text of an SMTP reply from the relay. If the reply contains no
+// report, as with a relay of an older release, parseReport returns nil and no error.
 func parseReport(answer string) (*Report, error) {
 	encoded, ok := strings.CutPrefix(answer, reportFirstLine+"\n")
 	if !ok {
@@ -121,10 +118,9 @@ func parseReport(answer string) (*Report, error) {
 	return &report, nil
 }
 
-// Following returns a copy of s that takes account of r, a report from the relay, our separate process
-// that decrypts and forwards login codes. The copy rejects a new e-mail address or phone number if the
-// relay cannot send to it, and also knows the mobile carriers that the relay lists. If r is nil, the
-// copy has the same carriers as s and applies no report.
+// Following returns a copy of s that takes account of r, a report from the relay. The copy rejects a new
+// e-mail address or phone number if the relay cannot send to it, and also knows the mobile carriers that the
+// relay lists. If r is nil, the copy has the same carriers as s and applies no report.
 func (s Sealer) Following(r *Report) (*Sealer, error) {
 	s.report = r
 	if r == nil {
@@ -157,17 +153,15 @@ func sameCarrier(a, b sms.Carrier) bool {
 	return a.ID == b.ID && a.Address == b.Address && a.Retires == b.Retires && a.SMIME == b.SMIME
 }
 
-// Serves reports whether the relay (our separate process that decrypts and forwards login codes)
-// accepts phones on the mobile carrier with the given id. The carrier must be in r.Carriers, and the
-// relay must have an SMTP server or an SMS provider.
+// Serves reports whether the relay accepts phones on the mobile carrier with the given id. The carrier must be
+// in r.Carriers, and the relay must have an SMTP server or an SMS provider.
 func (r *Report) Serves(carrier string) bool {
 	return (r.Mail || r.Provider) &&
 		slices.ContainsFunc(r.Carriers, func(c sms.Carrier) bool { return strings.EqualFold(c.ID, carrier) })
 }
 
-// Reaches returns nil if the relay (our separate process that decrypts and forwards login codes) can
-// send to d, an e-mail address or phone that a user has already enrolled. Otherwise the error says why
-// the relay cannot.
+// Reaches returns nil if the relay can send to d, an e-mail address or phone that a user has already enrolled.
+// Otherwise the error says why the relay cannot.
 func (r *Report) Reaches(d Destination, now time.Time) error {
 	if d.Phone == "" {
 		if !r.Mail {
@@ -190,10 +184,9 @@ func (r *Report) Reaches(d Destination, now time.Time) error {
 	return nil
 }
 
-// checkNewDestination returns an error if a user may not enrol d, an e-mail address or phone, because
-// the relay (our separate process that decrypts and forwards login codes) cannot send to d or does not
-// list d's mobile carrier. Every destination passes if r, the relay's report, is nil. An S/MIME
-// destination always passes, because S/MIME mail does not go through the relay.
+// checkNewDestination returns an error if a user may not enrol d, an e-mail address or phone, because the
+// relay cannot send to d or does not list d's mobile carrier. Every destination passes if r, the relay's
+// report, is nil. An S/MIME destination always passes, because S/MIME mail does not go through the relay.
 func (r *Report) checkNewDestination(d Destination, now time.Time) error {
 	switch {
 	case r == nil || d.Route() == RouteSMIME:

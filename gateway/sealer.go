@@ -32,17 +32,16 @@ type Sealer struct {
 	Roots *x509.CertPool
 	// Signer, if set, signs each S/MIME message before the message is encrypted.
 	Signer *smime.Signer
-	// Relay is the public key of the relay, our separate process that decrypts and forwards login
-	// codes. Codes for users without an S/MIME certificate are encrypted to this key, and cannot be
-	// encrypted if Relay is nil.
+	// Relay is the public key of the relay. Codes for users without an S/MIME certificate are encrypted to
+	// this key, and cannot be encrypted if Relay is nil.
 	Relay *RelayPublicKey
 	// Numbers and Carriers validate phone numbers and their carriers. Both are needed only if users
 	// may enrol phones.
 	Numbers  sms.Policy
 	Carriers *sms.Table
 
-	// report says which e-mail addresses and phones can be reached by the relay, our separate process
-	// that decrypts and forwards login codes. The field is nil unless [Sealer.Following] set it.
+	// report says which e-mail addresses and phones can be reached by the relay. The field is nil unless
+	// [Sealer.Following] set it.
 	report *Report
 }
 
@@ -141,10 +140,9 @@ func gatewayFor(carriers *sms.Table, id string, number sms.Number, now time.Time
 	return carrier, a.Address, nil
 }
 
-// Seal encrypts a login code to the user's S/MIME certificate or, if there is no certificate, to the
-// public key of the relay, our separate process that decrypts and forwards login codes. destination
-// holds the user's address or phone number and any certificate, in the form that [Destination.Bytes]
-// returns.
+// Seal encrypts a login code to the user's S/MIME certificate or, if there is no certificate, to the public
+// key of the relay. destination holds the user's address or phone number and any certificate, in the form that
+// [Destination.Bytes] returns.
 func (s *Sealer) Seal(destination []byte, code Secret) ([]byte, error) {
 	d, err := s.parseSealable(destination)
 	if err != nil {
@@ -170,10 +168,9 @@ func (s *Sealer) Seal(destination []byte, code Secret) ([]byte, error) {
 }
 
 // KeyID returns a short fingerprint of the settings with which Seal would encrypt a login code for
-// destination, a user's stored e-mail address or phone number. The fingerprint is stored with encrypted
-// codes, to show later whether they were made with outdated settings. For S/MIME mail, the fingerprint
-// covers Issuer and the signing certificate. Otherwise it covers the public key of the relay, our
-// separate process that decrypts and forwards login codes.
+// destination, a user's stored e-mail address or phone number. The fingerprint is stored with encrypted codes,
+// to show later whether they were made with outdated settings. For S/MIME mail, the fingerprint covers Issuer
+// and the signing certificate. Otherwise it covers the public key of the relay.
 func (s *Sealer) KeyID(destination []byte) ([]byte, error) {
 	d, err := s.parseSealable(destination)
 	if err != nil {

@@ -68,9 +68,9 @@ func (r *checkReport) fail(subject string, err error) {
 // settingsAreValid is the line that is printed when every file that the settings name could be loaded.
 const settingsAreValid = "valid, and their keys and certificates are readable"
 
-// Check implements "mfchf check". It tries the files, the database, the mail server and the relay (our separate
-// process that decrypts and forwards codes) that the settings name, and prints what the operator should fix. Check
-// changes no stored data. It returns an error if any check failed.
+// Check implements "mfchf check". It tries the files, the database, the mail server and the relay that the
+// settings name, and prints what the operator should fix. Check changes no stored data. It returns an error if
+// any check failed.
 func Check(ctx context.Context, s config.Service, probe Probe, out io.Writer) error {
 	r := &checkReport{out: out}
 	r.warn(serviceWarnings(s))
@@ -203,8 +203,7 @@ func (r *checkReport) advise(s config.Service, sealer *gateway.Sealer, courier *
 }
 
 // send sends the test message. An e-mail goes through the service's own mail server if there is one, unless
-// ViaRelay is set. Any other message goes through the relay, our separate process that decrypts and forwards
-// codes.
+// ViaRelay is set. Any other message goes through the relay.
 func (p Probe) send(
 	ctx context.Context, sealer *gateway.Sealer, relayReport *gateway.Report, courier *gateway.Courier,
 ) error {
@@ -227,8 +226,7 @@ func (p Probe) send(
 	if err := courier.Serves(d.Route()); err != nil {
 		return err
 	}
-	// The relay, our separate process that decrypts and forwards login codes, cannot send free text, so the test
-	// message carries a dummy code.
+	// The relay cannot send free text, so the test message carries a dummy code.
 	envelope, err := sealer.Seal(d.Bytes(), "TEST00")
 	if err != nil {
 		return err

@@ -59,9 +59,9 @@ func (r *checkReport) checkRelayRoutes(s config.Service, relayReport *gateway.Re
 	}
 }
 
-// checkCarrier returns an error unless the service and the relay (our separate process that decrypts and forwards
-// codes) have the same settings for the mobile carrier c. A carrier that accepts S/MIME always passes, because the
-// service sends to it directly and not through the relay.
+// checkCarrier returns an error unless the service and the relay have the same settings for the mobile carrier
+// c. A carrier that accepts S/MIME always passes, because the service sends to it directly and not through the
+// relay.
 func checkCarrier(c config.Carrier, relayReport *gateway.Report) error {
 	const advice = "give both the same carriers_file, and restart the relay"
 	if c.SMIME {
@@ -79,10 +79,9 @@ func checkCarrier(c config.Carrier, relayReport *gateway.Report) error {
 	return nil
 }
 
-// checkEnrolled prints how many accounts have their codes encrypted to each key of the relay, our separate process
-// that decrypts and forwards codes. The counts show the operator when an old key may be removed. checkEnrolled
-// also reports the accounts whose codes the relay cannot send. current is the key in relay.public_key, and
-// relayReport may be nil.
+// checkEnrolled prints how many accounts have their codes encrypted to each key of the relay. The counts show
+// the operator when an old key may be removed. checkEnrolled also reports the accounts whose codes the relay
+// cannot send. current is the key in relay.public_key, and relayReport may be nil.
 func (r *checkReport) checkEnrolled(
 	ctx context.Context, s config.Service, keys []store.Key, current *gateway.RelayPublicKey, relayReport *gateway.Report,
 ) {
@@ -137,8 +136,7 @@ type relayUsage struct {
 	unreachable map[string]int
 }
 
-// add counts one account's e-mail and SMS factors whose codes go through the relay, our separate process that
-// decrypts and forwards codes.
+// add counts one account's e-mail and SMS factors whose codes go through the relay.
 func (u relayUsage) add(a store.Account) error {
 	record, err := mfchf.ParseBinary(a.Record)
 	if err != nil {

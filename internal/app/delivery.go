@@ -104,13 +104,11 @@ func phoneSettings(d config.Delivery) (sms.Policy, *sms.Table, error) {
 	return policy, table, nil
 }
 
-// relayConnections limits the open connections to the relay, our separate process that decrypts and forwards
-// codes. E-mail and SMS get eight connections each, and one more is left for asking the relay which kinds of
-// message it can send.
+// relayConnections limits the open connections to the relay. E-mail and SMS get eight connections each, and
+// one more is left for asking the relay which kinds of message it can send.
 const relayConnections = 2*8 + 1
 
-// newCourier builds the courier, which sends codes through the service's own mail server or through the relay, our
-// separate process that decrypts and forwards codes.
+// newCourier builds the courier, which sends codes through the service's own mail server or through the relay.
 func newCourier(s config.Service, now func() time.Time) (c *gateway.Courier, err error) {
 	c = &gateway.Courier{Issuer: s.Issuer}
 	if c.Direct, err = newSMTP(s.Delivery, now); err != nil {

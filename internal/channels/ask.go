@@ -16,18 +16,16 @@ const (
 	// askEvery is the normal interval between status queries to the relay, our separate process that
 	// decrypts and forwards login codes.
 	askEvery = 10 * time.Second
-	// retryEvery is the interval between status queries while the relay (our separate process that
-	// decrypts and forwards login codes) cannot be reached. The interval is short, so that a relay
-	// which starts just after the service is noticed quickly.
+	// retryEvery is the interval between status queries while the relay cannot be reached. The interval is
+	// short, so that a relay which starts just after the service is noticed quickly.
 	retryEvery = time.Second
-	// askTimeout is how long Ask waits for a reply from the relay, our separate process that decrypts
-	// and forwards login codes. The query continues in the background after this time, and a late reply
-	// is still applied.
+	// askTimeout is how long Ask waits for a reply from the relay. The query continues in the background after
+	// this time, and a late reply is still applied.
 	askTimeout = 3 * time.Second
 )
 
-// A confirmation is the result of a successful status query to the relay, our separate process that
-// decrypts and forwards login codes. A confirmation is stored in the database as JSON.
+// A confirmation is the result of a successful status query to the relay. A confirmation is stored in the
+// database as JSON.
 type confirmation struct {
 	// Key is the public key for which the relay showed that it has the private key.
 	Key string `json:"key"`
@@ -36,8 +34,8 @@ type confirmation struct {
 	Report *gateway.Report `json:"report,omitempty"`
 }
 
-// New returns a Channels that starts from the last status reply, stored in the database, of the relay,
-// our separate process that decrypts and forwards login codes. New does not contact the relay.
+// New returns a Channels that starts from the last status reply, stored in the database, of the relay. New
+// does not contact the relay.
 func New(ctx context.Context, o Options) (*Channels, error) {
 	ch := &Channels{options: o, routes: RoutesOf(o.Courier, o.Sealer.Carriers)}
 	var stored confirmation
@@ -51,10 +49,9 @@ func New(ctx context.Context, o Options) (*Channels, error) {
 			stored = confirmation{}
 		}
 	}
-	// An attacker who can write to the database could store a key of their own there. So the public key
-	// to which login codes are encrypted always comes from the settings. The database only shows
-	// whether the relay (our separate process that decrypts and forwards login codes) has confirmed
-	// that it holds the private key.
+	// An attacker who can write to the database could store a key of their own there. So the public key to
+	// which login codes are encrypted always comes from the settings. The database only shows whether the
+	// relay has confirmed that it holds the private key.
 	key := o.Sealer.Relay
 	if key != nil && key.String() != stored.Key {
 		key = nil
@@ -69,9 +66,9 @@ func New(ctx context.Context, o Options) (*Channels, error) {
 	return ch, nil
 }
 
-// apply puts into effect c, a status reply from the relay, our separate process that decrypts and
-// forwards login codes. From then on, new addresses and phones are checked against c.Report, and codes
-// for the relay are encrypted to key. If key is nil, no codes can be encrypted for the relay.
+// apply puts into effect c, a status reply from the relay. From then on, new addresses and phones are checked
+// against c.Report, and codes for the relay are encrypted to key. If key is nil, no codes can be encrypted for
+// the relay.
 func (ch *Channels) apply(c confirmation, key *gateway.RelayPublicKey) error {
 	sealer, err := ch.options.Sealer.Following(c.Report)
 	if err != nil {
@@ -82,11 +79,10 @@ func (ch *Channels) apply(c confirmation, key *gateway.RelayPublicKey) error {
 	return nil
 }
 
-// InUse tells ch that a user's stored login codes are already encrypted to the key with the given id.
-// Normally ch encrypts to the configured public key of the relay (our separate process that decrypts
-// and forwards login codes) only after the relay confirms that key. If keyID names the configured key,
-// the key has been used before, so ch starts using it at once, unless the relay has rejected it. As a
-// result, upgrading the service while the relay is down does not disrupt logins.
+// InUse tells ch that a user's stored login codes are already encrypted to the key with the given id. Normally
+// ch encrypts to the configured public key of the relay only after the relay confirms that key. If keyID names
+// the configured key, the key has been used before, so ch starts using it at once, unless the relay has
+// rejected it. As a result, upgrading the service while the relay is down does not disrupt logins.
 func (ch *Channels) InUse(keyID []byte) {
 	current := ch.state.Load()
 	key := ch.options.Sealer.Relay
@@ -101,10 +97,9 @@ func (ch *Channels) InUse(keyID []byte) {
 	ch.state.CompareAndSwap(current, &state{confirmation: current.confirmation, sealer: &sealer})
 }
 
-// Ask asks the relay (our separate process that decrypts and forwards login codes) whether it can
-// decrypt with the configured key and what it can send, and updates ch from the reply. Ask returns nil
-// if the relay confirmed the configured key, or if no relay is configured. Concurrent calls share one
-// query.
+// Ask asks the relay whether it can decrypt with the configured key and what it can send, and updates ch from
+// the reply. Ask returns nil if the relay confirmed the configured key, or if no relay is configured.
+// Concurrent calls share one query.
 func (ch *Channels) Ask(ctx context.Context) error {
 	if ch.options.Courier.Relay == nil {
 		return nil
@@ -122,9 +117,9 @@ func (ch *Channels) Ask(ctx context.Context) error {
 	}
 }
 
-// ask sends a status query to the relay, our separate process that decrypts and forwards login codes.
-// The reply is put into effect and stored. If the relay cannot decrypt with the configured public key,
-// ask returns that error, even when the relay can still decrypt with the key that was in use before.
+// ask sends a status query to the relay. The reply is put into effect and stored. If the relay cannot decrypt
+// with the configured public key, ask returns that error, even when the relay can still decrypt with the key
+// that was in use before.
 func (ch *Channels) ask(ctx context.Context) error {
 	key := ch.options.Sealer.Relay
 	previous := ch.state.Load().confirmation
@@ -132,9 +127,9 @@ func (ch *Channels) ask(ctx context.Context) error {
 	err := configuredKeyErr
 	if errors.Is(configuredKeyErr, gateway.ErrRelayKey) {
 		ch.keyRejected.Store(true)
-		// The operator may have given the login service a new public key before giving the private key
-		// to the relay, our separate process that decrypts and forwards login codes. Until the relay
-		// has the new key, keep encrypting to the previous key if the relay still holds that one.
+		// The operator may have given the login service a new public key before giving the private key to the
+		// relay. Until the relay has the new key, keep encrypting to the previous key if the relay still holds
+		// that one.
 		previousKey, parseErr := gateway.ParseRelayPublicKey(previous.Key)
 		if parseErr == nil && previous.Key != key.String() {
 			key = previousKey
@@ -142,8 +137,8 @@ func (ch *Channels) ask(ctx context.Context) error {
 		}
 	}
 	if errors.Is(err, gateway.ErrRelayKey) {
-		// The relay (the process that decrypts and forwards codes) has neither the configured key nor
-		// the previous key, so stop encrypting codes for the relay.
+		// The relay has neither the configured key nor the previous key, so stop encrypting codes for the
+		// relay.
 		return errors.Join(configuredKeyErr, ch.apply(previous, nil))
 	}
 	if err != nil {
@@ -169,10 +164,9 @@ func (ch *Channels) save(ctx context.Context, c confirmation) error {
 	return nil
 }
 
-// Watch repeatedly queries the status of the relay (our separate process that decrypts and forwards
-// login codes) until ctx ends, and logs when the queries start or stop failing. The failure argument is
-// the result of the caller's own first call to [Channels.Ask]. If no relay is configured, Watch returns
-// at once.
+// Watch repeatedly queries the status of the relay until ctx ends, and logs when the queries start or stop
+// failing. The failure argument is the result of the caller's own first call to [Channels.Ask]. If no relay is
+// configured, Watch returns at once.
 func (ch *Channels) Watch(ctx context.Context, failure error) {
 	if ch.options.Courier.Relay == nil {
 		return

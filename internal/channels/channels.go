@@ -32,23 +32,21 @@ type Options struct {
 	// to that key until the relay confirms that it has the private key.
 	Sealer  *gateway.Sealer
 	Courier *gateway.Courier
-	// Memory is the database that stores the last status reply of the relay, our separate process that
-	// decrypts and forwards login codes. The stored reply is shared among the service's processes, and
-	// survives restarts. If Memory is nil, the reply is not stored.
+	// Memory is the database that stores the last status reply of the relay. The stored reply is shared among
+	// the service's processes, and survives restarts. If Memory is nil, the reply is not stored.
 	Memory *store.DB
 	Log    *slog.Logger
 	Now    func() time.Time
 }
 
-// A Channels validates the e-mail addresses and phone numbers that users enrol, and encrypts login
-// codes for them. It takes into account which of them can be reached by the relay, our separate process
-// that decrypts and forwards login codes. Channels implements mfchf.Sealer, and is safe for concurrent
-// use.
+// A Channels validates the e-mail addresses and phone numbers that users enrol, and encrypts login codes for
+// them. It takes into account which of them can be reached by the relay. Channels implements mfchf.Sealer, and
+// is safe for concurrent use.
 type Channels struct {
 	options Options
 	state   atomic.Pointer[state]
-	// keyRejected is set once the relay (our separate process that decrypts and forwards login codes)
-	// has replied that it lacks the private key for the configured public key.
+	// keyRejected is set once the relay has replied that it lacks the private key for the configured public
+	// key.
 	keyRejected atomic.Bool
 	routes      Routes
 	asking      singleflight.Group
@@ -58,17 +56,16 @@ type Channels struct {
 	saved confirmation
 }
 
-// A state holds the latest status reply from the relay (our separate process that decrypts and forwards
-// login codes), and a Sealer that encrypts codes in accordance with that reply. A state is never
-// modified, only replaced as a whole.
+// A state holds the latest status reply from the relay, and a Sealer that encrypts codes in accordance with
+// that reply. A state is never modified, only replaced as a whole.
 type state struct {
 	confirmation confirmation
 	sealer       *gateway.Sealer
 }
 
-// Sealer returns the Sealer that currently encrypts login codes. The Sealer reflects the latest status
-// reply from the relay, our separate process that decrypts and forwards login codes. The Sealer's Relay
-// field, a public key, is nil until the relay confirms that it has the private key.
+// Sealer returns the Sealer that currently encrypts login codes. The Sealer reflects the latest status reply
+// from the relay. The Sealer's Relay field, a public key, is nil until the relay confirms that it has the
+// private key.
 func (ch *Channels) Sealer() *gateway.Sealer { return ch.state.Load().sealer }
 
 // Seal encrypts a login code for destination, a user's stored e-mail address or phone number, with the
@@ -86,9 +83,8 @@ func (ch *Channels) KeyID(destination []byte) ([]byte, error) { return ch.Sealer
 func (ch *Channels) Serves(route gateway.Route) error { return ch.options.Courier.Serves(route) }
 
 // Resolve validates an e-mail address or phone number that a user typed, and checks that codes can be
-// delivered to it. If the rejection may be due to outdated information about the relay (our separate
-// process that decrypts and forwards login codes), Resolve queries the relay and tries once more,
-// because the relay may have just started.
+// delivered to it. If the rejection may be due to outdated information about the relay, Resolve queries the
+// relay and tries once more, because the relay may have just started.
 func (ch *Channels) Resolve(ctx context.Context, c gateway.Contact) (gateway.Destination, error) {
 	d, err := ch.resolve(c)
 	if mayDependOnRelay(err) && ch.Ask(ctx) == nil {
@@ -97,9 +93,8 @@ func (ch *Channels) Resolve(ctx context.Context, c gateway.Contact) (gateway.Des
 	return d, err
 }
 
-// mayDependOnRelay reports whether err is a rejection of an e-mail address or phone that could be
-// reversed by a newer status reply from the relay, our separate process that decrypts and forwards
-// login codes.
+// mayDependOnRelay reports whether err is a rejection of an e-mail address or phone that could be reversed by
+// a newer status reply from the relay.
 func mayDependOnRelay(err error) bool {
 	return errors.Is(err, gateway.ErrUnavailable) || errors.Is(err, sms.ErrUnknownCarrier)
 }
@@ -115,9 +110,8 @@ func (ch *Channels) resolve(c gateway.Contact) (gateway.Destination, error) {
 	if err := ch.Serves(d.Route()); err != nil {
 		return d, err
 	}
-	// KeyID is called only for its error. It fails if codes for d must go through the relay (our
-	// separate process that decrypts and forwards login codes) and the relay has not yet confirmed a
-	// key to encrypt them to.
+	// KeyID is called only for its error. It fails if codes for d must go through the relay and the relay has
+	// not yet confirmed a key to encrypt them to.
 	_, err = sealer.KeyID(d.Bytes())
 	return d, err
 }
@@ -128,15 +122,14 @@ type Available struct {
 	// SMIME is true if an e-mail address with an S/MIME certificate can be enrolled. Email is true if
 	// an address without a certificate can be enrolled.
 	SMIME, Email bool
-	// Carriers is true if the relay (our separate process that decrypts and forwards login codes) can
-	// reach a phone on one of the mobile carriers offered to users. AnyPhone is true if the relay can
-	// reach a phone with no carrier given.
+	// Carriers is true if the relay can reach a phone on one of the mobile carriers offered to users. AnyPhone
+	// is true if the relay can reach a phone with no carrier given.
 	Carriers, AnyPhone bool
 }
 
-// Available returns the kinds of e-mail address and phone that users can enrol at present. Most kinds
-// depend on the relay, our separate process that decrypts and forwards login codes. A relay of an older
-// release does not report which kinds it can send to, and is assumed to send to all of them.
+// Available returns the kinds of e-mail address and phone that users can enrol at present. Most kinds depend
+// on the relay. A relay of an older release does not report which kinds it can send to, and is assumed to send
+// to all of them.
 func (ch *Channels) Available() Available {
 	s := ch.state.Load()
 	available := Available{SMIME: ch.Serves(gateway.RouteSMIME) == nil}
@@ -150,10 +143,9 @@ func (ch *Channels) Available() Available {
 	return available
 }
 
-// Carriers returns the mobile carriers to offer to users, sorted by name. A carrier is listed if the
-// service can send S/MIME mail to it directly, or if it is supported by the relay, our separate process
-// that decrypts and forwards login codes. Until the relay has reported its carriers, every carrier is
-// listed.
+// Carriers returns the mobile carriers to offer to users, sorted by name. A carrier is listed if the service
+// can send S/MIME mail to it directly, or if it is supported by the relay. Until the relay has reported its
+// carriers, every carrier is listed.
 func (ch *Channels) Carriers() []sms.Carrier {
 	s := ch.state.Load()
 	return slices.DeleteFunc(s.sealer.Carriers.All(), func(c sms.Carrier) bool {
@@ -166,9 +158,9 @@ func (ch *Channels) Carriers() []sms.Carrier {
 // by SMS. Routes does not depend on whether the configured servers are running.
 type Routes struct{ Email, SMS bool }
 
-// RoutesOf works out, from the configured mail servers and mobile carriers, whether login codes can be
-// sent by e-mail and by SMS. Without the relay (our separate process that decrypts and forwards login
-// codes), a phone can be reached only through a carrier that forwards S/MIME messages.
+// RoutesOf works out, from the configured mail servers and mobile carriers, whether login codes can be sent by
+// e-mail and by SMS. Without the relay, a phone can be reached only through a carrier that forwards S/MIME
+// messages.
 func RoutesOf(courier *gateway.Courier, carriers *sms.Table) Routes {
 	direct := courier.Serves(gateway.RouteSMIME) == nil
 	relayed := courier.Serves(gateway.RouteRelayEmail) == nil

@@ -61,12 +61,11 @@ func startSink(t *testing.T) *testutil.Sink {
 // stands in for one, and returns a Mailer that sends to it.
 type relayFunc func(*testing.T) *gateway.Mailer
 
-// oldRelay stands in for an older release of the relay, our separate process that decrypts and forwards
-// login codes. Such a release accepts the service's status query, but does not report what it can send.
+// oldRelay stands in for an older release of the relay. Such a release accepts the service's status query, but
+// does not report what it can send.
 func oldRelay(t *testing.T) *gateway.Mailer { return mailerTo(t, startSink(t).Port()) }
 
-// failingRelay stands in for a relay (the server that decrypts and forwards login codes) that is down.
-// It fails the first status query with a temporary error.
+// failingRelay stands in for a relay that is down. It fails the first status query with a temporary error.
 func failingRelay(t *testing.T) *gateway.Mailer {
 	sink := startSink(t)
 	sink.Script(testutil.Fault{At: testutil.AtHello, Code: 421, Text: "shutting down"})
@@ -77,9 +76,8 @@ type discardProvider struct{}
 
 func (discardProvider) Send(context.Context, sms.Message) error { return nil }
 
-// relaySettings describes a real relay (the server that decrypts and forwards login codes) for a test
-// to start: its private key, whether it has an SMTP server and an SMS provider, and the carriers that
-// it has besides the built-in ones.
+// relaySettings describes a real relay for a test to start: its private key, whether it has an SMTP server and
+// an SMS provider, and the carriers that it has besides the built-in ones.
 type relaySettings struct {
 	key            *gateway.RelayKey
 	mail, provider bool
@@ -110,8 +108,8 @@ func (s relaySettings) start(t *testing.T) *gateway.Mailer {
 	return mailerTo(t, listener.Addr().(*net.TCPAddr).Port)
 }
 
-// serviceSettings describes the service under test. The zero value has no SMTP server, no database and
-// no relay (the server that decrypts and forwards login codes).
+// serviceSettings describes the service under test. The zero value has no SMTP server, no database and no
+// relay.
 type serviceSettings struct {
 	smtp  bool
 	relay relayFunc
@@ -122,8 +120,7 @@ type serviceSettings struct {
 	db       *store.DB
 }
 
-// start returns a Channels that has not yet queried the relay, our separate process that decrypts and
-// forwards login codes.
+// start returns a Channels that has not yet queried the relay.
 func (s serviceSettings) start(t *testing.T) *Channels {
 	if s.key == nil {
 		s.key = configuredKey

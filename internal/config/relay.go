@@ -69,10 +69,9 @@ func RelayDefaults() Relay {
 	}
 }
 
-// LoadRelay loads and validates the settings of the relay, our separate process that decrypts and
-// forwards login codes. The settings come from the YAML file at path and from the environment. If path
-// is empty, no file is read. Show the returned Warnings even when there is an error, because a warning
-// may explain the error.
+// LoadRelay loads and validates the settings of the relay. The settings come from the YAML file at path and
+// from the environment. If path is empty, no file is read. Show the returned Warnings even when there is an
+// error, because a warning may explain the error.
 func LoadRelay(path string, env Env) (Relay, error) {
 	r := RelayDefaults()
 	if err := load(root(&r), path, env, &r.Warnings); err != nil {

@@ -26,14 +26,13 @@ import (
 // carrier is the YAML for a fictional mobile carrier, whose e-mail-to-SMS gateway is the local test mail server.
 const carrier = `{id: sandbox, name: Sandbox Mobile, address: "{national}@sms.example"}`
 
-// A Sandbox is a local environment for the login service: a mail server, a relay (our server that decrypts and
-// forwards codes), and a certificate authority for S/MIME. The caller must call [Sandbox.Close] to stop the servers.
+// A Sandbox is a local environment for the login service: a mail server, a relay, and a certificate authority
+// for S/MIME. The caller must call [Sandbox.Close] to stop the servers.
 type Sandbox struct {
 	// Config is the path of a settings file that makes the service use the sandbox's local servers to send all
 	// e-mail and SMS.
 	Config string
-	// Mail is the SMTP server that receives all mail from the service and from the relay, our server that decrypts
-	// and forwards codes.
+	// Mail is the SMTP server that receives all mail from the service and from the relay.
 	Mail *testutil.Sink
 	// Identity is the S/MIME certificate and private key of you@example.org. The certificates of all
 	// simulated users share this private key.
@@ -79,8 +78,8 @@ func New(folder string, key crypto.Signer, log *slog.Logger, clock client.Clock)
 	return s, nil
 }
 
-// startRelay starts the relay, our server that decrypts and forwards codes, on a free port. It returns the YAML
-// settings that connect the service to the relay. delivery is the YAML for the settings that both of them use.
+// startRelay starts the relay on a free port. It returns the YAML settings that connect the service to the
+// relay. delivery is the YAML for the settings that both of them use.
 func (s *Sandbox) startRelay(folder, delivery string, log *slog.Logger) (string, error) {
 	key, err := gateway.NewRelayKey()
 	if err != nil {

@@ -68,8 +68,8 @@ type World struct {
 // takes longer than most tests do.
 var mailboxKey = sync.OnceValue(func() *rsa.PrivateKey { return testenv.Must(rsa.GenerateKey(rand.Reader, 2048)) })
 
-// NewWorld creates a temporary folder, and starts a local mail server and a relay (our server that decrypts and
-// forwards codes). Both servers stop when the test ends.
+// NewWorld creates a temporary folder, and starts a local mail server and a relay. Both servers stop when the
+// test ends.
 func NewWorld(t testing.TB, clock client.Clock) World {
 	t.Helper()
 	w := World{Folder: t.TempDir(), Log: new(testenv.Buffer)}
