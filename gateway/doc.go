@@ -10,8 +10,9 @@
 //
 // # Failure
 //
-// A 5xx reply from a mail server is a permanent failure, which the outbox logs before dropping the
-// message. Other failures to reach or use the server are temporary, and the outbox retries until the
+// A 5xx reply from a mail server is a permanent failure, and so is an OAuth token server's refusal of
+// the service's credentials. The outbox logs a permanent failure, and drops the message. Other
+// failures to reach or use the server are temporary, and the outbox retries until the
 // code expires. If a message was transmitted in full and the server never replied, the message may
 // have arrived. Such a message is transmitted only once more, with the same Message-ID.
 //

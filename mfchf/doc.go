@@ -42,6 +42,8 @@
 //     refuse the login otherwise. Without this check, one code can log in twice.
 //   - Keep no old records. A used code, together with an old record that still has that code's offset, reveals
 //     the target. A thief who has the target can guess the password alone.
+//   - Keep records out of logs. A Record prints as "[redacted]", but a JSON logger writes it whole when it is
+//     inside a struct, slice or map. See [Record.LogValue].
 //   - Limit failed attempts, and count each attempt before hashing.
 //   - Name the account by an identifier that never changes. A record opens only under the identifier that it was
 //     made for.

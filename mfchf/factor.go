@@ -17,6 +17,7 @@ const (
 )
 
 // A Factor describes a second factor that is to be set up: [HOTP], [TOTP], [OOBA], [HSHA1] or [Passkey].
+// Pass a Factor by value, not as a pointer.
 // Do not store a Factor as JSON, because keys and secrets are written as "[redacted]".
 type Factor interface {
 	// Check returns an error if the factor's fields are invalid, in which case [Hasher.Setup] would refuse the

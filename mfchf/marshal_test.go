@@ -33,6 +33,20 @@ func TestRecordRoundTripsThroughJSON(t *testing.T) {
 	})
 }
 
+func TestStructWithoutARecordRoundTripsThroughJSON(t *testing.T) {
+	written := string(must(json.Marshal(recordFields{})))
+	if want := `{"Pointer":null,"Value":null}`; written != want {
+		t.Errorf("got %s, want %s", written, want)
+	}
+	const writtenByOlderReleases = `{"Pointer":{},"Value":{ }}`
+	for _, data := range []string{written, writtenByOlderReleases} {
+		var got recordFields
+		if err := json.Unmarshal([]byte(data), &got); err != nil || !got.Pointer.isEmpty() || !got.Value.isEmpty() {
+			t.Errorf("%s gave a record, or the error %v", data, err)
+		}
+	}
+}
+
 func TestRecordRoundTripsThroughSQL(t *testing.T) {
 	db := must(sql.Open("sqlite", ":memory:"))
 	defer db.Close()
@@ -52,15 +66,12 @@ func TestRecordRoundTripsThroughSQL(t *testing.T) {
 }
 
 func TestEmptyOrMalformedRecordIsNeitherStoredNorLoaded(t *testing.T) {
-	if data, err := json.Marshal(new(Record)); err == nil {
-		t.Errorf("the zero Record was marshalled as %s", data)
-	}
 	if _, err := new(Record).Value(); err == nil {
 		t.Error("the zero Record has a value for SQL")
 	}
 	record := newUser(TypeHOTP).record
 	before := record.Encode()
-	for _, data := range []string{`{}`, `""`, `"[redacted]"`} {
+	for _, data := range []string{`{"slots":1}`, `1`, `""`, `"[redacted]"`} {
 		if json.Unmarshal([]byte(data), record) == nil {
 			t.Errorf("%s was unmarshalled", data)
 		}

@@ -48,7 +48,7 @@ func otpauthLabel(issuer, username string) string {
 	}
 	// Apps split the label at its first colon, even an escaped one, and some refuse a label whose first part
 	// differs from the issuer parameter. So an issuer that contains a colon is left out of the label.
-	if strings.Contains(issuer, ":") {
+	if issuer == "" || strings.Contains(issuer, ":") {
 		return otpauthEscape(strings.ReplaceAll(username, ":", " "))
 	}
 	return otpauthEscape(issuer) + ":" + otpauthEscape(username)
@@ -58,7 +58,11 @@ func otpauthLabel(issuer, username string) string {
 func otpauthQuery(key Key, algorithm Algorithm, issuer string) string {
 	secret := base32.StdEncoding.WithPadding(base32.NoPadding).EncodeToString(key)
 	names := [...]string{SHA1: "SHA1", SHA256: "SHA256", SHA512: "SHA512"}
-	return fmt.Sprintf("secret=%s&issuer=%s&algorithm=%s&digits=6", secret, otpauthEscape(issuer), names[algorithm])
+	query := "secret=" + secret
+	if issuer != "" {
+		query += "&issuer=" + otpauthEscape(issuer)
+	}
+	return query + "&algorithm=" + names[algorithm] + "&digits=6"
 }
 
 // otpauthEscape percent-encodes text. A space becomes %20, because apps would display a "+" literally.

@@ -28,12 +28,13 @@ func TestURILabelIsEscapedAndShortened(t *testing.T) {
 	for _, test := range []struct{ issuer, username, wantLabel, wantIssuer string }{
 		{issuer: "A & B", username: "a+b@c:d", wantLabel: "A%20%26%20B:a%2Bb%40c%3Ad", wantIssuer: "A%20%26%20B"},
 		{issuer: "host:8080", username: "a:b", wantLabel: "a%20b", wantIssuer: "host%3A8080"},
-		{username: strings.Repeat("é", 64), wantLabel: ":" + strings.Repeat("%C3%A9", 64)},
-		{username: strings.Repeat("é", 65), wantLabel: ":" + strings.Repeat("%C3%A9", 63) + "%E2%80%A6"},
+		{username: strings.Repeat("é", 64), wantLabel: strings.Repeat("%C3%A9", 64)},
+		{username: strings.Repeat("é", 65), wantLabel: strings.Repeat("%C3%A9", 63) + "%E2%80%A6"},
 	} {
 		got := string(must(TOTP{Key: NewKey()}.URI(test.issuer, test.username)))
 		hasLabel := strings.HasPrefix(got, "otpauth://totp/"+test.wantLabel+"?")
-		if !hasLabel || !strings.Contains(got, "&issuer="+test.wantIssuer+"&") {
+		hasIssuer := strings.Contains(got, "&issuer="+test.wantIssuer+"&")
+		if !hasLabel || hasIssuer != (test.issuer != "") {
 			t.Errorf("%+v: got %s", test, got)
 		}
 	}
