@@ -121,7 +121,7 @@ func (w *world) disableOrDelete() bool {
 		w.closeAccount(p)
 	default:
 		p.account.disabled = true
-		w.endEverything(p.account)
+		w.endAccess(p.account)
 		p.account.forgetSources()
 	}
 	return true

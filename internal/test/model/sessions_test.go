@@ -154,14 +154,20 @@ func (w *world) cancelEnrollments(acct *account) {
 	}
 }
 
-// endEverything ends the account's sessions, enrolments, trusted devices and mailed codes. The service does
-// the same when the password or the factors change, and when the account is disabled or deleted.
-func (w *world) endEverything(acct *account) {
+// endAccess ends the account's sessions, enrolments and trusted devices. The service does the same when the
+// account is disabled. A code that was already mailed stays valid, and works once the account is enabled again.
+func (w *world) endAccess(acct *account) {
 	w.endSessions(func(s *session) bool { return s.account == acct })
 	w.cancelEnrollments(acct)
 	for _, d := range acct.devices {
 		d.revoked = true
 	}
+}
+
+// endEverything ends the account's sessions, enrolments, trusted devices and mailed codes. The service does
+// the same when the password or the factors change, and when the account is deleted.
+func (w *world) endEverything(acct *account) {
+	w.endAccess(acct)
 	for _, f := range acct.factors {
 		f.liveCode = ""
 	}
