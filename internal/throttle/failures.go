@@ -92,6 +92,10 @@ func (t *Ticket) checkSource(f *store.Failures, now time.Time) error {
 	f.Times = recentFailures(f.Times, now)
 
 	if most := t.source.guessCap(); most > 0 && len(f.Times) >= most {
+		if t.source.unproven {
+			// A parallel request used this source's last guess. A retry is counted as from an unknown address.
+			return throttled(refusal.TooSoonAfterFailure, "too many failed attempts", time.Second)
+		}
 		const cause = "too many failed attempts from this address; " + lockoutAdvice
 		oldestExpires := f.Times[0].Add(failureRetention)
 		return throttled(refusal.UnknownAddressLocked, cause, oldestExpires.Sub(now))

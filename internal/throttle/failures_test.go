@@ -1,6 +1,7 @@
 package throttle
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -167,4 +168,16 @@ func TestUnlockClearsEveryCountOfOneAccount(t *testing.T) {
 	f.wantCount(sessionGuess(), 0)
 	f.wantCount(guessFrom(nthAddress(0)), 0)
 	f.wantCount(atBen, 2)
+}
+
+// Parallel requests can all be matched to an address that an older release recorded, before any of them is counted.
+func TestAddressRecordedByAnOlderReleaseIsNotLockedWhenItsGuessesRunOut(t *testing.T) {
+	f := newFixture(t, Limits{})
+	ticket := &Ticket{source: source{kind: knownAddress, unproven: true}}
+	failures := store.Failures{Times: slices.Repeat([]time.Time{f.now}, guessesPerUnprovenSource)}
+
+	got := refusal.Of(ticket.checkSource(&failures, f.now))
+	if got == nil || got.Reason != refusal.TooSoonAfterFailure || got.RetryAfter != time.Second {
+		t.Errorf("got %+v, want to be told to retry in a second", got)
+	}
 }
