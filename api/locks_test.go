@@ -4,6 +4,7 @@ import (
 	"sync"
 	"testing"
 
+	"example.com/mfchf-gateway/internal/demo/client"
 	"example.com/mfchf-gateway/internal/demo/sandbox"
 	"example.com/mfchf-gateway/internal/test/harness"
 	"example.com/mfchf-gateway/internal/test/testenv"
@@ -105,4 +106,36 @@ func TestInvitationsAddressIsLockedBeforeItsRow(t *testing.T) {
 		testenv.Check(t, tx.Rollback())
 		request.Wait()
 	}
+}
+
+func TestInvitedAndUninvitedUsersCanConfirmOneAddressAtOnce(t *testing.T) {
+	t.Parallel()
+	database := testenv.StartPostgres(t).NewDatabase(t)
+	s := harness.Start(t, harness.Env{"MFCHF_DATABASE": database})
+	ada := s.Person(s.Client, "ada", sandbox.SMIME)
+	ben := s.Person(s.Client, "ben", sandbox.SMIME)
+	ben.Device = ada.Device
+	adasLink := operatorOf(t, s).invite("ada/invite", `{"email":"`+ada.Factor.Email+`"}`)
+	register := func(p *client.Person, link string) client.Request {
+		request := client.Request{Username: p.Username, Factor: p.Factor, Invite: link}
+		enrollment := testenv.Must(p.Client.Post(t.Context(), "/register", request))
+		code := testenv.Must(p.FirstCode(t.Context(), enrollment))
+		return client.Request{EnrollmentID: enrollment.EnrollmentID, Password: p.Password, Code: code}
+	}
+	confirmations := []client.Request{register(ada, adasLink), register(ben, "")}
+
+	// Holding the invitation's row stops Ada's request halfway, so that Ben's request overlaps it.
+	tx := testenv.Must(testenv.SQL(t, database).Begin())
+	testenv.Must(tx.Exec(`SELECT 1 FROM invites FOR UPDATE`))
+	var requests sync.WaitGroup
+	for i, confirmation := range confirmations {
+		requests.Go(func() {
+			if _, err := s.Client.Post(t.Context(), "/enroll/confirm", confirmation); err != nil {
+				t.Errorf("confirmation %d: %v", i, err)
+			}
+		})
+		testenv.Eventually(t, "the request waits", func() bool { return s.Rows(t, "pg_locks WHERE NOT granted") > i })
+	}
+	testenv.Check(t, tx.Rollback())
+	requests.Wait()
 }

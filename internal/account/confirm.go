@@ -219,19 +219,19 @@ func (s *Service) consumeEnrollment(e openEnrollment, usedInvite *store.Invite) 
 		if err := tx.TakeEnrollment(token.Hash(e.id)); err != nil {
 			return err
 		}
-		if e.beganWithLink() {
-			if err := s.profileEditor(profile.Enrollment).LockEmail(tx, e.Profile.Email); err != nil {
-				return err
-			}
-			*usedInvite, err = tx.TakeInvite(e.Username, e.InviteHash)
-			if err != nil {
-				return err
-			}
-		}
 		if destination := e.Factor.Destination; destination != nil {
-			return s.throttle.InboxProven(tx, destination.Inbox())
+			if err := s.throttle.InboxProven(tx, destination.Inbox()); err != nil {
+				return err
+			}
 		}
-		return nil
+		if !e.beganWithLink() {
+			return nil
+		}
+		if err := s.profileEditor(profile.Enrollment).LockEmail(tx, e.Profile.Email); err != nil {
+			return err
+		}
+		*usedInvite, err = tx.TakeInvite(e.Username, e.InviteHash)
+		return err
 	}
 }
 

@@ -90,14 +90,15 @@ func (j *job) apply(tx *store.Tx, limits *throttle.Throttle, e entry) error {
 	if err != nil {
 		return err
 	}
-	if e.wasInvited {
-		if err := tx.CancelInvite(e.account.Username); err != nil {
-			return err
-		}
-	}
 	if e.profile != (profile.Edit{}) {
 		save := func(edit profile.Edit) error { return saveProfile(tx, editor, e.account.Username, edit) }
 		if err := j.withFreeEmail(e, save); err != nil {
+			return err
+		}
+	}
+	// The invitation is cancelled after the profile is saved, to keep the order of locks that store.Tx describes.
+	if e.wasInvited {
+		if err := tx.CancelInvite(e.account.Username); err != nil {
 			return err
 		}
 	}
@@ -113,15 +114,15 @@ func (j *job) apply(tx *store.Tx, limits *throttle.Throttle, e entry) error {
 }
 
 // withFreeEmail calls save with the profile from the row e. If the profile's e-mail address is in use, or is
-// reserved for a former owner or an invited user, withFreeEmail warns the operator and calls save again without
-// the address.
+// reserved for a former owner or an invited user, withFreeEmail warns the operator and calls save again with no
+// address. An address that an earlier import gave the account is then removed.
 func (j *job) withFreeEmail(e entry, save func(profile.Edit) error) error {
 	err := save(e.profile)
 	if !errors.Is(err, store.ErrEmailTaken) {
 		return err
 	}
 	j.report(fmt.Sprintf("warning: the address of line %d belongs to another account or is reserved, "+
-		"so this one does not get it; to give it all the same, use: mfchf user set", e.line))
+		"so this account is left with no address; to give it the address all the same, use: mfchf user set", e.line))
 	e.profile.Email = new("")
 	return save(e.profile)
 }

@@ -14,7 +14,8 @@ import (
 //
 // Apps that log users in through this service often identify a user by e-mail address. So an account that
 // is assigned an address gains whatever the address's former owner had in those apps. An address therefore
-// stays reserved for the account that had it, and only an operator can move it to another account.
+// stays reserved for the account that had it, and only an operator can move it to another account. The
+// exception is an address that an import replaces: that account has never logged in, so no app knows the address.
 type Role int
 
 // A profile is changed by an operator, by an import of users from another system, or by the user's own

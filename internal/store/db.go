@@ -110,9 +110,12 @@ func (db *DB) Scrub(ctx context.Context) error {
 	return unavailable(err)
 }
 
-// A Tx is a write transaction. To avoid deadlocks, lock an account's row before any other row that belongs
-// to the account, and call [Tx.LockEmail] before changing the row of an invitation that includes the same
-// e-mail address.
+// A Tx is a write transaction. To avoid deadlocks, take locks in this order:
+//
+//  1. The account's row, before any other row that belongs to the account.
+//  2. The rate-limit counters of a mailbox or phone.
+//  3. An e-mail address, with [Tx.LockEmail].
+//  4. The row of an invitation that includes that address.
 type Tx struct {
 	conn
 	engine      engine
