@@ -91,7 +91,7 @@ func (t *tokenCache) get(ctx context.Context, refused Secret) (token Secret, fre
 	return Secret(t.current.AccessToken), true, nil
 }
 
-// usable reports whether the cached token exists, differs from refused, and is not about to expire.
+// usable reports whether the cached token exists, is not the refused token, and is not about to expire.
 // The caller must hold the lock.
 func (t *tokenCache) usable(refused Secret) bool {
 	if t.current == nil || t.current.AccessToken == string(refused) {

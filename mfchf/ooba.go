@@ -210,10 +210,12 @@ func (s oobaState) useUp(env stateEnv, w Witness) (state, error) {
 	return s.pop(), nil
 }
 
-// retarget changes the secret that is hashed with the password from oldTarget to newTarget, and keeps the same
-// e-mail or SMS codes. A code plus its stored offset must equal that secret, so retarget recomputes each offset.
-// Keeping the codes lets one that has already been sent survive an upgrade from the old storage format. A change of
-// password or factors must not keep any code, and so discards the codes before it calls retarget.
+// retarget returns a state in which the same e-mail or SMS codes lead to newTarget instead of oldTarget. A target is
+// the secret that is hashed with the password. A code plus its stored offset must equal the target, so retarget
+// recomputes each offset.
+//
+// The codes are kept so that a code in the user's inbox still works after an upgrade from the old storage format.
+// A change of password or factors must keep no code, so it discards the codes before it calls retarget.
 func (s oobaState) retarget(oldTarget, newTarget []byte) state {
 	s.stack = slices.Clone(s.stack)
 	for i, p := range s.stack {

@@ -46,8 +46,8 @@ type state interface {
 	// useUp checks the code w against the factor's decrypted secrets, and returns a state that will not accept w
 	// again. The caller must call refresh on the returned state before storing it.
 	useUp(env stateEnv, w Witness) (state, error)
-	// retarget returns the state to use once the secret that is hashed with the password has changed from oldTarget
-	// to newTarget. The caller must call refresh on the returned state before storing it.
+	// retarget returns the state to use once newTarget replaces oldTarget as the secret that is hashed with
+	// the password. The caller must call refresh on the returned state before storing it.
 	retarget(oldTarget, newTarget []byte) state
 	// refresh returns a state that is ready for the user's next codes, normally by computing the number to add to
 	// each code to get the secret that is hashed with the password.

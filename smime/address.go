@@ -17,7 +17,7 @@ var (
 	oidSMTPUTF8Mailbox = asn1.ObjectIdentifier{1, 3, 6, 1, 5, 5, 7, 8, 9}
 )
 
-// checkAddress returns an error if the certificate lists e-mail addresses and none of them is address.
+// checkAddress returns an error if the certificate lists e-mail addresses but not the given one.
 // A certificate that lists no address at all is accepted for any address.
 func checkAddress(c *x509.Certificate, address string) error {
 	named := slices.Clone(c.EmailAddresses)

@@ -111,10 +111,10 @@ func (op Operator) Page(ctx context.Context, search, after string, limit int) (u
 	return users, next, nil
 }
 
-// find returns up to limit accounts whose usernames begin with search and sort later than after. If search
-// is an account's e-mail address, find returns that account as well.
-func (op Operator) find(ctx context.Context, search, after string, limit int) ([]store.Listed, error) {
-	text := search + after
+// find returns up to limit accounts whose usernames begin with the search text. If the search text is an account's
+// e-mail address, find returns that account as well. The cursor is the last username of the previous page.
+func (op Operator) find(ctx context.Context, search, cursor string, limit int) ([]store.Listed, error) {
+	text := search + cursor
 	if len(text) > maxSearchBytes || !utf8.ValidString(text) || strings.ContainsRune(text, 0) {
 		return nil, refusal.New(refusal.BadRequest, "the search or the cursor is not the text of a name")
 	}
@@ -123,17 +123,17 @@ func (op Operator) find(ctx context.Context, search, after string, limit int) ([
 	if err != nil { // The start of a username need not be a valid username itself.
 		prefix = folded
 	}
-	rows, err := op.o.DB.Accounts(ctx, store.Range{Prefix: prefix, After: after, Limit: limit}, op.o.Now())
+	rows, err := op.o.DB.Accounts(ctx, store.Range{Prefix: prefix, After: cursor, Limit: limit}, op.o.Now())
 	if err != nil || !strings.Contains(folded, "@") {
 		return rows, err
 	}
-	return op.insertHolder(ctx, rows, folded, after)
+	return op.insertHolder(ctx, rows, folded, cursor)
 }
 
 // insertHolder finds the account that has the given e-mail address, and inserts that account into rows,
 // which are sorted by username. Nothing is inserted if rows already has the account, or if the account
-// belongs on an earlier page because its username does not sort later than after.
-func (op Operator) insertHolder(ctx context.Context, rows []store.Listed, address, after string) ([]store.Listed, error) {
+// belongs on an earlier page of the list. The cursor is the last username of the previous page.
+func (op Operator) insertHolder(ctx context.Context, rows []store.Listed, address, cursor string) ([]store.Listed, error) {
 	if clean, err := gateway.CleanAddress(address); err == nil {
 		address = clean
 	}
@@ -145,7 +145,7 @@ func (op Operator) insertHolder(ctx context.Context, rows []store.Listed, addres
 		return nil, err
 	}
 	at, listed := slices.BinarySearchFunc(rows, holder, func(a, b store.Listed) int { return strings.Compare(a.Username, b.Username) })
-	if listed || holder.Username <= after {
+	if listed || holder.Username <= cursor {
 		return rows, nil
 	}
 	return slices.Insert(rows, at, holder), nil

@@ -40,7 +40,7 @@ func (r *checkReport) checkRelay(
 	return relayReport
 }
 
-// checkRelayRoutes prints a note if the relay (our separate process that decrypts and forwards codes) has no mail
+// checkRelayRoutes prints a note if the relay has no mail
 // server or no SMS provider. It also checks that codes can be sent to each mobile carrier in the service's
 // settings.
 func (r *checkReport) checkRelayRoutes(s config.Service, relayReport *gateway.Report) {

@@ -29,7 +29,7 @@ func headGo(out, work, x, y *block) {
 // permutes columns 1 to 7 and XORs them into out. tailGo also loads the block that next points to into the CPU
 // cache, for the following compression.
 func tailGo(out, work, next *block) {
-	// Go has no prefetch instruction, so this loop reads one word from each cache line of next. Storing
+	// Go has no prefetch instruction, so this loop reads one word from each cache line of the next block. Storing
 	// the sum stops the compiler from removing the reads. work[0] is free to overwrite, because headGo has
 	// finished with the first column.
 	var sum uint64

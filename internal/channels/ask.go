@@ -66,9 +66,9 @@ func New(ctx context.Context, o Options) (*Channels, error) {
 	return ch, nil
 }
 
-// apply puts into effect c, a status reply from the relay. From then on, new addresses and phones are checked
-// against c.Report, and codes for the relay are encrypted to key. If key is nil, no codes can be encrypted for
-// the relay.
+// apply starts using a status reply from the relay. From then on, a user can enrol an e-mail address or a phone
+// only if c.Report says that codes can reach it, and codes for the relay are encrypted to the given key. If the
+// key is nil, no codes can be encrypted for the relay.
 func (ch *Channels) apply(c confirmation, key *gateway.RelayPublicKey) error {
 	sealer, err := ch.options.Sealer.Following(c.Report)
 	if err != nil {

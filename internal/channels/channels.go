@@ -28,7 +28,7 @@ import (
 // Options holds the dependencies of a [Channels]. Every field except Memory is required.
 type Options struct {
 	// Sealer encrypts login codes, and is built from the settings. Its Relay field is the public key of
-	// the relay, our separate process that decrypts and forwards login codes. Channels does not encrypt
+	// the relay. Channels does not encrypt
 	// to that key until the relay confirms that it has the private key.
 	Sealer  *gateway.Sealer
 	Courier *gateway.Courier

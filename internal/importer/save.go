@@ -76,6 +76,12 @@ func (j *job) writeLinks(batch []entry) error {
 // apply makes the database changes for one row of the import file, such as creating its account.
 func (j *job) apply(tx *store.Tx, limits *throttle.Throttle, e entry) error {
 	editor := profile.Editor{Role: profile.Import, Seed: limits, Now: j.Now}
+	if e.wasInvited {
+		// The invited user may be registering at this moment. Wait for that, before taking any other lock.
+		if err := tx.LockName(e.account.Username); err != nil {
+			return err
+		}
+	}
 	var err error
 	switch e.action {
 	case makeLink:

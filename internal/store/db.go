@@ -112,10 +112,12 @@ func (db *DB) Scrub(ctx context.Context) error {
 
 // A Tx is a write transaction. To avoid deadlocks, take locks in this order:
 //
-//  1. The account's row, before any other row that belongs to the account.
+//  1. The account's row. For an invited username that has no account yet, call [Tx.LockName] instead.
 //  2. The rate-limit counters of a mailbox or phone.
 //  3. An e-mail address, with [Tx.LockEmail].
 //  4. The row of an invitation that includes that address.
+//
+// Lock the account's row before any other row that belongs to the account, too.
 type Tx struct {
 	conn
 	engine      engine

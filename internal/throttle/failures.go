@@ -93,7 +93,7 @@ func (t *Ticket) checkSource(f *store.Failures, now time.Time) error {
 
 	if most := t.source.guessCap(); most > 0 && len(f.Times) >= most {
 		if t.source.unproven {
-			// A parallel request used this source's last guess. A retry is counted as from an unknown address.
+			// A parallel request used this source's last guess. A retry is counted against another source.
 			return throttled(refusal.TooSoonAfterFailure, "too many failed attempts", time.Second)
 		}
 		const cause = "too many failed attempts from this address; " + lockoutAdvice

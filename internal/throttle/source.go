@@ -13,8 +13,8 @@ const (
 	// knownSourceLifetime is how long an account remembers an IP address or a browser that has logged in
 	// to it.
 	knownSourceLifetime = 90 * day
-	// maxKnownSources is how many of the IP addresses that have logged in an account remembers. The
-	// account remembers the same number of browsers.
+	// maxKnownSources is the most IP addresses that an account remembers from its logins. The account
+	// remembers the same number of browsers.
 	maxKnownSources = 10
 )
 
