@@ -84,6 +84,8 @@ func (p *pair) check(passes bool, want ...string) {
 func TestLoginsMoveToTheRelaysNewKeyOnlyOnceItHoldsIt(t *testing.T) {
 	t.Parallel()
 	p := newPair(t)
+	// One account logs in by SMS more than twenty times, which is above its default share of the hour's texts.
+	p.env["MFCHF_LIMITS_SMS_PER_HOUR"] = "600"
 	p.start()
 	moved := p.Register(t, p.service.Client, "ada", sandbox.SMS)
 	idle := p.Register(t, p.service.Client, "ben", sandbox.Email)
