@@ -109,7 +109,10 @@ func TestErasedOffsetsLeaveTheDisk(t *testing.T) {
 
 		var erased [][]byte
 		for i := 0; i+16 <= len(before); i += 16 {
-			if piece := before[i : i+16]; !bytes.Contains(after, piece) {
+			piece := before[i : i+16]
+			// A piece that is largely zeros can occur by chance in the database file, where free space is zeros too.
+			distinctive := bytes.Count(piece, []byte{0}) <= 4
+			if distinctive && !bytes.Contains(after, piece) {
 				erased = append(erased, piece)
 			}
 		}
@@ -124,8 +127,11 @@ func TestErasedOffsetsLeaveTheDisk(t *testing.T) {
 			t.Fatal("the login erased nothing")
 		}
 		testenv.Eventually(t, "a sweep has removed them", func() bool {
-			return s.Accounts.Sweep(t.Context()) == nil &&
-				onDisk() == 0
+			sweepErr := s.Accounts.Sweep(t.Context())
+			if sweepErr != nil {
+				t.Log("the sweep failed:", sweepErr)
+			}
+			return sweepErr == nil && onDisk() == 0
 		})
 	})
 }
